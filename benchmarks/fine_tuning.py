@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.common import change, lost_by_day, print_table, source_of, trained
 from bikeshare_env import load_instance
-from bikeshare_env.intervals import ratio_interval
+from bikeshare_env.evaluation.intervals import ratio_interval
 
 
 def main() -> None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks.common import change, hardware, lost_by_day, print_table, source_of, summary, trained
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
+from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.intervals import mean_interval, ratio_interval
 from jobs.dispatch.scene import assume_usual_day
 from jobs.policies import load_policy
 

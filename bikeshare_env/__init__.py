@@ -10,32 +10,32 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
-    from bikeshare_env.baselines import baseline as baseline
-    from bikeshare_env.catalog import load_instance as load_instance
     from bikeshare_env.errors import InputError as InputError
     from bikeshare_env.evaluation import Result as Result
     from bikeshare_env.evaluation import evaluate as evaluate
     from bikeshare_env.instance import Instance as Instance
-    from bikeshare_env.instance_folder import save_instance as save_instance
-    from bikeshare_env.policy import Policy as Policy
-    from bikeshare_env.state import Decisions as Decisions
-    from bikeshare_env.state import Role as Role
-    from bikeshare_env.state import State as State
-    from bikeshare_env.synthetic import generate as generate
+    from bikeshare_env.instance.catalog import load_instance as load_instance
+    from bikeshare_env.instance.folder import save_instance as save_instance
+    from bikeshare_env.instance.synthetic import generate as generate
+    from bikeshare_env.policies.baselines import baseline as baseline
+    from bikeshare_env.simulator.policy import Policy as Policy
+    from bikeshare_env.simulator.state import Decisions as Decisions
+    from bikeshare_env.simulator.state import Role as Role
+    from bikeshare_env.simulator.state import State as State
 
 _HOMES = {
-    "Decisions": "state",
+    "Decisions": "simulator.state",
     "InputError": "errors",
     "Instance": "instance",
-    "Policy": "policy",
+    "Policy": "simulator.policy",
     "Result": "evaluation",
-    "Role": "state",
-    "State": "state",
-    "baseline": "baselines",
+    "Role": "simulator.state",
+    "State": "simulator.state",
+    "baseline": "policies.baselines",
     "evaluate": "evaluation",
-    "generate": "synthetic",
-    "load_instance": "catalog",
-    "save_instance": "instance_folder",
+    "generate": "instance.synthetic",
+    "load_instance": "instance.catalog",
+    "save_instance": "instance.folder",
 }
 __all__ = list(_HOMES)
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_file
+from bikeshare_env.support.files import new_file
 
 
 def pack(folder: Path, leave_out: Collection[str] = ()) -> bytes:

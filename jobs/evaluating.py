@@ -7,10 +7,10 @@ from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.files import new_file, require_writable
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.planned import Planned
-from bikeshare_env.trace import Trace
+from bikeshare_env.simulator.trace import Trace
+from bikeshare_env.support.files import new_file, require_writable
 from jobs.policies import load_policies
 from jobs.results import result_json
 

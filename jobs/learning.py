@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from bikeshare_env.baselines import baseline
 from bikeshare_env.evaluation import evaluate
 from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.lookahead import tuned_dials
 from jobs.console import warn
 from jobs.journal import Journal

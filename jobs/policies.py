@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from bikeshare_env.baselines import BASELINES, baseline
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
+from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
-from bikeshare_env.policy import Policy
+from bikeshare_env.simulator.policy import Policy
 
 
 def load_policy(

@@ -12,8 +12,8 @@ import yaml
 from filelock import FileLock, Timeout
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_folder, write_text
 from bikeshare_env.instance import Instance
+from bikeshare_env.support.files import new_folder, write_text
 from jobs.version import code_version
 from rllib_configs.config import Config
 from rllib_configs.loading import load_config

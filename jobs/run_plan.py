@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_folder, require_unused
 from bikeshare_env.instance import Instance
+from bikeshare_env.support.files import new_folder, require_unused
 from jobs.checkpoints import Checkpoints
 from jobs.run_folder import RunFolder
 from rllib_configs.config import MACHINE_SETTINGS, Config

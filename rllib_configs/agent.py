@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from bikeshare_env.city import City
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import Flows
+from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.flat import PAPER_FILL_LEVELS, FlatObserver
 from bikeshare_env.observations.stops import StopsObserver
-from bikeshare_env.policy import Policy
-from bikeshare_env.state import Decisions, Role, State
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import Decisions, Role, State
 from rllib_configs.config import Model
 from rllib_configs.exploration import draw, exploring_odds
 from rllib_configs.networks import best_actions, build_network

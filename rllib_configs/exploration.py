@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.observations import Observation
-from bikeshare_env.state import State
+from bikeshare_env.simulator.state import State
 
 _SHORTEST_KM = 1e-3
 

@@ -10,12 +10,12 @@ import safetensors.numpy
 from pydantic import BaseModel, ConfigDict, ValidationError
 from safetensors import SafetensorError
 
-from bikeshare_env.city import City
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_folder
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.city import City
+from bikeshare_env.support.files import new_folder
 from rllib_configs.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
 from rllib_configs.config import Model
 

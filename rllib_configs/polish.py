@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from bikeshare_env.days import Days
 from bikeshare_env.evaluation import play
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import Days
 from bikeshare_env.observations import Observation
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.state import Role, State
+from bikeshare_env.simulator.state import Role, State
 from rllib_configs.agent import ROLE_NAMES, Agent, Weights
 from rllib_configs.networks import SharedScorer, masked
 

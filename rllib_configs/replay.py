@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bikeshare_env.state import Role
+from bikeshare_env.simulator.state import Role
 from rllib_configs.rollout import Transitions
 
 

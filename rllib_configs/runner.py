@@ -12,11 +12,11 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
-from bikeshare_env.days import Days
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.scenarios import Scenarios, hold_back
 from bikeshare_env.instance import Instance
-from bikeshare_env.scenarios import Scenarios, hold_back
+from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
 from rllib_configs.agent import ROLE_NAMES, Agent, Exploration, Weights
 from rllib_configs.config import Config

@@ -8,9 +8,9 @@ import safetensors.numpy
 from bikeshare_env.evaluation import play
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, hold_back
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.lookahead import Lookahead
-from bikeshare_env.scenarios import Scenarios, affordable_days, hold_back
 from bikeshare_env.simulator import Simulator
 from rllib_configs.agent import Agent, Weights, flattened, nested
 from rllib_configs.config import Config

@@ -8,7 +8,7 @@ import numpy as np
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from bikeshare_env.envs.episode import Episode
-from bikeshare_env.state import Role
+from bikeshare_env.simulator.state import Role
 
 _ROLES = {"inventory": Role.INVENTORY, "routing": Role.ROUTING}
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from bikeshare_env.catalog import load_instance
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.catalog import load_instance
 from bikeshare_env.observations.flat import FlatObserver, Routing
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.state import Role
+from bikeshare_env.simulator.state import Role
 
 
 class Episode:

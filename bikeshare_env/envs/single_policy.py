@@ -8,7 +8,7 @@ import numpy as np
 
 from bikeshare_env.envs.episode import Episode
 from bikeshare_env.instance import Instance
-from bikeshare_env.state import Role
+from bikeshare_env.simulator.state import Role
 
 
 class SinglePolicyEnv(gym.Env):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import inlined
 from bikeshare_env.forecast.expected_loss import LossTable, locate, loss_at, loss_table
 from bikeshare_env.forecast.flows import Flows, net_inflow
+from bikeshare_env.instance.city import City
+from bikeshare_env.support.compiled import inlined
 
 
 class Dials(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.compiled import inlined, kernel
-from bikeshare_env.days import offsets_of
+from bikeshare_env.instance.days import offsets_of
+from bikeshare_env.support.compiled import inlined, kernel
 
 BIN_MINUTES = 5.0
 _EVENTS_PER_STEP = 0.1

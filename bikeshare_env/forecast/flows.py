@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import inlined
-from bikeshare_env.days import Days
-from bikeshare_env.demand import mean_demand, period_count
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, interpolate
+from bikeshare_env.instance.city import City
+from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.demand import mean_demand, period_count
+from bikeshare_env.support.compiled import inlined
 
 HORIZON_BINS = 9
 LIKELY_DESTINATIONS = 24

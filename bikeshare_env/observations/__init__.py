@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.state import Decisions, Role, State
+from bikeshare_env.simulator.state import Decisions, Role, State
 
 
 class Observation(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import kernel
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
 from bikeshare_env.forecast.flows import Flows
+from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.policies.simple import best_match
-from bikeshare_env.state import NOBODY, UNDECIDED, Activity, Role, State
+from bikeshare_env.simulator.state import NOBODY, UNDECIDED, Activity, Role, State
+from bikeshare_env.support.compiled import kernel
 
 PAPER_FILL_LEVELS = (0.1, 0.5, 0.9)
 _TRUCK_FEATURES = 6

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import inlined
 from bikeshare_env.forecast.appraisal import Appraiser, Arrival, loss_after, worth
 from bikeshare_env.forecast.expected_loss import LossTable
 from bikeshare_env.forecast.flows import net_inflow
+from bikeshare_env.instance.city import City
+from bikeshare_env.support.compiled import inlined
 
 NEIGHBOURS = 20
 _REACH_MINUTES = 8.0

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import inlined, kernel
 from bikeshare_env.forecast.appraisal import (
     Appraiser,
     Arrival,
@@ -18,6 +16,7 @@ from bikeshare_env.forecast.appraisal import (
 )
 from bikeshare_env.forecast.expected_loss import locate, loss_table
 from bikeshare_env.forecast.flows import Flows, read_surprise
+from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.stop_features import (
     MOMENT,
@@ -29,7 +28,8 @@ from bikeshare_env.observations.stop_features import (
     describe_place,
     describe_sequel,
 )
-from bikeshare_env.state import NOBODY, Role, State
+from bikeshare_env.simulator.state import NOBODY, Role, State
+from bikeshare_env.support.compiled import inlined, kernel
 
 MOMENT_FEATURES, STOP_FEATURES = len(MOMENT.descr), len(STOP.descr)
 _URGENT_DISCOUNT = 0.7

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from bikeshare_env.cache import cached
-from bikeshare_env.city import City
-from bikeshare_env.compiled import kernel
 from bikeshare_env.evaluation import play
 from bikeshare_env.forecast.appraisal import Appraiser, Dials, best_bikes, expect_arrival, worth_a_minute
 from bikeshare_env.forecast.expected_loss import locate
 from bikeshare_env.forecast.flows import Flows, fit_flows, read_surprise
+from bikeshare_env.forecast.scenarios import Scenarios, affordable_days
 from bikeshare_env.instance import Instance
-from bikeshare_env.policy import Policy
-from bikeshare_env.scenarios import Scenarios, affordable_days
+from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.state import NOBODY, Decisions, Role, State
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import NOBODY, Decisions, Role, State
+from bikeshare_env.support.cache import cached
+from bikeshare_env.support.compiled import kernel
 
 _GENERATIONS, _POPULATION, _PARENTS = 12, 16, 5
 _DAYS_A_GENERATION = 64

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bikeshare_env.cache import cached
-from bikeshare_env.demand import mean_demand
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.forecast.scenarios import affordable_days
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.demand import mean_demand
 from bikeshare_env.policies.mip import Model, Problem
-from bikeshare_env.policy import Policy
-from bikeshare_env.scenarios import affordable_days
-from bikeshare_env.state import Decisions, Role, State
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import Decisions, Role, State
+from bikeshare_env.support.cache import cached
 
 DEFAULT_SECONDS = 100.0
 MAX_CHOICES = 250_000  # periods × trucks × stations

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import kernel
-from bikeshare_env.policy import Policy
-from bikeshare_env.state import NOBODY, Decisions, Role, State
+from bikeshare_env.instance.city import City
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import NOBODY, Decisions, Role, State
+from bikeshare_env.support.compiled import kernel
 
 
 class Static(Policy):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.days import Days
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.city import City
+from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import kernel
-from bikeshare_env.state import NOBODY, STATION, TRUCK, TURN, UNDECIDED, Activity, Decisions, State
+from bikeshare_env.simulator.state import NOBODY, STATION, TRUCK, TURN, UNDECIDED, Activity, Decisions, State
 
 
 class Simulator:

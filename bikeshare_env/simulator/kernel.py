@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bikeshare_env.city import City
-from bikeshare_env.compiled import inlined, kernel
-from bikeshare_env.state import NOBODY, UNDECIDED, Activity, Role
+from bikeshare_env.instance.city import City
+from bikeshare_env.simulator.state import NOBODY, UNDECIDED, Activity, Role
+from bikeshare_env.support.compiled import inlined, kernel
 
 NOWHERE = -1
 

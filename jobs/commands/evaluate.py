@@ -18,7 +18,7 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Compare policies on the same days."""
-    from bikeshare_env.catalog import load_instance
+    from bikeshare_env.instance.catalog import load_instance
     from jobs.evaluating import EvaluationPlan, evaluate_all
     from jobs.summaries import show_evaluation
 

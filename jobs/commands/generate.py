@@ -18,8 +18,8 @@ def generate(
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
     from bikeshare_env import synthetic
-    from bikeshare_env.files import require_unused
-    from bikeshare_env.instance_folder import save_instance
+    from bikeshare_env.instance.folder import save_instance
+    from bikeshare_env.support.files import require_unused
 
     require_unused(out)
     instance = synthetic.generate(

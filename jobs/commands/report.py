@@ -18,7 +18,7 @@ def report(
     km_price: KmPriceOption = 0.0,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
-    from bikeshare_env.catalog import load_instance
+    from bikeshare_env.instance.catalog import load_instance
     from jobs.policies import load_policies
     from jobs.report.page import check_report, write_report
 

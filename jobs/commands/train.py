@@ -24,7 +24,7 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
-    from bikeshare_env.catalog import load_instance
+    from bikeshare_env.instance.catalog import load_instance
     from jobs.mlflow_store import how_to_open
     from jobs.run_plan import plan_run
     from jobs.summaries import show_run

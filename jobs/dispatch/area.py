@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from bikeshare_env.city import City
 from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.city import City
 from jobs.run_folder import read_json, write_json
 
 _WORDS, _ARRAYS = "area.json", "area.safetensors"

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bikeshare_env.baselines import PLAN_PERIODS
 from bikeshare_env.errors import InputError
 from bikeshare_env.observations.flat import FlatObserver
-from bikeshare_env.policy import Policy
-from bikeshare_env.state import UNDECIDED, Activity, Role
+from bikeshare_env.policies.baselines import PLAN_PERIODS
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
 from jobs.dispatch.area import Area
 from jobs.dispatch.reasons import Reasons
 from jobs.dispatch.scene import Scene

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bikeshare_env.city import WAIT_MINUTES
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
+from bikeshare_env.instance.city import WAIT_MINUTES
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import clock
 from jobs.dispatch.scene import Scene

@@ -4,7 +4,7 @@ import numpy as np
 
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.state import NOBODY, STATION, TRUCK, TURN, UNDECIDED, Activity, Role, State
+from bikeshare_env.simulator.state import NOBODY, STATION, TRUCK, TURN, UNDECIDED, Activity, Role, State
 from jobs.dispatch.area import Area
 from jobs.dispatch.snapshot import Snapshot
 

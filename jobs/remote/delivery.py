@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_file, new_folder
+from bikeshare_env.support.files import new_file, new_folder
 from jobs.archives import pack, unpack
 from jobs.console import messages
 from jobs.remote.client import Cluster

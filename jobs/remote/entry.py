@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.instance_folder import read_instance
+from bikeshare_env.instance.folder import read_instance
 from jobs.archives import unpack
 from jobs.console import messages, without_password
 from jobs.evaluating import EvaluationPlan, evaluate_all

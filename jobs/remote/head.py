@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from bikeshare_env.cache import cache_folder
 from bikeshare_env.errors import InputError
+from bikeshare_env.support.cache import cache_folder
 from jobs.console import messages
 from jobs.offline import REAL_HOME
 from jobs.processes import ending_new_children, is_listening

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bikeshare_env.baselines import BASELINES
 from bikeshare_env.errors import InputError
-from bikeshare_env.instance_folder import save_instance
+from bikeshare_env.instance.folder import save_instance
+from bikeshare_env.policies.baselines import BASELINES
 from jobs.archives import pack
 from jobs.console import messages, results
 from jobs.evaluating import EvaluationPlan

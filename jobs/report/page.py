@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.days import Days
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import Result
-from bikeshare_env.files import require_writable, write_text
+from bikeshare_env.evaluation.intervals import difference_interval, mean_interval
 from bikeshare_env.instance import Instance
-from bikeshare_env.intervals import difference_interval, mean_interval
-from bikeshare_env.policy import Policy
+from bikeshare_env.instance.days import Days
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.support.files import require_writable, write_text
 from jobs.report.playback import Playback
 
 MAX_POLICIES = 8

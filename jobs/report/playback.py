@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.days import Days
 from bikeshare_env.evaluation import play
 from bikeshare_env.instance import Instance
-from bikeshare_env.policy import Policy
+from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.kernel import NOWHERE
-from bikeshare_env.state import Role
-from bikeshare_env.trace import Trace
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.state import Role
+from bikeshare_env.simulator.trace import Trace
 
 
 class Playback:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ray import tune
 
-from bikeshare_env.files import write_text
+from bikeshare_env.support.files import write_text
 from jobs.console import messages
 from jobs.run_folder import read_json, write_json
 from jobs.sweeps.plan import SweepPlan

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from bikeshare_env.files import new_file
-from bikeshare_env.intervals import mean_interval
+from bikeshare_env.evaluation.intervals import mean_interval
+from bikeshare_env.support.files import new_file
 from jobs.journal import entries
 from jobs.sweeps.rows import Row
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bikeshare_env.baselines import BASELINES
-from bikeshare_env.catalog import load_instance
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.files import require_unused
 from bikeshare_env.instance import Instance
-from bikeshare_env.starting_stocks import with_fleet
+from bikeshare_env.instance.catalog import load_instance
+from bikeshare_env.instance.starting_stocks import with_fleet
+from bikeshare_env.policies.baselines import BASELINES
+from bikeshare_env.support.files import require_unused
 from jobs.run_plan import fresh_path, require_trainable, slug, start_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from rllib_configs.config import MACHINE_SETTINGS

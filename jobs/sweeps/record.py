@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_folder
+from bikeshare_env.support.files import new_folder
 from jobs.run_folder import RunFolder, write_json
 from jobs.run_plan import slug
 from rllib_configs.config import Config

@@ -8,8 +8,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from bikeshare_env.files import write_text
-from bikeshare_env.intervals import mean_interval
+from bikeshare_env.evaluation.intervals import mean_interval
+from bikeshare_env.support.files import write_text
 from jobs.console import results, warn
 from jobs.sweeps.record import SweepFolder
 from jobs.sweeps.rows import Row, finished_rows

@@ -12,11 +12,11 @@ import ray
 from ray import tune
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from bikeshare_env.baselines import baseline
 from bikeshare_env.evaluation import evaluate
-from bikeshare_env.files import write_text
 from bikeshare_env.instance import Instance
+from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.planned import Planned
+from bikeshare_env.support.files import write_text
 from jobs.archives import pack, unpack
 from jobs.journal import Journal
 from jobs.learning import learn

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
+from bikeshare_env.evaluation.intervals import difference_interval, mean_interval
 from bikeshare_env.forecast.expected_loss import loss_table
-from bikeshare_env.intervals import difference_interval, mean_interval
-from bikeshare_env.scenarios import Scenarios, hold_back
+from bikeshare_env.forecast.scenarios import Scenarios, hold_back
 
 
 def test_expected_loss_with_only_rentals_is_the_poisson_shortfall():

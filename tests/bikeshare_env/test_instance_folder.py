@@ -8,7 +8,7 @@ import pytest
 
 from bikeshare_env import InputError, load_instance, save_instance
 from bikeshare_env.instance import Truck
-from bikeshare_env.instance_folder import FILES
+from bikeshare_env.instance.folder import FILES
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from bikeshare_env import Decisions, Policy, Role, baseline, evaluate
 from bikeshare_env.evaluation import MEASURES, play_days
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.trace import Trace
+from bikeshare_env.simulator.trace import Trace
 from tests import oracle
 from tests.cities import make_city
 from tests.support import Haphazard

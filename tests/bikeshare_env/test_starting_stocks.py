@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
+from bikeshare_env.instance.starting_stocks import solve_static_mip
 from bikeshare_env.policies.mip import Model, Problem
-from bikeshare_env.starting_stocks import solve_static_mip
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -14,7 +14,7 @@ from bikeshare_env import InputError, Role, baseline
 from bikeshare_env.readers.gbfs import station_status
 from bikeshare_env.readers.trucks import TruckReport
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.state import Activity
+from bikeshare_env.simulator.state import Activity
 from jobs.dispatch.area import Area
 from jobs.dispatch.model import log_model
 from jobs.dispatch.moment import read_moment

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bikeshare_env.instance_folder import read_instance
+from bikeshare_env.instance.folder import read_instance
 from bikeshare_env.readers.gbfs import read_station_status
 from bikeshare_env.readers.stations import read_stations
 from jobs.cli import main

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.validation import MAX_CAPACITY
 from bikeshare_env.readers.cells import clean, shown
 from bikeshare_env.readers.fetch import MAX_BYTES
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
@@ -19,7 +20,6 @@ from bikeshare_env.readers.spellings import Matcher, plain_id, plain_name
 from bikeshare_env.readers.stations import Station
 from bikeshare_env.readers.table import read_table
 from bikeshare_env.readers.text import decode, read_bytes
-from bikeshare_env.validation import MAX_CAPACITY
 
 
 class StationFinder:

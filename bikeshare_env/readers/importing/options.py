@@ -8,10 +8,10 @@ from pathlib import Path
 from zoneinfo import available_timezones
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.instance.validation import MAX_CAPACITY, MAX_STATIONS
 from bikeshare_env.readers.cells import shown, to_number
 from bikeshare_env.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.readers.text import require_encoding
-from bikeshare_env.validation import MAX_CAPACITY, MAX_STATIONS
 
 WEEKDAYS = {"weekdays": (0, 1, 2, 3, 4), "weekends": (5, 6), "all": (0, 1, 2, 3, 4, 5, 6)}
 DATE_ORDERS = ("dmy", "mdy", "ymd")

@@ -10,6 +10,8 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.starting_stocks import with_fleet
+from bikeshare_env.instance.validation import MAX_STATIONS
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.fetch import label
 from bikeshare_env.readers.importing import network
@@ -26,8 +28,6 @@ from bikeshare_env.readers.importing.trip_files import Progress, read_trip_files
 from bikeshare_env.readers.importing.trip_table import scale_demand, trip_table
 from bikeshare_env.readers.known_headers import STATION_HEADERS
 from bikeshare_env.readers.stations import Station, read_stations
-from bikeshare_env.starting_stocks import with_fleet
-from bikeshare_env.validation import MAX_STATIONS
 
 STATIONS_PER_TRUCK = 20
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static_stocks
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.fetch import label
 from bikeshare_env.readers.gbfs import read_station_status
@@ -16,7 +17,6 @@ from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.known_headers import STATION_HEADERS
 from bikeshare_env.readers.stations import Station
 from bikeshare_env.readers.table import read_table
-from bikeshare_env.starting_stocks import solve_static_mip, with_static_stocks
 
 _HEADERS = {
     "station_id": [*STATION_HEADERS["station_id"], *STATION_HEADERS["short_name"], *STATION_HEADERS["name"]],

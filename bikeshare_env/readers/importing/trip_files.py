@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.validation import MAX_TRIPS
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.grids.formats import grids_of
 from bikeshare_env.readers.grids.grid import Grid
@@ -19,7 +20,6 @@ from bikeshare_env.readers.importing.schedule import Schedule
 from bikeshare_env.readers.importing.trip_file import RawTrips, TripFile, lacking_trip_roles
 from bikeshare_env.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.readers.stations import lacking_station_roles
-from bikeshare_env.validation import MAX_TRIPS
 
 # Hears of the bytes read so far, and of all there are.
 Progress = Callable[[int, int], None]

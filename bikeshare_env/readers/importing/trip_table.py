@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.validation import MAX_TRIPS, SPLITS
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.schedule import EPOCH, window_day
 from bikeshare_env.readers.importing.stamps import DAY, MINUTE
-from bikeshare_env.validation import MAX_TRIPS, SPLITS
 
 COPY_SHIFT_MINUTES = 5
 

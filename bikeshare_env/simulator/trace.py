@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.instance import Instance
-from bikeshare_env.state import Decisions, Role, State
+from bikeshare_env.simulator.state import Decisions, Role, State
 
 COLUMNS = ("day", "minute", "truck", "decision", "station_id", "bikes")
 

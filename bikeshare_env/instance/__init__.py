@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.city import City
-from bikeshare_env.days import Days, offsets_of
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.validation import SPLITS, check_instance
+from bikeshare_env.instance.city import City
+from bikeshare_env.instance.days import Days, offsets_of
+from bikeshare_env.instance.validation import SPLITS, check_instance
 
 
 @dataclass(frozen=True)

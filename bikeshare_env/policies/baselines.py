@@ -5,7 +5,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.planned import DEFAULT_SECONDS, Planned
 from bikeshare_env.policies.simple import Greedy, Static
-from bikeshare_env.policy import Policy
+from bikeshare_env.simulator.policy import Policy
 
 PLAN_PERIODS = {"dr60": 60, "dr30": 30}
 BASELINES = ("static", *PLAN_PERIODS, "greedy", "lookahead")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance_folder import read_instance
-from bikeshare_env.synthetic import RECIPES, generate
+from bikeshare_env.instance.folder import read_instance
+from bikeshare_env.instance.synthetic import RECIPES, generate
 
 
 def is_built_in(source: str | Path) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
-from bikeshare_env.starting_stocks import with_fleet, with_static_stocks
-from bikeshare_env.validation import MAX_STATIONS
+from bikeshare_env.instance.starting_stocks import with_fleet, with_static_stocks
+from bikeshare_env.instance.validation import MAX_STATIONS
 
 STATIONS, TRUCKS, TRUCK_CAPACITY, BIKES = 60, 4, 40, 608
 CENTRE_DOCKS, OUTER_DOCKS = 40, 20

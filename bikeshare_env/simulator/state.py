@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.city import City
+from bikeshare_env.instance.city import City
 
 NOBODY = -1
 UNDECIDED = -1

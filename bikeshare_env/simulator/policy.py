@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from bikeshare_env.state import Decisions, State
+from bikeshare_env.simulator.state import Decisions, State
 
 
 class Policy(ABC):

@@ -11,12 +11,15 @@ import numba
 from numba.core import caching
 from numba.extending import is_jitted
 
-from bikeshare_env.cache import cache_folder
+from bikeshare_env.support.cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels freeze the constants and record layouts of these modules.
-_CONSTANTS = {Path(__file__).with_name(name) for name in ("city.py", "state.py", "compiled.py")}
+_CONSTANTS = {
+    Path(__file__).parents[1] / name
+    for name in ("instance/city.py", "simulator/state.py", "support/compiled.py")
+}
 
 
 def kernel(function: F) -> F:

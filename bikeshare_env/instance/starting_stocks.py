@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bikeshare_env.demand import mean_demand
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance, Truck
+from bikeshare_env.instance.demand import mean_demand
 
 PERIOD_MINUTES = 30
 

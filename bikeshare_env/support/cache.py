@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import write_text
+from bikeshare_env.support.files import write_text
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bikeshare_env.days import Days, concatenated_ranges, offsets_of
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 
 HELD_BACK_SHARE = 0.2
 JITTER_MINUTES = 2.0

@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.files import new_folder
 from bikeshare_env.instance import Instance, Truck
-from bikeshare_env.validation import MAX_STATIONS, MAX_TRIPS, STATION_COLUMNS, TRIP_COLUMNS
+from bikeshare_env.instance.validation import MAX_STATIONS, MAX_TRIPS, STATION_COLUMNS, TRIP_COLUMNS
+from bikeshare_env.support.files import new_folder
 
 FORMAT = 1
 FILES = ("instance.json", "stations.parquet", "trips.parquet", "travel.npz")

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bikeshare_env.days import Days
+from bikeshare_env.evaluation.intervals import Interval, mean_interval
 from bikeshare_env.instance import Instance
-from bikeshare_env.intervals import Interval, mean_interval
-from bikeshare_env.policy import Policy
+from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.trace import Trace
+from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.trace import Trace
 
 MEASURES = ("lost_rentals", "lost_returns", "km", "bikes_moved", "minutes_empty", "minutes_full")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bikeshare_env.days import Days
+from bikeshare_env.instance.days import Days
 
 
 def period_count(start: float, end: float, period_minutes: float) -> int:
