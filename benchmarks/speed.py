@@ -19,7 +19,7 @@ from bikeshare_env.envs.single_policy import SinglePolicyEnv
 from bikeshare_env.forecast.appraisal import Dials
 from jobs.ray_session import ray_session, without_restart_notice
 from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.loading import load_config
+from rllib_configs.config.loading import load_config
 from rllib_configs.resources import plan_resources
 from tests import oracle
 from tests.stock_dqn import stock_dqn

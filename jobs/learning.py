@@ -17,9 +17,9 @@ from jobs.run_folder import read_json, write_json
 from jobs.run_plan import RunPlan
 from jobs.training_loop import TrainingLoop, Watcher
 from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.exported import ExportedPolicy, Home
+from rllib_configs.algorithm.selection import Selection
+from rllib_configs.policy.exported import ExportedPolicy, Home
 from rllib_configs.resources import Resources
-from rllib_configs.selection import Selection
 
 REPORTED_BASELINES = ("static", "greedy", "lookahead")
 NOISY_EPSILON = 0.05  # the paper also tests with this many random moves

@@ -31,7 +31,7 @@ def load_policy(
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
             + suggest(str(source), BASELINES)
         )
-    from rllib_configs.exported import ExportedPolicy  # torch takes seconds to import
+    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
     return ExportedPolicy.load(Path(source)).agent(instance, epsilon)
 

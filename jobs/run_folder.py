@@ -16,7 +16,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, write_text
 from jobs.version import code_version
 from rllib_configs.config import Config
-from rllib_configs.loading import load_config
+from rllib_configs.config.loading import load_config
 
 FORMAT = 1
 

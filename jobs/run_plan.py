@@ -13,10 +13,10 @@ from bikeshare_env.support.files import new_folder, require_unused
 from jobs.checkpoints import Checkpoints
 from jobs.run_folder import RunFolder
 from rllib_configs.config import MACHINE_SETTINGS, Config
-from rllib_configs.loading import DEFAULT_PRESET, load_config
+from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 
 if TYPE_CHECKING:
-    from rllib_configs.exported import ExportedPolicy
+    from rllib_configs.policy.exported import ExportedPolicy
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def require_trainable(instance: Instance) -> None:
 def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
     if config.start_from is None:
         return None
-    from rllib_configs.exported import ExportedPolicy  # torch takes seconds to import
+    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
     start = ExportedPolicy.load(Path(config.start_from))
     start.require_fit(instance)

@@ -12,7 +12,7 @@ from jobs.interrupts import signals_deferred
 from jobs.journal import Journal
 from jobs.run_plan import RunPlan
 from rllib_configs.algorithm import RESULTS, BikeshareDQN
-from rllib_configs.selection import Selection
+from rllib_configs.algorithm.selection import Selection
 
 _CURVE_POINTS = 200
 _LONGEST_SILENCE_SECONDS = 20.0

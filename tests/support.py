@@ -6,9 +6,9 @@ import torch
 from bikeshare_env import Decisions, Policy
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
-from rllib_configs.agent import ROLE_NAMES, Agent
-from rllib_configs.exported import ExportedPolicy, Home
-from rllib_configs.loading import load_config
+from rllib_configs.config.loading import load_config
+from rllib_configs.policy.agent import ROLE_NAMES, Agent
+from rllib_configs.policy.exported import ExportedPolicy, Home
 
 LEARNED = ("dprl", "sprl", "rihr", "rrhi", "dprl-plus")
 

@@ -23,6 +23,6 @@ SetOption = Annotated[
 
 
 def overrides_of(assignments: list[str] | None, **flags: float | None) -> dict[str, Any]:
-    from rllib_configs.loading import parse_overrides
+    from rllib_configs.config.loading import parse_overrides
 
     return parse_overrides(assignments or ()) | {key: flag for key, flag in flags.items() if flag is not None}

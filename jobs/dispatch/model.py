@@ -26,7 +26,7 @@ from jobs.dispatch.moment import clock
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
 from jobs.version import package_folders
-from rllib_configs.exported import ExportedPolicy
+from rllib_configs.policy.exported import ExportedPolicy
 
 NAME = "dispatch"
 _SIGNATURE = ModelSignature(

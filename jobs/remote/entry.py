@@ -19,7 +19,7 @@ from jobs.remote.outbox import outbox
 from jobs.remote.submission import SENDERS_STORE
 from jobs.run_folder import RunFolder, read_json, write_json
 from jobs.run_plan import RunPlan
-from rllib_configs.loading import load_config
+from rllib_configs.config.loading import load_config
 
 
 def main() -> None:
@@ -59,7 +59,7 @@ def store_for_job(senders: str, clusters: str, same_machine: bool) -> str:
 
 def _train(request: dict[str, Any], out: Path) -> None:
     from jobs.training import train
-    from rllib_configs.exported import ExportedPolicy
+    from rllib_configs.policy.exported import ExportedPolicy
 
     start = ExportedPolicy.load(Path("start")) if Path("start").exists() else None
     config, instance = load_config(Path("config.yaml")), read_instance(Path("instance"))
@@ -71,7 +71,7 @@ def _sweep(request: dict[str, Any], out: Path) -> None:
     from jobs.sweeps.plan import SweepPlan
     from jobs.sweeps.record import SweepFolder
     from jobs.sweeps.running import run_sweep
-    from rllib_configs.exported import ExportedPolicy
+    from rllib_configs.policy.exported import ExportedPolicy
 
     instances = {name: read_instance(Path(f"instance-{k}")) for k, name in enumerate(request["instances"])}
     starts = {name: ExportedPolicy.load(Path(f"policy-{k}")) for k, name in enumerate(request["policies"])}

@@ -66,7 +66,7 @@ class Submission:
             save_instance(plan.instance, inputs / "instance")
             for index, name in enumerate(trained):
                 load_policy(name, plan.instance)
-                from rllib_configs.exported import ExportedPolicy  # torch takes seconds to import
+                from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
                 ExportedPolicy.load(Path(name)).save(inputs / f"policy-{index}")
             request |= {

@@ -16,11 +16,11 @@ from bikeshare_env.support.files import require_unused
 from jobs.run_plan import fresh_path, require_trainable, slug, start_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from rllib_configs.config import MACHINE_SETTINGS
-from rllib_configs.loading import PRESETS, load_config, validated
-from rllib_configs.study import CIRCUMSTANCES, Study, label, load_study
+from rllib_configs.config.loading import PRESETS, load_config, validated
+from rllib_configs.config.study import CIRCUMSTANCES, Study, label, load_study
 
 if TYPE_CHECKING:
-    from rllib_configs.exported import ExportedPolicy
+    from rllib_configs.policy.exported import ExportedPolicy
 
 
 class Flags(NamedTuple):

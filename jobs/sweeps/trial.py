@@ -25,7 +25,7 @@ from jobs.run_folder import write_json
 from jobs.run_plan import RunPlan
 from jobs.sweeps.record import Trial, TrialFolder
 from jobs.training_loop import Watcher
-from rllib_configs.exported import ExportedPolicy
+from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.resources import Resources
 
 PERCENT, RELATIVE_COST = "percent", "relative_cost"  # what early stopping goes by

@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from jobs.processes import is_listening
-from rllib_configs.loading import load_config, parse_overrides
+from rllib_configs.config.loading import load_config, parse_overrides
 from tests.processes import BIKESHARE, ROOT, SMALL, Started, bikeshare, needs_isolation, read, runs_in
 
 SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]

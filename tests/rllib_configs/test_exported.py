@@ -7,7 +7,7 @@ import pytest
 from bikeshare_env import InputError, baseline, evaluate, generate
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.simulator.trace import Trace
-from rllib_configs.exported import ExportedPolicy
+from rllib_configs.policy.exported import ExportedPolicy
 from tests.support import LEARNED, random_policy
 
 

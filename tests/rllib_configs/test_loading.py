@@ -2,7 +2,7 @@ import pytest
 
 from bikeshare_env import InputError
 from jobs.run_folder import write_config
-from rllib_configs.loading import PRESETS, load_config, parse_overrides
+from rllib_configs.config.loading import PRESETS, load_config, parse_overrides
 
 
 def test_dprl_has_the_papers_settings():

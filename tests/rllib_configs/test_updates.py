@@ -5,13 +5,13 @@ import torch
 from bikeshare_env import Decisions, Role
 from bikeshare_env.observations.flat import FlatObserver
 from bikeshare_env.simulator import Simulator
-from rllib_configs.dense import dense_relu
-from rllib_configs.exploration import exploring_odds
-from rllib_configs.loading import load_config
-from rllib_configs.networks import QNetwork
-from rllib_configs.replay import Replay
-from rllib_configs.rollout import roll_out
-from rllib_configs.td import td_loss
+from rllib_configs.algorithm.replay import Replay
+from rllib_configs.config.loading import load_config
+from rllib_configs.learner.td import td_loss
+from rllib_configs.policy.dense import dense_relu
+from rllib_configs.policy.exploration import exploring_odds
+from rllib_configs.policy.networks import QNetwork
+from rllib_configs.runner.rollout import roll_out
 from tests.cities import make_city
 from tests.support import random_policy
 

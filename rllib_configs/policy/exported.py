@@ -16,8 +16,8 @@ from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
 from bikeshare_env.support.files import new_folder
-from rllib_configs.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
 from rllib_configs.config import Model
+from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
 
 FORMAT = 1
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"

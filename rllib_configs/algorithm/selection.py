@@ -12,8 +12,8 @@ from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, hold_ba
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator import Simulator
-from rllib_configs.agent import Agent, Weights, flattened, nested
 from rllib_configs.config import Config
+from rllib_configs.policy.agent import Agent, Weights, flattened, nested
 
 # Twenty days alone are too noisy to rank close checkpoints, so days are also resampled from them.
 _FEWEST_DAYS, _MOST_DAYS = 24, 256

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from rllib_configs.config import Config
-from rllib_configs.networks import QNetwork, best_actions, masked
+from rllib_configs.policy.networks import QNetwork, best_actions, masked
 
 
 def td_loss(

@@ -16,8 +16,8 @@ from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
 from rllib_configs.config import Model
-from rllib_configs.exploration import draw, exploring_odds
-from rllib_configs.networks import best_actions, build_network
+from rllib_configs.policy.exploration import draw, exploring_odds
+from rllib_configs.policy.networks import best_actions, build_network
 
 ROLE_NAMES = {Role.INVENTORY: "inventory", Role.ROUTING: "routing"}
 

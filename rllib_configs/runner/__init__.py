@@ -18,10 +18,10 @@ from bikeshare_env.forecast.scenarios import Scenarios, hold_back
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
-from rllib_configs.agent import ROLE_NAMES, Agent, Exploration, Weights
 from rllib_configs.config import Config
-from rllib_configs.polish import Duels, Nudges, measure_nudges, play_duels
-from rllib_configs.rollout import Transitions, roll_out
+from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights
+from rllib_configs.runner.polish import Duels, Nudges, measure_nudges, play_duels
+from rllib_configs.runner.rollout import Transitions, roll_out
 
 
 class Order(NamedTuple):

@@ -12,9 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from bikeshare_env.errors import InputError
 from rllib_configs.config import Count, Positive
-from rllib_configs.loading import DEFAULT_PRESET, find_file, read_settings, validated
+from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_settings, validated
 
-BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parent / "sweeps").glob("*.yaml"))}
+BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parents[1] / "sweeps").glob("*.yaml"))}
 MAX_TRIALS = 2_000
 CIRCUMSTANCES = ("trucks", "km_price")  # these change the problem, so baselines and comparisons follow them
 

@@ -11,7 +11,7 @@ from bikeshare_env.readers.yaml_file import parse_yaml_value, read_yaml
 from rllib_configs.config import Config
 
 DEFAULT_PRESET = "dprl-plus"
-PRESETS = {file.stem: file for file in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
+PRESETS = {file.stem: file for file in sorted((Path(__file__).parents[1] / "presets").glob("*.yaml"))}
 
 Settings = TypeVar("Settings", bound=BaseModel)
 

@@ -16,8 +16,8 @@ from bikeshare_env.instance.days import Days
 from bikeshare_env.observations import Observation
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Role, State
-from rllib_configs.agent import ROLE_NAMES, Agent, Weights
-from rllib_configs.networks import SharedScorer, masked
+from rllib_configs.policy.agent import ROLE_NAMES, Agent, Weights
+from rllib_configs.policy.networks import SharedScorer, masked
 
 NUDGE_IN_GAPS = 2.5  # a nudge shifts the ranking by this many typical gaps between rival actions
 STEP_PER_PAIR = 1 / 64

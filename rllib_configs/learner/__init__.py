@@ -10,10 +10,10 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
-from rllib_configs.agent import Weights
 from rllib_configs.config import Config, Model
-from rllib_configs.networks import best_actions, build_network
-from rllib_configs.td import td_loss
+from rllib_configs.learner.td import td_loss
+from rllib_configs.policy.agent import Weights
+from rllib_configs.policy.networks import best_actions, build_network
 
 _OTHER_ROLE = {"inventory": "routing", "routing": "inventory"}
 

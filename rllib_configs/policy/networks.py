@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from bikeshare_env.observations.stops import MOMENT_FEATURES, STOP_FEATURES
 from rllib_configs.config import WIDE, Model
-from rllib_configs.dense import dense_relu
+from rllib_configs.policy.dense import dense_relu
 
 _OUTPUT_ACTIVATIONS = {"none": nn.Identity, "leaky_relu": nn.LeakyReLU, "prelu": nn.PReLU}
 

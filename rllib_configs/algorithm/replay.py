@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.simulator.state import Role
-from rllib_configs.rollout import Transitions
+from rllib_configs.runner.rollout import Transitions
 
 
 class Replay:

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from bikeshare_env.simulator import Simulator
-from rllib_configs.agent import Agent
 from rllib_configs.config import Config
+from rllib_configs.policy.agent import Agent
 
 
 class Transitions(NamedTuple):
