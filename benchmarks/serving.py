@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.common import hardware, print_table
 from bikeshare_env import load_instance
+from jobs.cluster.processes import is_listening
 from jobs.dispatch.model import log_model
-from jobs.mlflow_store import experiment_id, open_store
-from jobs.processes import is_listening
+from jobs.tracking.store import experiment_id, open_store
 from tests.processes import Started, free_port
 
 

@@ -23,10 +23,10 @@ from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, save_instance
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.simulator import Simulator
-from jobs.ray_session import ray_session
+from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import BikeshareConfig
+from rllib_configs.algorithm.resources import plan_resources
 from rllib_configs.config.loading import load_config
-from rllib_configs.resources import plan_resources
 from rllib_configs.runner import Order
 
 

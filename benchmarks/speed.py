@@ -17,10 +17,10 @@ from benchmarks.common import hardware, print_table
 from bikeshare_env import Instance, baseline, evaluate, generate
 from bikeshare_env.envs.single_policy import SinglePolicyEnv
 from bikeshare_env.forecast.appraisal import Dials
-from jobs.ray_session import ray_session, without_restart_notice
+from jobs.cluster.session import ray_session, without_restart_notice
 from rllib_configs.algorithm import BikeshareConfig
+from rllib_configs.algorithm.resources import plan_resources
 from rllib_configs.config.loading import load_config
-from rllib_configs.resources import plan_resources
 from tests import oracle
 from tests.stock_dqn import stock_dqn
 

@@ -1,5 +1,5 @@
 """What people run: the command line and the jobs behind it."""
 
-from jobs.offline import keep_offline
+from jobs.cluster.offline import keep_offline
 
 keep_offline()

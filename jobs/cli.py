@@ -15,7 +15,7 @@ from jobs.commands.submit import job, submit
 from jobs.commands.sweep import sweep
 from jobs.commands.train import train
 from jobs.commands.ui import ui
-from jobs.exits import clean_exits
+from jobs.terminal.exits import clean_exits
 
 app = typer.Typer(
     help="Learn where a bike-share system's trucks should drive and how many bikes they should move.",

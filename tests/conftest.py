@@ -33,7 +33,8 @@ def town_folder(town, tmp_path_factory):
 @pytest.fixture
 def command(monkeypatch, capsys, tmp_path):
     """Run the command line in this process, in an empty folder. Returns (exit status, stdout, stderr)."""
-    from jobs import cli, exits
+    from jobs import cli
+    from jobs.terminal import exits
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(exits, "stop_on_signals", lambda: None)

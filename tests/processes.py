@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from jobs.processes import is_listening
+from jobs.cluster.processes import is_listening
 
 ROOT = Path(__file__).parents[1]
 BIKESHARE = [sys.executable, "-m", "jobs.cli"]
@@ -115,7 +115,7 @@ def mlflow_server(folder, port):
 
 def runs_in(uri):
     """The client, and the runs of our experiment."""
-    from jobs.mlflow_store import experiment_id, open_store
+    from jobs.tracking.store import experiment_id, open_store
 
     client = open_store(uri if isinstance(uri, str) else f"sqlite:///{uri}/mlflow.db")
     return client, client.search_runs([experiment_id(client)])

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.console import results
+from jobs.terminal.console import results
 
 
 def cluster(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jobs.commands.options import InstanceOption, JsonOption, KmPriceOption
-from jobs.console import results, warn
+from jobs.terminal.console import results, warn
 
 
 def dispatch(

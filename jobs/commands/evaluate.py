@@ -19,8 +19,8 @@ def evaluate(
 ) -> None:
     """Compare policies on the same days."""
     from bikeshare_env.instance.catalog import load_instance
-    from jobs.evaluating import EvaluationPlan, evaluate_all
-    from jobs.summaries import show_evaluation
+    from jobs.evaluation.job import EvaluationPlan, evaluate_all
+    from jobs.evaluation.results import show_evaluation
 
     options = {"epsilon": epsilon, "km_price": km_price, "mip_seconds": mip_seconds}
     plan = EvaluationPlan(load_instance(instance), instance, policy, split, options, trace, as_json)

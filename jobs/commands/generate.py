@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.console import results
+from jobs.terminal.console import results
 
 
 def generate(
@@ -17,7 +17,7 @@ def generate(
     trucks: Annotated[int | None, typer.Option(help="Default: one for every 15 stations.")] = None,
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
-    from bikeshare_env import synthetic
+    from bikeshare_env.instance import synthetic
     from bikeshare_env.instance.folder import save_instance
     from bikeshare_env.support.files import require_unused
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jobs.console import messages, results, warn
+from jobs.terminal.console import messages, results, warn
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from jobs.commands.options import InstanceOption, KmPriceOption, PoliciesOption
-from jobs.console import results
+from jobs.terminal.console import results
 
 
 def report(

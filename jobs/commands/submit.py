@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from bikeshare_env.errors import InputError
-from jobs.console import results
+from jobs.terminal.console import results
 
 AddressOption = Annotated[
     str | None,

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from jobs.commands.options import MinutesOption, SetOption, StepsOption, overrides_of
-from jobs.console import messages, results
-from jobs.interrupts import Stopped
+from jobs.terminal.console import messages, results
+from jobs.terminal.interrupts import Stopped
 
 
 def sweep(
@@ -30,9 +30,9 @@ def sweep(
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,
 ) -> None:
     """Run many trainings and baselines on Ray Tune, and compare them."""
-    from jobs.mlflow_store import how_to_open
     from jobs.sweeps.plan import Flags, plan_sweep
     from jobs.sweeps.summary import show_sweep
+    from jobs.tracking.store import how_to_open
 
     flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes))
     plan = plan_sweep(study, flags, out, resume=resume)

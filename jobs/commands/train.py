@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from jobs.commands.options import InstanceOption, MinutesOption, SetOption, StepsOption, overrides_of
-from jobs.console import messages, results
-from jobs.interrupts import Stopped
+from jobs.terminal.console import messages, results
+from jobs.terminal.interrupts import Stopped
 
 
 def train(
@@ -25,9 +25,9 @@ def train(
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
     from bikeshare_env.instance.catalog import load_instance
-    from jobs.mlflow_store import how_to_open
-    from jobs.run_plan import plan_run
-    from jobs.summaries import show_run
+    from jobs.evaluation.results import show_run
+    from jobs.runs.plan import plan_run
+    from jobs.tracking.store import how_to_open
 
     overrides = overrides_of(assignments, seed=seed, steps=steps, minutes=minutes)
     plan = plan_run(preset, overrides, load_instance(instance), out, resume=resume)
@@ -35,10 +35,10 @@ def train(
         submission.train(plan)
         return
 
-    from jobs import training
+    from jobs.training import job
 
     try:
-        training.train(plan)
+        job.train(plan)
     except Stopped:
         if plan.folder.begun:
             messages.print(f"To go on, train again with --out {plan.folder.path} --resume")

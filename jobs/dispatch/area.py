@@ -10,7 +10,7 @@ import safetensors.numpy
 from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
-from jobs.run_folder import read_json, write_json
+from jobs.runs.folder import read_json, write_json
 
 _WORDS, _ARRAYS = "area.json", "area.safetensors"
 

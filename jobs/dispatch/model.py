@@ -25,7 +25,7 @@ from jobs.dispatch.area import Area
 from jobs.dispatch.moment import clock
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
-from jobs.version import package_folders
+from jobs.runs.version import package_folders
 from rllib_configs.policy.exported import ExportedPolicy
 
 NAME = "dispatch"

@@ -18,11 +18,11 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
 
 from bikeshare_env.errors import InputError
-from jobs.console import without_password
-from jobs.offline import LOOPBACK_HOSTS
-from jobs.processes import is_listening
+from jobs.cluster.offline import LOOPBACK_HOSTS
+from jobs.cluster.processes import is_listening
 from jobs.remote.outbox import BEGIN, END
-from jobs.version import package_folders
+from jobs.runs.version import package_folders
+from jobs.terminal.console import without_password
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"
 _ERRAND = "errand"

@@ -7,13 +7,13 @@ from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.files import new_file, new_folder
-from jobs.archives import pack, unpack
-from jobs.console import messages
+from jobs.evaluation.results import show_evaluation, show_run
+from jobs.remote.archives import pack, unpack
 from jobs.remote.client import Cluster
-from jobs.run_folder import RunFolder, read_json
-from jobs.summaries import show_evaluation, show_run
+from jobs.runs.folder import RunFolder, read_json
 from jobs.sweeps.record import SweepFolder
 from jobs.sweeps.summary import show_sweep
+from jobs.terminal.console import messages
 
 
 def deliver(cluster: Cluster, job_id: str, out: Path | None, *, awaited: bool = False) -> None:

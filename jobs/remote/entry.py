@@ -9,16 +9,16 @@ from urllib.parse import urlsplit
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import read_instance
-from jobs.archives import unpack
-from jobs.console import messages, without_password
-from jobs.evaluating import EvaluationPlan, evaluate_all
-from jobs.exits import clean_exits
-from jobs.mlflow_store import database_file, is_server
-from jobs.offline import LOOPBACK_HOSTS
+from jobs.cluster.offline import LOOPBACK_HOSTS
+from jobs.evaluation.job import EvaluationPlan, evaluate_all
+from jobs.remote.archives import unpack
 from jobs.remote.outbox import outbox
 from jobs.remote.submission import SENDERS_STORE
-from jobs.run_folder import RunFolder, read_json, write_json
-from jobs.run_plan import RunPlan
+from jobs.runs.folder import RunFolder, read_json, write_json
+from jobs.runs.plan import RunPlan
+from jobs.terminal.console import messages, without_password
+from jobs.terminal.exits import clean_exits
+from jobs.tracking.store import database_file, is_server
 from rllib_configs.config.loading import load_config
 
 
@@ -58,7 +58,7 @@ def store_for_job(senders: str, clusters: str, same_machine: bool) -> str:
 
 
 def _train(request: dict[str, Any], out: Path) -> None:
-    from jobs.training import train
+    from jobs.training.job import train
     from rllib_configs.policy.exported import ExportedPolicy
 
     start = ExportedPolicy.load(Path("start")) if Path("start").exists() else None

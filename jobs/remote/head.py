@@ -13,11 +13,11 @@ from pathlib import Path
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.cache import cache_folder
-from jobs.console import messages
-from jobs.offline import REAL_HOME
-from jobs.processes import ending_new_children, is_listening
-from jobs.ray_session import allowed_cpus, private_home
+from jobs.cluster.offline import REAL_HOME
+from jobs.cluster.processes import ending_new_children, is_listening
+from jobs.cluster.session import allowed_cpus, private_home
 from jobs.remote.client import Cluster
+from jobs.terminal.console import messages
 
 _HOST = "127.0.0.1"
 _READY = "Ray runtime started"

@@ -16,7 +16,7 @@ def outbox(job_id: str) -> Path:
 
 
 def main() -> None:
-    from jobs.archives import pack
+    from jobs.remote.archives import pack
 
     action, job_id = sys.argv[1:]
     if not (folder := outbox(job_id)).is_dir():

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import save_instance
 from bikeshare_env.policies.baselines import BASELINES
-from jobs.archives import pack
-from jobs.console import messages, results
-from jobs.evaluating import EvaluationPlan
-from jobs.interrupts import Stopped
-from jobs.mlflow_store import tracking_uri
+from jobs.evaluation.job import EvaluationPlan
 from jobs.policies import check_options, load_policy
-from jobs.run_folder import RunFolder, write_config, write_json
-from jobs.run_plan import RunPlan
-from jobs.version import SHIPPED_VERSION, code_version
+from jobs.remote.archives import pack
+from jobs.runs.folder import RunFolder, write_config, write_json
+from jobs.runs.plan import RunPlan
+from jobs.runs.version import SHIPPED_VERSION, code_version
+from jobs.terminal.console import messages, results
+from jobs.terminal.interrupts import Stopped
+from jobs.tracking.store import tracking_uri
 
 if TYPE_CHECKING:
     from jobs.sweeps.plan import SweepPlan

@@ -6,12 +6,12 @@ from typing import Any
 from ray import tune
 
 from bikeshare_env.support.files import write_text
-from jobs.console import messages
-from jobs.run_folder import read_json, write_json
+from jobs.runs.folder import read_json, write_json
 from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
-from jobs.tracking import Tracker
-from jobs.uploads import run_tags, upload_run
+from jobs.terminal.console import messages
+from jobs.tracking.tracker import Tracker
+from jobs.tracking.uploads import run_tags, upload_run
 
 _STATUS = {"finished": "FINISHED", "stopped early": "KILLED", "failed": "FAILED", "unfinished": "KILLED"}
 

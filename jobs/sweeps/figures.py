@@ -13,7 +13,7 @@ from matplotlib.ticker import LogFormatter
 
 from bikeshare_env.evaluation.intervals import mean_interval
 from bikeshare_env.support.files import new_file
-from jobs.journal import entries
+from jobs.runs.journal import entries
 from jobs.sweeps.rows import Row
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")  # Okabe and Ito's

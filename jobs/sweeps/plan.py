@@ -13,7 +13,7 @@ from bikeshare_env.instance.catalog import load_instance
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import BASELINES
 from bikeshare_env.support.files import require_unused
-from jobs.run_plan import fresh_path, require_trainable, slug, start_of
+from jobs.runs.plan import fresh_path, require_trainable, slug, start_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from rllib_configs.config import MACHINE_SETTINGS
 from rllib_configs.config.loading import PRESETS, load_config, validated

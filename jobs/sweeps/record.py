@@ -8,8 +8,8 @@ from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.files import new_folder
-from jobs.run_folder import RunFolder, write_json
-from jobs.run_plan import slug
+from jobs.runs.folder import RunFolder, write_json
+from jobs.runs.plan import slug
 from rllib_configs.config import Config
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.evaluation.intervals import Interval, difference_interval
-from jobs.run_folder import read_json
+from jobs.runs.folder import read_json
 from jobs.sweeps.record import SweepFolder, Trial, TrialFolder
 
 

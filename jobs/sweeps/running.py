@@ -10,18 +10,18 @@ from ray import tune
 from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import ASHAScheduler
 
-from jobs.console import messages
-from jobs.interrupts import stops_passed_on
-from jobs.mlflow_store import open_store, tracking_uri
-from jobs.ray_session import ray_session
+from jobs.cluster.session import ray_session
+from jobs.runs.version import code_version
 from jobs.sweeps.children import Children
 from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
 from jobs.sweeps.summary import write_summary
 from jobs.sweeps.trial import PERCENT, RELATIVE_COST, Assignment, run_trial
-from jobs.tracking import Tracker
-from jobs.version import code_version
-from rllib_configs.resources import Resources, require_room, usable_gpus
+from jobs.terminal.console import messages
+from jobs.terminal.interrupts import stops_passed_on
+from jobs.tracking.store import open_store, tracking_uri
+from jobs.tracking.tracker import Tracker
+from rllib_configs.algorithm.resources import Resources, require_room, usable_gpus
 
 _TRIALS_A_GPU = 4
 _TRIES_AFTER_A_CRASH = 2

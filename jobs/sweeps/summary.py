@@ -10,9 +10,9 @@ from rich.text import Text
 
 from bikeshare_env.evaluation.intervals import mean_interval
 from bikeshare_env.support.files import write_text
-from jobs.console import results, warn
 from jobs.sweeps.record import SweepFolder
 from jobs.sweeps.rows import Row, finished_rows
+from jobs.terminal.console import results, warn
 
 
 def write_summary(folder: SweepFolder) -> None:

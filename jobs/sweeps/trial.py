@@ -17,16 +17,16 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.support.files import write_text
-from jobs.archives import pack, unpack
-from jobs.journal import Journal
-from jobs.learning import learn
-from jobs.results import result_json, tested_metrics
-from jobs.run_folder import write_json
-from jobs.run_plan import RunPlan
+from jobs.evaluation.results import result_json, tested_metrics
+from jobs.remote.archives import pack, unpack
+from jobs.runs.folder import write_json
+from jobs.runs.journal import Journal
+from jobs.runs.plan import RunPlan
 from jobs.sweeps.record import Trial, TrialFolder
-from jobs.training_loop import Watcher
+from jobs.training.job import learn
+from jobs.training.loop import Watcher
+from rllib_configs.algorithm.resources import Resources
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.resources import Resources
 
 PERCENT, RELATIVE_COST = "percent", "relative_cost"  # what early stopping goes by
 

@@ -17,11 +17,11 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LI
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.instance import Instance
 from rllib_configs.algorithm.replay import Replay
+from rllib_configs.algorithm.resources import Resources
 from rllib_configs.algorithm.sampling import Sampler
 from rllib_configs.config import Config
 from rllib_configs.learner import QLearner, QModule
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
-from rllib_configs.resources import Resources
 from rllib_configs.runner import DayRunner, Order, Sample
 from rllib_configs.runner.polish import Duels, Nudges, polished
 from rllib_configs.runner.rollout import Transitions

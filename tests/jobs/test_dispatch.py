@@ -15,13 +15,13 @@ from bikeshare_env.readers.gbfs import station_status
 from bikeshare_env.readers.trucks import TruckReport
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Activity
+from jobs.cluster.processes import is_listening
 from jobs.dispatch.area import Area
 from jobs.dispatch.model import log_model
 from jobs.dispatch.moment import read_moment
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import Snapshot, read_snapshot
-from jobs.mlflow_store import experiment_id, open_store
-from jobs.processes import is_listening
+from jobs.tracking.store import experiment_id, open_store
 from tests.cities import make_city
 from tests.processes import Started, free_port
 from tests.support import LEARNED, random_policy

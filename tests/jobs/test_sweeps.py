@@ -6,8 +6,8 @@ import pytest
 from bikeshare_env import InputError
 from jobs.sweeps.plan import Flags, plan_sweep
 from jobs.sweeps.running import bundles
+from rllib_configs.algorithm.resources import Resources
 from rllib_configs.config.study import BUILT_IN
-from rllib_configs.resources import Resources
 from tests.processes import BIKESHARE, Started, bikeshare, read, runs_in
 
 SMALL = "preset: dprl\nset: {hidden: [16], steps_per_update: 100, validations: 4}\n"

@@ -3,14 +3,14 @@
 import pytest
 
 from bikeshare_env import InputError
-from jobs import tracking
-from jobs.archives import pack, unpack
-from jobs.checkpoints import Checkpoints
-from jobs.journal import Journal
-from jobs.mlflow_store import open_store
+from jobs.remote.archives import pack, unpack
 from jobs.remote.entry import store_for_job
-from jobs.run_folder import RunFolder
-from jobs.run_plan import plan_run
+from jobs.runs.checkpoints import Checkpoints
+from jobs.runs.folder import RunFolder
+from jobs.runs.journal import Journal
+from jobs.runs.plan import plan_run
+from jobs.tracking import tracker as tracking
+from jobs.tracking.store import open_store
 from tests.processes import BIKESHARE, SMALL, Started, free_port, mlflow_server, runs_in, wait_until
 
 

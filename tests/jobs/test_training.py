@@ -14,7 +14,7 @@ import pytest
 
 from bikeshare_env import generate
 from bikeshare_env.policies.lookahead import tuned_dials
-from jobs.journal import entries
+from jobs.runs.journal import entries
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.processes import (
     BIKESHARE,

@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
-from jobs.processes import is_listening
+from jobs.cluster.processes import is_listening
 from rllib_configs.config.loading import load_config, parse_overrides
 from tests.processes import BIKESHARE, ROOT, SMALL, Started, bikeshare, needs_isolation, read, runs_in
 

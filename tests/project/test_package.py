@@ -11,7 +11,7 @@ import venv
 
 import pytest
 
-from jobs.version import PACKAGES
+from jobs.runs.version import PACKAGES
 from rllib_configs.config import Config
 from tests.processes import ROOT
 from tests.support import random_policy

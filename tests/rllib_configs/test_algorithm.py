@@ -10,14 +10,13 @@ import torch
 
 from bikeshare_env import InputError, baseline, evaluate
 from bikeshare_env.forecast.appraisal import Dials
-from jobs.ray_session import ray_session
-from rllib_configs import sampling
-from rllib_configs.algorithm import RESULTS, BikeshareConfig
+from jobs.cluster.session import ray_session
+from rllib_configs.algorithm import RESULTS, BikeshareConfig, sampling
+from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import flattened
 from rllib_configs.policy.exported import ExportedPolicy, Home
-from rllib_configs.resources import Resources, plan_resources
 from tests.cities import make_city
 from tests.stock_dqn import stock_dqn
 from tests.support import LEARNED, random_policy

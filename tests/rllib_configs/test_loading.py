@@ -1,7 +1,7 @@
 import pytest
 
 from bikeshare_env import InputError
-from jobs.run_folder import write_config
+from jobs.runs.folder import write_config
 from rllib_configs.config.loading import PRESETS, load_config, parse_overrides
 
 

@@ -1,28 +1,53 @@
-"""From a run's folder to its exported policy, test results and report. Nothing here touches MLflow."""
+"""One training on Ray, from its plan to its exported policy, test results and report."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from bikeshare_env.evaluation import evaluate
 from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.lookahead import tuned_dials
-from jobs.console import warn
-from jobs.journal import Journal
-from jobs.ray_session import without_restart_notice
+from jobs.cluster.session import ray_session, without_restart_notice
+from jobs.evaluation.results import result_json, tested_metrics
 from jobs.report.page import write_report
-from jobs.results import result_json, tested_metrics
-from jobs.run_folder import read_json, write_json
-from jobs.run_plan import RunPlan
-from jobs.training_loop import TrainingLoop, Watcher
+from jobs.runs.folder import read_json, write_json
+from jobs.runs.journal import Journal
+from jobs.runs.plan import RunPlan, recovered
+from jobs.terminal.console import messages, warn
+from jobs.terminal.interrupts import stops_passed_on
+from jobs.tracking.store import open_store, tracking_uri
+from jobs.tracking.tracker import Tracker
+from jobs.tracking.uploads import run_tags, upload_run
+from jobs.training.loop import TrainingLoop, Watcher
+from jobs.training.progress import TrainingProgress
 from rllib_configs.algorithm import BikeshareConfig
+from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
 from rllib_configs.policy.exported import ExportedPolicy, Home
-from rllib_configs.resources import Resources
 
 REPORTED_BASELINES = ("static", "greedy", "lookahead")
 NOISY_EPSILON = 0.05  # the paper also tests with this many random moves
+
+
+def train(plan: RunPlan) -> None:
+    """Carry out the plan, or what is left of it. The results are in the run's folder."""
+    uri = tracking_uri()
+    plan = recovered(plan)
+    config, instance, folder = plan.config, plan.instance, plan.folder
+    messages.print(f"Preparing {config.name} on {instance.name}. A first run also compiles the simulator.")
+    with ray_session():
+        resources, client = plan_resources(config), open_store(uri)
+        if not folder.begun:
+            folder.create(config, instance)
+        params = {**config.model_dump(), **vars(resources), "instance": instance.name}
+        tags = run_tags(f"{config.name} on {instance.name}, seed {config.seed}", instance)
+        with folder.locked(), Tracker(client, folder, params, tags) as tracker:
+            if not folder.finished:
+                with TrainingProgress() as progress, stops_passed_on():
+                    learn(plan, resources, progress)
+            tracker.upload_at_end(partial(upload_run, folder, instance))
 
 
 def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:

@@ -1,5 +1,6 @@
-"""Results as JSON, as MLflow metrics and as a table."""
+"""Results as JSON, as MLflow metrics, and as what a command prints."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bikeshare_env.evaluation import MEASURES, Result
+from jobs.runs.folder import RunFolder, read_json
+from jobs.terminal.console import results, warn
 
 
 def result_json(policy: str, result: Result) -> dict[str, Any]:
@@ -72,3 +75,29 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
             *(f" {result[name]:.0f}" for name in ("km", "bikes_moved", "minutes_empty", "minutes_full")),
         )
     return table
+
+
+def show_run(folder: RunFolder) -> None:
+    summary = read_json(folder.summary_file)
+    cost, lookahead_cost = summary["validation"]["cost"], summary["validation"]["lookahead_cost"]
+    if cost > lookahead_cost:
+        warn(
+            f"On held-back training days this policy is worse than lookahead: {cost:.2f} against "
+            f"{lookahead_cost:.2f} a day. Use lookahead, or train dprl-plus for longer."
+        )
+    title = f"{summary['instance']}: daily means over {len(summary['test']['days'])} test days"
+    results.print(results_table(title, [*summary["baselines"], summary["test"]]))
+    results.print(
+        f"\nTrained for {summary['steps']:,} steps in {summary['seconds']:.0f} s. "
+        f"The run is in {folder.path}\nSee what the policy does: {folder.report_file}",
+        soft_wrap=True,
+    )
+
+
+def show_evaluation(evaluation: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(evaluation, indent=2))
+        return
+    days = len(evaluation["results"][0]["days"])
+    title = f"{evaluation['instance']}: daily means over {days} {evaluation['split']} days"
+    results.print(results_table(title, evaluation["results"]))

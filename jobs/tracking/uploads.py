@@ -3,8 +3,8 @@
 from typing import Any
 
 from bikeshare_env.instance import Instance
-from jobs.run_folder import RunFolder, read_json
-from jobs.version import code_version
+from jobs.runs.folder import RunFolder, read_json
+from jobs.runs.version import code_version
 
 
 def run_tags(name: str, instance: Instance) -> dict[str, str]:

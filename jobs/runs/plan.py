@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, require_unused
-from jobs.checkpoints import Checkpoints
-from jobs.run_folder import RunFolder
+from jobs.runs.checkpoints import Checkpoints
+from jobs.runs.folder import RunFolder
 from rllib_configs.config import MACHINE_SETTINGS, Config
 from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 

@@ -19,7 +19,7 @@ def code_version() -> str:
         version = metadata.version("bikeshare-rl")
     except metadata.PackageNotFoundError:
         version = "unknown"
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     if not (root / ".git").exists():
         return version
     try:

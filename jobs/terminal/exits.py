@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bikeshare_env.errors import InputError
-from jobs.console import messages, show_solver_progress
-from jobs.interrupts import Stopped, stop_on_signals, stops_passed_on
+from jobs.terminal.console import messages, show_solver_progress
+from jobs.terminal.interrupts import Stopped, stop_on_signals, stops_passed_on
 
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
 

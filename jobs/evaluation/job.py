@@ -11,8 +11,8 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.files import new_file, require_writable
+from jobs.evaluation.results import result_json
 from jobs.policies import load_policies
-from jobs.results import result_json
 
 
 @dataclass(frozen=True)

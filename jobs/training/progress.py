@@ -7,8 +7,8 @@ from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from jobs.console import messages
-from jobs.training_loop import Watcher
+from jobs.terminal.console import messages
+from jobs.training.loop import Watcher
 
 _LINE_EVERY_SECONDS = 20.0
 

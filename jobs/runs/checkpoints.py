@@ -10,7 +10,7 @@ from pathlib import Path
 from pyarrow import ArrowException, fs
 
 from bikeshare_env.errors import InputError
-from jobs.console import warn, without_password
+from jobs.terminal.console import warn, without_password
 
 FORMAT = 1
 KEPT = 3

@@ -7,10 +7,10 @@ from statistics import fmean
 import numpy as np
 from pyarrow import ArrowException
 
-from jobs.console import warn
-from jobs.interrupts import signals_deferred
-from jobs.journal import Journal
-from jobs.run_plan import RunPlan
+from jobs.runs.journal import Journal
+from jobs.runs.plan import RunPlan
+from jobs.terminal.console import warn
+from jobs.terminal.interrupts import signals_deferred
 from rllib_configs.algorithm import RESULTS, BikeshareDQN
 from rllib_configs.algorithm.selection import Selection
 

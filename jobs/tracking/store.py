@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock
 
 from bikeshare_env.errors import InputError
-from jobs.console import without_password
+from jobs.terminal.console import without_password
 
 _SQLITE = "sqlite:///"
 

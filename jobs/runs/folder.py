@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, write_text
-from jobs.version import code_version
+from jobs.runs.version import code_version
 from rllib_configs.config import Config
 from rllib_configs.config.loading import load_config
 

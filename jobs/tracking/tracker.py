@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from types import TracebackType
 from typing import Any, Self
 
-from jobs.console import warn, without_password
-from jobs.journal import entries
-from jobs.mlflow_store import experiment_id
-from jobs.run_folder import RunFolder, read_json, write_json
+from jobs.runs.folder import RunFolder, read_json, write_json
+from jobs.runs.journal import entries
+from jobs.terminal.console import warn, without_password
+from jobs.tracking.store import experiment_id
 
 _SEND_EVERY_SECONDS = 5.0
 _LAST_TRY_SECONDS = 30.0

@@ -12,9 +12,9 @@ from pathlib import Path
 import ray
 
 from bikeshare_env.errors import InputError
-from jobs.interrupts import stop_on_signals
-from jobs.offline import ray_address
-from jobs.processes import ending_new_children, is_listening
+from jobs.cluster.offline import ray_address
+from jobs.cluster.processes import ending_new_children, is_listening
+from jobs.terminal.interrupts import stop_on_signals
 
 
 @contextmanager

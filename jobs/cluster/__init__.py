@@ -1,0 +1,1 @@
+"""Starting or joining Ray, with no contact to the outside."""

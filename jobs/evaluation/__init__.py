@@ -1,0 +1,1 @@
+"""The evaluate job, and how results are shown."""

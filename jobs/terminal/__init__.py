@@ -1,0 +1,1 @@
+"""Talking to a terminal: output, signals and exit statuses."""
