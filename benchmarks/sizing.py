@@ -21,24 +21,24 @@ import torch
 
 from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, save_instance
-from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.simulator import Simulator
 from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import plan_resources
 from rllib_configs.config.loading import load_config
-from rllib_configs.runner import Order
+from rllib_configs.runner import SampleRequest
 
 
 def rates(preset: str, city: Instance) -> list[str]:
     config = load_config(preset, {"runners": 0, "steps": 10**8})
-    algorithm = BikeshareConfig.of(config, city, Dials(), plan_resources(config)).build_algo()
+    algorithm = BikeshareConfig.of(config, city, Parameters(), plan_resources(config)).build_algo()
     runner, sampling, learning = algorithm.env_runner, [], []
     for round_ in range(4):
         days = max(1, round(config.steps_per_round / algorithm._steps_a_day()))
         torch.set_num_threads(1)
         began = time.perf_counter()
-        sample = runner.sample(order=Order(algorithm.weights(), days, (round_,), 0.1))
+        sample = runner.sample(order=SampleRequest(algorithm.weights(), days, (round_,), 0.1))
         sampled = time.perf_counter()
         algorithm._epsilon = 0.1
         algorithm._count([sample])

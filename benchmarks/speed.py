@@ -16,7 +16,7 @@ import torch
 from benchmarks.common import hardware, print_table
 from bikeshare_env import Instance, baseline, evaluate, generate
 from bikeshare_env.envs.single_policy import SinglePolicyEnv
-from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.forecast.stop_value import Parameters
 from jobs.cluster.session import ray_session, without_restart_notice
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import plan_resources
@@ -59,7 +59,7 @@ def ours(preset: str, city: Instance, seconds: float) -> float:
         preset, {"hidden": HIDDEN, "batch_size": BATCH, "steps_per_update": STEPS_PER_UPDATE}
     )
     with without_restart_notice():
-        algorithm = BikeshareConfig.of(config, city, Dials(), plan_resources(config)).build_algo()
+        algorithm = BikeshareConfig.of(config, city, Parameters(), plan_resources(config)).build_algo()
     try:
         return rate(lambda: algorithm.train() and algorithm.counters.steps, seconds)
     finally:

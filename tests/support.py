@@ -4,8 +4,8 @@ import numpy as np
 import torch
 
 from bikeshare_env import Decisions, Policy
-from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import ROLE_NAMES, Agent
 from rllib_configs.policy.exported import ExportedPolicy, Home
@@ -27,7 +27,9 @@ class Haphazard(Policy):
 def random_policy(preset, instance, **overrides):
     """An exported policy with seeded random weights, made without Ray."""
     model = load_config(preset, {"hidden": [16, 16], **overrides}).model
-    agent = Agent.untrained(model, instance.city, fit_flows(instance.city, instance.days("train")), Dials())
+    agent = Agent.untrained(
+        model, instance.city, fit_flows(instance.city, instance.days("train")), Parameters()
+    )
     generator = torch.Generator().manual_seed(0)
     weights = {
         ROLE_NAMES[role]: {
@@ -36,4 +38,4 @@ def random_policy(preset, instance, **overrides):
         }
         for role, network in agent.networks.items()
     }
-    return ExportedPolicy(model, Dials(), Home.of(instance), weights)
+    return ExportedPolicy(model, Parameters(), Home.of(instance), weights)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.appraisal import Appraiser, Arrival, loss_after, worth
 from bikeshare_env.forecast.expected_loss import LossTable
 from bikeshare_env.forecast.flows import net_inflow
+from bikeshare_env.forecast.stop_value import Arrival, StopModel, loss_after, worth
 from bikeshare_env.instance.city import City
 from bikeshare_env.support.compiled import inlined
 
@@ -31,13 +31,13 @@ STOP = _floats(
 )  # fmt: skip
 
 # What a truck with any load could do at a station now, and what the deciding truck could on arrival.
-PROSPECT = np.dtype([("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
+CANDIDATE = np.dtype([("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
 
 
-class Lenses(NamedTuple):
+class FeatureTables(NamedTuple):
     """Expected loss over three horizons, and each station's mean drive to the city's riders."""
 
-    appraiser: Appraiser
+    model: StopModel
     lasting: LossTable
     urgent: LossTable
     remoteness: np.ndarray
@@ -58,17 +58,17 @@ def _plenty(count: float) -> float:
 
 @inlined
 def describe_moment(
-    city: City, turn: np.record, trucks: np.ndarray, prospects: np.ndarray, level: float, out: np.record
+    city: City, turn: np.record, trucks: np.ndarray, candidates: np.ndarray, level: float, out: np.record
 ) -> None:
     load, capacity = trucks[turn.truck].load, city.truck_capacity[turn.truck]
     fleet_load, drop_need, pick_need, best_rate = 0.0, 0.0, 0.0, 0.0
     for index in range(len(trucks)):
         fleet_load += (trucks[index].load + trucks[index].remaining) / city.truck_capacity[index]
-    for station in range(len(prospects)):
-        prospect = prospects[station]
-        drop_need += prospect.need * (prospect.need_bikes < 0)
-        pick_need += prospect.need * (prospect.need_bikes > 0)
-        best_rate = max(best_rate, prospect.rate)
+    for station in range(len(candidates)):
+        candidate = candidates[station]
+        drop_need += candidate.need * (candidate.need_bikes < 0)
+        pick_need += candidate.need * (candidate.need_bikes > 0)
+        best_rate = max(best_rate, candidate.rate)
     out.hours_left = min((city.end - turn.minute) / 240, 1.0)
     out.ending = np.exp((turn.minute - city.end) / 30)
     out.load = load / capacity
@@ -83,21 +83,21 @@ def describe_moment(
 
 @inlined
 def describe_handling(
-    city: City, lenses: Lenses, arrival: Arrival, bikes: int, load: int, capacity: int, out: np.record
+    city: City, tables: FeatureTables, arrival: Arrival, bikes: int, load: int, capacity: int, out: np.record
 ) -> float:
     """Fill in what moving `bikes` does to the station and the truck. Returns the drop in expected loss."""
     left, urgent_left = (
-        loss_after(lenses.appraiser.loss, arrival, bikes),
-        loss_after(lenses.urgent, arrival, bikes),
+        loss_after(tables.model.loss, arrival, bikes),
+        loss_after(tables.urgent, arrival, bikes),
     )
-    gain = loss_after(lenses.appraiser.loss, arrival, 0) - left
+    gain = loss_after(tables.model.loss, arrival, 0) - left
     out.picked, out.dropped = max(bikes, 0) / 10, max(-bikes, 0) / 10
     out.gain = gain / 3
     out.pick_gain, out.drop_gain = squash(gain) * (bikes > 0), squash(gain) * (bikes < 0)
     out.lasting_gain = squash(
-        loss_after(lenses.lasting, arrival, 0) - loss_after(lenses.lasting, arrival, bikes)
+        loss_after(tables.lasting, arrival, 0) - loss_after(tables.lasting, arrival, bikes)
     )
-    out.urgent_gain = squash(loss_after(lenses.urgent, arrival, 0) - urgent_left)
+    out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left)
     out.loss_left, out.urgent_loss_left = squash(left), squash(urgent_left)
     out.bikes_left = _plenty(arrival.stock - bikes)
     out.docks_left = _plenty(city.capacity[arrival.station] - arrival.stock + bikes)
@@ -109,20 +109,20 @@ def describe_handling(
 @inlined
 def describe_place(
     city: City,
-    lenses: Lenses,
+    tables: FeatureTables,
     turn: np.record,
     trucks: np.ndarray,
     arrival: Arrival,
     drive: float,
     out: np.record,
 ) -> None:
-    flows, station = lenses.appraiser.flows, arrival.station
+    flows, station = tables.model.flows, arrival.station
     last = len(flows.weights) - 1
     so_far = net_inflow(flows, arrival.period, 0.0, station)
     out.inflow_soon = squash(net_inflow(flows, min(arrival.period + 3, last), 1.0, station) - so_far) / 2
     out.inflow_later = squash(net_inflow(flows, min(arrival.period + 11, last), 1.0, station) - so_far) / 2
     out.surprise = squash(arrival.outlook - arrival.stock)
-    out.remoteness = lenses.remoteness[station]
+    out.remoteness = tables.remoteness[station]
     rival = 30.0 + drive
     for index in range(len(trucks)):
         if index != turn.truck:
@@ -135,9 +135,9 @@ def describe_place(
 @inlined
 def describe_sequel(
     city: City,
-    appraiser: Appraiser,
+    model: StopModel,
     stations: np.ndarray,
-    prospects: np.ndarray,
+    candidates: np.ndarray,
     arrival: Arrival,
     drive: float,
     bikes: int,
@@ -146,24 +146,24 @@ def describe_sequel(
     out: np.record,
 ) -> None:
     """Fill in the stop's worth a minute, alone and with the best stop nearby that could follow it."""
-    value = worth(appraiser, arrival, bikes, load, capacity) - out.km_cost
+    value = worth(model, arrival, bikes, load, capacity) - out.km_cost
     minutes = drive + abs(bikes) * city.handling
     next_rate, two_stop_rate, drop_need, pick_need = 0.0, value / (minutes + 15), 0.0, 0.0
     for rank in range(min(NEIGHBOURS + 1, len(stations))):
         other = city.nearest[arrival.station, rank]
-        prospect = prospects[other]
-        if other == arrival.station or prospect.need_bikes == 0:
+        candidate = candidates[other]
+        if other == arrival.station or candidate.need_bikes == 0:
             continue
-        onward, wanted = city.minutes[arrival.station, other], abs(prospect.need_bikes)
-        nearby_need = prospect.need / (1 + (onward / _REACH_MINUTES) ** 2)
-        if prospect.need_bikes < 0:
+        onward, wanted = city.minutes[arrival.station, other], abs(candidate.need_bikes)
+        nearby_need = candidate.need / (1 + (onward / _REACH_MINUTES) ** 2)
+        if candidate.need_bikes < 0:
             drop_need, moved = drop_need + nearby_need, min(wanted, load + bikes)
         else:
             pick_need, moved = pick_need + nearby_need, min(wanted, capacity - load - bikes)
         # The first bikes do the most good.
         next_value = (
-            prospect.need * (1 - (1 - moved / wanted) ** 2)
-            - appraiser.km_price * city.km[arrival.station, other]
+            candidate.need * (1 - (1 - moved / wanted) ** 2)
+            - model.km_price * city.km[arrival.station, other]
         )
         onward += moved * city.handling
         next_rate = max(next_rate, next_value / onward)

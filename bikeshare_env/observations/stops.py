@@ -4,25 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bikeshare_env.forecast.appraisal import (
-    Appraiser,
+from bikeshare_env.forecast.expected_loss import locate, loss_table
+from bikeshare_env.forecast.flows import Flows, read_surprise
+from bikeshare_env.forecast.stop_value import (
     Arrival,
-    Dials,
+    Parameters,
+    StopModel,
     best_bikes,
     expect_arrival,
     loss_after,
     most_bikes,
     worth_a_minute,
 )
-from bikeshare_env.forecast.expected_loss import locate, loss_table
-from bikeshare_env.forecast.flows import Flows, read_surprise
 from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.stop_features import (
+    CANDIDATE,
     MOMENT,
-    PROSPECT,
     STOP,
-    Lenses,
+    FeatureTables,
     describe_handling,
     describe_moment,
     describe_place,
@@ -47,7 +47,7 @@ class StopsObserver(Observer):
         self,
         city: City,
         flows: Flows,
-        dials: Dials,
+        parameters: Parameters,
         *,
         shortlist: int,
         fill_levels: Sequence[float] | None = None,
@@ -57,8 +57,8 @@ class StopsObserver(Observer):
         rentals, returns = flows.rates()
         riders = flows.rented[-1] + flows.returned[-1] + 1e-9
         drive = city.minutes @ riders / riders.sum()
-        self._lenses = Lenses(
-            appraiser=Appraiser.of(city, flows, dials, km_price),
+        self._tables = FeatureTables(
+            model=StopModel.of(city, flows, parameters, km_price),
             lasting=loss_table(city.capacity, rentals, returns),
             urgent=loss_table(city.capacity, rentals, returns, _URGENT_DISCOUNT),
             remoteness=np.log(drive / drive.mean()),
@@ -73,7 +73,7 @@ class StopsObserver(Observer):
         menu = Observation.blank(len(state), self.size, self._shortlist)
         named = menu.features.view(self._row)[:, 0]
         _observe(
-            state.city, self._lenses, self._levels, self._allow_wait,
+            state.city, self._tables, self._levels, self._allow_wait,
             state.turn, state.stations, state.trucks, menu, named["moment"], named["stops"],
         )  # fmt: skip
         return menu
@@ -82,7 +82,7 @@ class StopsObserver(Observer):
 @kernel
 def _observe(
     city: City,
-    lenses: Lenses,
+    tables: FeatureTables,
     levels: np.ndarray,
     allow_wait: bool,
     turns: np.ndarray,
@@ -92,105 +92,105 @@ def _observe(
     moments: np.ndarray,
     stops: np.ndarray,
 ) -> None:
-    surprise, prospects = np.empty(len(city.capacity)), np.empty(len(city.capacity), PROSPECT)
+    surprise, candidates = np.empty(len(city.capacity)), np.empty(len(city.capacity), CANDIDATE)
     for day in range(len(turns)):
         if turns[day].role != Role.DONE:
             _observe_day(
-                city, lenses, levels, allow_wait, turns[day], stations[day], trucks[day],
-                surprise, prospects, menu, day, moments[day], stops[day],
+                city, tables, levels, allow_wait, turns[day], stations[day], trucks[day],
+                surprise, candidates, menu, day, moments[day], stops[day],
             )  # fmt: skip
 
 
 @inlined
 def _observe_day(
     city: City,
-    lenses: Lenses,
+    tables: FeatureTables,
     levels: np.ndarray,
     allow_wait: bool,
     turn: np.record,
     stations: np.ndarray,
     trucks: np.ndarray,
     surprise: np.ndarray,
-    prospects: np.ndarray,
+    candidates: np.ndarray,
     menu: Observation,
     day: int,
     moment: np.record,
     stops: np.ndarray,
 ) -> None:
-    appraiser, routing = lenses.appraiser, turn.role == Role.ROUTING
+    model, routing = tables.model, turn.role == Role.ROUTING
     here, load = trucks[turn.truck].station, trucks[turn.truck].load
     capacity = city.truck_capacity[turn.truck]
-    period, through = locate(len(appraiser.flows.weights), city.start, turn.minute)
-    level = read_surprise(appraiser.flows, stations, period, through, surprise)
-    _survey(city, appraiser, turn, stations, surprise, here, load, capacity, prospects)
-    describe_moment(city, turn, trucks, prospects, level * (appraiser.dials.trust > 0), moment)
+    period, through = locate(len(model.flows.weights), city.start, turn.minute)
+    level = read_surprise(model.flows, stations, period, through, surprise)
+    _survey(city, model, turn, stations, surprise, here, load, capacity, candidates)
+    describe_moment(city, turn, trucks, candidates, level * (model.parameters.trust > 0), moment)
 
     if routing:
-        count = _list_stations(city, prospects, here, allow_wait, menu.station[day])
-        favourite = _favourite_station(prospects, menu.station[day, :count])
+        count = _list_stations(city, candidates, here, allow_wait, menu.station[day])
+        favourite = _favourite_station(candidates, menu.station[day, :count])
     else:
-        arrival = expect_arrival(
-            city, appraiser, here, stations[here].stock, surprise[here], turn.minute, 0.0
-        )
-        count = _list_quantities(city, appraiser, arrival, levels, load, capacity, menu.bikes[day])
+        arrival = expect_arrival(city, model, here, stations[here].stock, surprise[here], turn.minute, 0.0)
+        count = _list_quantities(city, model, arrival, levels, load, capacity, menu.bikes[day])
         favourite = NOBODY if len(levels) else 0
 
     for action in range(count):
         if routing:
-            menu.bikes[day, action] = prospects[menu.station[day, action]].bikes
+            menu.bikes[day, action] = candidates[menu.station[day, action]].bikes
         else:
             menu.station[day, action] = here
         station, bikes, out = menu.station[day, action], menu.bikes[day, action], stops[action]
         drive, stock = city.minutes[here, station] * routing, stations[station].stock
-        arrival = expect_arrival(city, appraiser, station, stock, surprise[station], turn.minute, drive)
-        out.drive, out.km_cost = drive / 10, appraiser.km_price * city.km[here, station]
+        arrival = expect_arrival(city, model, station, stock, surprise[station], turn.minute, drive)
+        out.drive, out.km_cost = drive / 10, model.km_price * city.km[here, station]
         out.waits, out.favourite = routing and station == here, action == favourite
-        gain = describe_handling(city, lenses, arrival, bikes, load, capacity, out)
-        describe_place(city, lenses, turn, trucks, arrival, drive, out)
-        describe_sequel(city, appraiser, stations, prospects, arrival, drive, bikes, load, capacity, out)
+        gain = describe_handling(city, tables, arrival, bikes, load, capacity, out)
+        describe_place(city, tables, turn, trucks, arrival, drive, out)
+        describe_sequel(city, model, stations, candidates, arrival, drive, bikes, load, capacity, out)
         menu.mask[day, action], menu.gain[day, action] = True, 0.0 if routing else gain
 
 
 @inlined
 def _survey(
     city: City,
-    appraiser: Appraiser,
+    model: StopModel,
     turn: np.record,
     stations: np.ndarray,
     surprise: np.ndarray,
     here: int,
     load: int,
     capacity: int,
-    prospects: np.ndarray,
+    candidates: np.ndarray,
 ) -> None:
     """Appraise every station. One that another truck holds, or that is out of reach, gets a rate of −∞."""
     for station in range(len(stations)):
-        prospect, drive = prospects[station], city.minutes[here, station]
-        prospect.need_bikes, prospect.need, prospect.bikes, prospect.rate = 0, 0.0, 0, -np.inf
+        candidate, drive = candidates[station], city.minutes[here, station]
+        candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
         if station != here and (stations[station].held_by != NOBODY or turn.minute + drive >= city.end):
             continue
         arrival = expect_arrival(
-            city, appraiser, station, stations[station].stock, surprise[station], turn.minute, drive
+            city, model, station, stations[station].stock, surprise[station], turn.minute, drive
         )
-        prospect.bikes = best_bikes(city, appraiser, arrival, load, capacity)
-        prospect.rate = worth_a_minute(city, appraiser, here, arrival, prospect.bikes, load, capacity)
+        candidate.bikes = best_bikes(city, model, arrival, load, capacity)
+        candidate.rate = worth_a_minute(city, model, here, arrival, candidate.bikes, load, capacity)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
-        prospect.need_bikes = best_bikes(city, appraiser, arrival, capacity, 2 * capacity)
-        left = loss_after(appraiser.loss, arrival, prospect.need_bikes)
-        prospect.need = loss_after(appraiser.loss, arrival, 0) - left
+        candidate.need_bikes = best_bikes(city, model, arrival, capacity, 2 * capacity)
+        left = loss_after(model.loss, arrival, candidate.need_bikes)
+        candidate.need = loss_after(model.loss, arrival, 0) - left
 
 
 @inlined
-def _list_stations(city: City, prospects: np.ndarray, here: int, allow_wait: bool, listed: np.ndarray) -> int:
+def _list_stations(
+    city: City, candidates: np.ndarray, here: int, allow_wait: bool, listed: np.ndarray
+) -> int:
     """The wait, then the best-rated stations; of equals, the nearest. Returns how many there are."""
     listed[0] = here
     count = first = int(allow_wait)
-    for rank in range(len(prospects)):
+    for rank in range(len(candidates)):
         station = city.nearest[here, rank]
-        if station == here or prospects[station].rate == -np.inf:
+        if station == here or candidates[station].rate == -np.inf:
             continue
         place = count
-        while place > first and prospects[listed[place - 1]].rate < prospects[station].rate:
+        while place > first and candidates[listed[place - 1]].rate < candidates[station].rate:
             if place < len(listed):
                 listed[place] = listed[place - 1]
             place -= 1
@@ -201,19 +201,19 @@ def _list_stations(city: City, prospects: np.ndarray, here: int, allow_wait: boo
 
 
 @inlined
-def _favourite_station(prospects: np.ndarray, listed: np.ndarray) -> int:
+def _favourite_station(candidates: np.ndarray, listed: np.ndarray) -> int:
     """The action that `lookahead` would take."""
     favourite, best = 0, 0.0
     for action in range(len(listed)):
-        if prospects[listed[action]].rate > best:
-            favourite, best = action, prospects[listed[action]].rate
+        if candidates[listed[action]].rate > best:
+            favourite, best = action, candidates[listed[action]].rate
     return favourite
 
 
 @inlined
 def _list_quantities(
     city: City,
-    appraiser: Appraiser,
+    model: StopModel,
     arrival: Arrival,
     levels: np.ndarray,
     load: int,
@@ -222,7 +222,7 @@ def _list_quantities(
 ) -> int:
     """Distinct feasible numbers of bikes. Returns how many there are."""
     most_dropped, most_picked = most_bikes(city, arrival, load, capacity)
-    best, count = best_bikes(city, appraiser, arrival, load, capacity), 0
+    best, count = best_bikes(city, model, arrival, load, capacity), 0
     for trial in range(len(levels) if len(levels) else 2 * len(listed)):
         if len(levels):
             bikes = int(arrival.stock) - int(levels[trial] * city.capacity[arrival.station] + 0.5)

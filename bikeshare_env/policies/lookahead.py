@@ -3,10 +3,16 @@
 import numpy as np
 
 from bikeshare_env.evaluation import play
-from bikeshare_env.forecast.appraisal import Appraiser, Dials, best_bikes, expect_arrival, worth_a_minute
 from bikeshare_env.forecast.expected_loss import locate
 from bikeshare_env.forecast.flows import Flows, fit_flows, read_surprise
 from bikeshare_env.forecast.scenarios import Scenarios, affordable_days
+from bikeshare_env.forecast.stop_value import (
+    Parameters,
+    StopModel,
+    best_bikes,
+    expect_arrival,
+    worth_a_minute,
+)
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import Simulator
@@ -18,55 +24,55 @@ from bikeshare_env.support.compiled import kernel
 _GENERATIONS, _POPULATION, _PARENTS = 12, 16, 5
 _DAYS_A_GENERATION = 64
 # The spread of the first generation, in logarithms. The discount varies as one minus itself.
-_SPREAD = Dials(discount=0.5, return_weight=0.35, churn=0.35, handling_price=0.6, pull=0.9, trust=0.3)
+_SPREAD = Parameters(discount=0.5, return_weight=0.35, churn=0.35, handling_price=0.6, pull=0.9, trust=0.3)
 
 
 class Lookahead(Policy):
-    def __init__(self, city: City, flows: Flows, dials: Dials, km_price: float = 0.0) -> None:
-        self._appraiser = Appraiser.of(city, flows, dials, km_price)
+    def __init__(self, city: City, flows: Flows, parameters: Parameters, km_price: float = 0.0) -> None:
+        self._model = StopModel.of(city, flows, parameters, km_price)
 
     @classmethod
     def tuned(cls, instance: Instance, km_price: float = 0.0) -> "Lookahead":
         flows = fit_flows(instance.city, instance.days("train"))
-        return cls(instance.city, flows, tuned_dials(instance, km_price), km_price)
+        return cls(instance.city, flows, tuned_parameters(instance, km_price), km_price)
 
     def decide(self, state: State) -> Decisions:
-        return Decisions(*_decide(state.city, self._appraiser, state.turn, state.stations, state.trucks))
+        return Decisions(*_decide(state.city, self._model, state.turn, state.stations, state.trucks))
 
 
-def tuned_dials(instance: Instance, km_price: float = 0.0) -> Dials:
-    """The dials that cost least on days resampled from the training days. Seeded, and cached on disk."""
+def tuned_parameters(instance: Instance, km_price: float = 0.0) -> Parameters:
+    """The parameters that cost least on days resampled from the training days. Seeded, and cached on disk."""
     if not instance.trucks:
-        return Dials()
+        return Parameters()
     key = f"lookahead-1-{instance.fingerprint}-{float(km_price)!r}"
-    return Dials(*cached(key, lambda: list(_tune(instance, km_price))))
+    return Parameters(*cached(key, lambda: list(_tune(instance, km_price))))
 
 
-def _tune(instance: Instance, km_price: float) -> Dials:
+def _tune(instance: Instance, km_price: float) -> Parameters:
     """An evolution strategy: each generation meets the same fresh days, and its best are averaged."""
     days = instance.days("train")
     flows, scenarios = fit_flows(instance.city, days), Scenarios(instance, days)
     rng = np.random.default_rng(0)
     count = affordable_days(instance, _DAYS_A_GENERATION)
-    centre = np.log(Dials()._replace(discount=1 - Dials().discount))
+    centre = np.log(Parameters()._replace(discount=1 - Parameters().discount))
     for shrink in np.geomspace(1.0, 0.4, _GENERATIONS):
         simulator = Simulator(instance, scenarios.draw(rng, count))
         steps = shrink * np.array(_SPREAD) * rng.standard_normal((_POPULATION // 2, len(centre)))
         points = centre + np.vstack([steps, -steps])
-        policies = (Lookahead(instance.city, flows, _dials_at(point), km_price) for point in points)
+        policies = (Lookahead(instance.city, flows, _parameters_at(point), km_price) for point in points)
         costs = np.array([play(simulator, policy).cost(km_price) for policy in policies])
         centre = points[costs <= np.sort(costs)[_PARENTS - 1]].mean(axis=0)
-    return _dials_at(centre)
+    return _parameters_at(centre)
 
 
-def _dials_at(point: np.ndarray) -> Dials:
-    dials = Dials(*np.exp(point).tolist())
-    return dials._replace(discount=max(0.5, 1 - dials.discount))
+def _parameters_at(point: np.ndarray) -> Parameters:
+    parameters = Parameters(*np.exp(point).tolist())
+    return parameters._replace(discount=max(0.5, 1 - parameters.discount))
 
 
 @kernel
 def _decide(
-    city: City, appraiser: Appraiser, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray
+    city: City, model: StopModel, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     bikes, chosen = np.zeros(len(turns), np.int64), np.zeros(len(turns), np.int64)
     surprise = np.empty(len(city.capacity))
@@ -76,12 +82,12 @@ def _decide(
             continue
         here, load = trucks[day, turn.truck].station, trucks[day, turn.truck].load
         capacity = city.truck_capacity[turn.truck]
-        period, through = locate(len(appraiser.flows.weights), city.start, turn.minute)
-        read_surprise(appraiser.flows, stations[day], period, through, surprise)
+        period, through = locate(len(model.flows.weights), city.start, turn.minute)
+        read_surprise(model.flows, stations[day], period, through, surprise)
         if turn.role == Role.INVENTORY:
             stock = stations[day, here].stock
-            arrival = expect_arrival(city, appraiser, here, stock, surprise[here], turn.minute, 0.0)
-            bikes[day] = best_bikes(city, appraiser, arrival, load, capacity)
+            arrival = expect_arrival(city, model, here, stock, surprise[here], turn.minute, 0.0)
+            bikes[day] = best_bikes(city, model, arrival, load, capacity)
             continue
         chosen[day], best = here, 0.0
         for station in range(len(city.capacity)):
@@ -90,9 +96,9 @@ def _decide(
                 station != here and stations[day, station].held_by != NOBODY
             ) or turn.minute + drive >= city.end:
                 continue
-            arrival = expect_arrival(city, appraiser, station, stock, surprise[station], turn.minute, drive)
-            moved = best_bikes(city, appraiser, arrival, load, capacity)
-            rate = worth_a_minute(city, appraiser, here, arrival, moved, load, capacity)
+            arrival = expect_arrival(city, model, station, stock, surprise[station], turn.minute, drive)
+            moved = best_bikes(city, model, arrival, load, capacity)
+            rate = worth_a_minute(city, model, here, arrival, moved, load, capacity)
             if rate > best:
                 chosen[day], best = station, rate
     return bikes, chosen

@@ -26,7 +26,7 @@ class RunFolder:
         self.path = path
         self.config_file = path / "config.yaml"
         self.record_file = path / "run.json"
-        self.dials_file = path / "dials.json"
+        self.parameters_file = path / "dials.json"
         self.metrics_file = path / "metrics.jsonl"
         self.tracking_file = path / "mlflow.json"
         self.summary_file = path / "summary.json"
@@ -63,7 +63,7 @@ class RunFolder:
         for file in (
             self.config_file,
             self.record_file,
-            self.dials_file,
+            self.parameters_file,
             self.tracking_file,
             self.metrics_file,
         ):

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from bikeshare_env.evaluation import evaluate
-from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.policies.baselines import baseline
-from bikeshare_env.policies.lookahead import tuned_dials
+from bikeshare_env.policies.lookahead import tuned_parameters
 from jobs.cluster.session import ray_session, without_restart_notice
 from jobs.evaluation.results import result_json, tested_metrics
 from jobs.report.page import write_report
@@ -62,14 +62,14 @@ def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
 
 def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
     config, instance, folder = plan.config, plan.instance, plan.folder
-    lookahead_dials = tuned_dials(instance, config.km_price)
-    if not folder.dials_file.exists():
-        # Also when fine-tuning: the weights do not make up for another city's dials.
-        write_json(folder.dials_file, {"dials": lookahead_dials._asdict()})
-    dials = Dials(**read_json(folder.dials_file)["dials"])
-    selection = Selection(config, instance, dials, lookahead_dials)
+    lookahead_parameters = tuned_parameters(instance, config.km_price)
+    if not folder.parameters_file.exists():
+        # Also when fine-tuning: the weights do not make up for another city's parameters.
+        write_json(folder.parameters_file, {"dials": lookahead_parameters._asdict()})
+    parameters = Parameters(**read_json(folder.parameters_file)["dials"])
+    selection = Selection(config, instance, parameters, lookahead_parameters)
     with without_restart_notice():
-        algorithm = BikeshareConfig.of(config, instance, dials, resources).build_algo()
+        algorithm = BikeshareConfig.of(config, instance, parameters, resources).build_algo()
     try:
         loop = TrainingLoop(algorithm, selection, plan, journal)
         if not loop.restore():
@@ -83,7 +83,9 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
         algorithm.stop()
     assert selection.best_weights is not None
     if not folder.policy.exists():
-        ExportedPolicy(config.model, dials, Home.of(instance), selection.best_weights).save(folder.policy)
+        ExportedPolicy(config.model, parameters, Home.of(instance), selection.best_weights).save(
+            folder.policy
+        )
     return {
         **asdict(algorithm.counters),
         "steps_by_node": dict(algorithm.steps_by_node),

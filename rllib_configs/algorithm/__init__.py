@@ -14,7 +14,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 
-from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from rllib_configs.algorithm.replay import Replay
 from rllib_configs.algorithm.resources import Resources
@@ -22,8 +22,8 @@ from rllib_configs.algorithm.sampling import Sampler
 from rllib_configs.config import Config
 from rllib_configs.learner import QLearner, QModule
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
-from rllib_configs.runner import DayRunner, Order, Sample
-from rllib_configs.runner.polish import Duels, Nudges, polished
+from rllib_configs.runner import DayRunner, Sample, SampleRequest
+from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, polished
 from rllib_configs.runner.rollout import Transitions
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
@@ -31,7 +31,7 @@ RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
 _FEWEST_ROUNDS = 40
 _MINUTES_A_DECISION = 5  # a first guess, until days have been played
 _MOST_ROWS_A_CALL = 32_768
-_POLISH_ROUND_GROWTH = 3  # duels ship no transitions, and larger batches simulate faster
+_POLISH_ROUND_GROWTH = 3  # polishing ships no transitions, and larger batches simulate faster
 
 
 class BikeshareConfig(AlgorithmConfig):
@@ -39,17 +39,17 @@ class BikeshareConfig(AlgorithmConfig):
         super().__init__(algo_class=algo_class or BikeshareDQN)
         self.settings: Any = None
         self.instance: Any = None  # an ObjectRef, so that the instance reaches each node once
-        self.dials: tuple[float, ...] = tuple(Dials())
+        self.parameters: tuple[float, ...] = tuple(Parameters())
         self.learner_threads = 1
         self.env_runner_cls = DayRunner
         self._dont_auto_sync_env_runner_states = True
 
     @classmethod
     def of(
-        cls, settings: Config, instance: Instance, dials: Dials, resources: Resources
+        cls, settings: Config, instance: Instance, parameters: Parameters, resources: Resources
     ) -> "BikeshareConfig":
         config = cls()
-        config.settings, config.instance, config.dials = settings, ray.put(instance), tuple(dials)
+        config.settings, config.instance, config.parameters = settings, ray.put(instance), tuple(parameters)
         config.learner_threads = resources.threads
         config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
         config.env_runners(
@@ -110,7 +110,7 @@ class BikeshareDQN(Algorithm):
         self._roles = list(self.env_runner.agent.networks)
         self._replay = Replay(self.settings.buffer_size * len(self._roles))
         self._sampler = Sampler(self.env_runner_group)
-        self._nudges: Nudges | None = None
+        self._noise_shapes: NoiseShapes | None = None
         self._clock: float | None = None
         self.load_weights(self.weights())  # several learners start alike
 
@@ -134,8 +134,8 @@ class BikeshareDQN(Algorithm):
             self._request()
         samples = self._sampler.collect()
         metrics = self._count(samples)
-        if duels := [sample.payload for sample in samples if isinstance(sample.payload, Duels)]:
-            self._polish(duels)
+        if mirrored := [sample.payload for sample in samples if isinstance(sample.payload, MirroredPairs)]:
+            self._polish(mirrored)
         else:
             if self.progress < 1 - self.settings.polish_fraction:
                 self._request()
@@ -153,10 +153,10 @@ class BikeshareDQN(Algorithm):
         steps = min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS)
         days = max(1, round(steps / self._steps_a_day() / (2 if polishing else 1)))
         self._epsilon = 0.0 if polishing else settings.epsilon(self.progress / (1 - settings.polish_fraction))
-        order = Order(self.weights(), days, (settings.seed, counters.rounds), self._epsilon)
-        if polishing and self._nudges is None:
-            self._nudges = self.env_runner.measure_nudges(order._replace(days=max(1, days // 2)))
-        self._sampler.request(order._replace(nudges=self._nudges), join_in=polishing)
+        request = SampleRequest(self.weights(), days, (settings.seed, counters.rounds), self._epsilon)
+        if polishing and self._noise_shapes is None:
+            self._noise_shapes = self.env_runner.fit_noise_shapes(request._replace(days=max(1, days // 2)))
+        self._sampler.request(request._replace(noise_shapes=self._noise_shapes), join_in=polishing)
 
     def _steps_a_day(self) -> float:
         if self.counters.days:
@@ -211,11 +211,11 @@ class BikeshareDQN(Algorithm):
             for key in (results[0] if results else ())
         }
 
-    def _polish(self, duels: list[Duels]) -> None:
-        assert self._nudges is not None
-        joined = Duels(*map(np.concatenate, zip(*duels, strict=True)))
+    def _polish(self, mirrored: list[MirroredPairs]) -> None:
+        assert self._noise_shapes is not None
+        joined = MirroredPairs(*map(np.concatenate, zip(*mirrored, strict=True)))
         through = 1 - (1 - self.progress) / self.settings.polish_fraction
-        self.load_weights(polished(self.weights(), self._nudges, joined, through))
+        self.load_weights(polished(self.weights(), self._noise_shapes, joined, through))
 
     def _on_learners(self, function: Any) -> list[Any]:
         results = [result.get() for result in self.learner_group.foreach_learner(function)]
@@ -232,8 +232,8 @@ class BikeshareDQN(Algorithm):
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(*args, **kwargs)
         state.pop("env_runner", None)
-        return {**state, RESULTS: {"counters": asdict(self.counters), "nudges": self._nudges}}
+        return {**state, RESULTS: {"counters": asdict(self.counters), "nudges": self._noise_shapes}}
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
-        self.counters, self._nudges = Counters(**state[RESULTS]["counters"]), state[RESULTS]["nudges"]
+        self.counters, self._noise_shapes = Counters(**state[RESULTS]["counters"]), state[RESULTS]["nudges"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import ray
 
-from rllib_configs.runner import Order, Sample
+from rllib_configs.runner import Sample, SampleRequest
 
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0
@@ -28,22 +28,22 @@ class Sampler:
     def busy(self) -> bool:
         return self._fallback is not None
 
-    def request(self, order: Order, *, join_in: bool) -> None:
-        """Split the order's days. With `join_in`, or with no runner alive, this process takes a share."""
+    def request(self, request: SampleRequest, *, join_in: bool) -> None:
+        """Split the request's days. With `join_in`, or with no runner alive, this process takes a share."""
         remote = self._group.healthy_worker_ids()
         own = join_in or not remote
-        sizes = [len(part) for part in np.array_split(range(order.days), len(remote) + own) if len(part)]
-        shares = [(days, (*order.seed, place)) for place, days in enumerate(sizes)]
+        sizes = [len(part) for part in np.array_split(range(request.days), len(remote) + own) if len(part)]
+        shares = [(days, (*request.seed, place)) for place, days in enumerate(sizes)]
         local = self._group.local_env_runner
-        self._fallback = lambda: local.sample(order=order)
+        self._fallback = lambda: local.sample(request=request)
         self._own_share = None
         if own:
             days, seed = shares.pop()
-            self._own_share = lambda: local.sample(order=order._replace(days=days, seed=seed))
+            self._own_share = lambda: local.sample(request=request._replace(days=days, seed=seed))
         self._asked, self._asked_at = remote[: len(shares)], time.monotonic()
         if shares:
             # The weights reach each node once, however many runners it has.
-            stored = ray.put(order)
+            stored = ray.put(request)
             calls = [_call(stored, days, seed) for days, seed in shares]
             self._group.foreach_env_runner_async(calls, tag=_TAG, remote_worker_ids=self._asked)
 
@@ -72,4 +72,4 @@ class Sampler:
 
 
 def _call(stored: Any, days: int, seed: tuple[int, ...]) -> Callable[[Any], Sample]:
-    return lambda runner: runner.sample(order=ray.get(stored)._replace(days=days, seed=seed))
+    return lambda runner: runner.sample(request=ray.get(stored)._replace(days=days, seed=seed))

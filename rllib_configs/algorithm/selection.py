@@ -6,9 +6,9 @@ import numpy as np
 import safetensors.numpy
 
 from bikeshare_env.evaluation import play
-from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, hold_back
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator import Simulator
@@ -23,7 +23,9 @@ _STEPS_A_DAY, _DAYS_A_MINUTE = 10_000, 100  # of the budget, so that a short run
 class Selection:
     """Scores checkpoints and keeps the best. A cost is lost demand a day, plus the price of the km."""
 
-    def __init__(self, config: Config, instance: Instance, dials: Dials, lookahead_dials: Dials) -> None:
+    def __init__(
+        self, config: Config, instance: Instance, parameters: Parameters, lookahead_parameters: Parameters
+    ) -> None:
         city, self._km_price = instance.city, config.km_price
         learning_days, days = hold_back(instance.days("train"))
         flows = fit_flows(city, learning_days)
@@ -32,8 +34,8 @@ class Selection:
             count = affordable_days(instance, int(np.clip(wanted, _FEWEST_DAYS, _MOST_DAYS)))
             days = Scenarios(instance, days).draw(np.random.default_rng(0), count)
         self._simulator = Simulator(instance, days)
-        self._agent = Agent.untrained(config, city, flows, dials)
-        lookahead = Lookahead(city, flows, lookahead_dials, self._km_price)
+        self._agent = Agent.untrained(config, city, flows, parameters)
+        lookahead = Lookahead(city, flows, lookahead_parameters, self._km_price)
         self.lookahead_cost = play(self._simulator, lookahead).cost(self._km_price)
         self.best_cost, self.best_step = np.inf, 0
         self.best_weights: Weights | None = None

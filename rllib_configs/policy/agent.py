@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import Flows
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.flat import PAPER_FILL_LEVELS, FlatObserver
@@ -36,12 +36,12 @@ def nested(arrays: Mapping[str, np.ndarray]) -> Weights:
     return weights
 
 
-def _observer(model: Model, city: City, flows: Flows, dials: Dials) -> Observer:
+def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) -> Observer:
     if model.observation == "stops":
         return StopsObserver(
             city,
             flows,
-            dials if model.read_today else dials._replace(trust=0.0),
+            parameters if model.read_today else parameters._replace(trust=0.0),
             shortlist=model.shortlist,
             fill_levels=model.fill_levels,
             allow_wait=model.allow_wait,
@@ -72,8 +72,8 @@ class Agent(Policy):
         self.exploration = Exploration()
 
     @classmethod
-    def untrained(cls, model: Model, city: City, flows: Flows, dials: Dials) -> "Agent":
-        observer = _observer(model, city, flows, dials)
+    def untrained(cls, model: Model, city: City, flows: Flows, parameters: Parameters) -> "Agent":
+        observer = _observer(model, city, flows, parameters)
         networks = {
             role: build_network(model, observer.size, count) for role, count in observer.actions.items()
         }

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from safetensors import SafetensorError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import Flows, fit_flows
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
 from bikeshare_env.support.files import new_folder
@@ -61,7 +61,7 @@ class _Description(BaseModel):
 
     format: int
     model: Model
-    dials: dict[str, float]
+    dials: dict[str, float]  # the format's name for lookahead's parameters
     trained_on: Home
     weights_sha256: str
 
@@ -69,7 +69,7 @@ class _Description(BaseModel):
 @dataclass(frozen=True)
 class ExportedPolicy:
     model: Model
-    dials: Dials
+    parameters: Parameters
     trained_on: Home
     weights: Weights
 
@@ -78,7 +78,7 @@ class ExportedPolicy:
         description = _Description(
             format=FORMAT,
             model=self.model,
-            dials=self.dials._asdict(),
+            dials=self.parameters._asdict(),
             trained_on=self.trained_on,
             weights_sha256=hashlib.sha256(content).hexdigest(),
         )
@@ -101,7 +101,7 @@ class ExportedPolicy:
             if hashlib.sha256(content).hexdigest() != description.weights_sha256:
                 raise ValueError(f"{_WEIGHTS} does not match its checksum")
             weights = nested(safetensors.numpy.load(content))
-            return cls(description.model, Dials(**description.dials), description.trained_on, weights)
+            return cls(description.model, Parameters(**description.dials), description.trained_on, weights)
         except InputError:
             raise
         except ValidationError as error:
@@ -130,7 +130,7 @@ class ExportedPolicy:
 
     def agent_in(self, city: City, flows: Flows) -> Agent:
         """For a city that the policy is known to fit."""
-        agent = Agent.untrained(self.model, city, flows, self.dials)
+        agent = Agent.untrained(self.model, city, flows, self.parameters)
         try:
             agent.set_weights(self.weights)
         except (KeyError, RuntimeError):

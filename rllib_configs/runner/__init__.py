@@ -12,34 +12,34 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
-from bikeshare_env.forecast.appraisal import Dials
 from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.forecast.scenarios import Scenarios, hold_back
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights
-from rllib_configs.runner.polish import Duels, Nudges, measure_nudges, play_duels
+from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, fit_noise_shapes, play_mirrored
 from rllib_configs.runner.rollout import Transitions, roll_out
 
 
-class Order(NamedTuple):
+class SampleRequest(NamedTuple):
     """A request for days. It carries the weights and the seed, so a restarted runner needs no catching up.
 
-    With `nudges` the days are played as duels; without, ε-greedily for the replay buffer.
+    With `noise_shapes` the days are played in mirrored pairs; without, ε-greedily for the replay buffer.
     """
 
     weights: Weights
     days: int
     seed: tuple[int, ...]
     epsilon: float
-    nudges: Nudges | None = None
+    noise_shapes: NoiseShapes | None = None
 
 
 @dataclass(frozen=True)
 class Sample:
-    payload: Transitions | Duels
+    payload: Transitions | MirroredPairs
     steps: int
     lost_demand: np.ndarray
     km: np.ndarray
@@ -57,7 +57,7 @@ class DayRunner(EnvRunner, Checkpointable):
         self.scenarios = Scenarios(self.instance, self.learning_days)
         city = self.instance.city
         flows = fit_flows(city, self.learning_days)
-        self.agent = Agent.untrained(self.settings, city, flows, Dials(*config.dials))
+        self.agent = Agent.untrained(self.settings, city, flows, Parameters(*config.parameters))
         self.module = torch.nn.ModuleDict(
             {ROLE_NAMES[role]: net for role, net in self.agent.networks.items()}
         )
@@ -65,28 +65,28 @@ class DayRunner(EnvRunner, Checkpointable):
         simulator = Simulator(self.instance, self.learning_days.take([0]))
         simulator.step(self.agent.decide(simulator.state))
 
-    def sample(self, *, order: Order, **kwargs: Any) -> Sample:
-        settings, rng = self.settings, np.random.default_rng(order.seed)
-        self.agent.set_weights(order.weights)
-        payload: Transitions | Duels
-        if order.nudges is not None:
-            days = self._draw(rng, order.days, extra_demand=0.0)
-            payload, simulator, steps = play_duels(
-                self.agent, order.nudges, self.instance, days, rng, settings.km_price
+    def sample(self, *, request: SampleRequest, **kwargs: Any) -> Sample:
+        settings, rng = self.settings, np.random.default_rng(request.seed)
+        self.agent.set_weights(request.weights)
+        payload: Transitions | MirroredPairs
+        if request.noise_shapes is not None:
+            days = self._draw(rng, request.days, extra_demand=0.0)
+            payload, simulator, steps = play_mirrored(
+                self.agent, request.noise_shapes, self.instance, days, rng, settings.km_price
             )
         else:
-            simulator = Simulator(self.instance, self._draw(rng, order.days, settings.extra_demand))
+            simulator = Simulator(self.instance, self._draw(rng, request.days, settings.extra_demand))
             heuristic = settings.heuristic_exponent, settings.heuristic_distance_weight
-            self.agent.exploration = Exploration(order.epsilon, *heuristic, rng)
+            self.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
             payload = roll_out(simulator, self.agent, settings)
             steps = len(payload.role)
         node = ray.get_runtime_context().get_node_id()
         return Sample(payload, steps, simulator.lost_demand, simulator.scores["km"].copy(), node)
 
-    def measure_nudges(self, order: Order) -> Nudges:
-        self.agent.set_weights(order.weights)
-        days = self._draw(np.random.default_rng(order.seed), order.days, extra_demand=0.0)
-        return measure_nudges(self.agent, Simulator(self.instance, days))
+    def fit_noise_shapes(self, request: SampleRequest) -> NoiseShapes:
+        self.agent.set_weights(request.weights)
+        days = self._draw(np.random.default_rng(request.seed), request.days, extra_demand=0.0)
+        return fit_noise_shapes(self.agent, Simulator(self.instance, days))
 
     def _draw(self, rng: np.random.Generator, count: int, extra_demand: float) -> Days:
         if self.settings.scenarios:
@@ -112,7 +112,7 @@ class DayRunner(EnvRunner, Checkpointable):
         return {}  # they travel with each Sample
 
     def get_state(self, components: Collection[str] | None = None, **kwargs: Any) -> dict[str, Any]:
-        return {}  # an Order holds all that a runner needs
+        return {}  # a SampleRequest holds all that a runner needs
 
     def set_state(self, state: dict[str, Any]) -> None:
         pass

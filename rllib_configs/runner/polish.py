@@ -1,8 +1,8 @@
 """The last phase of `dprl-plus`: tuning the output layers on true lost demand.
 
 The DQNs learn from expected loss, which is smooth but not quite the goal. Here each drawn day is played
-twice, with the output weights nudged one way and then the opposite way, and the weights move toward the
-nudges that lost less: an evolution strategy with common random numbers.
+twice, with the output weights perturbed one way and then the opposite way, and the weights move toward
+the side that lost less: an evolution strategy with common random numbers.
 """
 
 from typing import NamedTuple
@@ -19,24 +19,24 @@ from bikeshare_env.simulator.state import Role, State
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Weights
 from rllib_configs.policy.networks import SharedScorer, masked
 
-NUDGE_IN_GAPS = 2.5  # a nudge shifts the ranking by this many typical gaps between rival actions
+PERTURBATION_IN_GAPS = 2.5  # how far the ranking shifts, in typical gaps between rival actions
 STEP_PER_PAIR = 1 / 64
 FINAL_STEP_SHARE = 0.15
 _RIDGE = 0.1
 _RIVALS = 3
 
-Nudges = dict[str, np.ndarray]  # by role name: a matrix that turns white noise into a nudge of the weights
+NoiseShapes = dict[str, np.ndarray]  # by role name: a matrix from white noise to a perturbation
 
 
-class Duels(NamedTuple):
+class MirroredPairs(NamedTuple):
     """For each pair of plays: its noise [pairs, roles, weights], and the cost with it less that against."""
 
     noise: np.ndarray
-    regret: np.ndarray
+    cost_difference: np.ndarray
 
 
-def measure_nudges(agent: Agent, simulator: Simulator) -> Nudges:
-    """Shape nudges so that every direction changes the agent's close calls about equally."""
+def fit_noise_shapes(agent: Agent, simulator: Simulator) -> NoiseShapes:
+    """Shape the noise so that every direction changes the agent's close calls about equally."""
     watcher = _Watcher(agent)
     play(simulator, watcher)
     return {
@@ -45,27 +45,36 @@ def measure_nudges(agent: Agent, simulator: Simulator) -> Nudges:
     }
 
 
-def play_duels(
-    agent: Agent, nudges: Nudges, instance: Instance, days: Days, rng: np.random.Generator, km_price: float
-) -> tuple[Duels, Simulator, int]:
-    """Returns the duels, the simulator as they left it, and the number of steps taken."""
+def play_mirrored(
+    agent: Agent,
+    noise_shapes: NoiseShapes,
+    instance: Instance,
+    days: Days,
+    rng: np.random.Generator,
+    km_price: float,
+) -> tuple[MirroredPairs, Simulator, int]:
+    """Returns the pairs, the simulator as they left it, and the number of steps taken."""
     pairs = len(days)
-    noise = rng.standard_normal((pairs, len(nudges), len(nudges["routing"])))
+    noise = rng.standard_normal((pairs, len(noise_shapes), len(noise_shapes["routing"])))
     both_ways = np.concatenate([noise, -noise])
-    nudged = _Nudged(agent, {role: both_ways[:, role] @ nudges[name].T for role, name in ROLE_NAMES.items()})
+    perturbed = _Perturbed(
+        agent, {role: both_ways[:, role] @ noise_shapes[name].T for role, name in ROLE_NAMES.items()}
+    )
     simulator = Simulator(instance, days.take(np.tile(np.arange(pairs), 2)))
-    result = play(simulator, nudged)
+    result = play(simulator, perturbed)
     cost = result.lost_demand + km_price * result.km
-    return Duels(noise, cost[:pairs] - cost[pairs:]), simulator, nudged.steps
+    return MirroredPairs(noise, cost[:pairs] - cost[pairs:]), simulator, perturbed.steps
 
 
-def polished(weights: Weights, nudges: Nudges, duels: Duels, progress: float) -> Weights:
-    """The weights after one step against the regrets. Steps shrink as `progress` goes from 0 to 1."""
-    regret = duels.regret / max(np.sqrt(np.mean(duels.regret**2)), 1e-9)
+def polished(
+    weights: Weights, noise_shapes: NoiseShapes, mirrored: MirroredPairs, progress: float
+) -> Weights:
+    """One step toward the cheaper side of each pair. Steps shrink as `progress` goes from 0 to 1."""
+    difference = mirrored.cost_difference / max(np.sqrt(np.mean(mirrored.cost_difference**2)), 1e-9)
     size = STEP_PER_PAIR * (1 - (1 - FINAL_STEP_SHARE) * min(progress, 1.0))
     moved = {}
     for role, name in ROLE_NAMES.items():
-        step = (-size * nudges[name] @ (regret @ duels.noise[:, role])).astype(np.float32)
+        step = (-size * noise_shapes[name] @ (difference @ mirrored.noise[:, role])).astype(np.float32)
         score, linear = weights[name]["score"], weights[name]["linear"]
         moved[name] = {
             **weights[name],
@@ -84,7 +93,7 @@ def _whitened(differences: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     variances, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))
     shape = scale[:, None] * axes / np.sqrt(variances + _RIDGE)
     shift = np.sqrt(np.mean(np.sum((differences @ shape) ** 2, axis=1)))
-    return shape * NUDGE_IN_GAPS * np.median(gaps) / max(shift, 1e-9)
+    return shape * PERTURBATION_IN_GAPS * np.median(gaps) / max(shift, 1e-9)
 
 
 def _scorer(agent: Agent, role: Role) -> SharedScorer:
@@ -115,7 +124,7 @@ class _Watcher(Agent):
         return super().act(state, observation)
 
 
-class _Nudged(Agent):
+class _Perturbed(Agent):
     """Plays each day of a batch with output weights of its own."""
 
     def __init__(self, agent: Agent, offsets: dict[Role, np.ndarray]) -> None:

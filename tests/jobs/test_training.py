@@ -13,7 +13,7 @@ from itertools import pairwise
 import pytest
 
 from bikeshare_env import generate
-from bikeshare_env.policies.lookahead import tuned_dials
+from bikeshare_env.policies.lookahead import tuned_parameters
 from jobs.runs.journal import entries
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.processes import (
@@ -89,7 +89,7 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         assert not ui.survivors()
 
 
-def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_dials(town, town_folder, tmp_path):
+def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(town, town_folder, tmp_path):
     start = random_policy("dprl-plus", generate("gt2", stations=9, trucks=1))
     start.save(tmp_path / "start" / "policy")
     settings = ["start_from=start", "hidden=[16,16]", "learning_rate=1e-9", "polish_fraction=0", "runners=0"]
@@ -97,7 +97,7 @@ def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_dials(town, town_
     ran = bikeshare("train", *options, "--out", "run", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
     tuned = ExportedPolicy.load(tmp_path / "run")
-    assert tuned.dials == tuned_dials(town, 0.0) != start.dials
+    assert tuned.parameters == tuned_parameters(town, 0.0) != start.parameters
     for name, weights in start.weights["routing"].items():
         assert tuned.weights["routing"][name] == pytest.approx(weights, abs=1e-4)
 

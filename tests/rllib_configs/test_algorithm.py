@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from bikeshare_env import InputError, baseline, evaluate
-from bikeshare_env.forecast.appraisal import Dials
+from bikeshare_env.forecast.stop_value import Parameters
 from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import RESULTS, BikeshareConfig, sampling
 from rllib_configs.algorithm.resources import Resources, plan_resources
@@ -34,7 +34,7 @@ def ray_running():
 @contextmanager
 def built(preset, instance, **overrides):
     config = load_config(preset, QUICK | {"gpu": False} | overrides)
-    algorithm = BikeshareConfig.of(config, instance, Dials(), plan_resources(config)).build_algo()
+    algorithm = BikeshareConfig.of(config, instance, Parameters(), plan_resources(config)).build_algo()
     try:
         yield algorithm
     finally:
@@ -44,7 +44,7 @@ def built(preset, instance, **overrides):
 def finish(algorithm, instance):
     while algorithm.progress < 1:
         algorithm.train()
-    return ExportedPolicy(algorithm.settings.model, Dials(), Home.of(instance), algorithm.weights())
+    return ExportedPolicy(algorithm.settings.model, Parameters(), Home.of(instance), algorithm.weights())
 
 
 def trained(preset, instance, **overrides):
@@ -154,7 +154,7 @@ def test_a_checkpoint_holds_the_weights_targets_optimiser_and_counters(town, tmp
 
 def test_the_best_checkpoint_is_kept_not_the_last(town):
     config = load_config("dprl", QUICK | {"hidden": [16, 16]})
-    selection = Selection(config, town, Dials(), Dials())
+    selection = Selection(config, town, Parameters(), Parameters())
     weights = random_policy("dprl", town).weights
     flipped = {role: {name: -array for name, array in arrays.items()} for role, arrays in weights.items()}
     costs = [selection.consider(one, step) for step, one in enumerate([weights, flipped])]

@@ -10,7 +10,7 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.support.compiled import inlined
 
 
-class Dials(NamedTuple):
+class Parameters(NamedTuple):
     """The formula's tuned numbers. Prices are in lost riders."""
 
     discount: float = 0.92  # on expected loss, for each 5 minutes
@@ -21,20 +21,20 @@ class Dials(NamedTuple):
     trust: float = 1.0  # in what today's riders foretell
 
 
-class Appraiser(NamedTuple):
+class StopModel(NamedTuple):
     flows: Flows
     loss: LossTable
-    dials: Dials
+    parameters: Parameters
     km_price: float
 
     @classmethod
-    def of(cls, city: City, flows: Flows, dials: Dials, km_price: float) -> "Appraiser":
+    def of(cls, city: City, flows: Flows, parameters: Parameters, km_price: float) -> "StopModel":
         rentals, returns = flows.rates()
-        extra = (dials.churn - 1) * np.minimum(rentals, returns)
+        extra = (parameters.churn - 1) * np.minimum(rentals, returns)
         loss = loss_table(
-            city.capacity, rentals + extra, returns + extra, dials.discount, dials.return_weight
+            city.capacity, rentals + extra, returns + extra, parameters.discount, parameters.return_weight
         )
-        return cls(flows, loss, Dials(*map(float, dials)), float(km_price))
+        return cls(flows, loss, Parameters(*map(float, parameters)), float(km_price))
 
 
 class Arrival(NamedTuple):
@@ -49,15 +49,15 @@ class Arrival(NamedTuple):
 
 @inlined
 def expect_arrival(
-    city: City, appraiser: Appraiser, station: int, stock: int, surprise: float, now: float, drive: float
+    city: City, model: StopModel, station: int, stock: int, surprise: float, now: float, drive: float
 ) -> Arrival:
-    flows = appraiser.flows
+    flows = model.flows
     period, through = locate(len(flows.weights), city.start, now)
     before = net_inflow(flows, period, through, station)
     period, through = locate(len(flows.weights), city.start, now + drive)
     projected = stock + net_inflow(flows, period, through, station) - before
     projected = min(max(projected, 0.0), city.capacity[station])
-    return Arrival(station, period, through, projected, projected + appraiser.dials.trust * surprise)
+    return Arrival(station, period, through, projected, projected + model.parameters.trust * surprise)
 
 
 @inlined
@@ -74,21 +74,21 @@ def most_bikes(city: City, arrival: Arrival, load: int, capacity: int) -> tuple[
 
 
 @inlined
-def worth(appraiser: Appraiser, arrival: Arrival, bikes: int, load: int, capacity: int) -> float:
+def worth(model: StopModel, arrival: Arrival, bikes: int, load: int, capacity: int) -> float:
     """The drop in expected loss, less the pull on a truck that strays from half loaded."""
-    gain = loss_after(appraiser.loss, arrival, 0) - loss_after(appraiser.loss, arrival, bikes)
-    return gain - appraiser.dials.pull * bikes * (bikes + 2 * load - capacity) / capacity
+    gain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
+    return gain - model.parameters.pull * bikes * (bikes + 2 * load - capacity) / capacity
 
 
 @inlined
-def best_bikes(city: City, appraiser: Appraiser, arrival: Arrival, load: int, capacity: int) -> int:
+def best_bikes(city: City, model: StopModel, arrival: Arrival, load: int, capacity: int) -> int:
     """The quantity of most worth net of handling. Worth is concave, so the first fall ends the search."""
-    price = appraiser.dials.handling_price * city.handling
+    price = model.parameters.handling_price * city.handling
     most_dropped, most_picked = most_bikes(city, arrival, load, capacity)
     for step, most in ((1, most_picked), (-1, most_dropped)):
         count, best = 0, 0.0
         while count < most:
-            value = worth(appraiser, arrival, step * (count + 1), load, capacity) - price * (count + 1)
+            value = worth(model, arrival, step * (count + 1), load, capacity) - price * (count + 1)
             if value <= best:
                 break
             count, best = count + 1, value
@@ -99,10 +99,8 @@ def best_bikes(city: City, appraiser: Appraiser, arrival: Arrival, load: int, ca
 
 @inlined
 def worth_a_minute(
-    city: City, appraiser: Appraiser, here: int, arrival: Arrival, bikes: int, load: int, capacity: int
+    city: City, model: StopModel, here: int, arrival: Arrival, bikes: int, load: int, capacity: int
 ) -> float:
     """Worth net of the km, for each minute of driving and handling."""
-    value = (
-        worth(appraiser, arrival, bikes, load, capacity) - appraiser.km_price * city.km[here, arrival.station]
-    )
+    value = worth(model, arrival, bikes, load, capacity) - model.km_price * city.km[here, arrival.station]
     return value / (city.minutes[here, arrival.station] + abs(bikes) * city.handling)
