@@ -1,5 +1,6 @@
 """Expected flows at each station, and how today's riders so far correct them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def _totals(city: City, days: Days) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         return [np.pad(mean.cumsum(axis=0), ((1, 0), (0, 0))) for mean in means]
 
     rented, returned = cumulative(days)
-    _, ended = cumulative(Days(days.names, days.offsets, days.origin, days.origin, days.depart, days.arrive))
+    _, ended = cumulative(replace(days, destination=days.origin))
     return rented, returned, rented - ended
 
 

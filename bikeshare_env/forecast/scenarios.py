@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
+from bikeshare_env.instance.days import CALENDAR, Days, concatenated_ranges, offsets_of
 
 HELD_BACK_SHARE = 0.2
 JITTER_MINUTES = 2.0
@@ -65,6 +65,7 @@ class Scenarios:
             destination=self._days.destination[trip],
             depart=depart,
             arrive=np.maximum(arrive, np.nextafter(depart, np.inf)),
+            calendar=np.zeros(count, CALENDAR),
         )
 
     def _layer(self, rng: np.random.Generator, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

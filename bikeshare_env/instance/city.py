@@ -1,21 +1,40 @@
 """The part of an instance that kernels read."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from bikeshare_env.instance import Instance
+from bikeshare_env.instance.fleet import Truck
 
 WAIT_MINUTES = 5.0
 SHORTEST_DRIVE_MINUTES = 1.0
+NO_DEPOT = -1
+EVERYWHERE = 0  # the zone of a truck that has none
+
+# A truck without shifts has one row, for the whole of every day.
+SHIFT = np.dtype(
+    [
+        ("truck", "i8"),
+        ("start", "f8"),
+        ("end", "f8"),  # infinite for a truck without shifts
+        ("break_start", "f8"),  # infinite without a break
+        ("break_minutes", "f8"),
+        ("zone", "i8"),
+        ("weekdays", "?"),
+        ("weekends", "?"),
+    ],
+    align=True,
+)
 
 
 class City(NamedTuple):
-    """Plain arrays for N stations and V trucks.
+    """Plain arrays for N stations, V trucks, and P places: the stations, and then the depots.
 
-    `km` and `minutes` [N, N] are what a routing decision costs: no drive is under a minute, and the
-    diagonal is a wait. `nearest` [N, N] lists the stations by distance from each, ties in station order.
+    `km` and `minutes` [P, N] are what a routing decision costs: no drive is under a minute, and the
+    diagonal is a wait. `nearest` [P, N] lists the stations by distance from each place, ties in station
+    order. `depot` [V] is each truck's own, as a place, and `km_home` and `minutes_home` [P − N, N] the drive
+    to each depot. `zones` [Z, N] says which stations each zone has, and `shifts` holds SHIFT records.
     """
 
     capacity: np.ndarray
@@ -26,21 +45,56 @@ class City(NamedTuple):
     start: float
     end: float
     handling: float
+    carry_over: bool
+    depot: np.ndarray
+    km_home: np.ndarray
+    minutes_home: np.ndarray
+    zones: np.ndarray
+    shifts: np.ndarray
 
-    @classmethod
-    def of(cls, instance: "Instance") -> "City":
-        km = np.array(instance.km, dtype=np.float64, order="C")
-        minutes = np.maximum(np.array(instance.minutes, dtype=np.float64, order="C"), SHORTEST_DRIVE_MINUTES)
-        nearest = np.argsort(km, axis=1, kind="stable").astype(np.int32)
-        np.fill_diagonal(km, 0.0)
-        np.fill_diagonal(minutes, WAIT_MINUTES)
-        return cls(
-            capacity=instance.capacity,
-            km=km,
-            minutes=minutes,
-            nearest=nearest,
-            truck_capacity=np.array([truck.capacity for truck in instance.trucks], dtype=np.int64),
-            start=float(instance.start_minute),
-            end=float(instance.end_minute),
-            handling=float(instance.handling_minutes),
-        )
+
+def travel_arrays(km: np.ndarray, minutes: np.ndarray, stations: int) -> dict[str, np.ndarray]:
+    """The fields of a City that come from an instance's P × P travel tables."""
+    km = np.array(km, dtype=np.float64, order="C")
+    minutes = np.maximum(np.array(minutes, dtype=np.float64, order="C"), SHORTEST_DRIVE_MINUTES)
+    nearest = np.argsort(km[:, :stations], axis=1, kind="stable").astype(np.int32)
+    np.fill_diagonal(km, 0.0)
+    np.fill_diagonal(minutes, WAIT_MINUTES)
+    arrays = {
+        "km": km[:, :stations],
+        "minutes": minutes[:, :stations],
+        "nearest": nearest,
+        "km_home": km[:stations, stations:].T,
+        "minutes_home": minutes[:stations, stations:].T,
+    }
+    return {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+
+
+def fleet_arrays(
+    trucks: Sequence[Truck],
+    zones: Mapping[str, np.ndarray],
+    places: Sequence[str],
+    stations: int,
+    start: float,
+) -> dict[str, np.ndarray]:
+    """The fields of a City that come from its trucks. `zones` has a mask over the stations for each."""
+    zone_index = {None: EVERYWHERE} | {zone: index for index, zone in enumerate(zones, 1)}
+    shifts = []
+    for index, truck in enumerate(trucks):
+        if not truck.shifts:
+            shifts.append((index, start, np.inf, np.inf, 0.0, zone_index[truck.zone], True, True))
+        for shift in truck.shifts:
+            pause = (np.inf, 0.0)
+            if shift.break_start is not None and shift.break_end is not None:
+                pause = (shift.break_start, shift.break_end - shift.break_start)
+            zone = zone_index[truck.zone if shift.zone is None else shift.zone]
+            shifts.append(
+                (index, shift.start, shift.end, *pause, zone, shift.runs_on(False), shift.runs_on(True))
+            )
+    depots = [NO_DEPOT if truck.depot_id is None else places.index(truck.depot_id) for truck in trucks]
+    return {
+        "truck_capacity": np.array([truck.capacity for truck in trucks], np.int64),
+        "depot": np.array(depots, np.int64),
+        "zones": np.array([np.ones(stations, bool), *zones.values()]),
+        "shifts": np.array(sorted(shifts), SHIFT),
+    }

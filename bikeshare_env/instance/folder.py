@@ -1,9 +1,9 @@
-"""An instance as a folder of four files."""
+"""An instance as a folder of four files, and four more from a status log."""
 
 import json
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,18 +15,29 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.instance import Instance, Truck
-from bikeshare_env.instance.validation import MAX_STATIONS, MAX_TRIPS, STATION_COLUMNS, TRIP_COLUMNS
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.fleet import Depot, Truck
+from bikeshare_env.instance.validation import (
+    LOG_COLUMNS,
+    MAX_DEPOTS,
+    MAX_STATIONS,
+    MAX_TRIPS,
+    STATION_COLUMNS,
+    TRIP_COLUMNS,
+)
 from bikeshare_env.support.files import new_folder
 
-FORMAT = 1
+FORMAT = 2  # an instance that uses nothing of format 2 is written as format 1
 FILES = ("instance.json", "stations.parquet", "trips.parquet", "travel.npz")
 
-_MAX_SETTINGS_BYTES = 2**20
+_MAX_SETTINGS_BYTES = 2**24
 _TRIP_TEXT = ("day", "split", "origin", "destination")
-_TRIP_SCHEMA = pa.schema(
-    [(name, pa.string() if name in _TRIP_TEXT else pa.float64()) for name in TRIP_COLUMNS]
-)
+_LOG_TEXT = ("day", "station_id")
+_COLUMN_TYPES = {  # any other is a float
+    **dict.fromkeys([*_TRIP_TEXT, *_LOG_TEXT], pa.string()),
+    **dict.fromkeys(["bikes", "docks"], pa.int32()),
+    "inferred": pa.bool_(),
+}
 _ROWS_PER_GROUP = 500_000
 _DAMAGE = (OSError, ValueError, EOFError, RecursionError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
 
@@ -40,17 +51,29 @@ class _Settings(BaseModel):
     end_minute: int | float
     handling_minutes: float
     trucks: tuple[Truck, ...]
+    carry_over: bool = False
+    depots: tuple[Depot, ...] = ()
+    zones: dict[str, tuple[str, ...]] = {}
+    holidays: tuple[str, ...] = ()
+
+
+_SINCE_FORMAT_2 = {name for name, field in _Settings.model_fields.items() if not field.is_required()}
 
 
 def save_instance(instance: Instance, folder: str | Path) -> None:
     """Write the instance to a folder that is new or empty."""
-    settings = {name: getattr(instance, name) for name in _Settings.model_fields}
-    settings = {"format": FORMAT, **settings, "trucks": [asdict(truck) for truck in instance.trucks]}
+    log_tables = {name: table for name in LOG_COLUMNS if (table := getattr(instance, name)) is not None}
+    trip_columns = [*TRIP_COLUMNS, *(["inferred"] if "inferred" in instance.trips else [])]
+    settings = _settings_json(instance)
+    plain = not (log_tables or instance.has_fleet_rules or settings.keys() & _SINCE_FORMAT_2)
+    settings = {"format": 1 if plain else FORMAT, **settings}
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")
         instance.stations[list(STATION_COLUMNS)].to_parquet(draft / "stations.parquet", index=False)
-        _write_trips(instance.trips, draft / "trips.parquet")
+        _write_table(instance.trips, trip_columns, draft / "trips.parquet")
+        for name, table in log_tables.items():
+            _write_table(table, LOG_COLUMNS[name], draft / f"{name}.parquet")
         np.savez(draft / "travel.npz", km=instance.km, minutes=instance.minutes)
 
 
@@ -64,18 +87,38 @@ def read_instance(folder: Path) -> Instance:
     stations = _read(folder / "stations.parquet", lambda file: _read_table(file, MAX_STATIONS, ()))
     trips = _read(folder / "trips.parquet", lambda file: _read_table(file, MAX_TRIPS, _TRIP_TEXT))
     travel = _read(folder / "travel.npz", _read_travel)
+    log_tables = {
+        name: _read(file, lambda file: _read_table(file, MAX_TRIPS, _LOG_TEXT))
+        for name in LOG_COLUMNS
+        if (file := folder / f"{name}.parquet").is_file()
+    }
     try:
-        return Instance(**dict(settings), stations=stations, trips=trips, **travel)
+        return Instance(**dict(settings), stations=stations, trips=trips, **travel, **log_tables)
     except InputError as error:
         raise InputError(f"{folder} is not a valid instance. {error}") from None
 
 
-def _write_trips(trips: pd.DataFrame, file: Path) -> None:
+def _settings_json(instance: Instance) -> dict[str, Any]:
+    """Without what the instance does not use."""
+
+    def in_use(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {name: value for name, value in fields if value is not None and value != ()}
+
+    settings = {name: getattr(instance, name) for name in _Settings.model_fields} | {
+        "trucks": [asdict(truck, dict_factory=in_use) for truck in instance.trucks],
+        "depots": [asdict(depot) for depot in instance.depots],
+        "zones": dict(instance.zones),
+    }
+    return {name: value for name, value in settings.items() if value or name not in _SINCE_FORMAT_2}
+
+
+def _write_table(table: pd.DataFrame, columns: Sequence[str], file: Path) -> None:
+    schema = pa.schema([(name, _COLUMN_TYPES.get(name, pa.float64())) for name in columns])
     # In groups, so that categorical columns are never all spelt out in memory at once.
-    with pq.ParquetWriter(file, _TRIP_SCHEMA, write_page_checksum=True) as writer:
-        for first in range(0, len(trips), _ROWS_PER_GROUP):
-            group = trips.iloc[first : first + _ROWS_PER_GROUP][list(TRIP_COLUMNS)]
-            writer.write_table(pa.Table.from_pandas(group, preserve_index=False).cast(_TRIP_SCHEMA))
+    with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
+        for first in range(0, len(table), _ROWS_PER_GROUP):
+            group = table.iloc[first : first + _ROWS_PER_GROUP][list(columns)]
+            writer.write_table(pa.Table.from_pandas(group, preserve_index=False).cast(schema))
 
 
 def _read(file: Path, reader: Callable[[Path], T]) -> T:
@@ -93,11 +136,11 @@ def _read(file: Path, reader: Callable[[Path], T]) -> T:
 
 def _read_settings(file: Path) -> _Settings:
     if file.stat().st_size > _MAX_SETTINGS_BYTES:
-        raise InputError("it is larger than 1 MiB.")
+        raise InputError("it is larger than 16 MiB.")
     fields = json.loads(file.read_bytes())
     version = fields.get("format") if isinstance(fields, dict) else None
-    if version != FORMAT:
-        raise InputError(f"its format is {version}, and this release reads format {FORMAT}.")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"its format is {version}, and this release reads formats 1 to {FORMAT}.")
     return _Settings.model_validate(fields)
 
 
@@ -116,7 +159,7 @@ def _read_travel(file: Path) -> dict[str, Any]:
         for name in ("km", "minutes"):
             if f"{name}.npy" not in archive.namelist():
                 raise InputError(f"it lacks the table '{name}'.")
-            if archive.getinfo(f"{name}.npy").file_size > 8 * MAX_STATIONS**2 + 4096:
+            if archive.getinfo(f"{name}.npy").file_size > 8 * (MAX_STATIONS + MAX_DEPOTS) ** 2 + 4096:
                 raise InputError(f"'{name}' is larger than a table of {MAX_STATIONS:,} stations.")
             with archive.open(f"{name}.npy") as member:
                 try:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.instance import Instance, Truck
+from bikeshare_env.instance import Instance
 from bikeshare_env.instance.demand import mean_demand
+from bikeshare_env.instance.fleet import Truck
 
 PERIOD_MINUTES = 30
 

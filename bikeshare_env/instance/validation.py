@@ -1,53 +1,62 @@
 """The rules that every instance obeys, and the limits on its size."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
-
-if TYPE_CHECKING:
-    from bikeshare_env.instance import Instance
+from bikeshare_env.instance.fleet import DAY_MINUTES, MAX_CAPACITY
 
 SPLITS = ("train", "test")
 STATION_COLUMNS = ("station_id", "name", "lat", "lon", "capacity", "initial_bikes")
 TRIP_COLUMNS = ("day", "split", "origin", "destination", "depart", "arrive")
+# The tables that a status log adds.
+LOG_COLUMNS = {
+    "stocks": ("day", "station_id", "bikes"),
+    "moves": ("day", "minute", "station_id", "bikes"),
+    "outages": ("day", "station_id", "start", "end"),
+    "status": ("day", "minute", "station_id", "bikes", "docks"),
+}
 
 MAX_STATIONS = 5_000
-MAX_CAPACITY = 1_000  # of a station or a truck
+MAX_DEPOTS = 100
 MAX_TRIPS = 100_000_000
-LATEST_END_MINUTE = 2 * 1440  # a window may run past midnight
+LATEST_END_MINUTE = 2 * DAY_MINUTES  # a window may run past midnight
 
 
-def check_instance(instance: "Instance") -> None:
-    """Raise an InputError that names the first broken rule."""
-    _check_settings(instance)
-    _check_stations(instance.stations)
-    _check_trucks(instance)
-    _check_trips(instance.trips, set(instance.station_ids))
-    for name, table in (("km", instance.km), ("minutes", instance.minutes)):
-        _check_travel(name, table, len(instance.stations))
-
-
-def _check_settings(instance: "Instance") -> None:
-    if not 0 <= instance.start_minute < instance.end_minute <= LATEST_END_MINUTE:
+def check_settings(start: float, end: float, handling: float, timezone: str | None, carry_over: bool) -> None:
+    if not 0 <= start < end <= LATEST_END_MINUTE:
         raise InputError(
-            f"The window needs 0 <= start_minute < end_minute <= {LATEST_END_MINUTE}, "
-            f"not {instance.start_minute} to {instance.end_minute}."
+            f"The window needs 0 <= start_minute < end_minute <= {LATEST_END_MINUTE}, not {start} to {end}."
         )
-    if not 0 <= instance.handling_minutes < np.inf:
-        raise InputError(f"handling_minutes must be zero or more, not {instance.handling_minutes}.")
-    if instance.timezone:
+    if carry_over and (start, end) != (0, DAY_MINUTES):
+        raise InputError(f"Days that carry over need the window 0 to {DAY_MINUTES}, not {start} to {end}.")
+    if not 0 <= handling < np.inf:
+        raise InputError(f"handling_minutes must be zero or more, not {handling}.")
+    if timezone:
         try:
-            ZoneInfo(instance.timezone)
+            ZoneInfo(timezone)
         except (KeyError, ValueError, OSError):
-            raise InputError(f"Unknown timezone '{instance.timezone}'. Use one like Europe/Oslo.") from None
+            raise InputError(f"Unknown timezone '{timezone}'. Use one like Europe/Oslo.") from None
 
 
-def _check_stations(stations: pd.DataFrame) -> None:
+def check_holidays(holidays: Sequence[str]) -> None:
+    if wrong := [day for day in holidays if not (isinstance(day, str) and _is_iso_date(day))]:
+        raise InputError(f"The holiday '{wrong[0]}' is not a date like 2024-05-31.")
+
+
+def check_zones(zones: Mapping[str, Sequence[str]], station_ids: set[str]) -> None:
+    for zone, members in zones.items():
+        if not members:
+            raise InputError(f"Zone '{zone}' has no stations.")
+        if unknown := [member for member in members if member not in station_ids]:
+            raise InputError(f"Zone '{zone}' lists '{unknown[0]}', which is not a station.")
+
+
+def check_stations(stations: pd.DataFrame) -> None:
     _require_columns("stations", stations, STATION_COLUMNS)
     if not 1 <= len(stations) <= MAX_STATIONS:
         raise InputError(f"An instance has 1 to {MAX_STATIONS:,} stations, not {len(stations):,}.")
@@ -64,27 +73,36 @@ def _check_stations(stations: pd.DataFrame) -> None:
     _refuse("stations", stations["initial_bikes"], wrong, "is not a whole number from 0 to the capacity")
 
 
-def _check_trucks(instance: "Instance") -> None:
-    taken: set[str] = set()
-    for index, truck in enumerate(instance.trucks):
-        if not 1 <= truck.capacity <= MAX_CAPACITY:
-            raise InputError(f"Truck {index}: capacity must be 1 to {MAX_CAPACITY:,}, not {truck.capacity}.")
-        if not 0 <= truck.load <= truck.capacity:
-            raise InputError(f"Truck {index}: load must be 0 to {truck.capacity}, not {truck.load}.")
-        if truck.station_id not in instance.station_ids:
-            raise InputError(f"Truck {index} starts at '{truck.station_id}', which is not a station.")
-        if truck.station_id in taken:
-            raise InputError(f"Two trucks start at station '{truck.station_id}'. Each needs its own.")
-        taken.add(truck.station_id)
-    bikes = int(instance.stations["initial_bikes"].sum()) + sum(truck.load for truck in instance.trucks)
-    if bikes > instance.capacity.sum():
+def check_bikes_fit(bikes: int, docks: int) -> None:
+    if bikes > docks:
         raise InputError(
             f"There are more bikes ({bikes:,}, the trucks' loads included) than docks "
-            f"({instance.capacity.sum():,}). Use fewer bikes, or fewer or smaller trucks."
+            f"({docks:,}). Use fewer bikes, or fewer or smaller trucks."
         )
 
 
-def _check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
+def check_log_table(name: str, table: pd.DataFrame, capacity: pd.Series) -> None:
+    """One of LOG_COLUMNS. `capacity` is indexed by station id."""
+    _require_columns(name, table, LOG_COLUMNS[name])
+    if table.empty:
+        return
+    _check_known(name, table["station_id"], set(capacity.index), "is not a station")
+    _check_days(name, table["day"])
+    for column in set(LOG_COLUMNS[name]) - {"day", "station_id"}:
+        values = _numbers(name, table[column])
+        if column in ("bikes", "docks"):
+            wrong = (values % 1 != 0) | (np.abs(values) > MAX_CAPACITY)
+            _refuse(name, table[column], wrong, f"is not a whole number within ±{MAX_CAPACITY:,}")
+    if name == "stocks":
+        docks = capacity.reindex(table["station_id"].astype(str)).to_numpy()
+        wrong = (table["bikes"] < 0) | (table["bikes"] > docks)
+        _refuse(name, table["bikes"], wrong, "is not from 0 to the station's capacity")
+        _refuse(name, table["station_id"], table.duplicated(["day", "station_id"]), "appears twice that day")
+    if name == "outages":
+        _refuse(name, table["end"], table["end"] <= table["start"], "is not after start")
+
+
+def check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
     _require_columns("trips", trips, TRIP_COLUMNS)
     if not 1 <= len(trips) <= MAX_TRIPS:
         raise InputError(f"An instance has 1 to {MAX_TRIPS:,} trips, not {len(trips):,}.")
@@ -93,11 +111,12 @@ def _check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
         ("destination", station_ids, "is not a station"),
         ("split", set(SPLITS), "is neither train nor test"),
     ):
-        if unknown := set(_distinct_text("trips", trips[column])) - known:
-            _refuse("trips", trips[column], trips[column].isin(unknown), problem)
-    days = _distinct_text("trips", trips["day"])
-    if wrong := [day for day in days if not _is_iso_date(day)]:
-        _refuse("trips", trips["day"], trips["day"].isin(wrong), "is not a date like 2024-05-31")
+        _check_known("trips", trips[column], known, problem)
+    if "inferred" in trips and trips["inferred"].dtype != bool:
+        raise InputError(
+            f"In the trips table, inferred must be true or false, not {trips['inferred'].dtype}."
+        )
+    days = _check_days("trips", trips["day"])
     depart, arrive = _numbers("trips", trips["depart"]), _numbers("trips", trips["arrive"])
     _refuse("trips", trips["arrive"], arrive <= depart, "is not after depart")
 
@@ -109,11 +128,23 @@ def _check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
     _refuse("trips", trips["day"], (day_step == 0) & (split_step != 0), "is in both splits")
 
 
-def _check_travel(name: str, table: np.ndarray, stations: int) -> None:
-    if table.shape != (stations, stations):
-        raise InputError(f"The travel table '{name}' must be {stations} × {stations}, not {table.shape}.")
+def check_travel(name: str, table: np.ndarray, places: int) -> None:
+    if table.shape != (places, places):
+        raise InputError(f"The travel table '{name}' must be {places} × {places}, not {table.shape}.")
     if table.dtype.kind not in "iuf" or not np.isfinite(table).all() or (table < 0).any():
         raise InputError(f"The travel table '{name}' must hold finite numbers of zero or more.")
+
+
+def _check_known(name: str, column: pd.Series, known: set[str], problem: str) -> None:
+    if unknown := set(_distinct_text(name, column)) - known:
+        _refuse(name, column, column.isin(unknown), problem)
+
+
+def _check_days(name: str, column: pd.Series) -> list[str]:
+    days = _distinct_text(name, column)
+    if wrong := [day for day in days if not _is_iso_date(day)]:
+        _refuse(name, column, column.isin(wrong), "is not a date like 2024-05-31")
+    return days
 
 
 def _require_columns(name: str, table: pd.DataFrame, columns: tuple[str, ...]) -> None:
