@@ -1,0 +1,83 @@
+"""Replaying a trace: each row must come exactly when the rules ask for it, and say what they allow."""
+
+import csv
+
+from tests.oracle.episodes import DAY, episodes
+from tests.oracle.world import World
+
+COLUMNS = ("day", "minute", "truck", "decision", "station_id", "bikes")
+
+
+class Mismatch(AssertionError):
+    """A trace breaks the rules."""
+
+
+class Replay(World):
+    def __init__(self, instance, trips, dates, trace):
+        super().__init__(instance, trips, dates)
+        self.trace = [tuple(row[name] for name in COLUMNS) for row in trace]
+
+    def due(self, truck, decision):
+        """The trace's next (station_id, bikes), if that row is this decision's."""
+        for day, minute, *rest in self.trace[len(self.rows) : len(self.rows) + 1]:
+            if [DAY * self.dates.index(day) + minute, *rest[:2]] == [self.now, truck, decision]:
+                return rest[2:]
+        return None, 0
+
+    def load(self, truck):
+        return self.due(truck, "load")[1]
+
+    def drive(self, truck):
+        """Going home, and whatever writes no row, come of choosing the truck's own place."""
+        station_id, _ = self.due(truck, "drive")
+        return self.ids.index(station_id) if station_id in self.ids else self.vans[truck].station
+
+    def write(self, *row):
+        if self.trace[len(self.rows) : len(self.rows) + 1] != [written := self.row(*row)]:
+            raise self.mismatch(f"The rules give {written}.")
+        self.rows.append(written)
+
+    def mismatch(self, reason):
+        position = len(self.rows)
+        found = f"has {self.trace[position]}" if position < len(self.trace) else "ends"
+        return Mismatch(f"After {position} rows from {self.dates[0]}, the trace {found}. {reason}")
+
+
+def replay(instance, trips, trace, dates=None, operator=False):
+    """Play one episode's rows, each a dict. Without rows no truck moves."""
+    world = Replay(instance, trips, dates or [trace[0]["day"] if trace else None], trace)
+    if operator:
+        world.add_operator()
+    try:
+        world.play(Replay.load if trace else None, Replay.drive)
+    except ValueError as error:
+        raise world.mismatch(error) from None
+    if len(world.rows) < len(trace):
+        raise world.mismatch("The rules ask for no more.")
+    return world
+
+
+def replay_split(instance, split, trace, operator=False):
+    """Each day's measures, by its date."""
+    rows, days = {}, {}
+    for row in trace:
+        rows.setdefault(row["day"], []).append(row)
+    if [row["day"] for row in trace] != sorted(row["day"] for row in trace):
+        raise Mismatch("The trace's days are out of order.")
+    for trips, dates in episodes(instance, split):
+        world = replay(instance, trips, [row for day in dates for row in rows.pop(day, [])], dates, operator)
+        days |= zip(dates, world.days, strict=True)
+    if rows:
+        raise Mismatch(f"The trace has rows on {min(rows)}, which is not a {split} day.")
+    return days
+
+
+def read_trace(path):
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        reader = csv.DictReader(file, restval="")
+        if reader.fieldnames != list(COLUMNS):
+            raise Mismatch(f"A trace has the columns {','.join(COLUMNS)}.")
+        return [
+            row | {"minute": float(row["minute"]), "truck": int(row["truck"]), "bikes": int(row["bikes"])}
+            for row in reader
+        ]
