@@ -15,9 +15,13 @@ if TYPE_CHECKING:
     from bikeshare_env.evaluation import evaluate as evaluate
     from bikeshare_env.instance import Instance as Instance
     from bikeshare_env.instance.catalog import load_instance as load_instance
+    from bikeshare_env.instance.fleet import Depot as Depot
+    from bikeshare_env.instance.fleet import Shift as Shift
+    from bikeshare_env.instance.fleet import Truck as Truck
     from bikeshare_env.instance.folder import save_instance as save_instance
     from bikeshare_env.instance.synthetic import generate as generate
     from bikeshare_env.policies.baselines import baseline as baseline
+    from bikeshare_env.readers.importing.library import import_trips as import_trips
     from bikeshare_env.simulator.policy import Policy as Policy
     from bikeshare_env.simulator.state import Decisions as Decisions
     from bikeshare_env.simulator.state import Role as Role
@@ -25,15 +29,19 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Decisions": "simulator.state",
+    "Depot": "instance.fleet",
     "InputError": "errors",
     "Instance": "instance",
     "Policy": "simulator.policy",
     "Result": "evaluation",
     "Role": "simulator.state",
+    "Shift": "instance.fleet",
     "State": "simulator.state",
+    "Truck": "instance.fleet",
     "baseline": "policies.baselines",
     "evaluate": "evaluation",
     "generate": "instance.synthetic",
+    "import_trips": "readers.importing.library",
     "load_instance": "instance.catalog",
     "save_instance": "instance.folder",
 }

@@ -1,6 +1,10 @@
 """Seeded look-alikes of the paper's two cities (docs/model.md)."""
 
+import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +12,26 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.starting_stocks import with_fleet, with_static_stocks
+from bikeshare_env.instance.days import is_weekend
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.starting_stocks import with_static_stocks
 from bikeshare_env.instance.validation import MAX_STATIONS
+from bikeshare_env.readers.importing.ledger import Ledger
+from bikeshare_env.readers.operations.depots import check_depots
+from bikeshare_env.readers.operations.tables import (
+    DepotSource,
+    FleetSource,
+    HolidaySource,
+    ZoneSource,
+    read_operations,
+)
+from bikeshare_env.readers.stations import Station
 
 STATIONS, TRUCKS, TRUCK_CAPACITY, BIKES = 60, 4, 40, 608
 CENTRE_DOCKS, OUTER_DOCKS = 40, 20
 SIDE_KM, CENTRE_SD_KM, MINUTES_PER_KM = 16.0, 1.1, 2.0
 DAYS, TRAINING_DAYS = 150, 100
+FIRST_DAY = date(2024, 1, 1)
 START_MINUTE, END_MINUTE = 420, 660
 COMMUTE_PROBABILITY = 0.85
 MAX_TRIPS_PER_DAY = 500_000
@@ -44,6 +61,10 @@ class TripMix(NamedTuple):
     by_night: float
 
 
+# A weekend's riders of each kind, as multiples of a weekday's. They are ours: the paper has no weekends.
+WEEKDAY, WEEKEND = TripMix(1.0, 1.0, 1.0, 1.0), TripMix(0.15, 0.15, 2.0, 1.0)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A city at 60 stations. Only `trips_per_day` is calibrated: see benchmarks/calibration.py."""
@@ -69,8 +90,19 @@ def generate(
     stations: int = STATIONS,
     trips_per_day: int | None = None,
     trucks: int | None = None,
+    all_day: bool = False,
+    fleet: FleetSource | None = None,
+    depots: DepotSource | None = None,
+    zones: ZoneSource | None = None,
+    holidays: HolidaySource | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Instance:
-    """Make gt1, gt2 or gt1-rush. Bikes, and by default trips and trucks, grow with the stations."""
+    """Make gt1, gt2 or gt1-rush. Bikes, and by default trips and trucks, grow with the stations.
+
+    `all_day` makes unbroken days with weekends; docs/shifts.md describes it and the four tables.
+    """
+    if fleet is not None and trucks is not None:
+        raise InputError("--fleet lists the trucks itself. Leave out --trucks.")
     if name not in RECIPES:
         raise InputError(f"Unknown city '{name}'. {suggest(name, RECIPES)}")
     recipe, scale = RECIPES[name], stations / STATIONS
@@ -82,26 +114,56 @@ def generate(
         raise InputError(f"Trips a day must be 1 to {MAX_TRIPS_PER_DAY:,}, not {trips_per_day:,}.")
     if seed < 0:
         raise InputError(f"The seed must be zero or more, not {seed}.")
+    if trucks < 0 or trucks > stations:
+        raise InputError(
+            f"Each truck starts at a station of its own: use 0 to {stations} trucks, not {trucks}."
+        )
+    window, ledger = (0, DAY_MINUTES) if all_day else (START_MINUTE, END_MINUTE), Ledger()
+    operations = read_operations(fleet, depots, zones, holidays, window, ledger)
 
     # Separate streams, so that the map does not depend on the demand.
     map_rng, trip_rng = np.random.default_rng(seed).spawn(2)
     central = max(1, round(recipe.centre_stations * scale))
     places = _draw_places(map_rng, recipe, stations, central)
-    km = np.linalg.norm(places[:, None] - places[None], axis=-1)
     table = _station_table(places, central)
+    listed = [
+        Station(row.station_id, row.name, row.lat, row.lon, row.capacity, {}) for row in table.itertuples()
+    ]
+    check_depots(operations.depots, listed)
+    bases = tuple(one.depot for one in operations.depots)
+    places = np.vstack([places, *(KM_PER_DEGREE * np.array([depot.lon, depot.lat]) for depot in bases)])
+    km = np.linalg.norm(places[:, None] - places[None], axis=-1)
+    days = _calendar(all_day, {str(day) for day in operations.holidays})
     instance = Instance(
         name=name,
         timezone="UTC",
-        start_minute=START_MINUTE,
-        end_minute=END_MINUTE,
+        start_minute=window[0],
+        end_minute=window[1],
         handling_minutes=1.0,
         trucks=(),
         stations=table,
-        trips=_draw_trips(trip_rng, recipe.mix, trips_per_day, list(table["station_id"]), central),
+        trips=_draw_trips(
+            trip_rng, recipe.mix, trips_per_day, list(table["station_id"]), central, days, window
+        ),
         km=km,
         minutes=MINUTES_PER_KM * km,
+        carry_over=all_day,
+        depots=bases,
     )
-    return with_fleet(with_static_stocks(instance, round(BIKES * scale)), trucks, TRUCK_CAPACITY)
+    instance = with_static_stocks(
+        operations.with_zones_and_holidays(instance, listed, ledger), round(BIKES * scale)
+    )
+    instance = operations.with_trucks(instance, trucks, TRUCK_CAPACITY, ledger)
+    for warning in ledger.warnings:
+        warn(warning)
+    return instance
+
+
+def _calendar(with_weekends: bool, holidays: Collection[str]) -> dict[str, TripMix]:
+    """The city's dates, each with how much of every kind of trip it has."""
+    dates = (FIRST_DAY + timedelta(days) for days in count())
+    kinds = ((str(day), WEEKEND if is_weekend(day, holidays) else WEEKDAY) for day in dates)
+    return dict(islice((day for day in kinds if with_weekends or day[1] is WEEKDAY), DAYS))
 
 
 def _draw_places(rng: np.random.Generator, recipe: Recipe, stations: int, central: int) -> np.ndarray:
@@ -133,7 +195,13 @@ def _draw_pairs(rng: np.random.Generator, first: int, last: int, count: int) -> 
 
 
 def _draw_trips(
-    rng: np.random.Generator, mix: TripMix, trips_per_day: int, ids: list[str], central: int
+    rng: np.random.Generator,
+    mix: TripMix,
+    trips_per_day: int,
+    ids: list[str],
+    central: int,
+    calendar: dict[str, TripMix],
+    window: tuple[int, int],
 ) -> pd.DataFrame:
     stations = len(ids)
     to_centre, to_outer = (round(share * trips_per_day / (2 * COMMUTE_PROBABILITY)) for share in mix[:2])
@@ -141,25 +209,28 @@ def _draw_trips(
     commuters = np.hstack([np.stack(centre_pairs), _draw_pairs(rng, central, stations, to_outer)])
 
     days = []
-    for day in range(DAYS):
+    for day, kind in enumerate(calendar.values()):
         weather = np.clip(rng.normal(1, 0.07), 0.5, 1.17)
-        riding = commuters[:, rng.random(commuters.shape[1]) < COMMUTE_PROBABILITY * weather]
+        commuting = COMMUTE_PROBABILITY * np.repeat(kind[:2], [to_centre, to_outer])
+        riding = commuters[:, rng.random(commuters.shape[1]) < commuting * weather]
         groups = [(riding, TO_WORK), (riding[::-1], TO_HOME)]
-        for share, departures in ((mix.by_day, BY_DAY), (mix.by_night, BY_NIGHT)):
+        for share, departures in (
+            (mix.by_day * kind.by_day, BY_DAY),
+            (mix.by_night * kind.by_night, BY_NIGHT),
+        ):
             groups.append(
                 (_draw_pairs(rng, 0, stations, rng.poisson(share * trips_per_day * weather)), departures)
             )
         pairs = np.hstack([pair for pair, _ in groups])
         depart = np.concatenate([departures.draw(rng, pair.shape[1]) for pair, departures in groups])
-        kept = np.flatnonzero((depart >= START_MINUTE) & (depart < END_MINUTE))
+        kept = np.flatnonzero((depart >= window[0]) & (depart < window[1]))
         kept = kept[np.argsort(depart[kept], kind="stable")]
         days.append((np.full(len(kept), day), *pairs[:, kept], depart[kept]))
 
     day_index, origin, destination, depart = (np.concatenate(column) for column in zip(*days, strict=True))
-    dates = pd.bdate_range("2024-01-01", periods=DAYS).strftime("%Y-%m-%d")
     return pd.DataFrame(
         {
-            "day": pd.Categorical.from_codes(day_index, dates),
+            "day": pd.Categorical.from_codes(day_index, list(calendar)),
             "split": pd.Categorical.from_codes((day_index >= TRAINING_DAYS).astype(int), ["train", "test"]),
             "origin": pd.Categorical.from_codes(origin, ids),
             "destination": pd.Categorical.from_codes(destination, ids),

@@ -141,20 +141,25 @@ def _station(record: Record, key: str, codes: dict[str, str]) -> Station:
 
 
 def _position(record: Record) -> tuple[float, float]:
+    mend = "Use decimal degrees. If the columns are swapped, use --column lat=HEADER --column lon=HEADER."
+    position = coordinates(record, mend)
+    # Zero stands for unknown, but the Greenwich meridian runs through real cities.
+    return (math.nan, math.nan) if position is None or position[0] == 0 or position == (-1, -1) else position
+
+
+def coordinates(record: Record, mend: str) -> tuple[float, float] | None:
+    """The row's lat and lon, from two cells or from one."""
     if not record.has("lat") and (pair := _PAIR.fullmatch(record.text("position"))):
         lat, lon = (pair[3], pair[2]) if pair[1] else (pair[2], pair[3])
         record = Record(record.where, {"lat": lat, "lon": lon})
     if not record.has("lat") or not record.has("lon"):
-        return math.nan, math.nan
-    position = _degrees(record, "lat", 90), _degrees(record, "lon", 180)
-    # Zero stands for unknown, but the Greenwich meridian runs through real cities.
-    return (math.nan, math.nan) if position[0] == 0 or position == (-1, -1) else position
+        return None
+    return _degrees(record, "lat", 90, mend), _degrees(record, "lon", 180, mend)
 
 
-def _degrees(record: Record, role: str, limit: int) -> float:
+def _degrees(record: Record, role: str, limit: int, mend: str) -> float:
     text = record.text(role).upper()
     degrees = to_number(text.strip("°NSEW "))
     if degrees is None or abs(degrees) > limit:
-        mend = "Use decimal degrees. If the columns are swapped, use --column lat=HEADER --column lon=HEADER."
         raise record.error(role, f"is not a number within ±{limit}", mend)
     return -abs(degrees) if "S" in text or "W" in text else degrees

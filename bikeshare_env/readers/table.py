@@ -7,7 +7,7 @@ from pathlib import Path
 from bikeshare_env.errors import InputError
 from bikeshare_env.readers.cells import clean, fold, is_nothing, shown, to_count, to_number
 from bikeshare_env.readers.grids.formats import grids_of
-from bikeshare_env.readers.grids.grid import Batch, Grid
+from bikeshare_env.readers.grids.grid import Batch, Grid, HeaderScore
 from bikeshare_env.readers.grids.sources import open_file
 from bikeshare_env.readers.header import Header, Vocabulary
 
@@ -44,27 +44,45 @@ class Record:
 
 
 def read_table(
-    path: Path, headers: Mapping[str, Sequence[str]], optional: Collection[str] = ()
+    path: Path,
+    headers: Mapping[str, Sequence[str]],
+    optional: Collection[str] = (),
+    encoding: str | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> list[Record]:
-    """The rows of the table with these roles. A role is headed by its name or by one of its `headers`."""
+    """The rows of the table with these roles. A role is headed by its name or by one of its `headers`.
+
+    `warn` hears of the other columns, since one of them may be an optional role misspelt.
+    """
     vocabulary = Vocabulary({role: [role, *titles] for role, titles in headers.items()})
     required = [role for role in headers if role not in optional]
     tables = find_tables(
         str(path),
-        grids_in(path, vocabulary),
+        grids_in(path, vocabulary, encoding),
         vocabulary,
         lambda roles: [role for role in required if role not in roles],
-        f"Give it a header row with {', '.join(headers)}.",
+        f"Give it a header row with {', '.join(list(headers)[:7])}.",
     )
-    found = [records_of(grid, header) for grid, header in tables]
+    found = []
+    for grid, header in tables:
+        found.append(records_of(grid, header))
+        read = {columns[0] for columns in header.columns.values()}
+        others = [header.title(column) for column in range(len(header.row.cells)) if column not in read]
+        if warn and any(others):
+            titles = ", ".join(shown(title) for title in others[:10] if title)
+            warn(
+                f"{grid.name}: columns that are not read: {titles}. The known ones are {', '.join(headers)}."
+            )
     if len(found) > 1:
         raise InputError(f"{path} holds {len(found)} tables with these columns. Keep only the one to use.")
     return found[0]
 
 
-def grids_in(path: Path, vocabulary: Vocabulary) -> Iterator[Grid]:
+def grids_in(
+    path: Path, vocabulary: Vocabulary, encoding: str | None = None, score: HeaderScore | None = None
+) -> Iterator[Grid]:
     for source in open_file(path):
-        yield from grids_of(source, vocabulary.score)
+        yield from grids_of(source, score or vocabulary.score, encoding)
 
 
 def find_tables(

@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from jobs.terminal.console import results
+from jobs.commands.import_trips import AllDayOption, DepotsOption, FleetOption, HolidaysOption, ZonesOption
+from jobs.terminal.console import results, warn
 
 
 def generate(
@@ -15,18 +16,36 @@ def generate(
         int | None, typer.Option(help="Over 24 hours. Default: in step with the stations.")
     ] = None,
     trucks: Annotated[int | None, typer.Option(help="Default: one for every 15 stations.")] = None,
+    all_day: AllDayOption = False,
+    fleet: FleetOption = None,
+    depots: DepotsOption = None,
+    zones: ZonesOption = None,
+    holidays: HolidaysOption = None,
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
     from bikeshare_env.instance import synthetic
     from bikeshare_env.instance.folder import save_instance
+    from bikeshare_env.readers.operations.overview import describe_fleet, fleet_overview
     from bikeshare_env.support.files import require_unused
 
     require_unused(out)
     instance = synthetic.generate(
-        city, seed=seed, stations=stations, trips_per_day=trips_per_day, trucks=trucks
+        city,
+        seed=seed,
+        stations=stations,
+        trips_per_day=trips_per_day,
+        trucks=trucks,
+        all_day=all_day,
+        fleet=fleet,
+        depots=depots,
+        zones=zones,
+        holidays=holidays,
+        warn=warn,
     )
     save_instance(instance, out)
     results.print(
         f"Wrote {out}: {len(instance.stations):,} stations, {len(instance.trucks):,} trucks, "
         f"{instance.trips['day'].nunique()} days and {len(instance.trips):,} trips in the window."
     )
+    for line in describe_fleet(fleet_overview(instance)):
+        results.print(line, soft_wrap=True)

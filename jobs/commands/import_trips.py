@@ -14,6 +14,20 @@ def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
+AllDayOption = Annotated[
+    bool,
+    typer.Option("--all-day", help="All 24 hours of every day, with stocks and trucks carried overnight."),
+]
+FleetOption = Annotated[
+    Path | None, _option("FILE", "A row for each shift: truck, capacity, days, shift, break, depot, zone.")
+]
+DepotsOption = Annotated[Path | None, _option("FILE", "Where trucks are based: depot_id, lat, lon.")]
+ZonesOption = Annotated[Path | None, _option("FILE", "Each zone's stations: station_id, zone.")]
+HolidaysOption = Annotated[
+    str | None, _option("FILE|COUNTRY", "Days that count as weekends: a file of dates, or a code like US-CA.")
+]
+
+
 def import_trips(
     trips: Annotated[list[Path], typer.Argument(help="Files, archives or folders of trips, as downloaded.")],
     out: Annotated[Path, _option("DIR", "A new or empty folder for the instance.")],
@@ -39,9 +53,14 @@ def import_trips(
     ] = None,
     default_capacity: Annotated[int | None, _option("N", "Docks of stations with none or zero.")] = None,
     window: Annotated[
-        str, _option("HH:MM-HH:MM", "The part of each day to keep, in local time.")
-    ] = "07:00-11:00",
-    days: Annotated[str, _option("weekdays|weekends|all", "The days of the week to keep.")] = "weekdays",
+        str | None,
+        _option("HH:MM-HH:MM", "The part of each day to keep, in local time; by default 07:00-11:00."),
+    ] = None,
+    days: Annotated[
+        str | None, _option("weekdays|weekends|all", "The days to keep; by default weekdays.")
+    ] = None,
+    all_day: AllDayOption = False,
+    holidays: HolidaysOption = None,
     first_day: Annotated[str | None, _option("YYYY-MM-DD", "The first day to keep.", "--from")] = None,
     last_day: Annotated[str | None, _option("YYYY-MM-DD", "The last day to keep.", "--to")] = None,
     bbox: Annotated[str | None, _option("W,S,E,N", "Keep the stations in this box of degrees.")] = None,
@@ -57,7 +76,10 @@ def import_trips(
         float | None, _option("X", "The share of the days that train; by default 2/3.")
     ] = None,
     trucks: Annotated[int | None, _option("N", "By default one for every 20 stations.")] = None,
-    truck_capacity: Annotated[int, _option("N", "Bikes that a truck holds.")] = 20,
+    truck_capacity: Annotated[int | None, _option("N", "Bikes that a truck holds; by default 20.")] = None,
+    fleet: FleetOption = None,
+    depots: DepotsOption = None,
+    zones: ZonesOption = None,
     handling_minutes: Annotated[float, _option("X", "Minutes to load or unload one bike.")] = 1.0,
     bikes: Annotated[int | None, _option("N", "Bikes in docks; by default half the docks.")] = None,
     starting_stocks: Annotated[
@@ -79,26 +101,26 @@ def import_trips(
     from bikeshare_env.support.files import require_unused
 
     require_unused(out)
-    chosen = options.ImportOptions(
+    chosen = options.parse_options(
         name=name or out.resolve().name,
         columns=tuple(map(options.parse_column, column or ())),
         encoding=encoding,
         timezone=timezone,
         utc=utc,
-        date_order=date_order and date_order.lower(),
+        date_order=date_order,
         duration_unit=duration_unit,
         join_on=join_on,
         default_capacity=default_capacity,
-        window=options.parse_window(window),
+        window=window,
         days=days,
-        first_day=None if first_day is None else options.parse_day("--from", first_day),
-        last_day=None if last_day is None else options.parse_day("--to", last_day),
-        bbox=None if bbox is None else options.parse_bbox(bbox),
+        first_day=first_day,
+        last_day=last_day,
+        bbox=bbox,
         only_stations=only_stations,
         drop_identical=drop_identical,
         demand_multiplier=demand_multiplier,
         seed=seed,
-        train_share=options.ImportOptions.train_share if train_share is None else train_share,
+        train_share=train_share,
         trucks=trucks,
         truck_capacity=truck_capacity,
         handling_minutes=handling_minutes,
@@ -108,6 +130,11 @@ def import_trips(
         detour=detour,
         speed=speed,
         stop_minutes=stop_minutes,
+        all_day=all_day,
+        fleet=fleet,
+        depots=depots,
+        zones=zones,
+        holidays=holidays,
     )
     columns = (*Progress.get_default_columns(), DownloadColumn())
     with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:

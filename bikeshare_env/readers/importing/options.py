@@ -2,9 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 from zoneinfo import available_timezones
 
 from bikeshare_env.errors import InputError, suggest
@@ -13,6 +15,10 @@ from bikeshare_env.readers.cells import shown, to_number
 from bikeshare_env.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.readers.text import require_encoding
 
+if TYPE_CHECKING:
+    from bikeshare_env.readers.operations.tables import DepotSource, FleetSource, HolidaySource, ZoneSource
+
+WHOLE_DAY = (0, 1440)
 WEEKDAYS = {"weekdays": (0, 1, 2, 3, 4), "weekends": (5, 6), "all": (0, 1, 2, 3, 4, 5, 6)}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 SECONDS_IN = {"milliseconds": 0.001, "seconds": 1.0, "minutes": 60.0}
@@ -64,6 +70,11 @@ class ImportOptions:
     detour: float = 1.3
     speed: float = 20.0
     stop_minutes: float = 2.0
+    all_day: bool = False
+    fleet: "FleetSource | None" = None
+    depots: "DepotSource | None" = None
+    zones: "ZoneSource | None" = None
+    holidays: "HolidaySource | None" = None
 
     def __post_init__(self) -> None:
         for field, (least, most) in _RANGES.items():
@@ -94,6 +105,41 @@ class ImportOptions:
             raise InputError(
                 "--bikes cannot be used with a file of --starting-stocks, which sets the bikes itself."
             )
+        if self.all_day and (self.window, self.days) != (WHOLE_DAY, "all"):
+            raise InputError(
+                "--all-day means the window 00:00-24:00 on every day of the week, with days that carry over. "
+                f"Leave out {'--days' if self.window == WHOLE_DAY else '--window'}, or leave out --all-day."
+            )
+
+
+def parse_options(**given: Any) -> ImportOptions:
+    """Options as a user gives them, on the command line or in Python. None stands for the default."""
+    known = [field.name for field in fields(ImportOptions)]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"An import has no option {shown(unknown[0])}. {suggest(unknown[0], known)}")
+    given = {name: value for name, value in given.items() if value is not None}
+    if "fleet" in given and (others := [name for name in ("trucks", "truck_capacity") if name in given]):
+        raise InputError(f"--fleet lists the trucks itself. Leave out --{others[0].replace('_', '-')}.")
+    parsers = {
+        "window": parse_window,
+        "first_day": lambda text: parse_day("--from", text),
+        "last_day": lambda text: parse_day("--to", text),
+        "bbox": parse_bbox,
+        "date_order": str.lower,
+        "travel": Path,
+    }
+    given |= {name: parse(given[name]) for name, parse in parsers.items() if isinstance(given.get(name), str)}
+    given |= {
+        name: str(given[name])
+        for name in ("only_stations", "starting_stocks")
+        if isinstance(given.get(name), Path)
+    }
+    if isinstance(ids := given.get("only_stations"), list | tuple | set):
+        given["only_stations"] = ",".join(map(str, ids))
+    if isinstance(columns := given.get("columns"), Mapping):
+        given["columns"] = tuple(columns.items())
+    whole_days: dict[str, Any] = {"window": WHOLE_DAY, "days": "all"} if given.get("all_day") else {}
+    return ImportOptions(**whole_days | given)
 
 
 def parse_window(text: str) -> tuple[int, int]:

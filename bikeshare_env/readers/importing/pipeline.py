@@ -10,7 +10,6 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.instance.validation import MAX_STATIONS
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.fetch import label
@@ -27,6 +26,8 @@ from bikeshare_env.readers.importing.travel import travel_tables
 from bikeshare_env.readers.importing.trip_files import Progress, read_trip_files
 from bikeshare_env.readers.importing.trip_table import scale_demand, trip_table
 from bikeshare_env.readers.known_headers import STATION_HEADERS
+from bikeshare_env.readers.operations.depots import check_depots
+from bikeshare_env.readers.operations.tables import Operations, read_operations
 from bikeshare_env.readers.stations import Station, read_stations
 
 STATIONS_PER_TRUCK = 20
@@ -43,7 +44,9 @@ def import_instance(
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
     ledger = Ledger()
     listed = _read_list(stations, options, ledger)
-    schedule = Schedule(options, ledger)
+    tables = options.fleet, options.depots, options.zones, options.holidays
+    operations = read_operations(*tables, options.window, ledger, options.date_order, options.encoding)
+    schedule = Schedule(options, operations.holidays, ledger)
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
     files = read_trip_files(paths, real_labels, options, schedule, ledger, progress)
     if not files:
@@ -59,7 +62,7 @@ def import_instance(
         trips = scale_demand(trips, options)
     trips = trip_table(trips, [listed[index].station_id for index in used], options)
 
-    instance = _assemble(trips, listed, used, options, ledger)
+    instance = _assemble(trips, listed, used, operations, options, ledger)
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
     review(instance, ledger)
@@ -146,11 +149,18 @@ def _select(
 
 
 def _assemble(
-    trips: pd.DataFrame, listed: list[Station], used: np.ndarray, options: ImportOptions, ledger: Ledger
+    trips: pd.DataFrame,
+    listed: list[Station],
+    used: np.ndarray,
+    operations: Operations,
+    options: ImportOptions,
+    ledger: Ledger,
 ) -> Instance:
     fields = ("station_id", "name", "lat", "lon", "capacity")
     stations = pd.DataFrame({field: [getattr(listed[index], field) for index in used] for field in fields})
-    km, minutes = travel_tables(listed, used, options, ledger)
+    check_depots(operations.depots, [listed[index] for index in used])
+    depots = tuple(one.depot for one in operations.depots)
+    km, minutes = travel_tables(listed, used, depots, options, ledger)
     instance = Instance(
         name=options.name,
         timezone=options.timezone,
@@ -162,10 +172,13 @@ def _assemble(
         trips=trips,
         km=km,
         minutes=minutes,
+        carry_over=options.all_day,
+        depots=depots,
     )
+    instance = operations.with_zones_and_holidays(instance, listed, ledger)
     instance = with_starting_stocks(instance, listed, used, options, ledger)
     trucks = math.ceil(len(used) / STATIONS_PER_TRUCK) if options.trucks is None else options.trucks
-    return with_fleet(instance, trucks, options.truck_capacity)
+    return operations.with_trucks(instance, trucks, options.truck_capacity, ledger)
 
 
 def _nothing_kept(ledger: Ledger, schedule: Schedule, listed: list[Station]) -> InputError:

@@ -1,5 +1,7 @@
 """Rows to local time, and which of them depart in the chosen days and window."""
 
+import calendar
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import numpy as np
@@ -19,8 +21,9 @@ EPOCH = date(1970, 1, 1)
 class Schedule:
     """Sifts batches of rows by time, and remembers when all of them started."""
 
-    def __init__(self, options: ImportOptions, ledger: Ledger) -> None:
+    def __init__(self, options: ImportOptions, holidays: Collection[date], ledger: Ledger) -> None:
         self._options, self._ledger = options, ledger
+        self._holidays = np.array([(day - EPOCH).days for day in holidays], np.int64)
         self._by_hour = np.zeros(24, np.int64)
         self._on_the_hour = 0
         self._days: set[int] = set()
@@ -45,7 +48,10 @@ class Schedule:
             (limit - EPOCH).days for limit in (options.first_day or date.min, options.last_day or date.max)
         )
         drop(Drop.OUTSIDE_DATES, kept, (day < first) | (day > last))
-        drop(Drop.OTHER_WEEKDAY, kept, ~np.isin((day + EPOCH.weekday()) % 7, WEEKDAYS[options.days]))
+        weekday = (day + EPOCH.weekday()) % 7
+        if len(self._holidays):
+            weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
+        drop(Drop.OTHER_WEEKDAY, kept, ~np.isin(weekday, WEEKDAYS[options.days]))
         drop(Drop.OUTSIDE_WINDOW, kept, outside)
 
         end = raw.end.in_order(order) if isinstance(raw.end, Stamps) else raw.end

@@ -4,6 +4,7 @@ from typing import Any
 
 from bikeshare_env.instance import Instance
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
+from bikeshare_env.readers.operations.overview import describe_fleet, fleet_overview
 
 CENSORED_DEMAND = (
     "Recorded trips leave out the riders who found no bike, so real demand is higher, and most of all where "
@@ -23,6 +24,7 @@ def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
         "trips": len(instance.trips),
         "bikes": int(instance.stations["initial_bikes"].sum()),
         "trucks": len(instance.trucks),
+        **fleet_overview(instance),
         "train_days": len(days) - len(test_days),
         "test_days": len(test_days),
         "first_day": days["day"].iloc[0],
@@ -52,6 +54,7 @@ def describe(summary: dict[str, Any]) -> str:
         f"Imported {summary['instance']}: {made}.",
         f"Days: {summary['first_day']} to {summary['last_day']}; {summary['train_days']} to train{tested}.",
         f"Fleet: {_counted(summary['bikes'], 'bikes')} in docks, {_counted(summary['trucks'], 'trucks')}.",
+        *describe_fleet(summary),
         "",
         f"Read {_counted(summary['rows'], 'rows')} from {_counted(len(summary['files']), 'files')}:",
         f"{summary['kept']:>{width},}  kept",

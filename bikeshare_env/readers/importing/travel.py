@@ -1,13 +1,14 @@
 """The trucks' travel tables: estimated from coordinates, or the user's own."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.fleet import Depot
 from bikeshare_env.readers.cells import clean, is_nothing, shown, to_number
 from bikeshare_env.readers.header import Vocabulary
 from bikeshare_env.readers.importing.ledger import Ledger
@@ -15,6 +16,7 @@ from bikeshare_env.readers.importing.network import StationFinder
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.stamps import by_value
 from bikeshare_env.readers.known_headers import TRIP_HEADERS
+from bikeshare_env.readers.spellings import Matcher
 from bikeshare_env.readers.stations import Station
 from bikeshare_env.readers.table import find_tables, grids_in, whole_batches
 
@@ -41,14 +43,15 @@ def great_circle_km(lat: np.ndarray, lon: np.ndarray, to_lat: np.ndarray, to_lon
 
 
 def travel_tables(
-    listed: list[Station], used: np.ndarray, options: ImportOptions, ledger: Ledger
+    listed: list[Station], used: np.ndarray, depots: Sequence[Depot], options: ImportOptions, ledger: Ledger
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`km` and `minutes` between the `used` ones of the listed stations."""
-    lat, lon = np.array([(listed[index].lat, listed[index].lon) for index in used]).T
-    km = np.empty((len(used), len(used)))
-    for row in range(len(used)):  # whole tables of intermediate results would take gigabytes
+    """`km` and `minutes` between the `used` ones of the listed stations, and then the depots."""
+    places: list[Station | Depot] = [*(listed[index] for index in used), *depots]
+    lat, lon = np.array([(place.lat, place.lon) for place in places]).T
+    km = np.empty((len(places), len(places)))
+    for row in range(len(places)):  # whole tables of intermediate results would take gigabytes
         km[row] = options.detour * great_circle_km(lat[row], lon[row], lat, lon)
-    own = None if options.travel is None else _read_own(options.travel, listed, used, ledger)
+    own = None if options.travel is None else _read_own(options.travel, listed, used, depots, ledger)
     if own is not None:
         np.copyto(km, own[0], where=~np.isnan(own[0]))
     minutes = km * (60 / options.speed)
@@ -60,35 +63,45 @@ def travel_tables(
     return km, minutes
 
 
-def _read_own(path: Path, listed: list[Station], used: np.ndarray, ledger: Ledger) -> np.ndarray:
+def _read_own(
+    path: Path, listed: list[Station], used: np.ndarray, depots: Sequence[Depot], ledger: Ledger
+) -> np.ndarray:
     """[km or minutes, origin, destination], NaN where the file gives neither direction."""
     vocabulary, finder = Vocabulary(_HEADERS), StationFinder(listed)
     position = {int(index): row for row, index in enumerate(used)}
-    own = np.full((2, len(used), len(used)), np.nan)
+    stations, depot_finder = len(used), Matcher(depot.depot_id for depot in depots)
+    own = np.full((2, stations + len(depots), stations + len(depots)), np.nan)
     mend = "Give it a row for each drive, with the columns origin, destination, minutes and, if known, km."
     for grid, header in find_tables(str(path), grids_in(path, vocabulary), vocabulary, _lacking, mend):
         columns = {role: found[0] for role, found in header.columns.items()}
         for batch in whole_batches(grid, header, list(columns.values())):
             ends = pa.concat_arrays([batch.columns[columns[role]] for role in ("origin", "destination")])
             encoded = ends.dictionary_encode()
-            found = finder.find_all([clean(text) for text in encoded.dictionary.to_pylist()])
-            rows = np.array([-1 if index is None else position.get(index, -1) for index in found], int)
+            texts = [clean(text) for text in encoded.dictionary.to_pylist()]
+            rows = np.array(
+                [-1 if one is None else position.get(one, -1) for one in finder.find_all(texts)], int
+            )
+            for index, text in enumerate(texts):
+                depot = depot_finder.find(text)
+                if depot is not None and (rows[index] < 0 or text == depots[depot].depot_id):
+                    rows[index] = stations + depot
             origin, destination = rows[encoded.indices.to_numpy()].reshape(2, -1)
             for role in (role for role in _UNITS if role in columns):
-                texts = batch.columns[columns[role]]
-                values = by_value(texts, _amount, float)
+                cells = batch.columns[columns[role]]
+                values = by_value(cells, _amount, float)
                 wanted = (origin >= 0) & (destination >= 0) & ~np.isnan(values)
                 if len(wrong := np.flatnonzero(wanted & (values < 0))):
                     raise InputError(
                         f"{grid.name}, {grid.unit} {batch.lines[wrong[0]]}: {role} "
-                        f"{shown(texts[wrong[0]].as_py())} is not a number of zero or more. Correct it."
+                        f"{shown(cells[wrong[0]].as_py())} is not a number of zero or more. Correct it."
                     )
                 own[_UNITS[role][0], origin[wanted], destination[wanted]] = _UNITS[role][1] * values[wanted]
     for table in own:
         np.copyto(table, table.T.copy(), where=np.isnan(table))
         np.fill_diagonal(table, np.nan)
-    pairs, given = len(used) * (len(used) - 1), int((~np.isnan(own)).any(axis=0).sum())
-    if pairs and not given:
+    known = (~np.isnan(own)).any(axis=0)
+    pairs, given = stations * (stations - 1), int(known[:stations, :stations].sum())
+    if pairs and not known.any():
         raise InputError(
             f"{path} has no pair of the imported stations. Use ids like {shown(listed[used[0]].station_id)}."
         )
@@ -96,6 +109,12 @@ def _read_own(path: Path, listed: list[Station], used: np.ndarray, ledger: Ledge
         ledger.warn(
             f"{path} covers {given:,} of the {pairs:,} drives between stations. The rest are estimated."
         )
+    for depot, drives in zip(depots, known[stations:, :stations].sum(axis=1), strict=True):
+        if drives < stations:
+            ledger.warn(
+                f"{path} links the depot {shown(depot.depot_id)} to {drives:,} of the {stations:,} stations. "
+                "Its other drives are estimated."
+            )
     return own
 
 

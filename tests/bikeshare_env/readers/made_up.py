@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from bikeshare_env.readers.importing.options import ImportOptions
+from bikeshare_env.readers.importing.options import parse_options
 from bikeshare_env.readers.importing.pipeline import import_instance
 from bikeshare_env.readers.importing.summary import summarise
 
@@ -43,7 +43,7 @@ def imported(folder: Path, *trips: str | bytes | Path, stations: str | bytes | N
         one if isinstance(one, Path) else write(folder, f"trips{n}.csv", one) for n, one in enumerate(trips)
     ]
     listed = None if stations is None else write(folder, "stations.csv", stations)
-    instance, ledger = import_instance(paths, listed, ImportOptions(**options))
+    instance, ledger = import_instance(paths, listed, parse_options(**options))
     summary = summarise(instance, ledger)
     assert summary["trips"] == summary["kept"] or "demand_multiplier" in options, "a row is unaccounted for"
     return instance, summary
