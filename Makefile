@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
 .PHONY: train test lint install
 
@@ -18,7 +19,17 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED)
 
+# A venv whose Python is too old, or gone, is made again.
 $(INSTALLED): pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_ARGS) --constraint constraints.txt --editable ".[dev]"
+	@if ! $(BIN)/python $(NEW_ENOUGH) 2>/dev/null; then \
+	  $(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \
+	    echo "This needs Python 3.11 or later, which $(PYTHON) is not. Name one: make PYTHON=python3.11" >&2; \
+	    exit 2; }; \
+	  echo "Making $(VENV) with $$($(PYTHON) --version)."; \
+	  $(PYTHON) -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) $(VENV); \
+	fi
+	@$(BIN)/python -c "import pip" 2>/dev/null || $(BIN)/python -m ensurepip
+	@echo "Installing into $(VENV). On Linux, torch brings CUDA's libraries: a first download is several GB."
+	@echo "Without a GPU, PIP_ARGS='--extra-index-url URL' with PyTorch's CPU index avoids them."
+	$(BIN)/python -m pip install --disable-pip-version-check $(PIP_ARGS) --constraint constraints.txt --editable ".[dev]"
 	touch $@
