@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bikeshare_env.errors import InputError
@@ -39,11 +39,13 @@ def new_folder(folder: Path) -> Iterator[Path]:
             if file.is_file():
                 _flush(file)
         require_unused(folder)
-        if target == Path.cwd() or target.is_mount():
+        if target == Path.cwd() or os.path.ismount(target):
             # Neither can be swapped for another folder.
             for entry in list(draft.iterdir()):
                 shutil.move(entry, target)
         else:
+            if os.name == "nt" and target.exists():
+                target.rmdir()  # Windows does not replace even an empty folder
             draft.replace(target)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
@@ -85,5 +87,6 @@ def _draft_beside(path: Path) -> Path:
 
 
 def _flush(file: Path) -> None:
-    with file.open("rb") as handle:
+    # Windows syncs only a handle that may write. A copy of a read-only file has none, and goes without.
+    with suppress(PermissionError), file.open("r+b") as handle:
         os.fsync(handle.fileno())

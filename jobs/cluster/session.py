@@ -34,7 +34,7 @@ def ray_session() -> Iterator[None]:
 def private_home() -> Iterator[Path]:
     """A temporary home for Ray's daemons. Without this file in it, they probe cloud metadata addresses."""
     # Ray keeps its sockets here too, and a socket's path is limited to about 100 bytes.
-    parent = None if len(tempfile.gettempdir()) < 16 else "/tmp"
+    parent = "/tmp" if os.name == "posix" and len(tempfile.gettempdir()) >= 16 else None
     with tempfile.TemporaryDirectory(prefix="bikeshare-", dir=parent, ignore_cleanup_errors=True) as folder:
         (Path(folder) / "ray_bootstrap_config.yaml").write_text("{}\n")
         yield Path(folder)
