@@ -28,4 +28,7 @@ WORKDIR /home/bikeshare
 ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:// \
     MLFLOW_DISABLE_TELEMETRY=true DO_NOT_TRACK=true MLFLOW_MODEL_CATALOG_URI="" \
     BIKESHARE_JOBS=/data/jobs BIKESHARE_CACHE=/data/cache
+# GKE mounts the node's driver here, and leaves it to the image to look for it.
+ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64 PATH=$PATH:/usr/local/nvidia/bin \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility
 CMD ["bikeshare", "--help"]

@@ -35,6 +35,11 @@ def test_ports_stay_on_localhost_and_secrets_out_of_the_files():
         assert all((ROOT / name).exists() for name in copied.split())
 
 
+def test_the_image_looks_for_the_driver_where_gke_mounts_it():
+    dockerfile = (ROOT / "docker" / "Dockerfile").read_text()
+    assert re.search(r"^ENV .*LD_LIBRARY_PATH=\S*/usr/local/nvidia/lib64", dockerfile, re.MULTILINE)
+
+
 def test_the_rayjob_asks_for_what_its_cluster_has():
     spec = yaml.safe_load((ROOT / "docker" / "rayjob.yaml").read_text())["spec"]
     words = shlex.split(spec["entrypoint"])
