@@ -13,6 +13,7 @@ from ray.tune.schedulers import ASHAScheduler
 from jobs.cluster.session import ray_session
 from jobs.runs.version import code_version
 from jobs.sweeps.children import Children
+from jobs.sweeps.placement import bundles, place_trials
 from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
 from jobs.sweeps.summary import write_summary
@@ -21,9 +22,7 @@ from jobs.terminal.console import messages
 from jobs.terminal.interrupts import stops_passed_on
 from jobs.tracking.store import open_store, tracking_uri
 from jobs.tracking.tracker import Tracker
-from rllib_configs.algorithm.resources import Resources, require_room, usable_gpus
 
-_TRIALS_A_GPU = 4
 _TRIES_AFTER_A_CRASH = 2
 _TUNE_SETTINGS = {
     "RAY_AIR_NEW_OUTPUT": "0",  # the new output prints a banner even at verbose=0
@@ -77,36 +76,19 @@ def run_sweep(plan: SweepPlan) -> bool:
 
 
 def _assignments(plan: SweepPlan, trials: list[Trial]) -> list[Assignment]:
-    store, gpus, node = cache(ray.put), cache(usable_gpus), ray.get_runtime_context().get_node_id()
+    store, node = cache(ray.put), ray.get_runtime_context().get_node_id()
+    baselines_wait = any(trial.config.wait_for_resources for trial in plan.record.trials if trial.config)
     assignments = []
-    for trial in trials:
-        resources, start = Resources(runners=0, learners=0, threads=1, gpu=False), None
+    for trial, resources in zip(trials, place_trials(trials, baselines_wait), strict=True):
+        start = None
         if config := trial.config:
-            # One CPU a trial, unless it asks for more, gets the most trials done.
-            gpu = config.is_wide and gpus() > 0 if config.gpu is None else config.gpu
-            resources = Resources(config.runners or 0, config.learners or 0, config.threads or 1, gpu)
-            if not config.wait_for_resources:
-                require_room(
-                    *(sum(one.get(kind, 0) for one in bundles(resources)) for kind in ("CPU", "GPU"))
-                )
             start = plan.starts.get(str(config.start_from))
             if config.storage:
                 storage = f"{config.storage.rstrip('/')}/{plan.record.id}"
                 trial = trial.model_copy(update={"config": config.model_copy(update={"storage": storage})})
-        else:
-            require_room(cpus=1, gpus=0)
         home = plan.folder.trial(trial).path.absolute()
         assignments.append(Assignment(trial, store(plan.instance_of(trial)), start, resources, home, node))
     return assignments
-
-
-def bundles(resources: Resources) -> list[dict[str, float]]:
-    """What a trial reserves, in RLlib's order: its own process, its runners, its learners."""
-    own: dict[str, float] = {"CPU": resources.threads}
-    if resources.gpu and not resources.learners:
-        own["GPU"] = 1 / _TRIALS_A_GPU
-    learner = {"GPU" if resources.gpu else "CPU": 1.0}
-    return [own, *[{"CPU": 1.0}] * resources.runners, *[learner] * resources.learners]
 
 
 def _tune(assignments: list[Assignment], children: Children, early_stopping: bool) -> None:

@@ -38,7 +38,7 @@ def train(plan: RunPlan) -> None:
     config, instance, folder = plan.config, plan.instance, plan.folder
     messages.print(f"Preparing {config.name} on {instance.name}. A first run also compiles the simulator.")
     with ray_session():
-        resources, client = plan_resources(config), open_store(uri)
+        resources, client = plan_resources(config, warn), open_store(uri)
         if not folder.begun:
             folder.create(config, instance)
         params = {**config.model_dump(), **vars(resources), "instance": instance.name}

@@ -1,5 +1,7 @@
 """Matching a run to the CPUs and GPUs that Ray has."""
 
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import ray
@@ -12,6 +14,9 @@ from rllib_configs.config import Config
 _MOST_RUNNERS = 16  # unless asked: a round has too few days to keep more of them busy
 _MOST_THREADS = 16
 
+Bundle = Mapping[str, float]  # the CPUs and GPUs of one process, which must all be on one node
+Note = Callable[[str], None]
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -20,18 +25,20 @@ class Resources:
     threads: int  # of each learner
     gpu: bool  # for each learner
 
+    def remote_bundles(self) -> list[Bundle]:
+        """In RLlib's order: the runners, then the learners."""
+        return [{"CPU": 1.0}] * self.runners + [{"GPU" if self.gpu else "CPU": 1.0}] * self.learners
 
-def plan_resources(config: Config) -> Resources:
+
+def plan_resources(config: Config, note: Note = warnings.warn) -> Resources:
     """Fill in what the config leaves open, and refuse what the cluster could never provide."""
-    gpu, learners = _place_learners(config)
+    gpu, learners = _place_learners(config, note)
     learner_cpus = 0 if gpu else learners
     runners = config.runners
     if runners is None:
         spare = ray.cluster_resources().get("CPU", 0) - max(learner_cpus, 1)
         free = ray.available_resources().get("CPU", 0) - learner_cpus
         runners = int(max(min(spare, free, _MOST_RUNNERS), 0))
-    if not config.wait_for_resources:
-        require_room(cpus=runners + learner_cpus, gpus=learners if gpu else 0)
 
     # Runners mostly wait for a wide network's learner, so it may use their cores too.
     threads = 1
@@ -39,48 +46,104 @@ def plan_resources(config: Config) -> Resources:
         node = ray.get_runtime_context().get_node_id()
         own_cpus = next(other["Resources"].get("CPU", 1) for other in ray.nodes() if other["NodeID"] == node)
         threads = int(min(max(own_cpus, 1), _MOST_THREADS))
-    return Resources(runners, learners, config.threads or threads, gpu)
+    resources = Resources(runners, learners, config.threads or threads, gpu)
+    require_room(resources.remote_bundles(), config.wait_for_resources, note)
+    return resources
 
 
-def require_room(cpus: float, gpus: float) -> None:
-    """Ray itself would wait for ever."""
-    cluster = ray.cluster_resources()
-    for kind, needed, mend in (("GPU", gpus, "Set gpu=false"), ("CPU", cpus, "Ask for fewer runners")):
-        if needed > cluster.get(kind, 0):
+def require_room(bundles: Sequence[Bundle], wait: bool, note: Note) -> None:
+    """Ray itself would wait for ever, and say nothing."""
+    if lack := shortage(bundles, node_resources()):
+        problem, mend = lack
+        if not wait:
             raise InputError(
-                f"The run needs {needed:g} {kind}(s), and the cluster has {cluster.get(kind, 0):g}. "
-                f"{mend}, or set wait_for_resources=true if an autoscaler will add nodes."
+                f"{problem}. {mend}, or set wait_for_resources=true if an autoscaler will add nodes."
             )
+        note(f"{problem}. Waiting for more nodes.")
 
 
-def usable_gpus() -> int:
-    """Ray counts a node's GPUs even where torch was built without CUDA, so ask those nodes."""
+def node_resources() -> list[Bundle]:
+    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+
+def shortage(bundles: Sequence[Bundle], nodes: Sequence[Bundle]) -> tuple[str, str] | None:
+    """Why the bundles could not be placed even on idle nodes, and the mend. The largest comes first."""
+    for kind, mend in (("GPU", "Set gpu=false"), ("CPU", "Ask for fewer runners or threads")):
+        needed, total = (sum(one.get(kind, 0) for one in many) for many in (bundles, nodes))
+        if needed > total:
+            return f"The run needs {needed:g} {kind}(s), and the cluster has {total:g}", mend
+    free = [dict(node) for node in nodes]
+    for bundle in bundles:
+        roomy = (node for node in free if all(node.get(kind, 0) >= bundle[kind] for kind in bundle))
+        if (node := next(roomy, None)) is None:
+            needs = " and ".join(f"{amount:g} {kind}(s)" for kind, amount in bundle.items())
+            mend = "Set learners=1 or gpu=false" if "GPU" in bundle else "Ask for fewer threads"
+            return f"One process of the run needs {needs}, and no one node has room for that", mend
+        for kind, amount in bundle.items():
+            node[kind] -= amount
+    return None
+
+
+def wants_gpu(config: Config) -> bool:
+    """Unless it is told to, a narrow network takes none: the copies would cost more than they save."""
+    return config.is_wide if config.gpu is None else config.gpu
+
+
+def gpus_work(insist: bool, note: Note) -> bool:
+    """Whether the cluster has GPUs, and a learner could use whichever Ray gave it.
+
+    Ray counts cards that torch cannot use, so each node that has one is asked to try it.
+    """
     nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("GPU")]
-    ask = ray.remote(num_cpus=0)(_has_cuda)
+    # The task reserves no GPU, since all may be busy. Its process ends with it, which frees the card.
+    visible = {"env_vars": {"RAY_EXPERIMENTAL_NOSET_CUDA_VISIBLE_DEVICES": "1"}}
+    ask = ray.remote(num_cpus=0, max_calls=1, max_retries=0, runtime_env=visible)(cuda_fault)
     answers = [
         ask.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)).remote()
         for node in nodes
     ]
-    return int(sum(node["Resources"]["GPU"] * has for node, has in zip(nodes, ray.get(answers), strict=True)))
+    for node, answer in zip(nodes, answers, strict=True):
+        try:
+            fault = ray.get(answer)
+        except ray.exceptions.RayError:
+            fault = "the process that tried it died"
+        if fault:
+            problem = f"The GPU of node {node['NodeManagerAddress']} cannot be used: {fault}."
+            if insist:
+                raise InputError(f"{problem} Install a driver and a torch that suit it, or set gpu=false.")
+            note(f"{problem} Learning on the CPU.")
+            return False
+    return bool(nodes)
 
 
-def _has_cuda() -> bool:
-    return torch.backends.cuda.is_built()
+def cuda_fault() -> str | None:
+    """Why this process cannot learn on a GPU. Only real work shows a driver or a card that is too old."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            weights = torch.ones(8, 8, device="cuda", requires_grad=True)
+            (weights @ weights).sum().backward()
+            torch.cuda.synchronize()
+    except Exception as error:  # torch raises several kinds, AssertionError among them
+        return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+    return None
 
 
-def _place_learners(config: Config) -> tuple[bool, int]:
+def _place_learners(config: Config, note: Note) -> tuple[bool, int]:
     """Whether to learn on a GPU, and with how many remote learners."""
-    if config.gpu is False:
-        return False, config.learners or 0
-    if not config.learners and torch.cuda.is_available():
+    on_cpus, remote = (False, config.learners or 0), config.learners or 1
+    if not wants_gpu(config):
+        return on_cpus
+    if not config.learners and (fault := cuda_fault()) is None:
         return True, 0
     if config.learners == 0:
         if config.gpu:
             raise InputError(
-                "gpu is true, but this process has no CUDA device. "
+                f"gpu is true, but this process cannot use one: {fault}. "
                 "Set learners=1 to learn on another node, or gpu=false."
             )
-        return False, 0
-    if config.gpu or usable_gpus() >= (config.learners or 1):
-        return True, config.learners or 1
-    return False, config.learners or 0
+        if ray.cluster_resources().get("GPU"):
+            note(f"This process cannot use a GPU: {fault}. Learning on the CPU.")
+        return on_cpus
+    # With too few, `require_room` has the last word on a run that insists.
+    usable = ray.cluster_resources().get("GPU", 0) >= remote and gpus_work(bool(config.gpu), note)
+    return (True, remote) if usable or config.gpu else on_cpus

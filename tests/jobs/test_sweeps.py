@@ -5,8 +5,6 @@ import pytest
 
 from bikeshare_env import InputError
 from jobs.sweeps.plan import Flags, plan_sweep
-from jobs.sweeps.running import bundles
-from rllib_configs.algorithm.resources import Resources
 from rllib_configs.config.study import BUILT_IN
 from tests.processes import BIKESHARE, Started, bikeshare, read, runs_in
 
@@ -80,11 +78,6 @@ def test_a_resumed_sweep_keeps_its_flags_and_may_gain_seeds(planned):
     assert [(trial.config.seed, trial.config.steps) for trial in more.trials] == [(0, 500), (1, 500)]
     with pytest.raises(InputError, match="begun with other steps"):
         planned("seeds: 1", resume=True, settings={"steps": 600})
-
-
-def test_runners_reserve_cpus_and_only_a_learner_a_gpu():
-    assert bundles(Resources(runners=2, learners=1, threads=1, gpu=True)) == [{"CPU": 1}] * 3 + [{"GPU": 1}]
-    assert bundles(Resources(runners=0, learners=0, threads=1, gpu=True)) == [{"CPU": 1, "GPU": 0.25}]
 
 
 def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path):
