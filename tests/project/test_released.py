@@ -1,0 +1,87 @@
+"""What released versions stored still opens, gives the same figures, and resumes.
+
+BIKESHARE_RELEASED is a folder with one for each release: the instance `town`, the finished runs `plus` and
+`dprl`, the interrupted run `stopped`, and `expected.json` with each policy's mean lost demand.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from bikeshare_env import load_instance, save_instance
+from jobs.runs.journal import entries
+from rllib_configs.config.loading import load_config
+from tests.processes import bikeshare, read
+from tests.project.surface import keys
+from tests.releases import each_release
+
+
+@pytest.fixture(params=each_release())
+def stored(request, tmp_path):
+    """A copy that can be written to, in the folder where `command` runs."""
+    for file in filter(Path.is_file, request.param.rglob("*")):
+        copy = tmp_path / file.relative_to(request.param)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(file.read_bytes())
+    return tmp_path
+
+
+def test_policies_give_the_released_figures(stored, command):
+    expected = read(stored / "expected.json")
+    policies = [f"--policy={name}" for name in expected]
+    status, output, errors = command("evaluate", "--instance", "town", *policies, "--json")
+    assert status == 0, errors
+    results = {result["policy"]: result for result in json.loads(output)["results"]}
+    assert {name: result["lost_demand"] for name, result in results.items()} == pytest.approx(expected)
+    for run in ("plus", "dprl"):
+        for then, now in zip(
+            read(stored / run / "summary.json")["test"]["days"], results[run]["days"], strict=True
+        ):
+            assert {key: now[key] for key in then} == pytest.approx(then)
+
+
+def test_the_instance_keeps_its_fingerprint_and_is_saved_as_it_was(stored):
+    town = load_instance(stored / "town")
+    assert town.fingerprint == read(stored / "stopped" / "run.json")["fingerprint"]
+    save_instance(town, stored / "again")
+    assert read(stored / "again" / "instance.json") == read(stored / "town" / "instance.json")
+
+
+@pytest.mark.parametrize(("run", "preset"), [("plus", "dprl-plus"), ("dprl", "dprl")])
+def test_a_finished_run_still_configures_reports_and_dispatches(stored, command, run, preset):
+    assert load_config(str(stored / run / "config.yaml")).name == preset
+    status, _, errors = command("report", "--instance", "town", "--policy", run, "--out", "report.html")
+    assert status == 0, errors
+    assert run in (stored / "report.html").read_text(encoding="utf-8")
+
+    town = load_instance(stored / "town")
+    stations = [
+        {"station_id": name, "num_bikes_available": 1, "num_docks_available": docks - 1}
+        for name, docks in zip(town.station_ids, town.capacity.tolist(), strict=True)
+    ]
+    (stored / "status.json").write_text(json.dumps({"data": {"stations": stations}}))
+    trucks = [f"van {index},{truck.station_id},9,ready,0" for index, truck in enumerate(town.trucks)]
+    (stored / "trucks.csv").write_text("\n".join(["truck,station_id,load,state,minutes_left", *trucks]))
+    options = ["--status", "status.json", "--trucks", "trucks.csv", "--at", "08:00", "--json"]
+    status, output, errors = command("dispatch", "--instance", "town", "--policy", run, *options)
+    assert status == 0, errors
+    assert len({move["next_station_id"] for move in json.loads(output)["moves"]}) == len(trucks)
+
+
+def test_an_interrupted_run_goes_on_from_its_checkpoint(stored):
+    (checkpoint,) = (stored / "stopped" / "checkpoints").iterdir()
+    before = entries((checkpoint / "run" / "metrics.jsonl").read_bytes().splitlines())
+    options = ["--instance", "town", "--steps", 400_000, "--out", "stopped", "--resume"]
+    ran = bikeshare("train", *options, cwd=stored)
+    assert ran.returncode == 0, ran.stderr
+
+    after = entries((stored / "stopped" / "metrics.jsonl").read_bytes().splitlines())
+    summary = read(stored / "stopped" / "summary.json")
+    assert after[: len(before)] == before
+    # The nodes count only the steps of this sitting.
+    assert summary["steps"] == before[-1]["step"] + sum(summary["steps_by_node"].values()) >= 400_000
+    assert summary["test"]["lost_demand"] < read(stored / "expected.json")["greedy"] / 2
+    # Node ids are keys too, and differ from run to run.
+    released = read(stored / "plus" / "summary.json") | {"steps_by_node": {}}
+    assert set(keys("summary", released)) <= set(keys("summary", summary))
