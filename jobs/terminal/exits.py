@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from bikeshare_env.errors import InputError
 from jobs.terminal.console import messages, show_solver_progress
+from jobs.terminal.encoding import write_any_text
 from jobs.terminal.interrupts import Stopped, stop_on_signals, stops_passed_on
 
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG)
@@ -14,6 +15,7 @@ _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EROFS, errno.EN
 
 @contextmanager
 def clean_exits() -> Iterator[None]:
+    write_any_text()
     stop_on_signals()
     show_solver_progress()
     try:
