@@ -1,12 +1,15 @@
 """The station feeds of GBFS 1.0 to 3.0, from a file or a URL, with or without their envelope."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.readers.cells import to_count, to_number
+from bikeshare_env.instance.fleet import MAX_CAPACITY
+from bikeshare_env.readers.cells import shown, to_count, to_number
 from bikeshare_env.readers.fetch import fetch, label
 from bikeshare_env.readers.records import flatten, parse_json, station_objects
 from bikeshare_env.readers.table import Record
@@ -14,6 +17,7 @@ from bikeshare_env.readers.text import decode
 
 _BIKES = ("num_bikes_available", "num_vehicles_available", "numBikesAvailable")
 _DOCKS = ("num_docks_available", "numDocksAvailable")
+_BIKES_BY_TYPE, _DOCKS_BY_TYPE = "vehicle_types_available", "vehicle_docks_available"
 _CAPACITY_BY_TYPE = (
     "vehicle_docks_capacity",
     "vehicle_type_capacity",
@@ -30,6 +34,9 @@ _FLAGS = {
     "0.0": False,
     "no": False,
 }
+_NEVER = datetime(1970, 1, 1, tzinfo=UTC)
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -46,13 +53,31 @@ class StationStatus:
     is_returning: bool
     last_reported: datetime | None
 
+    @property
+    def in_service(self) -> bool:
+        return self.is_installed and self.is_renting and self.is_returning
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """`station_id` is empty if it is no one station's."""
+
+    station_id: str
+    text: str
+
 
 @dataclass(frozen=True)
 class StatusFeed:
-    """Of a repeated id, `stations` has the last. Times carry their zone."""
+    """`stations` has each id once, and times carry their zone.
+
+    A value that cannot be read counts as omitted, and `flaws` has a sentence for it. The stations that
+    this leaves without a number of bikes are `uncounted`.
+    """
 
     last_updated: datetime | None
     stations: tuple[StationStatus, ...]
+    uncounted: tuple[str, ...] = ()
+    flaws: tuple[Flaw, ...] = ()
 
 
 def read_json(location: str | Path) -> Any:
@@ -65,13 +90,29 @@ def read_station_status(location: str | Path) -> StatusFeed:
 
 
 def station_status(document: Any, where: str) -> StatusFeed:
-    objects = [_with_totals(station) for station in station_objects(document, where)]
-    if not any(key in station for station in objects for key in _BIKES):
+    flaws: list[Flaw] = []
+    objects = [_with_totals(one) for one in station_objects(_without_strays(document, flaws), where)]
+    if not any(key in station for station in objects for key in (*_BIKES, _BIKES_BY_TYPE)):
         raise InputError(f"{where} gives no num_bikes_available. Name the station_status feed.")
-    records = (Record(f"{where}, station {number}", flatten(one)) for number, one in enumerate(objects, 1))
-    stations = {status.station_id: status for status in map(_status, records)}
-    envelope = Record(where, flatten(document) if isinstance(document, dict) else {})
-    return StatusFeed(_time(envelope, "last_updated", "lastUpdatedOther"), tuple(stations.values()))
+    last_updated = _Fields(document if isinstance(document, dict) else {}, flaws).read(
+        _to_time, "a time", "last_updated", "lastUpdatedOther"
+    )
+    rows: dict[str, list[StationStatus | None]] = defaultdict(list)
+    for number, station in enumerate(objects, 1):
+        fields = _Fields(station, flaws)
+        if fields.station_id:
+            rows[fields.station_id].append(_status(fields))
+        else:
+            flaws.append(Flaw("", f"The feed's station number {number} has no station_id, and is ignored."))
+    counted = {station_id: [row for row in found if row] for station_id, found in rows.items()}
+    stations = tuple(_latest(found, flaws) for found in counted.values() if found)
+    if not stations:
+        example = flaws[0].text if flaws else ""
+        raise InputError(
+            f"{where} has no station with an id and a number of bikes. {example} Check the feed."
+        )
+    uncounted = tuple(station_id for station_id, found in counted.items() if not found)
+    return StatusFeed(_unless_never(last_updated), stations, uncounted, tuple(flaws))
 
 
 def station_information(objects: list[dict], where: str) -> list[dict[str, str]]:
@@ -90,29 +131,83 @@ def station_information(objects: list[dict], where: str) -> list[dict[str, str]]
     return records
 
 
-def _status(record: Record) -> StationStatus:
-    if not record.text("station_id").strip():
-        raise record.error("station_id", "is empty", "Check the feed.")
-    installed = _flag(record, "is_installed")
-    bikes = _count(record, *_BIKES)
+class _Fields:
+    """The values of a station or of the envelope. One that cannot be read is noted, and taken as omitted."""
+
+    def __init__(self, fields: dict, flaws: list[Flaw]) -> None:
+        self._record, self._flaws = Record("", flatten(fields)), flaws
+        self.station_id = self._record.text("station_id").strip()
+
+    def read(self, parse: Callable[[str], _Value | None], kind: str, *keys: str) -> _Value | None:
+        """From the first of the keys that has a sound value."""
+        for key in filter(self._record.has, keys):
+            if (value := parse(self._record.text(key).strip())) is not None:
+                return value
+            self.note(f"{key} {shown(self._record.text(key))} is not {kind}, and is ignored")
+        return None
+
+    def count(self, *keys: str) -> int | None:
+        return self.read(_to_count, f"a count from 0 to {MAX_CAPACITY:,}", *keys)
+
+    def flag(self, key: str) -> bool:
+        return self.read(lambda text: _FLAGS.get(text.lower()), "true or false", key) is not False
+
+    def note(self, problem: str) -> None:
+        whose = f"Station {shown(self.station_id)}: " if self.station_id else "The feed's "
+        self._flaws.append(Flaw(self.station_id, f"{whose}{problem}."))
+
+
+def _status(fields: _Fields) -> StationStatus | None:
+    installed, bikes = fields.flag("is_installed"), fields.count(*_BIKES, _BIKES_BY_TYPE)
     if bikes is None and installed:
-        raise record.error(_BIKES[0], "is missing", "Check the feed.")
+        return None
     return StationStatus(
-        station_id=record.text("station_id").strip(),
+        station_id=fields.station_id,
         bikes_available=bikes or 0,
-        bikes_disabled=_count(record, "num_bikes_disabled", "num_vehicles_disabled") or 0,
-        docks_available=_count(record, *_DOCKS),
-        docks_disabled=_count(record, "num_docks_disabled") or 0,
+        bikes_disabled=fields.count("num_bikes_disabled", "num_vehicles_disabled") or 0,
+        docks_available=fields.count(*_DOCKS, _DOCKS_BY_TYPE),
+        docks_disabled=fields.count("num_docks_disabled") or 0,
         is_installed=installed,
-        is_renting=_flag(record, "is_renting"),
-        is_returning=_flag(record, "is_returning"),
-        last_reported=_time(record, "last_reported"),
+        is_renting=fields.flag("is_renting"),
+        is_returning=fields.flag("is_returning"),
+        last_reported=_unless_never(fields.read(_to_time, "a time", "last_reported")),
     )
 
 
+def _latest(rows: list[StationStatus], flaws: list[Flaw]) -> StationStatus:
+    """Of one id's rows, the last of those that were reported last."""
+    latest = max(reversed(rows), key=lambda row: row.last_reported or _NEVER)
+    if len(told := list(dict.fromkeys(map(_in_words, rows)))) > 1:
+        text = (
+            f"Station {shown(latest.station_id)} is in the feed {len(rows)} times, with "
+            f"{' and with '.join(told[:4])}. The latest is used: {_in_words(latest)}."
+        )
+        flaws.append(Flaw(latest.station_id, text))
+    return latest
+
+
+def _in_words(row: StationStatus) -> str:
+    free = "" if row.docks_available is None else f" ({row.docks_available} docks free)"
+    closed = "" if row.in_service else " while closed"
+    return f"{row.bikes_available} bikes{free}{closed}"
+
+
+def _without_strays(document: Any, flaws: list[Flaw], depth: int = 4) -> Any:
+    """Without any null or the like that stands among the stations."""
+    if isinstance(document, dict) and depth:
+        return {key: _without_strays(value, flaws, depth - 1) for key, value in document.items()}
+    if isinstance(document, list):
+        objects = [entry for entry in document if isinstance(entry, dict)]
+        if 0 < len(objects) < len(document):
+            strays = len(document) - len(objects)
+            flaws.append(Flaw("", f"Entries of the feed that are not stations are ignored: {strays:,}."))
+            return objects
+    return document
+
+
 def _with_totals(station: dict) -> dict:
-    by_type = {_BIKES[1]: "vehicle_types_available", _DOCKS[0]: "vehicle_docks_available"}
-    return {key: total for key, parts in by_type.items() if (total := _total(station.get(parts)))} | station
+    by_type = (_BIKES_BY_TYPE, _DOCKS_BY_TYPE)
+    return station | {key: total for key in by_type if (total := _total(station.get(key)))}
 
 
 def _total(parts: object) -> str:
@@ -122,30 +217,23 @@ def _total(parts: object) -> str:
     return str(sum(filter(None, counts))) if counts and None not in counts else ""
 
 
-def _count(record: Record, *keys: str) -> int | None:
-    return next((record.count(key) for key in keys if record.has(key)), None)
+def _to_count(text: str) -> int | None:
+    """Feeds write the likes of 9999 and 65535 for 'unlimited' or 'unknown'."""
+    count = to_count(text)
+    return count if count is not None and count <= MAX_CAPACITY else None
 
 
-def _flag(record: Record, key: str) -> bool:
-    flag = _FLAGS.get(record.text(key).strip().lower()) if record.has(key) else True
-    if flag is None:
-        raise record.error(key, "is neither true nor false", "Check the feed.")
-    return flag
-
-
-def _time(record: Record, *keys: str) -> datetime | None:
-    key = next(filter(record.has, keys), None)
-    if key is None:
-        return None
+def _to_time(text: str) -> datetime | None:
     try:
-        if (seconds := to_number(record.text(key))) is not None:
-            # Feeds write 0 for a station that has never reported, and some count milliseconds.
-            return (
-                datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)
-                if seconds > 0
-                else None
-            )
-        time = datetime.fromisoformat(record.text(key).strip().upper())
+        if (seconds := to_number(text)) is not None:  # some feeds count milliseconds
+            time = datetime.fromtimestamp(max(seconds / 1000 if seconds > 1e11 else seconds, 0), UTC)
+        else:
+            time = datetime.fromisoformat(text.upper())
     except (ValueError, OverflowError, OSError):
-        raise record.error(key, "is not a time", "Check the feed.") from None
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
+        return None
+    return (time if time.tzinfo else time.replace(tzinfo=UTC)) if time.year < 3000 else None
+
+
+def _unless_never(time: datetime | None) -> datetime | None:
+    """Feeds write 0, or the year 1, for a station that has never reported."""
+    return time if time and time > _NEVER else None

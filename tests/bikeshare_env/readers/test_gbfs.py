@@ -8,7 +8,7 @@ import pytest
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.readers import fetch
-from bikeshare_env.readers.gbfs import StationStatus, read_station_status
+from bikeshare_env.readers.gbfs import StationStatus, read_station_status, station_status
 from bikeshare_env.readers.stations import read_stations
 from tests.bikeshare_env.readers.made_up import write
 
@@ -34,17 +34,41 @@ def test_versions_of_a_status_read_alike(tmp_path, station, time):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "flaw", "kept"),
     [
-        ({"num_bikes_available": -1}, "station 1: num_bikes_available '-1'"),
-        ({"is_renting": "perhaps"}, "neither true nor false"),
-        ({"last_reported": "soon"}, "is not a time"),
-        ({"station_id": None}, "is empty"),
+        ({"num_bikes_available": -1}, "Station '9': num_bikes_available '-1'", False),
+        ({"num_bikes_available": 65535}, "'65535' is not a count", False),
+        ({"num_bikes_available": 2.5, "vehicle_types_available": [{"count": 3}]}, "'2.5'", True),
+        ({"num_docks_available": "many"}, "Station '9': num_docks_available 'many'", True),
+        ({"is_returning": "perhaps"}, "not true or false", True),
+        ({"last_reported": "soon"}, "is not a time", True),
+        ({"station_id": None}, "number 2 has no station_id", False),
     ],
 )
-def test_a_wrong_status_names_the_station_and_the_value(tmp_path, change, message):
-    with pytest.raises(InputError, match=message):
-        read_station_status(write(tmp_path, "status.json", json.dumps([VERSION_1 | change])))
+def test_a_wrong_value_counts_as_omitted_and_is_named(change, flaw, kept):
+    sound = VERSION_1 | {"station_id": 9}
+    feed = station_status([VERSION_1, sound | change], "feed")
+    assert feed.stations == station_status([VERSION_1, sound][: 1 + kept], "feed").stations
+    assert [flaw in one.text for one in feed.flaws] == [True]
+
+
+def test_a_feed_with_no_sound_station_is_refused():
+    with pytest.raises(InputError, match=r"no station with an id and a number of bikes.*'-1'"):
+        station_status([VERSION_1 | {"num_bikes_available": -1}], "feed")
+
+
+def test_of_a_repeated_id_the_latest_sound_row_counts():
+    def read(*rows):
+        stations = [{"station_id": 7, "num_bikes_available": n, "last_reported": time} for n, time in rows]
+        feed = station_status(stations, "feed")
+        return [one.bikes_available for one in feed.stations], " ".join(one.text for one in feed.flaws)
+
+    assert read((6, 100), (6, 100)) == read((6, 100), (None, 200)) == ([6], "")
+    assert read((6, 200), (19, 100))[0] == [6]
+    assert read((6, 100), (19, 100)) == (
+        [19],
+        "Station '7' is in the feed 2 times, with 6 bikes and with 19 bikes. The latest is used: 19 bikes.",
+    )
 
 
 def test_information_is_not_a_status(tmp_path):
