@@ -82,6 +82,16 @@ def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> Non
     if run.outputs and run.outputs.model_outputs:
         return
     logged = client.create_logged_model(run.info.experiment_id, name=NAME, source_run_id=run_id)
+    try:
+        _upload(client, run_id, logged.model_id, policy, instance)
+    except Exception:
+        client.finalize_logged_model(logged.model_id, "FAILED")  # or it would be pending for good
+        raise
+    client.finalize_logged_model(logged.model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, step=0)])
+
+
+def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Instance) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         data, area = Path(scratch) / "area", Area.of(instance)
         area.save(data)
@@ -91,16 +101,14 @@ def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> Non
             loader_module=__name__,
             data_path=str(data),
             code_paths=package_folders(),
-            mlflow_model=Model(run_id=run_id, model_id=logged.model_id),
+            mlflow_model=Model(run_id=run_id, model_id=model_id),
             signature=_SIGNATURE,
             input_example=pd.DataFrame([_example(area)]),
             pip_requirements=[
                 f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS
             ],
         )
-        client.log_model_artifacts(logged.model_id, f"{scratch}/model")
-    client.finalize_logged_model(logged.model_id, "READY")
-    client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, step=0)])
+        client.log_model_artifacts(model_id, f"{scratch}/model")
 
 
 def _example(area: Area) -> dict[str, Any]:
