@@ -10,6 +10,7 @@ from jobs.commands.dispatch import dispatch
 from jobs.commands.evaluate import evaluate
 from jobs.commands.generate import generate
 from jobs.commands.import_trips import import_trips
+from jobs.commands.record import record
 from jobs.commands.report import report
 from jobs.commands.submit import job, submit
 from jobs.commands.sweep import sweep
@@ -26,6 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(generate)
+app.command()(record)
 app.command("import")(import_trips)
 app.command()(train)
 app.command()(evaluate)

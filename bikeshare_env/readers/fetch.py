@@ -17,6 +17,16 @@ MAX_BYTES = 64 * 2**20
 MAX_SECONDS = 30.0
 
 
+class DownloadError(InputError):
+    """`status` is the server's, if it gave one, and `retry_after` its Retry-After header."""
+
+    def __init__(
+        self, message: str, cause: str = "", status: int | None = None, retry_after: str = ""
+    ) -> None:
+        super().__init__(message)
+        self.cause, self.status, self.retry_after = cause, status, retry_after
+
+
 def is_url(location: str | Path) -> bool:
     return str(location).lower().startswith(("http://", "https://"))
 
@@ -66,7 +76,11 @@ def _download_in_time(url: str) -> bytes:
     if isinstance(result, bytes):
         return result
     cause = result.reason if type(result) is urllib.error.URLError else result
-    raise InputError(f"Cannot download {label(url)}: {cause}. Check the URL, or save it and name the file.")
+    message = f"Cannot download {label(url)}: {cause}. Check the URL, or save it and name the file."
+    if isinstance(result, urllib.error.HTTPError):
+        result.close()
+        raise DownloadError(message, str(cause), result.code, result.headers.get("Retry-After", ""))
+    raise DownloadError(message, str(cause))
 
 
 def _download(url: str) -> bytes | Exception:

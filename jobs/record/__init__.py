@@ -1,0 +1,1 @@
+"""Keeping a log of a live GBFS feed."""

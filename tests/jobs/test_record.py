@@ -1,0 +1,221 @@
+import gzip
+import json
+import signal
+import subprocess
+import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
+
+import pytest
+
+from bikeshare_env.readers.gbfs import read_station_status
+from jobs.record import recorder
+from jobs.record.log import Log
+from tests.processes import ROOT
+
+NOON = 1715601600  # 2024-05-13 in UTC
+
+
+class Clock:
+    """Stands in for the module `time`, so that waiting takes none."""
+
+    now = float(NOON)
+
+    def time(self):
+        return self.now
+
+    monotonic = time
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(recorder, "time", Clock())
+    return recorder.time
+
+
+@pytest.fixture
+def site(clock, monkeypatch):
+    """Gives each path's `answers` in turn, and the last for good. A number is an HTTP status."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked.append((self.path, clock.now - NOON))
+            queue = server.answers.get(self.path.partition("?")[0], [404])
+            answer = queue.pop(0) if len(queue) > 1 else queue[0]
+            if answer is None:
+                return  # hangs up
+            body = answer if isinstance(answer, bytes) else json.dumps(answer).encode()
+            self.send_response(answer if isinstance(answer, int) else 200)
+            if answer == 429:
+                self.send_header("Retry-After", "500")
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *arguments):
+            pass
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.answers, server.asked, server.url = {}, [], f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield server
+        server.shutdown()
+
+
+def snapshot(seconds, bikes, ttl=30, station="7"):
+    stations = [{"station_id": station, "num_bikes_available": bikes}]
+    stamp = NOON + seconds if isinstance(seconds, int) else seconds
+    return {"last_updated": stamp, "ttl": ttl, "data": {"stations": stations}}
+
+
+def logged(folder):
+    """Each snapshot's seconds past noon and bikes."""
+    feeds = {file: read_station_status(file) for file in sorted(folder.glob("*/*"))}
+    assert all(file == Log(folder).file_at(feed.last_updated) for file, feed in feeds.items())
+    return [
+        (feed.last_updated.timestamp() - NOON, feed.stations[0].bikes_available) for feed in feeds.values()
+    ]
+
+
+@pytest.fixture
+def record(command, site):
+    def run(answers, *options):
+        site.answers["/status"] = list(answers)
+        return command(
+            "record", f"{site.url}/status", "--out", "log", *(options or ("--polls", len(answers)))
+        )
+
+    return run
+
+
+def test_new_snapshots_are_stored_as_they_came_and_old_ones_are_not(record, tmp_path):
+    answers = [snapshot(0, 1), snapshot(0, 1), snapshot(60, 1), snapshot(0, 1), snapshot(43200, 2)]
+    assert record(answers)[:2] == (0, "Polls into log: 3 stored, 2 unchanged, 0 failed.\n")
+    assert logged(tmp_path / "log") == [(0, 1), (60, 1), (43200, 2)]
+    assert (
+        json.loads(gzip.decompress((tmp_path / "log/2024-05-14/000000.json.gz").read_bytes())) == answers[4]
+    )
+
+
+@pytest.mark.parametrize(
+    ("ttl", "options", "wait"),
+    [
+        (30, [], 30),
+        ("30", ["--every", 10], 30),
+        (30, ["--every", 45], 45),
+        (0, [], 5),
+        (None, [], 60),
+        (1e12, [], 60),
+    ],
+)
+def test_polls_are_a_ttl_apart_across_restarts_too(record, site, ttl, options, wait):
+    for _ in range(2):
+        assert record([snapshot(0, 1, ttl)], "--polls", 2, *options)[0] == 0
+    assert [seconds for _, seconds in site.asked] == [0, wait, 2 * wait, 3 * wait]
+
+
+def test_it_stops_after_its_minutes(record, site):
+    assert (record([snapshot(0, 1)], "--minutes", 1.2)[0], len(site.asked)) == (0, 3)
+
+
+@pytest.mark.parametrize("stamp", [None, "soon", "0", "0001-01-01T00:00:00Z", "2099-01-01T00:00:00Z", 0])
+def test_a_snapshot_without_a_usable_time_gets_the_polls(record, tmp_path, stamp):
+    record([snapshot(stamp, bikes) for bikes in (1, 1, 2)])  # 0 is a time that never moves on
+    record([snapshot(stamp, 2)])
+    assert logged(tmp_path / "log") == [(0, 1), (60, 2)]
+
+
+def test_a_feed_without_times_leaves_signs_of_life(record, tmp_path):
+    record([snapshot(0, 1)["data"]["stations"]], "--polls", 11)
+    assert logged(tmp_path / "log") == [(0, 1), (300, 1), (600, 1)]
+
+
+def test_outages_and_bad_answers_are_sat_out(record, site, tmp_path):
+    bad = [
+        500,
+        None,
+        404,
+        b"<html>Down</html>",
+        b'{"data": {"stat',
+        {"data": {"stations": []}},
+        b"\x1f\x8b",
+        429,
+    ]
+    status, output, errors = record([503, snapshot(0, 1, 10), *bad, snapshot(900, 2)])
+    assert (status, "2 stored, 0 unchanged, 9 failed" in output, errors.count("Warning")) == (0, True, 2)
+    assert logged(tmp_path / "log") == [(0, 1), (900, 2)]
+    times = [seconds for _, seconds in site.asked]
+    assert [b - a for a, b in pairwise(times)] == [1, 10, 10, 10, 10, 10, 16, 32, 60, 500]
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_the_feed_is_found_from_its_index_again_when_it_moves(command, site, tmp_path, version):
+    def index(url):
+        feeds = {
+            "feeds": [{"name": "station_information", "url": "x"}, {"name": "station_status", "url": url}]
+        }
+        return {"data": feeds if version == 3 else {"fr": feeds}}
+
+    site.answers["/secret/gbfs.json"] = [index(f"{site.url}/old"), index("/new")]
+    site.answers |= {"/old": [snapshot(0, 1), 404], "/new": [snapshot("2024-05-13T14:05:00+02:00", 2)]}
+    status, *told = command("record", f"{site.url}/secret/gbfs.json?key=secret", "--out", "log", "--polls", 7)
+    assert (status, logged(tmp_path / "log")) == (0, [(0, 1), (300, 2)])
+    assert site.asked[-1][0] == "/new?key=secret"
+    assert "secret" not in "".join(told) + (tmp_path / "log/log.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("answer", "message", "polls"),
+    [
+        (404, "HTTP Error 404", 1),
+        (503, "HTTP Error 503", 5),
+        ({"data": {"stations": [{"station_id": "7", "lat": 1}]}}, "Name the station_status feed", 1),
+        ({"data": {"feeds": [{"name": "vehicle_status", "url": "/x"}]}}, "lists no station_status", 1),
+        ({"data": {"feeds": [{"name": "station_status", "url": "file:status.json"}]}}, "not at an http", 1),
+    ],
+)
+def test_a_url_that_never_worked_is_refused_and_leaves_nothing(
+    record, site, tmp_path, answer, message, polls
+):
+    status, output, errors = record([answer], "--minutes", 60)
+    assert (status, output, message in errors, len(site.asked)) == (2, "", True, polls)
+    assert not (tmp_path / "log").exists()
+
+
+def test_a_folder_of_something_else_is_left_alone(record, tmp_path):
+    (tmp_path / "log").mkdir()
+    for name, message in (("notes.txt", "something other than a log"), ("log.json", "is not a log")):
+        (tmp_path / "log" / name).write_text("{}")
+        before = set(tmp_path.rglob("*"))
+        status, _, errors = record([snapshot(0, 1)])
+        assert (status, message in errors, set(tmp_path.rglob("*"))) == (2, True, before)
+
+
+def test_another_systems_log_is_refused(record, tmp_path):
+    record([snapshot(0, 1)])
+    status, _, errors = record([snapshot(60, 2, station="elsewhere")])
+    assert (status, "a log of other stations" in errors, logged(tmp_path / "log")) == (2, True, [(0, 1)])
+
+
+def test_a_log_has_one_recorder_and_outlives_its_being_killed(record, site, tmp_path):
+    log = tmp_path / "log"
+    site.answers["/first"] = [snapshot(0, 1)]
+    with subprocess.Popen(
+        [sys.executable, "-m", "jobs.cli", "record", f"{site.url}/first", "--out", log], cwd=ROOT
+    ) as first:
+        try:
+            while not list(log.glob("*/[0-9]*")):
+                assert first.poll() is None
+                time.sleep(0.05)
+            status, _, errors = record([snapshot(30, 2)])
+        finally:
+            first.send_signal(signal.SIGKILL)
+    assert (status, "Another recorder" in errors) == (2, True)
+    (log / "2024-05-13" / ".draft-0-120030.json.gz").write_bytes(b"\x1f")
+    assert record([snapshot(0, 1), snapshot(60, 3)])[0] == 0
+    assert logged(log) == [(0, 1), (60, 3)]
