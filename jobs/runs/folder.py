@@ -87,8 +87,12 @@ class RunFolder:
 
 
 def write_config(file: Path, config: Config) -> None:
+    write_text(file, config_text(config))
+
+
+def config_text(config: Config) -> str:
     settings = json.loads(json.dumps(config.model_dump()))  # tuples become lists; infinity survives
-    write_text(file, yaml.dump(settings, Dumper=_QuotingDumper, sort_keys=False, default_flow_style=None))
+    return yaml.dump(settings, Dumper=_QuotingDumper, sort_keys=False, default_flow_style=None)
 
 
 def write_json(file: Path, fields: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
+from jobs.runs.storage import Keyring
 from rllib_configs.config import MACHINE_SETTINGS, Config
 from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 
@@ -26,13 +27,14 @@ class RunPlan:
     folder: RunFolder
     resume: bool
     start: "ExportedPolicy | None"  # the policy to fine-tune
+    keyring: Keyring = field(default_factory=Keyring)  # `config.storage` is without its keys
 
     def checkpoints(self) -> Checkpoints:
         """In the run's folder, or else at `storage` under the name that the folder was first given."""
         if self.config.storage is None:
             return Checkpoints(str(self.folder.checkpoints.absolute()))
         name = self.folder.record()["name"] if self.folder.begun else self.folder.path.name
-        return Checkpoints(self.config.storage, name)
+        return Checkpoints(self.keyring.unlock(self.config.storage), name)
 
 
 def plan_run(
@@ -47,27 +49,35 @@ def plan_run(
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the run to continue.")
     require_trainable(instance)
+    keyring = Keyring()
     if resume and out is not None and RunFolder(out).begun:
         folder = RunFolder(out)
-        config = _resumed_config(folder, preset, overrides, instance)
+        config = _resumed_config(folder, preset, overrides, instance, keyring)
         # Once there is a checkpoint, the policy that the run began from may be gone.
         underway = folder.finished or folder.checkpoints.exists()
-        return RunPlan(config, instance, folder, True, None if underway else start_of(config, instance))
-    config = load_config(preset or DEFAULT_PRESET, overrides)
+        start = None if underway else start_of(config, instance)
+        return RunPlan(config, instance, folder, True, start, keyring)
+    config = keyring.stripped(load_config(preset or DEFAULT_PRESET, overrides))
     folder = RunFolder(out or fresh_path("runs", config.name, instance.name, f"seed{config.seed}"))
     if folder.begun:
         raise InputError(
             f"{folder.path} already holds a run. Continue it with --resume, or choose another --out."
         )
     require_unused(folder.path)
-    return RunPlan(config, instance, folder, resume, start_of(config, instance))
+    return RunPlan(config, instance, folder, resume, start_of(config, instance), keyring)
 
 
 def recovered(plan: RunPlan) -> RunPlan:
-    """The plan, with its folder made again from `storage` if only the checkpoints there have survived."""
-    if plan.config.storage is None or plan.folder.begun:
+    """The plan, with its folder made again from `storage` if only the checkpoints there have survived.
+
+    Storage that cannot be written is refused.
+    """
+    if plan.config.storage is None or plan.folder.finished:
         return plan
     checkpoints = plan.checkpoints()
+    checkpoints.require_writable()
+    if plan.folder.begun:
+        return plan
     with checkpoints.newest() as checkpoint:
         if checkpoint is None:
             return plan
@@ -116,13 +126,17 @@ def fresh_path(parent: str, *words: str) -> Path:
 
 
 def _resumed_config(
-    folder: RunFolder, preset: str | Path | None, overrides: Mapping[str, Any], instance: Instance
+    folder: RunFolder,
+    preset: str | Path | None,
+    overrides: Mapping[str, Any],
+    instance: Instance,
+    keyring: Keyring,
 ) -> Config:
-    asked = load_config(preset or folder.config_file, overrides)
+    asked = keyring.stripped(load_config(preset or folder.config_file, overrides))
     with folder.locked():
         # What is left out is as it was. A preset's own values only count for its name.
         _require_same_run(str(folder.path), folder, asked, {*overrides, "name"}, instance)
-        return folder.config().model_copy(
+        return keyring.stripped(folder.config()).model_copy(
             update={key: getattr(asked, key) for key in MACHINE_SETTINGS & set(overrides)}
         )
 
@@ -130,7 +144,7 @@ def _resumed_config(
 def _require_same_run(
     where: str, folder: RunFolder, asked: Config, keys: set[str], instance: Instance
 ) -> None:
-    record, stored = folder.record(), folder.config()
+    record, stored = folder.record(), Keyring().stripped(folder.config())
     if record.get("fingerprint") != instance.fingerprint:
         raise InputError(
             f"{where} was begun on another instance, '{record.get('instance')}'. Resume it on that one."

@@ -14,6 +14,7 @@ from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import BASELINES
 from bikeshare_env.support.files import require_unused
 from jobs.runs.plan import fresh_path, require_trainable, slug, start_of
+from jobs.runs.storage import Keyring
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from rllib_configs.config import MACHINE_SETTINGS
 from rllib_configs.config.loading import PRESETS, load_config, validated
@@ -37,6 +38,7 @@ class SweepPlan:
     instances: dict[str, Instance]
     starts: dict[str, "ExportedPolicy"]  # the policies to fine-tune, by `start_from`
     folder: SweepFolder
+    keyring: Keyring  # the record's addresses are without their keys
     _with_fleets: dict[tuple[str, int], Instance] = field(default_factory=dict)
 
     def instance_of(self, trial: Trial) -> Instance:
@@ -52,6 +54,8 @@ class SweepPlan:
 def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bool = False) -> SweepPlan:
     """A resumed sweep keeps its trials and the flags that it was given; it may gain seeds."""
     study, base = load_study(source)
+    keyring = Keyring()
+    flags, study = flags._replace(settings=keyring.strip(flags.settings)), keyring.stripped(study)
     if resume and out is None:
         out = max(Path("sweeps").glob(f"{slug(study.name)}-????????-??????"), default=None)
     folder, stored = SweepFolder(out or fresh_path("sweeps", study.name)), None
@@ -61,7 +65,7 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
         raise InputError(f"{out} already holds a sweep. Continue it with --resume, or choose another --out.")
     else:
         with folder.locked():
-            stored = folder.read()
+            stored = keyring.stripped(folder.read())
         flags = _over(Flags(**stored.flags), flags)
 
     study = _with_flags(study, flags)
@@ -69,7 +73,7 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     instances = {name: load_instance(place) for name, place in places.items()}
     for instance in instances.values():
         require_trainable(instance)
-    trials = list({trial.title: trial for trial in _trials(study, base)}.values())
+    trials = list({trial.title: keyring.stripped(trial) for trial in _trials(study, base)}.values())
     trials.sort(key=lambda trial: trial.config.seed if trial.config else -1)
     record = SweepRecord(
         id=secrets.token_hex(8),
@@ -81,7 +85,7 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
         early_stopping=study.early_stopping,
         trials=trials,
     )
-    plan = SweepPlan(_continued(stored, record, folder) if stored else record, instances, {}, folder)
+    plan = SweepPlan(_continued(stored, record, folder) if stored else record, instances, {}, folder, keyring)
     for trial in plan.record.trials:
         instance = plan.instance_of(trial)
         if trial.config and not folder.trial(trial).finished and (start := start_of(trial.config, instance)):

@@ -11,6 +11,8 @@ from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import ASHAScheduler
 
 from jobs.cluster.session import ray_session
+from jobs.runs.checkpoints import Checkpoints
+from jobs.runs.storage import below
 from jobs.runs.version import code_version
 from jobs.sweeps.children import Children
 from jobs.sweeps.placement import bundles, place_trials
@@ -46,6 +48,8 @@ def run_sweep(plan: SweepPlan) -> bool:
     messages.print(
         f"Sweep {record.name}: {len(todo)} of {len(record.trials)} trials to run, in {folder.path}"
     )
+    for address in {trial.config.storage for trial in todo if trial.config and trial.config.storage}:
+        Checkpoints(plan.keyring.unlock(_storage(plan, address))).require_writable()
     with ray_session():
         assignments, client = _assignments(plan, todo), open_store(uri)
         if not folder.begun:
@@ -62,7 +66,8 @@ def run_sweep(plan: SweepPlan) -> bool:
                     _tune(assignments, children, record.early_stopping)
                 write_summary(folder)
                 parent.upload_at_end(
-                    lambda client, run: client.log_artifacts(run, str(folder.summary_folder))
+                    "the table and figures",
+                    lambda client, run: client.log_artifacts(run, str(folder.summary_folder)),
                 )
                 failed = any(folder.trial(trial).outcome in ("failed", "unfinished") for trial in todo)
                 status = "FAILED" if failed else "FINISHED"
@@ -84,11 +89,18 @@ def _assignments(plan: SweepPlan, trials: list[Trial]) -> list[Assignment]:
         if config := trial.config:
             start = plan.starts.get(str(config.start_from))
             if config.storage:
-                storage = f"{config.storage.rstrip('/')}/{plan.record.id}"
+                storage = _storage(plan, config.storage)
                 trial = trial.model_copy(update={"config": config.model_copy(update={"storage": storage})})
         home = plan.folder.trial(trial).path.absolute()
-        assignments.append(Assignment(trial, store(plan.instance_of(trial)), start, resources, home, node))
+        assignments.append(
+            Assignment(trial, store(plan.instance_of(trial)), start, resources, home, node, plan.keyring)
+        )
     return assignments
+
+
+def _storage(plan: SweepPlan, address: str) -> str:
+    """Two sweeps may have trials of the same name, so each has a folder there."""
+    return plan.keyring.strip(below(plan.keyring.unlock(address), plan.record.id))
 
 
 def _tune(assignments: list[Assignment], children: Children, early_stopping: bool) -> None:

@@ -22,6 +22,7 @@ from jobs.remote.archives import pack, unpack
 from jobs.runs.folder import write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan
+from jobs.runs.storage import Keyring
 from jobs.sweeps.record import Trial, TrialFolder
 from jobs.training.job import learn
 from jobs.training.loop import Watcher
@@ -41,6 +42,7 @@ class Assignment:
     resources: Resources
     home: Path
     home_node: str
+    keyring: Keyring
 
 
 def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
@@ -52,7 +54,7 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
             if trial.config is None:
                 _test_baseline(trial, instance, folder)
             elif not folder.finished:
-                plan = RunPlan(trial.config, instance, folder, True, assignment.start)
+                plan = RunPlan(trial.config, instance, folder, True, assignment.start, assignment.keyring)
                 learn(plan, assignment.resources, _Reporter(send_home))
         except Exception as error:
             write_text(folder.error_file, f"{error or type(error).__name__}\n\n{traceback.format_exc()}")

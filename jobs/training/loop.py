@@ -5,8 +5,9 @@ from collections import defaultdict
 from statistics import fmean
 
 import numpy as np
-from pyarrow import ArrowException
 
+from bikeshare_env.errors import InputError
+from jobs.runs.checkpoints import STORAGE_ERRORS
 from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan
 from jobs.terminal.console import warn
@@ -16,6 +17,7 @@ from rllib_configs.algorithm.selection import Selection
 
 _CURVE_POINTS = 200
 _LONGEST_SILENCE_SECONDS = 20.0
+_MOST_FAILED_SAVES = 20  # in a row: ten minutes, at the default pace
 
 
 class Watcher:
@@ -38,6 +40,7 @@ class TrainingLoop:
         self._algorithm, self._selection, self._journal = algorithm, selection, journal
         self._folder, self._checkpoints = plan.folder, plan.checkpoints()
         self._unlogged: dict[str, list[float]] = defaultdict(list)
+        self._failed_saves = 0
 
     def restore(self) -> bool:
         """Go on from the newest whole checkpoint, if there is one."""
@@ -70,6 +73,11 @@ class TrainingLoop:
                 if time.monotonic() - last_saved >= settings.checkpoint_seconds:
                     self._save(watcher)
                     last_saved = time.monotonic()
+                if self._failed_saves >= _MOST_FAILED_SAVES and algorithm.progress < 1:
+                    raise InputError(
+                        f"The last {self._failed_saves} checkpoints could not be written to "
+                        f"{self._checkpoints}, so training stops. Mend the storage, and go on with --resume."
+                    )
             self._save(watcher)
 
     def _log_curves(self) -> None:
@@ -88,8 +96,10 @@ class TrainingLoop:
                 self._algorithm.save_to_path(folder / "rllib")
                 self._selection.save(folder / "best.safetensors")
                 self._folder.copy_records(folder / "run")
-        except (OSError, ArrowException) as error:
-            warn(f"Could not write a checkpoint ({error}). Training goes on, and will try again.")
+            self._failed_saves = 0
+        except STORAGE_ERRORS as error:
+            self._failed_saves += 1
+            warn(f"Could not write a checkpoint ({error}). Until one is, --resume would repeat this work.")
         watcher.on_checkpoint()
 
 

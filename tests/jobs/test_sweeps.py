@@ -7,6 +7,7 @@ from bikeshare_env import InputError
 from jobs.sweeps.plan import Flags, plan_sweep
 from rllib_configs.config.study import BUILT_IN
 from tests.processes import BIKESHARE, Started, bikeshare, read, runs_in
+from tests.s3 import KEY, s3_bucket
 
 SMALL = "preset: dprl\nset: {hidden: [16], steps_per_update: 100, validations: 4}\n"
 
@@ -19,6 +20,12 @@ def planned(town_folder, tmp_path):
         return plan_sweep(tmp_path / "study.yaml", flags, tmp_path / "out", resume=resume)
 
     return plan
+
+
+@pytest.fixture
+def bucket():
+    with s3_bucket() as bucket:
+        yield bucket
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -80,11 +87,12 @@ def test_a_resumed_sweep_keeps_its_flags_and_may_gain_seeds(planned):
         planned("seeds: 1", resume=True, settings={"steps": 600})
 
 
-def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path):
+def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path, bucket):
     variants = 'variants: {"=calm": {}, wild: {learning_rate: 1e30}}\nbaselines: [static, greedy]\n'
     (tmp_path / "study.yaml").write_text(SMALL + variants)
     command = ["sweep", "study.yaml", "--instance", town_folder, "--out", "out"]
-    first = bikeshare(*command, "--steps", 1500, "--seeds", 2, cwd=tmp_path)
+    storage = f"--set=storage={bucket.address()}"
+    first = bikeshare(*command, "--steps", 1500, "--seeds", 2, storage, cwd=tmp_path)
     assert first.returncode == 1, first.stderr
     assert "failed: Training diverged" in first.stderr
     assert not any(
@@ -92,6 +100,13 @@ def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp
     )
     assert "run_trial" not in first.stdout
     assert all(word in first.stdout for word in ("=calm", "static", "2 failed"))
+
+    stored = bucket.objects()
+    sweep_id = read(tmp_path / "out" / "sweep.json")["id"]
+    assert sum(name.startswith(f"ours/{sweep_id}/") and "manifest" in name for name in stored) >= 2
+    assert bucket.keys_seen == {KEY}
+    written = [file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()]  # MLflow's too
+    assert not any(KEY.encode() in content for content in [*written, *stored.values()])
 
     table = pd.read_csv(tmp_path / "out" / "summary" / "summary.csv").set_index("policy")
     assert list(table.index) == ["static", "greedy", "'=calm"]
