@@ -1,6 +1,5 @@
 """A sweep's child runs in MLflow. Only the driver writes to the store, so no other node needs to reach it."""
 
-from functools import partial
 from typing import Any
 
 from ray import tune
@@ -84,8 +83,10 @@ class Children(tune.Callback):
         folder = self._plan.folder.trial(trial)
         outcome = folder.outcome
         if outcome == "finished":
-            tracker.upload_at_end(partial(upload_run, folder, self._plan.instance_of(trial)))
+            upload_run(tracker, folder, self._plan.instance_of(trial))
         if outcome == "failed":
-            tracker.upload_at_end(lambda client, run: client.log_artifact(run, str(folder.error_file)))
-        tracker.upload_at_end(lambda client, run: client.set_tag(run, "outcome", outcome))
+            tracker.upload_at_end(
+                "the traceback", lambda client, run: client.log_artifact(run, str(folder.error_file))
+            )
+        tracker.upload_at_end("the tag outcome", lambda client, run: client.set_tag(run, "outcome", outcome))
         tracker.end(_STATUS[outcome])

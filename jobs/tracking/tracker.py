@@ -14,6 +14,7 @@ from jobs.tracking.store import experiment_id
 _SEND_EVERY_SECONDS = 5.0
 _LAST_TRY_SECONDS = 30.0
 _LINES_A_REQUEST = 25  # MLflow takes 1,000 metrics at a time
+MISSING_TAG = "missing"
 
 Upload = Callable[[Any, str], None]  # takes the client and the run's id
 
@@ -35,8 +36,8 @@ class Tracker:
         self.run_id: str | None = sent.get("run_id")
         self.ended: bool = sent.get("ended", False)  # whether MLflow has all of it
         self._sent_bytes: int = sent.get("sent_bytes", 0)
-        self._uploads: list[Upload] = []
-        self._opened = self._warned = False
+        self._uploads: dict[str, Upload] = {}
+        self._opened = self._has_params = self._warned = False
         self._opening = threading.Lock()
         self._closing = threading.Event()
         self._sender = threading.Thread(target=self._keep_sending, daemon=True)
@@ -54,8 +55,9 @@ class Tracker:
     def start(self) -> None:
         self._sender.start()
 
-    def upload_at_end(self, upload: Upload) -> None:
-        self._uploads.append(upload)
+    def upload_at_end(self, what: str, upload: Upload) -> None:
+        """`what` names it to the user if it fails."""
+        self._uploads[what] = upload
 
     def end(self, status: str, patience: float = 0.0) -> None:
         self._closing.set()
@@ -77,25 +79,53 @@ class Tracker:
             action()
         except Exception as error:  # whatever ails MLflow, training goes on
             if not self._warned:
-                cause = without_password(str(error)).partition("\n")[0][:200]
-                warn(f"Cannot record in MLflow ({cause}). Training goes on, and the metrics will follow.")
+                warn(f"Cannot record in MLflow ({_cause(error)}). Training goes on, and the metrics follow.")
             self._warned = True
             return False
         return True
 
     def _end(self, status: str) -> None:
-        self._send()
-        while self._uploads:
-            self._uploads[0](self._client, self._open())
-            del self._uploads[0]
-        self._client.set_terminated(self.run_id, status)
-        self.ended = True
+        """What a store that answers will not take does not keep the run from ending."""
+        run_id = self._open()
+        tags = self._client.get_run(run_id).data.tags  # in an outage this fails, and all is tried again
+        uploads = {"the settings": self._send_params, "the metrics": self._send_metrics, **self._uploads}
+        missing = []
+        for what, upload in uploads.items():
+            try:
+                upload(self._client, run_id)
+                self._uploads.pop(what, None)
+            except Exception as error:  # MLflow lets each artifact store's own errors through
+                missing.append(f"{what} ({_cause(error)})")
+        if missing:
+            self._client.set_tag(run_id, MISSING_TAG, "; ".join(missing))
+        elif MISSING_TAG in tags:
+            self._client.delete_tag(run_id, MISSING_TAG)
+        self._client.set_terminated(run_id, status)
+        self.ended = not missing
         self._note_progress()
+        if missing:
+            warn(
+                f"The run is {status} in MLflow, but lacks {'; '.join(missing)}. Its files are in "
+                f"{self._folder.path}. Once that is mended, the same command with --resume sends the rest."
+            )
 
     def _send(self) -> None:
+        run_id = self._open()
+        self._send_params(self._client, run_id)
+        self._send_metrics(self._client, run_id)
+
+    def _send_params(self, client: Any, run_id: str) -> None:
+        from mlflow.entities import Param
+
+        if not self._has_params:
+            known = client.get_run(run_id).data.params
+            params = [Param(key, str(value)) for key, value in self._params.items() if key not in known]
+            client.log_batch(run_id, params=params)
+            self._has_params = True
+
+    def _send_metrics(self, client: Any, run_id: str) -> None:
         from mlflow.entities import Metric
 
-        run_id = self._open()
         if not self._folder.metrics_file.exists():
             return
         with self._folder.metrics_file.open("rb") as journal:
@@ -108,14 +138,12 @@ class Tracker:
                 for entry in entries(batch)
                 for name, value in entry["metrics"].items()
             ]
-            self._client.log_batch(run_id, metrics=metrics)
+            client.log_batch(run_id, metrics=metrics)
             self._sent_bytes += sum(map(len, batch))
             self._note_progress()
 
     def _open(self) -> str:
         """The id of the run, which is created or reopened on the first call that reaches MLflow."""
-        from mlflow.entities import Param
-
         with self._opening:
             if not self._opened:
                 if not self._reopen():
@@ -124,9 +152,6 @@ class Tracker:
                     self._sent_bytes = 0
                 self.ended = False
                 self._note_progress()
-                known = self._client.get_run(self.run_id).data.params
-                params = [Param(key, str(value)) for key, value in self._params.items() if key not in known]
-                self._client.log_batch(self.run_id, params=params)
                 self._opened = True
         assert self.run_id is not None
         return self.run_id
@@ -148,3 +173,11 @@ class Tracker:
     def _note_progress(self) -> None:
         sent = {"run_id": self.run_id, "sent_bytes": self._sent_bytes, "ended": self.ended}
         write_json(self._folder.tracking_file, sent)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"this store needs the package {error.name}, which is not installed"
+    if "logged-models" in str(error) and "404" in str(error):
+        return "the server is older than MLflow 3"
+    return without_password(str(error)).strip().partition("\n")[0][:200]

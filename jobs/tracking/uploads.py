@@ -3,8 +3,10 @@
 from typing import Any
 
 from bikeshare_env.instance import Instance
-from jobs.runs.folder import RunFolder, read_json
+from jobs.runs.folder import RunFolder, config_text, read_json
+from jobs.runs.storage import Keyring
 from jobs.runs.version import code_version
+from jobs.tracking.tracker import Tracker
 
 
 def run_tags(name: str, instance: Instance) -> dict[str, str]:
@@ -15,16 +17,31 @@ def run_tags(name: str, instance: Instance) -> dict[str, str]:
     }
 
 
-def upload_run(folder: RunFolder, instance: Instance, client: Any, run_id: str) -> None:
-    """A finished run's files, and its policy as a model that MLflow can serve."""
-    from jobs.dispatch.model import log_model
+def upload_run(tracker: Tracker, folder: RunFolder, instance: Instance) -> None:
+    """When the tracker ends: a finished run's files, and its policy as a model that MLflow can serve."""
 
-    for file in (folder.config_file, folder.summary_file, folder.report_file):
-        if file.exists():
-            client.log_artifact(run_id, str(file))
-    if folder.policy.exists():
-        client.log_artifacts(run_id, str(folder.policy), "policy")
+    def files(client: Any, run_id: str) -> None:
+        if folder.config_file.exists():
+            # An earlier release may have left the keys to the storage in it.
+            config = config_text(Keyring().stripped(folder.config()))
+            client.log_text(run_id, config, folder.config_file.name)
+        for file in (folder.summary_file, folder.report_file):
+            if file.exists():
+                client.log_artifact(run_id, str(file))
+        if folder.policy.exists():
+            client.log_artifacts(run_id, str(folder.policy), "policy")
+
+    def verdict(client: Any, run_id: str) -> None:
         validation = read_json(folder.summary_file)["validation"]
         worse = validation["cost"] > validation["lookahead_cost"]
         client.set_tag(run_id, "worse_than_lookahead", str(worse).lower())
+
+    def model(client: Any, run_id: str) -> None:
+        from jobs.dispatch.model import log_model
+
         log_model(client, run_id, folder.policy, instance)
+
+    tracker.upload_at_end("the run's files", files)
+    if folder.policy.exists():
+        tracker.upload_at_end("the tag worse_than_lookahead", verdict)
+        tracker.upload_at_end("the model to serve", model)

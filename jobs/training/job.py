@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 from bikeshare_env.evaluation import evaluate
@@ -47,7 +46,7 @@ def train(plan: RunPlan) -> None:
             if not folder.finished:
                 with TrainingProgress() as progress, stops_passed_on():
                     learn(plan, resources, progress)
-            tracker.upload_at_end(partial(upload_run, folder, instance))
+            upload_run(tracker, folder, instance)
 
 
 def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
