@@ -7,9 +7,10 @@ import re
 import secrets
 import shlex
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -20,11 +21,12 @@ from ray.job_submission import JobSubmissionClient
 from bikeshare_env.errors import InputError
 from jobs.cluster.offline import LOOPBACK_HOSTS
 from jobs.cluster.processes import is_listening
-from jobs.remote.outbox import BEGIN, END
+from jobs.remote.outbox import BEGIN, END, PART
 from jobs.runs.version import package_folders
-from jobs.terminal.console import without_password
+from jobs.terminal.console import messages, without_password
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"
+UPLOAD_BYTES = 90 * 2**20  # the Jobs server answers 413 to more than 100 MiB, and Ray's zip adds a little
 _ERRAND = "errand"
 _POLL_SECONDS = 0.5
 _OUTAGE_SECONDS = 120.0
@@ -71,6 +73,20 @@ class Cluster:
             self._client.submit_job(
                 entrypoint=f"{path}exec python -m {module}", submission_id=job_id, runtime_env=environment
             )
+
+    def send_in_parts(self, job_id: str, archive: Path) -> None:
+        """Put an archive of any size on the head's disk, where the job will look for its inputs."""
+        count = -(-archive.stat().st_size // UPLOAD_BYTES)
+        try:
+            with archive.open("rb") as source, tempfile.TemporaryDirectory() as scratch:
+                for number in range(1, count + 1):
+                    messages.print(f"Sending part {number} of {count}.")
+                    (Path(scratch) / PART).write_bytes(source.read(UPLOAD_BYTES))
+                    self._errand("receive", job_id, Path(scratch))
+        except BaseException:
+            with suppress(InputError):
+                self._errand("delete", job_id)
+            raise
 
     def jobs(self) -> list[Any]:
         with self._explained():
@@ -126,15 +142,15 @@ class Cluster:
         elif not had_results:
             raise InputError(f"The cluster at {self} knows no job {job_id}.")
 
-    def _errand(self, action: str, job_id: str) -> str:
-        """The Jobs API serves only logs, so a second, short job prints what we want from the head's disk."""
+    def _errand(self, action: str, job_id: str, inputs: Path | None = None) -> str:
+        """The Jobs API serves only logs, so a second, short job does what we want with the head's disk."""
         errand = f"{_ERRAND}-{secrets.token_hex(6)}"
-        self.start(errand, f"jobs.remote.outbox {action} {_checked(job_id)}", inputs=None, settings={})
+        self.start(errand, f"jobs.remote.outbox {action} {_checked(job_id)}", inputs=inputs, settings={})
         status, log = self._wait(errand).status, self.log(errand)
         with self._explained():
             self._client.delete_job(errand)
         if status != "SUCCEEDED":
-            raise InputError(f"The cluster could not {action} the results of {job_id}: {log[-500:]}")
+            raise InputError(f"The cluster could not {action} the files of {job_id}: {log[-500:]}")
         return log
 
     def _wait(self, job_id: str) -> Any:
@@ -153,6 +169,8 @@ class Cluster:
             ) from None
         except (OSError, RuntimeError, ValueError, KeyError) as error:
             cause = without_password(str(error).strip().partition("\n")[0])[:300]
+            if "status code 413" in cause:
+                cause = f"too large an upload. Let any proxy before it pass {UPLOAD_BYTES // 2**20 + 10} MiB."
             raise InputError(f"The Jobs API at {self} said no: {cause}") from None
 
 

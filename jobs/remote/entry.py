@@ -3,6 +3,9 @@
 import os
 import socket
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,10 +15,11 @@ from bikeshare_env.instance.folder import read_instance
 from jobs.cluster.offline import LOOPBACK_HOSTS
 from jobs.evaluation.job import EvaluationPlan, evaluate_all
 from jobs.remote.archives import unpack
-from jobs.remote.outbox import outbox
-from jobs.remote.submission import SENDERS_STORE
+from jobs.remote.outbox import inputs_archive, outbox
+from jobs.remote.submission import KEYS_FILE, SENDERS_STORE
 from jobs.runs.folder import RunFolder, read_json, write_json
 from jobs.runs.plan import RunPlan
+from jobs.runs.storage import Keyring
 from jobs.terminal.console import messages, without_password
 from jobs.terminal.exits import clean_exits
 from jobs.tracking.store import database_file, is_server
@@ -23,7 +27,7 @@ from rllib_configs.config.loading import load_config
 
 
 def main() -> None:
-    with clean_exits():
+    with clean_exits(), _among_inputs():
         request = read_json(Path("request.json"))
         box = outbox(request["job"])
         write_json(box / "request.json", request)
@@ -36,8 +40,23 @@ def main() -> None:
         messages.print(f"Recording in MLflow at {without_password(uri)}")
         out = box / "out" / Path(request["out"]).name
         if (so_far := Path("so-far.zip")).exists():
-            unpack(so_far.read_bytes(), out)
+            unpack(so_far, out)
         (_train if request["command"] == "train" else _sweep)(request, out)
+
+
+@contextmanager
+def _among_inputs() -> Iterator[None]:
+    """They are in the current folder, unless they were too large for that and came ahead of the job."""
+    request = read_json(Path("request.json"))
+    if not request.get("sent_ahead"):
+        yield
+        return
+    archive = inputs_archive(request["job"])
+    with tempfile.TemporaryDirectory() as scratch:
+        unpack(archive, Path(scratch))
+        archive.unlink()
+        os.chdir(scratch)
+        yield
 
 
 def store_for_job(senders: str, clusters: str, same_machine: bool) -> str:
@@ -63,8 +82,9 @@ def _train(request: dict[str, Any], out: Path) -> None:
 
     start = ExportedPolicy.load(Path("start")) if Path("start").exists() else None
     config, instance = load_config(Path("config.yaml")), read_instance(Path("instance"))
+    plan = RunPlan(config, instance, RunFolder(out), request["resume"], start, _keyring())
     _leave_inputs(request)
-    train(RunPlan(config, instance, RunFolder(out), request["resume"], start))
+    train(plan)
 
 
 def _sweep(request: dict[str, Any], out: Path) -> None:
@@ -75,10 +95,14 @@ def _sweep(request: dict[str, Any], out: Path) -> None:
 
     instances = {name: read_instance(Path(f"instance-{k}")) for k, name in enumerate(request["instances"])}
     starts = {name: ExportedPolicy.load(Path(f"policy-{k}")) for k, name in enumerate(request["policies"])}
-    plan = SweepPlan(SweepFolder(Path()).read(), instances, starts, SweepFolder(out))
+    plan = SweepPlan(SweepFolder(Path()).read(), instances, starts, SweepFolder(out), _keyring())
     _leave_inputs(request)
     if not run_sweep(plan):
         sys.exit(1)
+
+
+def _keyring() -> Keyring:
+    return Keyring(read_json(Path(KEYS_FILE))["addresses"])
 
 
 def _leave_inputs(request: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Where a job's results wait on the head. As a program, it prints or deletes one job's."""
+"""Where a job's results wait on the head. As a program, it runs an errand for one job."""
 
 import base64
 import os
@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 BEGIN, END = "<<<outbox", "outbox>>>"
+PART = "part"  # the file in an errand's folder that holds the next part of a job's inputs
 
 
 def outbox(job_id: str) -> Path:
@@ -15,10 +16,20 @@ def outbox(job_id: str) -> Path:
     return Path(os.environ.get("BIKESHARE_JOBS") or state / "bikeshare-rl" / "jobs").absolute() / job_id
 
 
+def inputs_archive(job_id: str) -> Path:
+    """Inputs too large for one upload are put together here. It is hidden, so it is never sent back."""
+    return outbox(job_id) / ".inputs.zip"
+
+
 def main() -> None:
     from jobs.remote.archives import pack
 
     action, job_id = sys.argv[1:]
+    if action == "receive":
+        outbox(job_id).mkdir(parents=True, exist_ok=True)
+        with inputs_archive(job_id).open("ab") as archive:
+            archive.write(Path(PART).read_bytes())
+        return
     if not (folder := outbox(job_id)).is_dir():
         return
     print(BEGIN)

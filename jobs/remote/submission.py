@@ -15,7 +15,7 @@ from bikeshare_env.instance.folder import save_instance
 from bikeshare_env.policies.baselines import BASELINES
 from jobs.evaluation.job import EvaluationPlan
 from jobs.policies import check_options, load_policy
-from jobs.remote.archives import pack
+from jobs.remote.archives import pack_into
 from jobs.runs.folder import RunFolder, write_config, write_json
 from jobs.runs.plan import RunPlan
 from jobs.runs.version import SHIPPED_VERSION, code_version
@@ -26,8 +26,9 @@ from jobs.tracking.store import tracking_uri
 if TYPE_CHECKING:
     from jobs.sweeps.plan import SweepPlan
 
-MAX_BYTES = 450 * 2**20  # Ray takes 500 MiB
+MAX_BYTES = 2 * 2**30  # the head holds each upload in memory for some minutes
 SENDERS_STORE = "BIKESHARE_SENDERS_STORE"
+KEYS_FILE = "keys.json"  # apart from the request, which is kept with the results
 _PASSED_ON = (
     "MLFLOW_EXPERIMENT_NAME",
     "MLFLOW_TRACKING_USERNAME",
@@ -48,11 +49,13 @@ class Submission:
             write_config(inputs / "config.yaml", plan.config)
             if plan.start:
                 plan.start.save(inputs / "start")
+            write_json(inputs / KEYS_FILE, {"addresses": plan.keyring.addresses})
             request["resume"] = plan.resume
 
     def sweep(self, plan: "SweepPlan") -> None:
         with self._parcel("sweep", plan.folder) as (inputs, request):
             write_json(inputs / "sweep.json", plan.record.model_dump())
+            write_json(inputs / KEYS_FILE, {"addresses": plan.keyring.addresses})
             for index, instance in enumerate(plan.instances.values()):
                 save_instance(instance, inputs / f"instance-{index}")
             for index, start in enumerate(plan.starts.values()):
@@ -81,26 +84,29 @@ class Submission:
 
     @contextmanager
     def _parcel(self, command: str, folder: RunFolder | None) -> Iterator[tuple[Path, dict[str, Any]]]:
-        from jobs.remote.client import Cluster
+        from jobs.remote.client import UPLOAD_BYTES, Cluster
 
         job_id = f"{command}-{secrets.token_hex(4)}"
         request: dict[str, Any] = {"command": command, "job": job_id, "sender": socket.gethostname()}
         with tempfile.TemporaryDirectory() as scratch:
-            inputs = Path(scratch)
+            inputs = Path(scratch) / "inputs"
+            inputs.mkdir()
             yield inputs, request
             if folder:
                 request["out"] = str(folder.path.resolve())
                 if folder.begun:
-                    (inputs / "so-far.zip").write_bytes(pack(folder.path))
+                    pack_into(inputs / "so-far.zip", folder.path, _needed_to_resume)
             write_json(inputs / "request.json", request)
             if (size := sum(file.stat().st_size for file in inputs.rglob("*"))) > MAX_BYTES:
                 raise InputError(
-                    f"The job's inputs take {size / 2**20:,.0f} MiB, and the limit is {MAX_BYTES // 2**20}. "
+                    f"The job's inputs take {size / 2**20:,.0f} MiB, and the limit is {MAX_BYTES >> 20:,}. "
                     "Put them on the head, and use plain 'ray job submit'."
                 )
             settings = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
             settings |= {SENDERS_STORE: tracking_uri(), SHIPPED_VERSION: code_version()}
             cluster = Cluster(self._address)
+            if size > UPLOAD_BYTES:
+                inputs = _sent_ahead(cluster, job_id, inputs)
             cluster.start(job_id, "jobs.remote.entry", inputs=inputs, settings=settings)
         where = f" --address {cluster}" if self._address else ""
         later = f"bikeshare job status|logs|stop|fetch {job_id}{where}"
@@ -114,6 +120,22 @@ class Submission:
         except Stopped:
             messages.print(f"The job goes on: {later}")
             raise
+
+
+def _needed_to_resume(file: Path) -> bool:
+    """A finished run's checkpoint is most of its size, and is never read again."""
+    return not any(
+        (run := RunFolder(parent.parent)).checkpoints == parent and run.finished for parent in file.parents
+    )
+
+
+def _sent_ahead(cluster: Any, job_id: str, inputs: Path) -> Path:
+    """Send the inputs in parts. Returns a folder with only a request that says so."""
+    archive, stub = inputs.with_name("inputs.zip"), inputs.with_name("stub")
+    pack_into(archive, inputs)
+    cluster.send_in_parts(job_id, archive)
+    write_json(stub / "request.json", {"job": job_id, "sent_ahead": True})
+    return stub
 
 
 def _see_through(cluster: Any, job_id: str, out: Path | None) -> int:

@@ -1,6 +1,7 @@
 """`bikeshare cluster` and `submit`, with a real MLflow server."""
 
 import json
+import random
 import signal
 import urllib.error
 import urllib.request
@@ -49,7 +50,12 @@ def test_jobs_go_to_a_local_head_and_their_results_come_back(town_folder, tmp_pa
         assert run("job", "stop", job, *address).stdout == "STOPPED\n"
         assert "unfinished" in run("job", "fetch", job, *address).stderr
 
+        ballast = random.Random(0).randbytes(101 * 2**20)  # more than the Jobs server takes at once
+        (tmp_path / ODD / "ballast").write_bytes(ballast)
         resumed = run("submit", *address, "--", *training, "--resume")
+        assert "Sending part 2 of 2" in resumed.stderr
+        assert [file.read_bytes() == ballast for file in home.rglob("ballast")] == [True]
+        assert not list(home.rglob("*.zip"))
         assert "from the beginning" not in resumed.stderr
         assert "lost a day" in resumed.stderr
         assert "lookahead" in resumed.stdout

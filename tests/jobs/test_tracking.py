@@ -1,17 +1,24 @@
 """The parts of recovery that need no training."""
 
+import sys
+from zipfile import ZipFile
+
 import pytest
 
 from bikeshare_env import InputError
-from jobs.remote.archives import pack, unpack
+from jobs.remote.archives import pack, pack_into, unpack
 from jobs.remote.entry import store_for_job
+from jobs.remote.submission import _needed_to_resume
 from jobs.runs.checkpoints import Checkpoints
-from jobs.runs.folder import RunFolder
+from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import plan_run
 from jobs.tracking import tracker as tracking
 from jobs.tracking.store import open_store
+from jobs.tracking.uploads import upload_run
 from tests.processes import BIKESHARE, SMALL, Started, free_port, mlflow_server, runs_in, wait_until
+from tests.s3 import s3_bucket
+from tests.support import random_policy
 
 
 def test_metrics_logged_while_mlflow_is_down_arrive_later(tmp_path, monkeypatch, capsys):
@@ -38,6 +45,40 @@ def test_metrics_logged_while_mlflow_is_down_arrive_later(tmp_path, monkeypatch,
         _, (run,) = runs_in(uri)
         assert [point.value for point in client.get_metric_history(run.info.run_id, "loss")] == [3, 2, 1]
     assert (run.info.status, run.data.params) == ("FINISHED", {"gamma": "0.9"})
+
+
+def test_a_run_whose_model_cannot_be_logged_ends_and_says_what_is_missing(
+    town, tmp_path, monkeypatch, capsys
+):
+    folder, client = RunFolder(tmp_path / "run"), open_store(f"sqlite:///{tmp_path}/mlflow.db")
+    client.create_experiment("bikeshare", "s3://bucket/ours")
+    random_policy("dprl", town).save(folder.policy)
+    write_json(folder.summary_file, {"validation": {"cost": 1, "lookahead_cost": 2}})
+
+    def ended():
+        with tracking.Tracker(client, folder, {}, {}) as tracker:
+            upload_run(tracker, folder, town)
+        return client.get_run(tracker.run_id), tracker.ended
+
+    with s3_bucket() as bucket:
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, "boto3", None)
+            run, whole = ended()
+        assert (run.info.status, run.data.tags["worse_than_lookahead"], whole) == ("FINISHED", "false", False)
+        for text in (run.data.tags["missing"], capsys.readouterr().err):
+            assert "the model to serve (this store needs the package boto3" in text
+
+        again, whole = ended()
+        assert (again.info.run_id, "missing" in again.data.tags, whole) == (run.info.run_id, False, True)
+        assert any(name.endswith("/MLmodel") for name in bucket.objects())
+
+
+def test_a_resumed_job_is_sent_no_checkpoints_of_finished_trials(tmp_path):
+    needed = {"done/summary.json", "done/policy/weights", "begun/checkpoints/000001/state"}
+    for name in (*needed, "done/checkpoints/000001/state"):
+        write_json(tmp_path / "sweep" / name, {})
+    pack_into(tmp_path / "sent.zip", tmp_path / "sweep", _needed_to_resume)
+    assert set(ZipFile(tmp_path / "sent.zip").namelist()) == needed
 
 
 def test_an_unfinished_or_damaged_checkpoint_gives_way_to_the_one_before(tmp_path):
