@@ -113,6 +113,10 @@ _UNITS = (
     "in minutes",
 )
 
+_WHO = "user rider member membership customer client account subscriber subscription pass passholder plan"
+_WHAT = "trip ride rental usage movement"
+_WORK = ("staff", "maintenance", "rebalancing", "rebalance", "employee", "operator", "admin", "test")
+
 TRIP_HEADERS: dict[str, list[str]] = {
     "trip_id": [
         *("trip id", "ride id", "rental id", "journey id", "01 - Rental Details Rental ID", "viaje id"),
@@ -127,6 +131,38 @@ TRIP_HEADERS: dict[str, list[str]] = {
             "租借時數",
         ),
         *(duration for duration in _DURATIONS if duration != "trip"),
+    ],
+    # These two tell the staff's moves from riders' trips: by a label, or by yes and no.
+    "user_type": [
+        *(
+            f"{subject} {kind}"
+            for subject in f"{_WHO} {_WHAT}".split()
+            for kind in ("type", "role", "category", "class", "kind", "group", "purpose")
+        ),
+        *(
+            "role",
+            "type",
+            "category",
+            "purpose",
+            "member casual",
+            "membership",
+            "subscription",
+            "plan",
+            "pass",
+        ),
+        *("membership or pass type", "membership name", "plan name", "pass name", "product name", "formula"),
+        *("tipo usuario", "tipo de usuario", "tipo de viaje", "tipo viaje", "tipo", "rol", "perfil"),
+        *("type utilisateur", "type d'utilisateur", "type usager", "type d'usager", "type de trajet"),
+        *("type abonnement", "type d'abonnement", "abonnement", "catégorie", "tipo utente", "tipo di utente"),
+        *("nutzertyp", "benutzertyp", "kundentyp", "nutzergruppe", "kundengruppe", "fahrttyp", "fahrtart"),
+        *("rolle", "typ", "kategorie", "gebruikerstype", "brukertype", "användartyp", "käyttäjätyyppi"),
+        *("typ użytkownika", "тип пользователя", "이용자종류", "사용자구분", "회원구분", "대여구분"),
+        *("用户类型", "用戶類型", "會員類型", "利用者区分", "会員種別"),
+    ],
+    "staff_flag": [
+        pattern.format(word)
+        for word in _WORK
+        for pattern in ("is {}", "{}", "{} flag", "{} trip", "{} ride", "{} move", "is {} trip", "is {} ride")
     ],
 }
 for _roles, (_patterns, _pairs) in _TWO_ENDED.items():

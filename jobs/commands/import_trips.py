@@ -68,6 +68,18 @@ def import_trips(
     drop_identical: Annotated[
         bool, typer.Option("--drop-identical", help="Count equal rows without trip ids only once.")
     ] = False,
+    keep_staff: Annotated[
+        bool,
+        typer.Option("--keep-staff", help="Count rows labelled as staff or maintenance as riders' trips."),
+    ] = False,
+    keep_rows: Annotated[
+        list[str] | None,
+        _option("HEADER=VALUE", "Keep only rows with this value; * is any text. Repeatable."),
+    ] = None,
+    drop_rows: Annotated[
+        list[str] | None,
+        _option("HEADER=VALUE", "Leave out rows with this value; * is any text. Repeatable."),
+    ] = None,
     demand_multiplier: Annotated[
         float, _option("X", "Scale demand, for the riders who found no bike.")
     ] = 1.0,
@@ -118,6 +130,9 @@ def import_trips(
         bbox=bbox,
         only_stations=only_stations,
         drop_identical=drop_identical,
+        keep_staff=keep_staff,
+        keep_rows=keep_rows,
+        drop_rows=drop_rows,
         demand_multiplier=demand_multiplier,
         seed=seed,
         train_share=train_share,

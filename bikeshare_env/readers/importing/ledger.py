@@ -18,6 +18,8 @@ class Drop(Enum):
     OUTSIDE_DATES = "outside the dates"
     OTHER_WEEKDAY = "on another day of the week"
     OUTSIDE_WINDOW = "outside the window"
+    FILTERED = "filtered out"
+    STAFF = "staff move"
     UNREADABLE_END = "no readable end time"
     ENDS_BEFORE_START = "ends before it starts"
     UNKNOWN_STATION = "unknown station"
@@ -28,9 +30,11 @@ class Drop(Enum):
     REPEATED_ROW = "repeated row"
 
 
-_BY_CHOICE = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW, Drop.OUTSIDE_AREA)
+_BY_CHOICE = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW, Drop.FILTERED, Drop.OUTSIDE_AREA)
 _MENDS = {
     Drop.NO_STATION: "Rides that start or end away from a dock are not simulated.",
+    Drop.FILTERED: "Check --keep-rows and --drop-rows.",
+    Drop.STAFF: "If these are riders' trips, keep them with --keep-staff.",
     Drop.UNKNOWN_STATION: "Use a list of stations from the time of the trips.",
     Drop.NO_DOCKS: "Keep these stations with --default-capacity.",
     Drop.NO_POSITION: "Add them to the list of stations, or use --column lat=HEADER --column lon=HEADER.",

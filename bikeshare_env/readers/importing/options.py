@@ -58,6 +58,9 @@ class ImportOptions:
     bbox: tuple[float, ...] | None = None
     only_stations: str | None = None
     drop_identical: bool = False
+    keep_staff: bool = False
+    keep_rows: tuple[tuple[str, str], ...] = ()
+    drop_rows: tuple[tuple[str, str], ...] = ()
     demand_multiplier: float = 1.0
     seed: int = 0
     train_share: float = 2 / 3
@@ -138,6 +141,9 @@ def parse_options(**given: Any) -> ImportOptions:
         given["only_stations"] = ",".join(map(str, ids))
     if isinstance(columns := given.get("columns"), Mapping):
         given["columns"] = tuple(columns.items())
+    for name in given.keys() & {"keep_rows", "drop_rows"}:
+        texts = [given[name]] if isinstance(given[name], str) else given[name]
+        given[name] = tuple(_parse_filter(name.replace("_", "-"), text) for text in texts)
     whole_days: dict[str, Any] = {"window": WHOLE_DAY, "days": "all"} if given.get("all_day") else {}
     return ImportOptions(**whole_days | given)
 
@@ -158,6 +164,13 @@ def parse_column(text: str) -> tuple[str, str]:
     if not header.strip():
         raise InputError(f"--column {shown(text)} is not ROLE=HEADER, like --column origin='From dock'.")
     return role.strip().lower().replace("-", "_"), header.strip()
+
+
+def _parse_filter(option: str, text: str) -> tuple[str, str]:
+    header, equals, value = text.partition("=")
+    if not (equals and header.strip()):
+        raise InputError(f"--{option} {shown(text)} is not HEADER=VALUE, like --{option} 'User type=Casual'.")
+    return header.strip(), value.strip()
 
 
 def parse_day(option: str, text: str) -> date:

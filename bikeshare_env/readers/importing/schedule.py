@@ -53,6 +53,8 @@ class Schedule:
             weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
         drop(Drop.OTHER_WEEKDAY, kept, ~np.isin(weekday, WEEKDAYS[options.days]))
         drop(Drop.OUTSIDE_WINDOW, kept, outside)
+        drop(Drop.FILTERED, kept, raw.filtered)
+        drop(Drop.STAFF, kept, raw.staff)
 
         end = raw.end.in_order(order) if isinstance(raw.end, Stamps) else raw.end
         drop(Drop.UNREADABLE_END, kept, (end.micros if isinstance(end, Stamps) else end) == MISSING)

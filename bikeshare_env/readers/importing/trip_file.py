@@ -1,4 +1,4 @@
-"""One table of trips, read in batches. Only the columns of times, stations and trip ids are ever touched."""
+"""One table of trips, read in batches. Only the columns that an import needs are ever touched."""
 
 from collections.abc import Collection, Container, Iterator
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from bikeshare_env.readers.importing.durations import duration_unit, read_durati
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.places import Places
+from bikeshare_env.readers.importing.row_filter import RowFilter
 from bikeshare_env.readers.importing.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
 from bikeshare_env.readers.importing.time_words import NO_OFFSET
 
@@ -39,6 +40,8 @@ class RawTrips(NamedTuple):
     origin: np.ndarray
     destination: np.ndarray
     trip_id: np.ndarray
+    staff: np.ndarray
+    filtered: np.ndarray
 
 
 def lacking_trip_roles(roles: Collection[str]) -> list[str]:
@@ -57,6 +60,7 @@ class TripFile:
         """`chosen` holds the roles that the user gave a column of this header."""
         self.name, self._header, self._options = grid.name, header, options
         self._first = {role: columns[0] for role, columns in header.columns.items()}
+        self.filter = RowFilter(header, options)
         if "duration" in chosen and not chosen & {"end_time", "end_date"}:
             self._first = {
                 role: column for role, column in self._first.items() if not role.startswith("end_")
@@ -69,6 +73,7 @@ class TripFile:
     def read(self, grid: Grid, ledger: Ledger) -> Iterator[RawTrips]:
         times = [self._first[role] for role in self._first if role.startswith(("start_", "end_"))]
         columns = {*self._first.values(), *(column for pair in self._labels for column in pair)}
+        columns |= self.filter.columns
         rows, faults = 0, dict.fromkeys((Drop.DAMAGED_ROW, Drop.UNREADABLE_START, Drop.UNREADABLE_END), 0)
         examples: dict[Drop, str] = {}
         for batch in grid.batches(self._header.row, sorted(columns)):
@@ -97,7 +102,13 @@ class TripFile:
             if rows > 10_000:
                 _refuse_if_mostly_wrong(faults, examples, rows)
             yield RawTrips(
-                start, end, self._places(cells, 0), self._places(cells, 1), self._ids(cells, len(filled))
+                start,
+                end,
+                self._places(cells, 0),
+                self._places(cells, 1),
+                self._ids(cells, len(filled)),
+                self.filter.staff(cells, len(filled), ledger),
+                self.filter.filtered(cells, len(filled)),
             )
         _refuse_if_mostly_wrong(faults, examples, rows)
         ledger.rows += rows

@@ -59,6 +59,7 @@ def read_trip_files(
         raise InputError(
             f"--column {role}: no file has the header {shown(title)}. The last has {header.listing()}."
         )
+    _review_filters([file for file, _ in tables], header, options, ledger)
 
     sifted = []
     for order in decide_orders([file.dates for file, _ in tables], options.date_order):
@@ -71,6 +72,23 @@ def read_trip_files(
         if any(map(len, parts)):
             sifted.append((file.places, pd.concat(parts, ignore_index=True)))
     return sifted
+
+
+def _review_filters(files: list[TripFile], last: Header, options: ImportOptions, ledger: Ledger) -> None:
+    for option, pairs in (("--keep-rows", options.keep_rows), ("--drop-rows", options.drop_rows)):
+        for title, value in pairs:
+            without = [file.name for file in files if not file.filter.has(title)]
+            if len(without) == len(files):
+                raise InputError(
+                    f"{option}: no file has the header {shown(title)}. The last has {last.listing()}."
+                )
+            if without:
+                ledger.warn(
+                    f"{option}: files without the header {shown(title)} were not filtered: "
+                    f"{len(without):,}, such as {without[0]}."
+                )
+            if not any((title, value) in file.filter.matched for file in files):
+                ledger.warn(f"{option}: no row has {shown(value)} under {shown(title)}. Check its spelling.")
 
 
 def _trip_tables(
