@@ -166,7 +166,7 @@ class Joiner:
             )
 
     def _km_off(self, station: np.ndarray, places: Places) -> np.ndarray:
-        lat, lon = np.array(places.positions).T
+        lat, lon = places.positions[["lat", "lon"]].to_numpy().T
         return np.where(
             station == UNKNOWN, np.nan, great_circle_km(lat, lon, self._lat[station], self._lon[station])
         )

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.validation import MAX_CAPACITY
@@ -15,6 +16,7 @@ from bikeshare_env.readers.fetch import MAX_BYTES
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.places import Places
+from bikeshare_env.readers.importing.positions import usual_positions
 from bikeshare_env.readers.known_headers import STATION_HEADERS
 from bikeshare_env.readers.spellings import Matcher, plain_id, plain_name
 from bikeshare_env.readers.stations import Station
@@ -55,21 +57,27 @@ def with_default_capacity(stations: list[Station], default: int | None, source: 
 
 def stations_from_trips(files: list[Places], capacity: int) -> list[Station]:
     """The stations of files that give coordinates themselves."""
-    stations = {
-        plain_id(label[0]): Station(label[0], label[-1] or label[0], *position, capacity, {})
+    labels = {
+        plain_id(label[0]): label
         for places in files
-        for label, position in zip(places.labels, places.positions, strict=True)
-        if label[0] and not math.isnan(position[0])
+        for label, lat in zip(places.labels, places.positions["lat"], strict=True)
+        if label[0] and not math.isnan(lat)
     }
-    if not stations:
+    if not labels:
         raise InputError("The trips give no coordinates. Name a list of stations with --stations.")
-    return list(stations.values())
+    usual = usual_positions(
+        [places.positions.assign(key=[plain_id(label[0]) for label in places.labels]) for places in files]
+    )
+    return [
+        Station(label[0], label[-1] or label[0], usual["lat"][key], usual["lon"][key], capacity, {})
+        for key, label in labels.items()
+    ]
 
 
-def fill_positions(stations: list[Station], places: Places, found: np.ndarray, ledger: Ledger) -> None:
-    """Give stations without coordinates those of their trips."""
-    for index, (lat, lon) in zip(found, places.positions, strict=True):
-        if index >= 0 and math.isnan(stations[index].lat) and not math.isnan(lat):
+def fill_positions(stations: list[Station], positions: list[pd.DataFrame], ledger: Ledger) -> None:
+    """Give stations without coordinates those of their trips. The key of a position is its station."""
+    for index, lat, lon in usual_positions(positions)[["lat", "lon"]].itertuples():
+        if index >= 0 and math.isnan(stations[index].lat):
             stations[index] = replace(stations[index], lat=lat, lon=lon)
             ledger.note("Stations without coordinates took them from the trips.")
 

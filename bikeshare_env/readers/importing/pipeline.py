@@ -101,11 +101,12 @@ def _join(
     """All trips between listed stations. It empties `files`, so that the rows are not held twice."""
     joiner = Joiner(listed, options.join_on, ledger)
     parts: list[pd.DataFrame] = []
+    positions = []
     unknown: Counter[str] = Counter()
     while files:
         places, trips = files.pop(0)
         found = joiner.stations_of(places, trips).astype(np.int32)
-        network.fill_positions(listed, places, found, ledger)
+        positions.append(places.positions.assign(key=found))
         for end in _ENDS:
             counts = np.bincount(trips[end], minlength=len(found)) * (found == UNKNOWN)
             for place in np.flatnonzero(counts):
@@ -113,6 +114,7 @@ def _join(
             trips[end] = found[trips[end]]
         trips["file"] = np.int32(len(parts))
         parts.append(trips)
+    network.fill_positions(listed, positions, ledger)
     if unknown:
         ledger.examples[Drop.UNKNOWN_STATION] = ", ".join(shown(name) for name, _ in unknown.most_common(3))
     return pd.concat(parts, ignore_index=True)

@@ -1,14 +1,15 @@
 """The different ways in which one file of trips names a station."""
 
-import math
 from collections.abc import Container, Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.readers.cells import clean, is_nothing, to_number
+from bikeshare_env.readers.cells import clean, is_nothing
+from bikeshare_env.readers.importing.positions import Sightings, usual_positions
 
 MAX_PLACES = 200_000
 NOWHERE = 0
@@ -22,12 +23,12 @@ class Places:
     def __init__(self, file: str, titles: Sequence[str], real_labels: Container[str]) -> None:
         self.file, self.titles = file, titles
         self.labels: list[tuple[str, ...]] = [("",) * len(titles)]
-        self.positions: list[tuple[float, float]] = [(math.nan, math.nan)]
+        self._sightings, self._usual = Sightings(), usual_positions([])
         self._real_labels = real_labels  # a station may really be called NA
         self._codes: dict[str, int] = {}
 
     def encode(self, labels: Sequence[pa.Array], position: Sequence[pa.Array]) -> np.ndarray:
-        """Each row's place. A new one takes the latitude and longitude of its first row, if given."""
+        """Each row's place. `position` is the columns of latitude and longitude, if there are any."""
         encoded = pc.binary_join_element_wise(*labels, _BETWEEN).dictionary_encode()
         keys, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
         if new := [index for index, key in enumerate(keys) if key not in self._codes]:
@@ -37,21 +38,26 @@ class Places:
                     "Name the right columns with --column origin=HEADER --column destination=HEADER."
                 )
             first = np.unique(rows, return_index=True)[1][new]
-            cells = zip(*(column.take(first).to_pylist() for column in (*labels, *position)), strict=True)
+            cells = zip(*(column.take(first).to_pylist() for column in labels), strict=True)
             for index, row in zip(new, cells, strict=True):
                 self._codes[keys[index]] = self._add([clean(cell) for cell in row])
-        return np.array([self._codes[key] for key in keys], np.int32)[rows]
+        places = np.array([self._codes[key] for key in keys], np.int32)[rows]
+        if position:
+            self._sightings.add(places, *position)
+        return places
+
+    def finish(self) -> None:
+        """Decide on the positions, once every row has been encoded."""
+        self._usual = self._sightings.settle()
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        """Each place's lat and lon, or NaN; and as `weight`, about how many rows give it a position."""
+        return self._usual.reindex(range(1, len(self.labels))).reindex(range(len(self.labels)))
 
     def _add(self, cells: list[str]) -> int:
-        count = len(self.titles)
-        label = tuple(
-            "" if is_nothing(cell) and cell not in self._real_labels else cell for cell in cells[:count]
-        )
+        label = tuple("" if is_nothing(cell) and cell not in self._real_labels else cell for cell in cells)
         if not any(label):
             return NOWHERE
-        lat, lon = [to_number(cell) for cell in cells[count:]] or (None, None)
         self.labels.append(label)
-        self.positions.append(
-            (lat, lon) if lat and lon and abs(lat) <= 90 and abs(lon) <= 180 else (math.nan, math.nan)
-        )
         return len(self.labels) - 1

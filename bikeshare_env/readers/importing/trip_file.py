@@ -111,6 +111,7 @@ class TripFile:
                 self.filter.filtered(cells, len(filled)),
             )
         _refuse_if_mostly_wrong(faults, examples, rows)
+        self.places.finish()
         ledger.rows += rows
         ledger.dropped[Drop.DAMAGED_ROW] += faults[Drop.DAMAGED_ROW]
         ledger.examples = examples | ledger.examples
