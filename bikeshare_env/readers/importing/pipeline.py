@@ -55,7 +55,7 @@ def import_instance(
         [places for places, _ in files], options.default_capacity or 0
     )
     trips = _join(files, listed, options, ledger)
-    trips, used = _select(trips, listed, options, ledger)
+    trips, used = _select(trips, listed, options, bool(schedule.rounding), ledger)
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
     if options.demand_multiplier != 1:
@@ -121,7 +121,7 @@ def _join(
 
 
 def _select(
-    trips: pd.DataFrame, listed: list[Station], options: ImportOptions, ledger: Ledger
+    trips: pd.DataFrame, listed: list[Station], options: ImportOptions, rounded: bool, ledger: Ledger
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The trips to keep, with stations renumbered to the positions in the list that they touch."""
     origin, destination = (trips[end].to_numpy() for end in _ENDS)
@@ -134,7 +134,7 @@ def _select(
             )
         ledger.stations_left_out[reason.value.removeprefix("station ")] = int((stations & usable).sum())
         usable &= ~stations
-    drop_repeats(trips, kept, options.drop_identical, ledger)
+    drop_repeats(trips, kept, options.drop_identical, rounded, ledger)
 
     touched = np.zeros(len(listed), bool)
     touched[origin[kept]] = touched[destination[kept]] = True

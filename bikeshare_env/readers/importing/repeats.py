@@ -10,8 +10,10 @@ from bikeshare_env.readers.importing.trip_file import NO_ID
 _MORE_THAN_CHANCE = 10
 
 
-def drop_repeats(trips: pd.DataFrame, kept: np.ndarray, drop_identical: bool, ledger: Ledger) -> None:
-    """Clear the later copies from `kept`."""
+def drop_repeats(
+    trips: pd.DataFrame, kept: np.ndarray, drop_identical: bool, rounded: bool, ledger: Ledger
+) -> None:
+    """Clear the later copies from `kept`. Where times are `rounded`, equal rows are to be expected."""
     has_id = trips["trip_id"].to_numpy() != NO_ID
     if (with_id := kept & has_id).any():
         repeated = np.zeros(len(kept), bool)
@@ -34,7 +36,7 @@ def drop_repeats(trips: pd.DataFrame, kept: np.ndarray, drop_identical: bool, le
     )
     ledger.drop(Drop.REPEATED_ROW, kept, repeated & ~has_id)
     identical = pd.Series(content[kept[rows]]).duplicated().sum()
-    if identical > max(_MORE_THAN_CHANCE, 0.3 * kept.sum()):
+    if not rounded and identical > max(_MORE_THAN_CHANCE, 0.3 * kept.sum()):
         ledger.warn(
             f"{identical / kept.sum():.0%} of the trips have the same times and stations as another. "
             "If the operator wrote rows twice, use --drop-identical."

@@ -11,6 +11,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
 from bikeshare_env.readers.importing.options import WEEKDAYS, ImportOptions
 from bikeshare_env.readers.importing.places import NOWHERE
+from bikeshare_env.readers.importing.rounding import STEPS, on_steps, rounding_step, step_words
 from bikeshare_env.readers.importing.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps
 from bikeshare_env.readers.importing.time_words import NO_OFFSET
 from bikeshare_env.readers.importing.trip_file import RawTrips
@@ -25,7 +26,7 @@ class Schedule:
         self._options, self._ledger = options, ledger
         self._holidays = np.array([(day - EPOCH).days for day in holidays], np.int64)
         self._by_hour = np.zeros(24, np.int64)
-        self._on_the_hour = 0
+        self._on_steps = np.zeros(len(STEPS), np.int64)
         self._days: set[int] = set()
 
     def sift(self, raw: RawTrips, order: str, file: str) -> pd.DataFrame:
@@ -37,7 +38,7 @@ class Schedule:
         local = self._local(start, kept, file)
         day = window_day(local, options)
         self._by_hour += np.bincount(local[kept] % DAY // HOUR, minlength=24)
-        self._on_the_hour += int((local[kept] % HOUR == 0).sum())
+        self._on_steps += on_steps(local[kept])
         self._days.update(pd.unique(local[kept] // DAY).tolist())
 
         drop(Drop.NO_STATION, kept, (raw.origin == NOWHERE) | (raw.destination == NOWHERE))
@@ -70,6 +71,12 @@ class Schedule:
         hour = int(self._by_hour.argmax())
         return f"The trips run from {first} to {last}, and the busiest hour starts at {hour:02}:00."
 
+    @property
+    def rounding(self) -> int:
+        """The minutes to which the start times are rounded, or 0."""
+        rows = int(self._by_hour.sum())
+        return rounding_step(self._on_steps, rows) if rows >= 10 else 0
+
     def warn_of_odd_clocks(self) -> None:
         rows = self._by_hour.sum()
         if rows >= 200 and self._by_hour[1:5].sum() > 0.15 * rows:
@@ -77,9 +84,10 @@ class Schedule:
                 f"{self._by_hour[1:5].sum() / rows:.0%} of the trips start between 01:00 and 05:00. "
                 "Check --timezone, and add --utc if the files give UTC without saying so."
             )
-        if rows >= 200 and self._on_the_hour > 0.9 * rows:
+        if self.rounding:
             self._ledger.warn(
-                "The start times are rounded to the hour, so each hour's riders all leave at once."
+                f"The start times are rounded to {step_words(self.rounding)}, so riders leave in bursts, "
+                "and stations run empty and full more often than they did."
             )
 
     def _local(self, stamps: Stamps, kept: np.ndarray, file: str) -> np.ndarray:

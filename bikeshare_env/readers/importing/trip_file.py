@@ -1,6 +1,7 @@
 """One table of trips, read in batches. Only the columns that an import needs are ever touched."""
 
 from collections.abc import Collection, Container, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from bikeshare_env.readers.importing.durations import duration_unit, read_durati
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.places import Places
+from bikeshare_env.readers.importing.rounding import finer_lengths, step_of, step_words
 from bikeshare_env.readers.importing.row_filter import RowFilter
 from bikeshare_env.readers.importing.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
 from bikeshare_env.readers.importing.time_words import NO_OFFSET
@@ -139,15 +141,37 @@ class TripFile:
             if "end_date" not in self._first and is_clock(cells[self._first["end_time"]]):
                 # The end borrowed the start's date, and the ride may have passed midnight.
                 end.micros[(end.micros != MISSING) & (end.micros < start.micros - DAY // 2)] += DAY
-            if "duration" not in self._first or (end.micros != MISSING).any():
+            if "duration" not in self._first:
                 return end, texts
+            if (end.micros != MISSING).any():
+                return self._unrounded(cells, start, end, ledger), texts
+        durations, texts = self._durations(cells)
+        ledger.note(f"Rides end after their {self._duration_words()}.")
+        return durations, texts
+
+    def _unrounded(
+        self, cells: dict[int, pa.Array], start: Stamps, end: Stamps, ledger: Ledger
+    ) -> Stamps | np.ndarray:
+        """The durations where the times are rounded, and else the ends."""
+        if step := max(step_of(start), step_of(end)):
+            with suppress(InputError):  # durations in no clear unit are no better
+                if (lengths := finer_lengths(start, end, self._durations(cells)[0], step)) is not None:
+                    ledger.warn(
+                        f"The times are rounded to {step_words(step)}, so rides end after their "
+                        f"{self._duration_words()}."
+                    )
+                    return lengths
+        return end
+
+    def _durations(self, cells: dict[int, pa.Array]) -> tuple[np.ndarray, pa.Array]:
         column = self._first["duration"]
-        title, texts = self._header.title(column), pc.utf8_trim(cells[column], _PADDING)
-        self._unit = self._unit or duration_unit(title, texts, self.name)
-        ledger.note(
-            f"Rides end after their {shown(title)}" + (f", read as {self._unit}." if self._unit else ".")
-        )
+        texts = pc.utf8_trim(cells[column], _PADDING)
+        self._unit = self._unit or duration_unit(self._header.title(column), texts, self.name)
         return read_durations(texts, self._unit), texts
+
+    def _duration_words(self) -> str:
+        title = shown(self._header.title(self._first["duration"]))
+        return f"{title}, read as {self._unit}" if self._unit else title
 
     def _places(self, cells: dict[int, pa.Array], side: int) -> np.ndarray:
         roles = [f"{('origin', 'destination')[side]}_{axis}" for axis in ("lat", "lon")]
