@@ -69,7 +69,7 @@ def read_stations(
         }
         key = next(role for role in ("station_id", "short_name", "name") if role in roles)
         codes.pop(key, None)
-        records = [record for record in records_of(grid, header) if record.text(key)]
+        records = [record for record in records_of(grid, header, with_overlong=True) if record.text(key)]
         rows += [_station(record, key, codes) for record in records]
     if not rows:
         raise InputError(f"{name} lists no stations with an id. Is it the right file?")

@@ -110,12 +110,12 @@ def find_tables(
         raise InputError(f"{name} has no column for {missing}. Its columns are {header.listing()}. {mend}")
 
 
-def records_of(grid: Grid, header: Header) -> list[Record]:
+def records_of(grid: Grid, header: Header, with_overlong: bool = False) -> list[Record]:
     """A role's second column appears as 'role 2', and so on. Empty rows and repeated headers are left out."""
     columns = numbered_roles(header.columns)
     titles = [fold(header.title(column)) for column in columns.values()]
     records = []
-    for batch in whole_batches(grid, header, list(columns.values())):
+    for batch in whole_batches(grid, header, list(columns.values()), with_overlong):
         if len(batch.lines) and batch.lines[-1] > MAX_ROWS:
             raise InputError(
                 f"{grid.name} has more than {MAX_ROWS:,} rows, which is the limit. Is it the right file?"
@@ -147,12 +147,16 @@ def numbered_roles(columns: Mapping[str, Sequence[int]]) -> dict[str, int]:
     return dict(sorted(numbered.items(), key=lambda item: item[1]))
 
 
-def whole_batches(grid: Grid, header: Header, columns: Sequence[int]) -> Iterator[Batch]:
+def whole_batches(
+    grid: Grid, header: Header, columns: Sequence[int], with_overlong: bool = False
+) -> Iterator[Batch]:
     """The batches of a table in which no row may be lost."""
     for batch in grid.batches(header.row, sorted(set(columns))):
-        if batch.damaged:
+        # Long rows can be judged only beside regular ones, and a typed row of few cells hardly at all.
+        is_sound = with_overlong and len(batch.overlong) < len(batch.lines)
+        if wrong := [*batch.damaged, *(() if is_sound else batch.overlong)]:
             raise InputError(
-                f"{grid.name}, line {batch.damaged[0]} does not split into {len(header.row.cells)} "
+                f"{grid.name}, line {min(wrong)} does not split into {len(header.row.cells)} "
                 "columns. Put quotes around a value that holds the separator, and close every quote."
             )
         yield batch

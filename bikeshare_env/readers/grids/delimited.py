@@ -10,6 +10,7 @@ import pyarrow.csv
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.readers.grids.grid import HEAD_ROWS, Batch, HeaderScore, Row, batch_of
+from bikeshare_env.readers.grids.surplus import Surplus, has_surplus
 
 MAX_LINE_BYTES = 128 * 1024
 MAX_LINES_IN_ROW = 10  # a quote that stays open for longer is a stray one
@@ -37,6 +38,9 @@ class DelimitedGrid:
 
     def batches(self, header: Row, columns: Sequence[int]) -> Iterator[Batch]:
         line, carried = header.line + 1, b""
+        self._surplus = Surplus(
+            (row.cells for row in self.head if row.line >= line), len(header.cells), columns
+        )
         for index, chunk in enumerate(chain(self._chunks, [b""])):
             block = carried + (
                 b"".join(chunk.split(b"\n", header.line)[header.line :]) if index == 0 else chunk
@@ -63,18 +67,20 @@ class DelimitedGrid:
                     line += block.count(b"\n", start, end)
                 return
         lines = block.decode().split("\n")
-        rows, damaged = [], []
+        rows, damaged, overlong = [], [], []
         for row in _split_rows(lines, self._separator, line, width):
             cut_short = row.line == line + len(lines) - 1 and 1 < len(row.cells) < width
+            is_long = has_surplus(row.cells, width)
             if (
                 not row.cells
-                or any(cell.strip() for cell in row.cells[width:])
+                or (is_long and not self._surplus.is_harmless(row.cells))
                 or (cut_short and len(row.cells) <= max(columns) + 1 and self._is_full_width(width))
             ):
                 damaged.append(row.line)
             else:
                 rows.append(row)
-        yield batch_of(rows, columns, damaged)
+                overlong += [row.line] * is_long
+        yield batch_of(rows, columns, damaged)._replace(overlong=overlong)
 
     def _is_full_width(self, width: int) -> bool:
         """Whether this file spells out empty cells, so that a short last line means a broken download."""
@@ -103,12 +109,11 @@ class DelimitedGrid:
             )
         except pa.ArrowException:
             return None
-        if len(table) != _count(block, "\n") or any(
-            table[str(c)].unique().to_pylist() != [""] for c in spare
-        ):
+        is_long = any(table[str(column)].unique().to_pylist() != [""] for column in spare)
+        if len(table) != _count(block, "\n") or (is_long and not self._surplus.is_usual):
             return None
         arrays = {column: table[str(column)].combine_chunks() for column in columns}
-        return Batch(arrays, line + np.arange(len(table)))
+        return Batch(arrays, line + np.arange(len(table)), (), range(line, line + len(table) * is_long))
 
     def _require_short_lines(self, block: bytes, line: int) -> None:
         start = 0
@@ -175,4 +180,5 @@ def _joined(parts: list[Batch]) -> Batch:
         column: pa.concat_arrays([part.columns[column] for part in parts]) for column in parts[0].columns
     }
     damaged = [line for part in parts for line in part.damaged]
-    return Batch(columns, np.concatenate([part.lines for part in parts]), damaged)
+    overlong = [line for part in parts for line in part.overlong]
+    return Batch(columns, np.concatenate([part.lines for part in parts]), damaged, overlong)

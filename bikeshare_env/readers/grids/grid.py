@@ -20,11 +20,15 @@ class Row(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Text columns by position, without nulls; each row's line; and the lines that would not split."""
+    """Text columns by position, without nulls; each row's line; and the lines that would not split.
+
+    The `overlong` lines are among the rows, without the cells that they have beyond the header.
+    """
 
     columns: dict[int, pa.Array]
     lines: np.ndarray
     damaged: Sequence[int] = ()
+    overlong: Sequence[int] = ()
 
 
 class Grid(Protocol):

@@ -78,6 +78,7 @@ class TripFile:
         columns |= self.filter.columns
         rows, faults = 0, dict.fromkeys((Drop.DAMAGED_ROW, Drop.UNREADABLE_START, Drop.UNREADABLE_END), 0)
         examples: dict[Drop, str] = {}
+        overlong = first_overlong = 0
         for batch in grid.batches(self._header.row, sorted(columns)):
             cells = batch.columns | {
                 column: pc.utf8_trim(batch.columns[column], _PADDING) for column in times
@@ -89,6 +90,9 @@ class TripFile:
             if batch.damaged:
                 faults[Drop.DAMAGED_ROW] += len(batch.damaged)
                 examples.setdefault(Drop.DAMAGED_ROW, f"{grid.unit} {batch.damaged[0]:,} of {self.name}")
+            if batch.overlong:
+                overlong += len(batch.overlong)
+                first_overlong = first_overlong or batch.overlong[0]
             if not len(filled):
                 continue
             start, start_texts = self._times(cells, "start")
@@ -113,6 +117,11 @@ class TripFile:
                 self.filter.filtered(cells, len(filled)),
             )
         _refuse_if_mostly_wrong(faults, examples, rows)
+        if overlong:
+            (ledger.warn if overlong > rows / 2 else ledger.note)(
+                f"Rows of {self.name} with more cells than the header: {overlong:,}, such as line "
+                f"{first_overlong:,}. The cells beyond it were ignored."
+            )
         self.places.finish()
         ledger.rows += rows
         ledger.dropped[Drop.DAMAGED_ROW] += faults[Drop.DAMAGED_ROW]

@@ -26,7 +26,7 @@ def minutely(minutes, with_ids=False, day="2024-05-13"):
 
 def test_every_row_is_accounted_for(tmp_path):
     rows = {
-        "damaged row": f"{TIMES},1,2,a,b",
+        "damaged row": f"a,{TIMES},1,2,b",
         "no readable start time": "soon,2024-05-13 08:10,1,2,b",
         "no station": f"{TIMES},,2,c",
         "outside the dates": "2024-05-01 08:00,2024-05-01 08:10,1,2,d",
