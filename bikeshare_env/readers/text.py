@@ -2,14 +2,13 @@
 
 import codecs
 import io
-import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import IO
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.readers.code_pages import WESTERN, guess_code_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -58,7 +57,7 @@ def utf8_chunks(stream: IO[bytes], where: str, encoding: str | None, size: int) 
     chunk = stream.read(size)
     marked = marked_encoding(chunk)
     wide = codecs.getincrementaldecoder(marked)() if marked and marked != "utf-8" else None
-    pending, first = b"", True
+    pending, first, guessed = b"", True, None
     while chunk or pending:
         last = not chunk
         try:
@@ -71,7 +70,8 @@ def utf8_chunks(stream: IO[bytes], where: str, encoding: str | None, size: int) 
         if first and whole:
             whole, first = whole.removeprefix(codecs.BOM_UTF8), False
         if not whole.isascii():
-            whole = _to_text(whole, where, None if marked else encoding).encode()
+            text, guessed = _to_text(whole, where, None if marked else encoding, guessed)
+            whole = text.encode()
         if b"\r" in whole:
             whole = whole.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if whole:
@@ -88,34 +88,18 @@ def require_encoding(name: str) -> None:
         raise InputError(f"Unknown encoding '{name}'. Use one like cp1250, cp949 or shift_jis.")
 
 
-def _to_text(content: bytes, where: str, encoding: str | None) -> str:
-    """UTF-8 if it fits, else `encoding`, else the Korean or Western code page if it spells likely words."""
+def _to_text(content: bytes, where: str, encoding: str | None, guessed: str | None) -> tuple[str, str | None]:
+    """UTF-8 if it fits, else `encoding`, else a guess, which is returned to hold for the rest of the file."""
     with suppress(UnicodeError):
-        return content.decode()
+        return content.decode(), guessed
     if encoding:
         with suppress(UnicodeError):
-            return content.decode(encoding)
+            return content.decode(encoding), guessed
         raise InputError(f"{where} is not {encoding} text. Check --encoding.")
-    runs = [found[0] for found in islice(re.finditer(rb"(?:[\x80-\xff]+[@-~]?)+", content), 2000)]
-    sample = b" ".join(runs)
-    if sample.decode("utf-8", "replace").count("\ufffd") > len(sample) / 20:
-        korean = re.sub(r"[\x00-\x7f]+", " ", sample.decode("euc_kr", "replace"))  # the common syllables
-        letters = len(korean.replace(" ", ""))
-        in_words = sum(map(len, re.findall(r"[가-힣]{2,}", korean)))
-        if in_words > 0.6 * letters and len(re.findall(r"[一-鿿]", korean)) < 0.05 * letters:
-            return content.decode("cp949", "replace")
-        # Western words have an accent here and there; other scripts have nothing else.
-        if sum(len(run) for run in runs if _is_other_script(run)) > len(sample) / 2:
-            raise InputError(
-                f"{where} is not text in UTF-8, UTF-16, or the Western or Korean code page. "
-                "Save it as UTF-8, or import it with --encoding, such as --encoding cp1251."
-            )
-    return content.decode("utf-8", "or_cp1252")  # operators mix the two in one file
-
-
-def _is_other_script(run: bytes) -> bool:
-    is_utf8 = "\ufffd" not in run.decode("utf-8", "replace")
-    return not is_utf8 and (len(run) >= 8 or re.search(rb"[\x80-\xff]{4}", run) is not None)
+    code_page = guessed or guess_code_page(content, where)
+    if code_page == WESTERN:
+        return content.decode("utf-8", "or_cp1252"), None  # operators mix the two in one file
+    return content.decode(code_page, "replace"), code_page
 
 
 def _read_as_cp1252(error: UnicodeError) -> tuple[str, int]:

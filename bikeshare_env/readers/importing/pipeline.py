@@ -12,6 +12,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.validation import MAX_STATIONS
 from bikeshare_env.readers.cells import shown
+from bikeshare_env.readers.code_pages import recording_guesses
 from bikeshare_env.readers.fetch import label
 from bikeshare_env.readers.importing import network
 from bikeshare_env.readers.importing.join import UNKNOWN, Joiner
@@ -43,6 +44,19 @@ def import_instance(
 ) -> tuple[Instance, Ledger]:
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
     ledger = Ledger()
+    with recording_guesses() as guesses:
+        instance = _import(paths, stations, options, ledger, progress)
+    ledger.note_code_pages(guesses)
+    return instance, ledger
+
+
+def _import(
+    paths: Sequence[Path],
+    stations: str | Path | None,
+    options: ImportOptions,
+    ledger: Ledger,
+    progress: Progress,
+) -> Instance:
     listed = _read_list(stations, options, ledger)
     tables = options.fleet, options.depots, options.zones, options.holidays
     operations = read_operations(*tables, options.window, ledger, options.date_order, options.encoding)
@@ -66,7 +80,7 @@ def import_instance(
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
     review(instance, ledger)
-    return instance, ledger
+    return instance
 
 
 def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledger) -> list[Station]:

@@ -111,7 +111,7 @@ def test_another_code_page_can_be_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Площадь Мира", "cp1251"), ("中山公园站", "gbk"), ("渋谷駅前", "cp932")]
+    ("name", "encoding"), [("Площадь Мира", "cp1251"), ("Σύνταγμα", "cp1253"), ("ميدان التحرير", "cp1256")]
 )
 def test_another_script_is_not_guessed_at(tmp_path, name, encoding):
     stations = STATIONS.replace("Café Öst", name).encode(encoding)
