@@ -142,6 +142,8 @@ _NEUTRAL = frozenset(
         "compte",
     ]
 )
+_NOT_IN_ENGLISH = frozenset({"personal", "intern"})
+_ENGLISH = re.compile("type$|role|category|class|kind|group|purpose|plan|pass|member|subscription|name")
 _YES = frozenset(
     fold(word)
     for word in ["1", "true", "t", "yes", "y", "x", "ja", "oui", "sí", "sim", "wahr", "vrai", "verdadero"]
@@ -149,10 +151,11 @@ _YES = frozenset(
 _MADRID_STAFF = "3"  # BiciMAD's user_type for its own workers
 
 
-def is_staff_label(label: str) -> bool:
+def is_staff_label(label: str, header: str) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", label[:200]))
     words = {fold(word) for word in re.findall(r"[^\W\d_]+", spaced)} - _NEUTRAL
-    return any(stem in word for word in words for stem in _WORK) or bool(words and words <= _PEOPLE)
+    people = _PEOPLE - _NOT_IN_ENGLISH if _ENGLISH.search(fold(header)) else _PEOPLE
+    return any(stem in word for word in words for stem in _WORK) or bool(words and words <= people)
 
 
 class RowFilter:
@@ -173,7 +176,7 @@ class RowFilter:
     def staff(self, cells: Mapping[int, pa.Array], rows: int, ledger: Ledger) -> np.ndarray:
         staff = np.zeros(rows, bool)
         for column, role in self._staff.items():
-            found = by_value(cells[column], partial(self._is_staff, role), bool)
+            found = by_value(cells[column], partial(self._is_staff, role, self._header.title(column)), bool)
             if found.any():
                 label = clean(cells[column][found.argmax()].as_py())
                 ledger.examples.setdefault(Drop.STAFF, shown(f"{self._header.title(column)}={label}"))
@@ -188,10 +191,10 @@ class RowFilter:
                 filtered |= by_value(cells[column], partial(self._matches, pairs), bool) != wanted
         return filtered
 
-    def _is_staff(self, role: str, cell: str) -> bool:
+    def _is_staff(self, role: str, title: str, cell: str) -> bool:
         if role == "staff_flag":
             return fold(plain_id(cell)) in _YES
-        return is_staff_label(clean(cell)) or (self._in_madrid and plain_id(cell) == _MADRID_STAFF)
+        return is_staff_label(clean(cell), title) or (self._in_madrid and plain_id(cell) == _MADRID_STAFF)
 
     def _matches(self, pairs: list[tuple[str, str]], cell: str) -> bool:
         fitting = [pair for pair in pairs if _fits(cell, pair[1])]
