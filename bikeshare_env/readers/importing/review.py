@@ -1,5 +1,9 @@
 """Warnings about an instance that is valid, but probably not what its user wants."""
 
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from bikeshare_env.instance import Instance
@@ -15,6 +19,8 @@ THIN_DAY = 0.1  # of the median day's trips
 def review(instance: Instance, ledger: Ledger) -> None:
     _review_days(instance, ledger)
     _review_towns(instance, ledger)
+    if instance.carry_over:
+        _review_nights(instance, ledger)
 
 
 def _review_days(instance: Instance, ledger: Ledger) -> None:
@@ -31,6 +37,23 @@ def _review_days(instance: Instance, ledger: Ledger) -> None:
             f"Days with under a tenth of the usual trips: {len(thin)}, such as {thin.idxmin()} with "
             f"{thin.min()}. They count as whole days; leave out stray ones at the ends with --from and --to."
         )
+
+
+def _review_nights(instance: Instance, ledger: Ledger) -> None:
+    days = [date.fromisoformat(day) for day in instance.trips["day"].unique()]
+    if gaps := [(day, later) for day, later in pairwise(days) if (later - day).days > 1]:
+        ledger.warn(
+            f"Days without any trip: {sum((later - day).days - 1 for day, later in gaps):,}, such as "
+            f"{gaps[0][0] + timedelta(1)}. They are not in the instance, and after each such gap stocks and "
+            "trucks start afresh."
+        )
+    if instance.timezone:
+        midnights = [datetime.combine(day, time(), ZoneInfo(instance.timezone)) for day in days]
+        if changes := [one for one in midnights if one.utcoffset() != (one + timedelta(1)).utcoffset()]:
+            ledger.note(
+                f"Days on which the clocks change: {len(changes)}, such as {changes[0].date()}. They are played "
+                "as 24 hours of the clock, with an empty hour or a doubled one."
+            )
 
 
 def _review_towns(instance: Instance, ledger: Ledger) -> None:
