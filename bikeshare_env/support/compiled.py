@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from numba.core import caching
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
 from bikeshare_env.support.cache import cache_folder
 
@@ -17,21 +17,33 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels freeze the constants and record layouts of these modules.
 _CONSTANTS = {
-    Path(__file__).parents[1] / name
-    for name in ("instance/city.py", "simulator/state.py", "support/compiled.py")
+    Path(__file__).parents[1] / f"{name}.py"
+    for name in ("instance/city", "instance/fleet", "simulator/batch", "simulator/state", "support/compiled")
 }
+_HELPERS: set[Callable[..., Any]] = set()
 
 
 def kernel(function: F) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError, AttributeError):  # nowhere to write, or NUMBA_DISABLE_JIT
-        dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
+    """A function that Python calls."""
+    return _cached(function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def lean_kernel(function: F) -> F:
+    """One that may not allocate, and in return pays for no reference counts."""
+    return _cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 def inlined(function: F) -> F:
-    """For a kernel's small helpers. They may not allocate, and in return pay for no reference counts."""
-    return cast(F, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    """For a kernel's small helpers, which may not allocate either. Python can call one too, uncompiled."""
+    _HELPERS.add(function)
+    options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return register_jitable(**options)(function)
+
+
+def _cached(function: F, dispatcher: Any) -> F:
+    with suppress(RuntimeError, AttributeError):  # nowhere to write, or NUMBA_DISABLE_JIT
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
 
 
 class _ByContent(caching.InTreeCacheLocator):
@@ -63,4 +75,6 @@ def _sources(function: Any, found: set[Path]) -> set[Path]:
         for value in list(function.__globals__.values()):
             if is_jitted(value):
                 _sources(value.py_func, found)
+            elif inspect.isfunction(value) and value in _HELPERS:
+                _sources(value, found)
     return found
