@@ -1,6 +1,6 @@
 """Playing a policy through days, and what came of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,15 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
 
-MEASURES = ("lost_rentals", "lost_returns", "km", "bikes_moved", "minutes_empty", "minutes_full")
+MEASURES = (
+    "lost_rentals",
+    "lost_returns",
+    "km",
+    "bikes_moved",
+    "minutes_empty",
+    "minutes_full",
+    "truck_hours",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,7 @@ class Result:
     bikes_moved: np.ndarray
     minutes_empty: np.ndarray
     minutes_full: np.ndarray
+    truck_hours: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     @property
     def lost_demand(self) -> np.ndarray:
@@ -43,9 +52,11 @@ class Result:
     def means(self) -> dict[str, float]:
         return {name: float(getattr(self, name).mean()) for name in ("lost_demand", *MEASURES)}
 
-    def cost(self, km_price: float) -> float:
-        """Mean lost demand plus the price of the km driven, in lost riders a day."""
-        return float(self.lost_demand.mean() + km_price * self.km.mean())
+    def cost(self, km_price: float, bike_price: float = 0.0) -> float:
+        """Mean lost demand plus the price of the km driven and the bikes moved, in lost riders a day."""
+        return float(
+            self.lost_demand.mean() + km_price * self.km.mean() + bike_price * self.bikes_moved.mean()
+        )
 
 
 def evaluate(instance: Instance, policy: Policy, split: str = "test") -> Result:
@@ -54,16 +65,17 @@ def evaluate(instance: Instance, policy: Policy, split: str = "test") -> Result:
 
 
 def play_days(instance: Instance, policy: Policy, days: Days, trace: Trace | None = None) -> Result:
-    return play(Simulator(instance, days, trucks_move=policy.moves_trucks), policy, trace)
+    return play(simulator_for(instance, policy, days), policy, trace)
+
+
+def simulator_for(instance: Instance, policy: Policy, days: Days) -> Simulator:
+    return Simulator(instance, days, trucks_move=policy.moves_trucks, operator=policy.replays_operator)
 
 
 def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Result:
     """Play the simulator's days from their start to their end."""
-    simulator.reset()
-    policy.reset(len(simulator.days))
+    simulator.reset(trace)
+    policy.reset(len(simulator.state))
     while not simulator.done:
-        decisions = policy.decide(simulator.state)
-        if trace is not None:
-            trace.record(simulator.state, decisions)
-        simulator.step(decisions)
+        simulator.step(policy.decide(simulator.state))
     return Result(simulator.days.names, **{name: simulator.scores[name].copy() for name in MEASURES})

@@ -1,11 +1,14 @@
-"""The two baselines that need no forecast."""
+"""The baselines that need no forecast."""
+
+from typing import Any
 
 import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.state import NOBODY, Decisions, Role, State
-from bikeshare_env.support.compiled import kernel
+from bikeshare_env.simulator.rules import deciding, may_drive_to, situation, truck_capacity
+from bikeshare_env.simulator.state import Decisions, Role, State
+from bikeshare_env.support.compiled import inlined, lean_kernel
 
 
 class Static(Policy):
@@ -17,6 +20,12 @@ class Static(Policy):
         return Decisions(bikes=np.zeros(len(state), np.int64), station=state.here)
 
 
+class Operator(Static):
+    """The real crews: the moves in an instance's status log, made at their minutes with no trucks."""
+
+    replays_operator = True
+
+
 class Greedy(Policy):
     """Fills each station to half, then drives to the best match g(n); the nearest of equal matches."""
 
@@ -24,24 +33,33 @@ class Greedy(Policy):
         return Decisions(bikes=state.bikes_to_fill(0.5), station=best_match(state))
 
 
+@inlined
+def match(stock: Any, docks: Any, load: Any, capacity: Any) -> Any:
+    """The paper's g(n), for numbers or arrays: 1 for a full truck and an empty station, or the reverse."""
+    # One division, so that equal matches compare equal.
+    return ((docks - stock) * load + stock * (capacity - load)) / (docks * capacity)
+
+
 def best_match(state: State) -> np.ndarray:
-    """[B] the free station with the highest g(n), or the truck's own if there is none."""
-    return _best_match(state.city, state.turn, state.stations, state.trucks)
-
-
-@kernel
-def _best_match(city: City, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray) -> np.ndarray:
-    chosen = np.zeros(len(turns), np.int64)
-    for day in range(len(turns)):
-        truck = trucks[day, turns[day].truck]
-        chosen[day] = truck.station
-        if turns[day].role != Role.ROUTING:
-            continue
-        room, best = city.truck_capacity[turns[day].truck] - truck.load, -1.0
-        for station in city.nearest[truck.station]:
-            stock, docks = stations[day, station].stock, city.capacity[station]
-            # g(n) times the truck's capacity, in one division so that equal matches compare equal.
-            match = ((docks - stock) * truck.load + stock * room) / docks
-            if match > best and stations[day, station].held_by == NOBODY:
-                chosen[day], best = station, match
+    """[B] the allowed station with the highest g(n), or the truck's own place if there is none."""
+    chosen = np.empty(len(state), np.int64)
+    _best_match(state.city, state.turn, state.stations, state.trucks, chosen)
     return chosen
+
+
+@lean_kernel
+def _best_match(
+    city: City, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray, chosen: np.ndarray
+) -> None:
+    for row in range(len(turns)):
+        now = situation(city, turns[row], stations[row], trucks[row])
+        truck, best = deciding(now), -1.0
+        chosen[row] = truck.station
+        if turns[row].role != Role.ROUTING:
+            continue
+        for station in city.nearest[truck.station]:
+            score = match(
+                now.stations[station].stock, city.capacity[station], truck.load, truck_capacity(now)
+            )
+            if score > best and may_drive_to(now, station):
+                chosen[row], best = station, score

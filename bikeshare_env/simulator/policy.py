@@ -9,10 +9,11 @@ class Policy(ABC):
     """Heuristics, MIP plans and trained networks all implement this."""
 
     moves_trucks: bool = True  # if not, it is never asked
+    replays_operator: bool = False  # whether the instance's recorded moves are made
 
     def reset(self, days: int) -> None:  # noqa: B027 - most policies remember nothing
-        """Called before a batch of this many days begins. A day keeps its row until the batch ends."""
+        """Called before a batch of this many episodes begins. Each keeps its row until the batch ends."""
 
     @abstractmethod
     def decide(self, state: State) -> Decisions:
-        """Answer the decision that each day of the batch is waiting for."""
+        """Answer the decision that each episode of the batch is waiting for."""

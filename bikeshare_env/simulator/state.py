@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.instance.city import City
+from bikeshare_env.instance.city import EVERYWHERE, City
+from bikeshare_env.simulator.rules import NOBODY, mark_allowed
 
-NOBODY = -1
 UNDECIDED = -1
 
 
@@ -23,14 +23,28 @@ class Role(IntEnum):
 class Activity(IntEnum):
     DRIVING = 0  # or waiting; an inventory decision comes next
     HANDLING = 1  # a routing decision comes next
+    PAUSED = 2  # on a break, at its depot or bound for it; a routing decision or the shift's end comes next
+    OFF_DUTY = 3
 
 
-TURN = np.dtype([("minute", "f8"), ("truck", "i8"), ("role", "i8")], align=True)
+# All times in a State are on the episode's clock: minutes since its first midnight.
+TURN = np.dtype(
+    [
+        ("minute", "f8"),
+        ("truck", "i8"),
+        ("role", "i8"),
+        ("midnight", "f8"),  # when today began
+        ("weekend", "?"),  # today, or a holiday
+        ("weekend_next", "?"),  # tomorrow
+    ],
+    align=True,
+)
 
 STATION = np.dtype(
     [
         ("stock", "i4"),
         ("held_by", "i4"),  # the truck that is here, bound here or has reserved it
+        ("closed", "i4"),  # not zero while it is out of service
         # Floats, so that dispatch can fill in a usual day's.
         ("rentals", "f8"),  # bikes that riders took today
         ("returns", "f8"),  # bikes that riders docked today
@@ -41,7 +55,7 @@ STATION = np.dtype(
 
 TRUCK = np.dtype(
     [
-        ("station", "i8"),  # where it is, or is bound for
+        ("station", "i8"),  # where it is, or is bound for; depots are numbered after the stations
         ("previous", "i8"),  # where it is, or last left
         ("reserved", "i8"),  # a next station chosen on arrival
         ("load", "i8"),
@@ -50,14 +64,36 @@ TRUCK = np.dtype(
         ("moved", "i8"),  # bikes moved so far at this stop, unsigned
         ("stop_began", "f8"),
         ("next_event", "f8"),  # the minute of its arrival, or of its next bike
+        ("shift_end", "f8"),  # infinite for a truck that has no shifts
+        ("next_shift", "f8"),  # when its next one begins, or infinite
+        ("break_start", "f8"),  # of a break that is still to be taken in this shift, or infinite
+        ("break_minutes", "f8"),  # and its length, or zero
+        ("zone", "i8"),
+        ("duty", "i8"),  # how many shifts it has begun
     ],
     align=True,
 )
 
 
+def blank_trucks(places: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """TRUCK records of trucks that have just arrived, and have no shift to end."""
+    trucks = np.zeros(len(places), TRUCK)
+    trucks["station"] = trucks["previous"] = places
+    trucks["load"], trucks["reserved"], trucks["zone"] = loads, UNDECIDED, EVERYWHERE
+    trucks["shift_end"] = trucks["next_shift"] = trucks["break_start"] = np.inf
+    return trucks
+
+
+def blank_stations(stocks: np.ndarray) -> np.ndarray:
+    """STATION records, in the shape of `stocks`, that no rider or truck has come to."""
+    stations = np.zeros(stocks.shape, STATION)
+    stations["stock"], stations["held_by"] = stocks, NOBODY
+    return stations
+
+
 @dataclass(frozen=True, eq=False)
 class State:
-    """A batch of B days, each paused at one truck's decision. The simulator updates it in place.
+    """A batch of B episodes, each paused at one truck's decision. The simulator updates it in place.
 
     `turn` [B], `stations` [B, N] and `trucks` [B, V] are record arrays of TURN, STATION and TRUCK. The
     properties give the fields that most policies need. Rows whose role is DONE are to be ignored.
@@ -73,8 +109,18 @@ class State:
 
     @property
     def minute(self) -> np.ndarray:
-        """[B] minutes since midnight."""
-        return self.turn["minute"]
+        """[B] minutes since today's midnight."""
+        return self.turn["minute"] - self.turn["midnight"]
+
+    @property
+    def weekend(self) -> np.ndarray:
+        """[B] whether today is a Saturday, a Sunday or a holiday."""
+        return self.turn["weekend"]
+
+    @property
+    def shift_left(self) -> np.ndarray:
+        """[B] minutes to the end of the deciding truck's shift; infinite if it has none."""
+        return self.deciding["shift_end"] - self.turn["minute"]
 
     @property
     def role(self) -> np.ndarray:
@@ -93,7 +139,7 @@ class State:
 
     @property
     def here(self) -> np.ndarray:
-        """[B] the deciding truck's station."""
+        """[B] the deciding truck's station, or N + k at depot k."""
         return self.trucks["station"][np.arange(len(self)), self.truck]
 
     @property
@@ -108,24 +154,30 @@ class State:
 
     @property
     def allowed(self) -> np.ndarray:
-        """[B, N] where the deciding truck may go. Its own station is allowed, and means a wait."""
-        holder = self.stations["held_by"]
-        return (holder == NOBODY) | (holder == self.truck[:, None])
+        """[B, N] where the deciding truck may go. Its own station means a wait."""
+        allowed = np.empty(self.stations.shape, bool)
+        mark_allowed(self.city, self.turn, self.stations, self.trucks, allowed)
+        return allowed
+
+    @property
+    def _station_here(self) -> np.ndarray:
+        # No inventory decision is made at a depot, so any station may stand in for one.
+        return np.minimum(self.here, len(self.city.capacity) - 1)
 
     def bikes_to_reach(self, target: np.ndarray) -> np.ndarray:
         """The paper's equation 1: bikes to pick up (+) or drop (−) here, for target stocks [B] or [B, K]."""
-        surplus = self.stock[np.arange(len(self)), self.here] - target.T
+        surplus = self.stock[np.arange(len(self)), self._station_here] - target.T
         load = self.load
         return np.minimum(np.maximum(surplus, -load), self.city.truck_capacity[self.truck] - load).T
 
     def bikes_to_fill(self, level: float | np.ndarray) -> np.ndarray:
         """Equation 1 for one fill level μ, giving [B], or for K of them, giving [B, K]."""
-        target = np.floor(np.multiply.outer(self.city.capacity[self.here], level) + 0.5)
+        target = np.floor(np.multiply.outer(self.city.capacity[self._station_here], level) + 0.5)
         return self.bikes_to_reach(target.astype(np.int64))
 
 
 class Decisions(NamedTuple):
-    """One answer for each day of a State; each day reads only the field that its role asks for.
+    """One answer for each row of a State, which reads only the field that its role asks for.
 
     `bikes` [B] answers an inventory decision: positive is a pick-up. `station` [B] answers a routing
     decision. With `reserve`, an inventory decision also reserves `station` as the truck's next one.

@@ -37,7 +37,11 @@ def tested_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
     """The same keys for every policy, learned or not, so that MLflow can compare them."""
     metrics: dict[str, float] = {}
     for test in ("test", "test_noisy"):
-        metrics |= {f"{test}/{name}": summary[test][name] for name in ("lost_demand", *MEASURES)}
+        metrics |= {
+            f"{test}/{name}": summary[test][name]
+            for name in ("lost_demand", *MEASURES)
+            if name in summary[test]
+        }
         metrics[f"{test}/lost_demand_std"] = summary[test]["std"]
     return metrics
 

@@ -8,9 +8,8 @@ from bikeshare_env.evaluation import play
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.kernel import NOWHERE
+from bikeshare_env.simulator.batch import NOWHERE, Deed
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.state import Role
 from bikeshare_env.simulator.trace import Trace
 
 
@@ -76,7 +75,7 @@ class Playback:
         rows = self._decisions[(self._decisions["day"] == day) & (self._decisions["truck"] == truck)]
         station, arrival, load = self._instance.station_ids.get_loc(first.station_id), city.start, first.load
         stops = []
-        for drive in rows[rows["role"] == Role.ROUTING]:
+        for drive in rows[rows["deed"] == Deed.DRIVE]:
             stops.append((station, arrival, drive["minute"], load, drive["load"] - load))
             arrival = drive["minute"] + city.minutes[station, drive["station"]]
             station, load = drive["station"], drive["load"]

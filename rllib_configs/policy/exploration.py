@@ -3,6 +3,7 @@
 import numpy as np
 
 from bikeshare_env.observations import Observation
+from bikeshare_env.policies.simple import match
 from bikeshare_env.simulator.state import State
 
 _SHORTEST_KM = 1e-3
@@ -19,12 +20,12 @@ def exploring_odds(
     if exponent == 0:
         return mask / mask.sum(axis=1, keepdims=True)
     city, here = state.city, state.here[rows, None]
+    station = np.minimum(station, len(city.capacity) - 1)  # any will do for a truck that stays at its depot
     km = np.maximum(city.km[here, station], _SHORTEST_KM)
     km = np.where(station == here, km.max(axis=1, keepdims=True), km)  # a wait is no short cut
-    fill = state.stock[rows[:, None], station] / city.capacity[station]
-    load = (state.load / city.truck_capacity[state.truck])[rows, None]
-    match = (1 - fill) * load + fill * (1 - load)
-    near, matching = _sharpened(1 / km, mask, exponent), _sharpened(match, mask, exponent)
+    load, capacity = state.load[rows, None], city.truck_capacity[state.truck[rows], None]
+    matches = match(state.stock[rows[:, None], station], city.capacity[station], load, capacity)
+    near, matching = _sharpened(1 / km, mask, exponent), _sharpened(matches, mask, exponent)
     return distance_weight * near + (1 - distance_weight) * matching
 
 

@@ -1,0 +1,92 @@
+"""All that the simulator holds of a batch of episodes, the future included. No policy sees it."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+NOWHERE = -1
+NO_DOCK = -2  # the outcome of a return when the whole city is full, which takes the bike out of service
+
+
+class Happening(IntEnum):
+    RENTAL = 0
+    RETURN = 1
+    MIDNIGHT = 2
+    CLOSING = 3
+    OPENING = 4
+    OPERATOR_MOVE = 5
+
+
+class Deed(IntEnum):
+    """What a row of a trace records."""
+
+    LOAD = 0
+    DRIVE = 1
+    BREAK = 2
+
+
+EVENT = np.dtype(
+    [
+        ("minute", "f8"),  # on the episode's clock
+        ("station", "i4"),
+        ("rental", "i4"),  # a return's rental, as a row of this array; otherwise NOWHERE
+        ("outcome", "i4"),  # the station that gave or took the bike, or NOWHERE; of a move, the bikes moved
+        ("kind", "i2"),  # a Happening
+        ("bikes", "i2"),  # that a move is to pick up
+    ],
+    align=True,
+)
+
+# How far an episode has come. `day` is today's row in `scores`.
+CURSOR = np.dtype(
+    [("next_event", "i8"), ("last_event", "i8"), ("day", "i8"), ("midnight", "f8"), ("end", "f8")], align=True
+)
+
+SCORE = np.dtype(
+    [
+        ("lost_rentals", "i8"),
+        ("lost_returns", "i8"),
+        ("km", "f8"),
+        ("bikes_moved", "i8"),
+        ("minutes_empty", "f8"),
+        ("minutes_full", "f8"),
+        ("truck_hours", "f8"),
+    ],
+    align=True,
+)
+
+# One shift as it falls in an episode, on its clock.
+DUTY = np.dtype(
+    [("start", "f8"), ("end", "f8"), ("break_start", "f8"), ("break_minutes", "f8"), ("zone", "i8")],
+    align=True,
+)
+
+# `minute` counts from that day's midnight, `station` may be a depot, and `load` is from before the deed.
+TRACE_ROW = np.dtype(
+    [
+        (name, "f8" if name == "minute" else "i8")
+        for name in ("day", "minute", "truck", "deed", "station", "bikes", "load")
+    ]
+)
+
+
+class Batch(NamedTuple):
+    """B episodes of D days in all.
+
+    `turns`, `stations` and `trucks` are the State's. `cursors` [B] point into `events`, and `duties`
+    [B, V, S] are each truck's shifts, ending with one that never begins. `calendar`, `scores` and
+    `openings` [D, N], the stocks as each day begins, go by day. `traced[0]` rows of `trace` are filled.
+    """
+
+    turns: np.ndarray
+    stations: np.ndarray
+    trucks: np.ndarray
+    cursors: np.ndarray
+    events: np.ndarray
+    duties: np.ndarray
+    calendar: np.ndarray
+    scores: np.ndarray
+    openings: np.ndarray
+    trace: np.ndarray
+    traced: np.ndarray

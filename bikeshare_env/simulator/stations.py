@@ -1,0 +1,113 @@
+"""What happens at the stations: riders, outages, the operator's moves and midnight."""
+
+import numpy as np
+
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.batch import NO_DOCK, NOWHERE, Batch, Happening
+from bikeshare_env.simulator.rules import Situation
+from bikeshare_env.support.compiled import inlined
+
+
+@inlined
+def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
+    """Up to and including a minute."""
+    events, cursor = batch.events, batch.cursors[row]
+    while cursor.next_event < cursor.last_event:
+        event = events[cursor.next_event]
+        if event.minute > until or event.minute >= cursor.end:
+            return
+        cursor.next_event += 1
+        score, left = batch.scores[cursor.day], cursor.midnight + now.city.end - event.minute
+        if event.kind == Happening.RENTAL:
+            _rent(now, score, event, left)
+        elif event.kind == Happening.RETURN:
+            if events[event.rental].outcome != NOWHERE:
+                now.stations[events[event.rental].station].riding -= 1
+                _dock(now, score, event, left)
+        elif event.kind == Happening.MIDNIGHT:
+            cursor.day += 1
+            cursor.midnight += DAY_MINUTES
+            begin_day(now, batch, row)
+        elif event.kind == Happening.OPERATOR_MOVE:
+            _move_for_operator(now, score, event, left)
+        else:
+            _charge(now, score, event.station, -left)
+            now.stations[event.station].closed += 1 if event.kind == Happening.CLOSING else -1
+            _charge(now, score, event.station, left)
+
+
+@inlined
+def begin_day(now: Situation, batch: Batch, row: int) -> None:
+    turn, cursor = batch.turns[row], batch.cursors[row]
+    turn.weekend = batch.calendar[cursor.day].weekend
+    turn.weekend_next = batch.calendar[cursor.day].weekend_next
+    turn.midnight = cursor.midnight
+    for index in range(len(now.stations)):
+        station = now.stations[index]
+        station.rentals = station.returns = 0.0
+        batch.openings[cursor.day, index] = station.stock
+        _charge(now, batch.scores[cursor.day], index, now.city.end - now.city.start)
+
+
+@inlined
+def change_stock(now: Situation, score: np.record, station: int, step: int, left: float) -> None:
+    """With `left` minutes of the day to go."""
+    before, docks = now.stations[station].stock, now.city.capacity[station]
+    now.stations[station].stock = before + step
+    if not now.stations[station].closed:
+        score.minutes_empty += left * (int(before + step == 0) - int(before == 0))
+        score.minutes_full += left * (int(before + step == docks) - int(before == docks))
+
+
+@inlined
+def _charge(now: Situation, score: np.record, station: int, minutes: float) -> None:
+    # An empty or full station is charged to the end of the day, and refunded when that changes.
+    if not now.stations[station].closed:
+        score.minutes_empty += minutes * (now.stations[station].stock == 0)
+        score.minutes_full += minutes * (now.stations[station].stock == now.city.capacity[station])
+
+
+@inlined
+def _rent(now: Situation, score: np.record, event: np.record, left: float) -> None:
+    station = now.stations[event.station]
+    if station.stock == 0 or station.closed:
+        score.lost_rentals += 1
+        return
+    event.outcome = event.station
+    station.rentals += 1
+    station.riding += 1
+    change_stock(now, score, event.station, -1, left)
+
+
+@inlined
+def _dock(now: Situation, score: np.record, event: np.record, left: float) -> None:
+    station = event.station
+    if now.stations[station].stock == now.city.capacity[station] or now.stations[station].closed:
+        score.lost_returns += 1
+        station = _nearest_dock(now, event.station)
+    event.outcome = station
+    if station != NO_DOCK:
+        now.stations[station].returns += 1
+        change_stock(now, score, station, 1, left)
+
+
+@inlined
+def _nearest_dock(now: Situation, wanted: int) -> int:
+    """At a closed station only if every open one is full."""
+    last_resort = NO_DOCK
+    for rank in range(len(now.stations)):
+        station = now.city.nearest[wanted, rank]
+        if now.stations[station].stock < now.city.capacity[station]:
+            if not now.stations[station].closed:
+                return station
+            if last_resort == NO_DOCK:
+                last_resort = station
+    return last_resort
+
+
+@inlined
+def _move_for_operator(now: Situation, score: np.record, event: np.record, left: float) -> None:
+    stock = now.stations[event.station].stock
+    event.outcome = min(max(event.bikes, stock - now.city.capacity[event.station]), stock)
+    score.bikes_moved += abs(event.outcome)
+    change_stock(now, score, event.station, -event.outcome, left)

@@ -1,0 +1,157 @@
+"""What is bound to happen in each episode, whatever the trucks decide: events and shifts, on its clock."""
+
+import numpy as np
+
+from bikeshare_env.instance.city import NO_DEPOT, City
+from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.batch import DUTY, EVENT, NOWHERE, Happening
+from bikeshare_env.support.compiled import inlined, kernel
+
+
+def episode_ends(city: City, days: Days) -> np.ndarray:
+    return city.end + DAY_MINUTES * (np.diff(days.episode_offsets) - 1.0)
+
+
+def events_of(city: City, days: Days, operator: bool) -> tuple[np.ndarray, np.ndarray]:
+    """EVENT records in the order in which they are played, and the offsets [B + 1] of each episode's."""
+    offsets, depart, arrive = days.offsets[days.episode_offsets], days.depart, days.arrive
+    if len(offsets) <= len(days):
+        midnight = DAY_MINUTES * days.day_in_episode[days.day_of_trip]
+        depart = depart + midnight
+        arrive = np.maximum(arrive + midnight, np.nextafter(depart, np.inf))
+    events = np.empty(2 * len(depart), EVENT)
+    _order_trips(offsets, days.origin, days.destination, depart, arrive, events)
+    return _merged(events, 2 * offsets, *_other_events(city, days, operator))
+
+
+def duties_of(city: City, days: Days) -> np.ndarray:
+    """[B, V, S] DUTY records. Those of the day after an episode are there too, as a roster is known ahead."""
+    rosters: dict[bytes, np.ndarray] = {}
+    keys = []
+    for calendar, end in zip(
+        np.split(days.calendar, days.episode_offsets[1:-1]), episode_ends(city, days), strict=True
+    ):
+        keys.append(calendar.tobytes())
+        if keys[-1] not in rosters:
+            rosters[keys[-1]] = roster(
+                city, np.append(calendar["weekend"], calendar["weekend_next"][-1]), end
+            )
+    most = max(duties.shape[1] for duties in rosters.values())
+    table = _never((len(keys), len(city.truck_capacity), most))
+    for episode, key in enumerate(keys):
+        table[episode, :, : rosters[key].shape[1]] = rosters[key]
+    return table
+
+
+def roster(city: City, weekends: np.ndarray, end: float = np.inf) -> np.ndarray:
+    """[V, S] DUTY records for days in a row, given which are weekends, in an episode up to `end`."""
+    shifts = city.shifts
+    works = np.where(weekends[:, None], shifts["weekends"], shifts["weekdays"])
+    works[0] &= shifts["start"] >= city.start
+    works[1:] &= shifts["end"] < np.inf
+    day, shift = np.nonzero(works)
+    order = np.argsort(shifts["truck"][shift], kind="stable")
+    day, shifts = day[order], shifts[shift[order]]
+    truck = shifts["truck"]
+    rank = np.arange(len(truck)) - np.searchsorted(truck, truck)
+    duties = _never((len(city.truck_capacity), rank.max(initial=0) + 2))
+    for name in ("start", "end", "break_start"):
+        duties[name][truck, rank] = shifts[name] + DAY_MINUTES * day
+    for name in ("break_minutes", "zone"):
+        duties[name][truck, rank] = shifts[name]
+    homebound = (shifts["end"] == np.inf) & (city.depot[truck] != NO_DEPOT)
+    duties["end"][truck[homebound], rank[homebound]] = end
+    return duties
+
+
+def truck_hours(city: City, days: Days, duties: np.ndarray) -> np.ndarray:
+    """[D] hours on duty, breaks included, that fall in each day's window."""
+    midnight, own = DAY_MINUTES * days.day_in_episode[:, None, None], duties[days.episode_of_day]
+    minutes = np.minimum(own["end"], midnight + city.end) - np.maximum(own["start"], midnight + city.start)
+    return np.maximum(minutes, 0).sum(axis=(1, 2)) / 60
+
+
+def _never(shape: tuple[int, ...]) -> np.ndarray:
+    duties = np.zeros(shape, DUTY)
+    duties["start"] = duties["end"] = duties["break_start"] = np.inf
+    return duties
+
+
+def _other_events(city: City, days: Days, operator: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Midnights, outages and moves, with the episode of each, in order."""
+    later = np.flatnonzero(days.calendar["continues"])
+    parts: list[tuple] = [(Happening.MIDNIGHT, later, 0.0, NOWHERE, 0)]
+    if (outages := days.outages) is not None:
+        outages = outages[(outages["start"] < city.end) & (outages["end"] > city.start)]
+        for kind, edge in ((Happening.CLOSING, "start"), (Happening.OPENING, "end")):
+            parts.append(
+                (kind, outages["day"], outages[edge].clip(city.start, city.end), outages["station"], 0)
+            )
+    if operator and (moves := days.moves) is not None:
+        moves = moves[(moves["minute"] >= city.start) & (moves["minute"] < city.end)]
+        parts.append(
+            (Happening.OPERATOR_MOVE, moves["day"], moves["minute"], moves["station"], moves["bikes"])
+        )
+    kinds, day, minute, station, bikes = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
+    )
+    events, episode = np.full(len(day), NOWHERE, EVENT), days.episode_of_day[day]
+    events["kind"], events["station"], events["bikes"] = kinds, station, bikes
+    events["minute"] = minute + DAY_MINUTES * days.day_in_episode[day]
+    order = np.lexsort((kinds, events["minute"], episode))
+    return events[order], episode[order]
+
+
+def _merged(
+    trips: np.ndarray, offsets: np.ndarray, others: np.ndarray, episode: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Moves come after the riders of their minute, as trucks do. The rest come before."""
+    if not len(others):
+        return trips, offsets
+    own = np.searchsorted(episode, np.arange(len(offsets)))
+    minute = others["minute"]
+    minute = np.where(others["kind"] == Happening.OPERATOR_MOVE, np.nextafter(minute, np.inf), minute)
+    before = np.concatenate(
+        [
+            first
+            + np.searchsorted(trips["minute"][first : offsets[row + 1]], minute[own[row] : own[row + 1]])
+            for row, first in enumerate(offsets[:-1])
+        ]
+    )
+    trips["rental"] += np.searchsorted(before, trips["rental"], side="right")
+    return np.insert(trips, before, others), offsets + own
+
+
+@kernel
+def _order_trips(
+    offsets: np.ndarray,
+    origin: np.ndarray,
+    destination: np.ndarray,
+    depart: np.ndarray,
+    arrive: np.ndarray,
+    events: np.ndarray,
+) -> None:
+    """Fill `events` with each episode's rentals and returns by time: returns first, then in trip order."""
+    row_of_rental = np.empty(len(origin), np.int64)
+    row = 0
+    for episode in range(len(offsets) - 1):
+        first, last = offsets[episode], offsets[episode + 1]
+        rental = first
+        for returning in first + np.argsort(arrive[first:last], kind="mergesort"):
+            while rental < last and depart[rental] < arrive[returning]:
+                _set_event(events[row], depart[rental], origin[rental], NOWHERE)
+                row_of_rental[rental] = row
+                rental += 1
+                row += 1
+            _set_event(events[row], arrive[returning], destination[returning], row_of_rental[returning])
+            row += 1
+
+
+@inlined
+def _set_event(event: np.record, minute: float, station: int, rental: int) -> None:
+    event.minute = minute
+    event.station = station
+    event.rental = rental
+    event.kind = Happening.RENTAL if rental == NOWHERE else Happening.RETURN
+    event.bikes = 0

@@ -1,0 +1,169 @@
+"""What the truck whose turn it is does: stops, drives, breaks and shifts."""
+
+import numpy as np
+
+from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
+from bikeshare_env.simulator import rules
+from bikeshare_env.simulator.batch import Batch, Deed
+from bikeshare_env.simulator.rules import NOBODY, Situation, deciding
+from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
+from bikeshare_env.simulator.stations import change_stock
+from bikeshare_env.support.compiled import inlined
+
+# A truck reports just before its shift, so that all who begin together are in place before any decides.
+REPORTING_MINUTES = 1e-9
+
+
+@inlined
+def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarray) -> int:
+    """Do what is due. Returns the Role of the decision that is then needed, or UNDECIDED for none."""
+    truck = deciding(now)
+    if truck.activity == Activity.OFF_DUTY:
+        _begin_shift(now, duties[now.truck])
+        return UNDECIDED
+    truck.previous = truck.station
+    if truck.activity == Activity.DRIVING and now.minute < truck.shift_end:
+        return Role.INVENTORY.value
+    if truck.remaining != 0:
+        _move_bike(now, batch.scores[cursor.day], cursor.midnight + now.city.end - now.minute)
+        if truck.remaining != 0:
+            return UNDECIDED
+    if now.minute >= truck.shift_end:
+        _release(now)
+        truck.activity, truck.next_event = Activity.OFF_DUTY, truck.next_shift - REPORTING_MINUTES
+    elif now.minute >= truck.break_start:
+        _begin_break(now, batch, cursor)
+    elif _has_a_choice(now):
+        return Role.ROUTING.value
+    else:
+        _stay(now, batch, cursor, False)
+    return UNDECIDED
+
+
+@inlined
+def begin_stop(now: Situation, batch: Batch, cursor: np.record, planned: int) -> None:
+    truck, bikes = deciding(now), rules.clip_stop(now, planned)
+    _trace(now, batch, cursor, Deed.LOAD, truck.station, bikes)
+    truck.activity = Activity.HANDLING
+    truck.remaining, truck.moved, truck.stop_began = bikes, 0, now.minute
+    truck.next_event = now.minute + rules.stop_minutes(now.city, np.sign(bikes))
+
+
+@inlined
+def reserve(now: Situation, station: int) -> None:
+    deciding(now).reserved = station
+    now.stations[station].held_by = now.truck
+
+
+@inlined
+def route(now: Situation, batch: Batch, cursor: np.record, station: int) -> None:
+    truck = deciding(now)
+    if station == truck.station and not rules.may_wait(now):
+        _stay(now, batch, cursor, True)
+        return
+    km, minutes = now.city.km[truck.station, station], rules.drive_minutes(now, station)
+    _drive(now, batch, cursor, station, km, minutes)
+    truck.activity = Activity.DRIVING
+    now.stations[station].held_by = now.truck
+
+
+@inlined
+def _begin_shift(now: Situation, duties: np.ndarray) -> None:
+    truck = deciding(now)
+    duty = duties[truck.duty]
+    truck.duty += 1
+    truck.next_event, truck.shift_end, truck.next_shift = duty.start, duty.end, duties[truck.duty].start
+    truck.break_start, truck.break_minutes, truck.zone = duty.break_start, duty.break_minutes, duty.zone
+    truck.activity = Activity.PAUSED
+    if rules.may_hold(now, truck.station):
+        truck.activity = Activity.DRIVING
+        now.stations[truck.station].held_by = now.truck
+
+
+@inlined
+def _begin_break(now: Situation, batch: Batch, cursor: np.record) -> None:
+    truck = deciding(now)
+    # Only a truck that was standing by can be too late for it.
+    if rules.has_time(now, truck.station, now.minute):
+        _trace(now, batch, cursor, Deed.BREAK, truck.station, 0)
+        truck.next_event = now.minute + truck.break_minutes
+    else:
+        truck.next_event = truck.shift_end
+    _release(now)
+    truck.activity, truck.break_start, truck.break_minutes = Activity.PAUSED, np.inf, 0.0
+
+
+@inlined
+def _has_a_choice(now: Situation) -> bool:
+    if rules.may_wait(now):
+        return True
+    for station in range(len(now.stations)):  # noqa: SIM110 - Numba compiles no generators
+        if rules.may_drive_to(now, station):
+            return True
+    return False
+
+
+@inlined
+def _stay(now: Situation, batch: Batch, cursor: np.record, chosen: bool) -> None:
+    """For a truck that goes to no station and cannot wait at one: it stands by, or its work is over."""
+    truck, city, again = deciding(now), now.city, now.minute + WAIT_MINUTES
+    here, depot = truck.station, city.depot[now.truck]
+    truck.activity = Activity.PAUSED
+    if here == depot:
+        truck.next_event = min(again, truck.shift_end)
+    elif (chosen or depot == NO_DEPOT) and rules.has_time(now, here, again):
+        truck.next_event = again
+    elif depot != NO_DEPOT:
+        km = city.km_home[depot - len(now.stations), here]
+        _drive(now, batch, cursor, depot, km, rules.minutes_home(now, here))
+    else:
+        truck.next_event = truck.shift_end
+        if rules.may_hold(now, here):
+            now.stations[here].held_by = now.truck
+
+
+@inlined
+def _drive(now: Situation, batch: Batch, cursor: np.record, place: int, km: float, minutes: float) -> None:
+    _trace(now, batch, cursor, Deed.DRIVE, place, 0)
+    _release(now)
+    batch.scores[cursor.day].km += km
+    truck = deciding(now)
+    truck.station, truck.next_event = place, now.minute + minutes
+
+
+@inlined
+def _release(now: Situation) -> None:
+    truck = deciding(now)
+    if truck.reserved != UNDECIDED:
+        now.stations[truck.reserved].held_by = NOBODY
+        truck.reserved = UNDECIDED
+    if not rules.is_depot(now.city, truck.station) and now.stations[truck.station].held_by == now.truck:
+        now.stations[truck.station].held_by = NOBODY
+
+
+@inlined
+def _move_bike(now: Situation, score: np.record, left: float) -> None:
+    truck = deciding(now)
+    step, station = np.sign(truck.remaining), now.stations[truck.station]
+    if station.closed or not (
+        0 <= station.stock - step <= now.city.capacity[truck.station]
+        and 0 <= truck.load + step <= rules.truck_capacity(now)
+    ):
+        truck.remaining = 0
+        return
+    change_stock(now, score, truck.station, -step, left)
+    truck.load += step
+    truck.remaining -= step
+    truck.moved += 1
+    score.bikes_moved += 1
+    if truck.remaining != 0:
+        truck.next_event = truck.stop_began + rules.stop_minutes(now.city, truck.moved + 1)
+
+
+@inlined
+def _trace(now: Situation, batch: Batch, cursor: np.record, deed: Deed, place: int, bikes: int) -> None:
+    if len(batch.trace):
+        row = batch.trace[batch.traced[0]]
+        batch.traced[0] += 1
+        row.day, row.minute, row.truck = cursor.day, now.minute - cursor.midnight, now.truck
+        row.deed, row.station, row.bikes, row.load = deed, place, bikes, deciding(now).load
