@@ -18,6 +18,8 @@ from bikeshare_env.readers.known_headers import STATION_HEADERS
 from bikeshare_env.readers.stations import Station
 from bikeshare_env.readers.table import read_table
 
+MAX_FLAWS = 3
+
 _HEADERS = {
     "station_id": [*STATION_HEADERS["station_id"], *STATION_HEADERS["short_name"], *STATION_HEADERS["name"]],
     "bikes": ["initial bikes", "stock", "num bikes available"],
@@ -36,23 +38,30 @@ def with_starting_stocks(
             capacity, np.zeros((0, len(capacity))), bikes
         )  # no demand leaves only the ties
     else:
-        given = _read_stocks(options.starting_stocks, listed)
+        given = _read_stocks(options.starting_stocks, listed, options.encoding, ledger)
         stocks = _fitted(
             np.array([given.get(index, -1) for index in used]), instance, options.starting_stocks, ledger
         )
     return replace(instance, stations=instance.stations.assign(initial_bikes=stocks))
 
 
-def _read_stocks(location: str, listed: list[Station]) -> dict[int | None, int]:
+def _read_stocks(
+    location: str, listed: list[Station], encoding: str | None, ledger: Ledger
+) -> dict[int | None, int]:
     """Bikes by position in the list of stations."""
     if "://" in location or ".json" in Path(location).name.lower():
-        rows = [(one.station_id, one.bikes_available) for one in read_station_status(location).stations]
+        feed = read_station_status(location)
+        rows = [(one.station_id, one.bikes_available) for one in feed.stations]
+        for flaw in feed.flaws[:MAX_FLAWS]:
+            ledger.warn(f"{label(location)}: {flaw.text}")
+        if len(feed.flaws) > MAX_FLAWS:
+            ledger.warn(f"{label(location)} has {len(feed.flaws) - MAX_FLAWS:,} more such flaws.")
     elif not Path(location).exists():
         raise InputError(
             f"--starting-stocks is static, even, or a file or URL; there is no file {shown(location)}."
         )
     else:
-        records = read_table(Path(location), _HEADERS)
+        records = read_table(Path(location), _HEADERS, encoding=encoding)
         rows = [
             (record.text("station_id"), record.count("bikes")) for record in records if record.has("bikes")
         ]

@@ -51,7 +51,11 @@ def travel_tables(
     km = np.empty((len(places), len(places)))
     for row in range(len(places)):  # whole tables of intermediate results would take gigabytes
         km[row] = options.detour * great_circle_km(lat[row], lon[row], lat, lon)
-    own = None if options.travel is None else _read_own(options.travel, listed, used, depots, ledger)
+    own = (
+        None
+        if options.travel is None
+        else _read_own(options.travel, options.encoding, listed, used, depots, ledger)
+    )
     if own is not None:
         np.copyto(km, own[0], where=~np.isnan(own[0]))
     minutes = km * (60 / options.speed)
@@ -64,7 +68,12 @@ def travel_tables(
 
 
 def _read_own(
-    path: Path, listed: list[Station], used: np.ndarray, depots: Sequence[Depot], ledger: Ledger
+    path: Path,
+    encoding: str | None,
+    listed: list[Station],
+    used: np.ndarray,
+    depots: Sequence[Depot],
+    ledger: Ledger,
 ) -> np.ndarray:
     """[km or minutes, origin, destination], NaN where the file gives neither direction."""
     vocabulary, finder = Vocabulary(_HEADERS), StationFinder(listed)
@@ -72,7 +81,9 @@ def _read_own(
     stations, depot_finder = len(used), Matcher(depot.depot_id for depot in depots)
     own = np.full((2, stations + len(depots), stations + len(depots)), np.nan)
     mend = "Give it a row for each drive, with the columns origin, destination, minutes and, if known, km."
-    for grid, header in find_tables(str(path), grids_in(path, vocabulary), vocabulary, _lacking, mend):
+    for grid, header in find_tables(
+        str(path), grids_in(path, vocabulary, encoding), vocabulary, _lacking, mend
+    ):
         columns = {role: found[0] for role, found in header.columns.items()}
         for batch in whole_batches(grid, header, list(columns.values())):
             ends = pa.concat_arrays([batch.columns[columns[role]] for role in ("origin", "destination")])
