@@ -162,7 +162,7 @@ class TripFile:
         self, cells: dict[int, pa.Array], start: Stamps, end: Stamps, ledger: Ledger
     ) -> Stamps | np.ndarray:
         """The durations where the times are rounded, and else the ends."""
-        if step := max(step_of(start), step_of(end)):
+        if step := step_of(end):
             with suppress(InputError):  # durations in no clear unit are no better
                 if (lengths := finer_lengths(start, end, self._durations(cells)[0], step)) is not None:
                     ledger.warn(
