@@ -51,8 +51,8 @@ def _review_nights(instance: Instance, ledger: Ledger) -> None:
         midnights = [datetime.combine(day, time(), ZoneInfo(instance.timezone)) for day in days]
         if changes := [one for one in midnights if one.utcoffset() != (one + timedelta(1)).utcoffset()]:
             ledger.note(
-                f"Days on which the clocks change: {len(changes)}, such as {changes[0].date()}. They are played "
-                "as 24 hours of the clock, with an empty hour or a doubled one."
+                f"Days on which the clocks change: {len(changes)}, such as {changes[0].date()}. They are "
+                "played as 24 hours of the clock, with an empty hour or a doubled one."
             )
 
 

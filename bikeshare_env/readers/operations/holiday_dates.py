@@ -10,7 +10,7 @@ from pathlib import Path
 from bikeshare_env.errors import InputError
 from bikeshare_env.readers.cells import clean, fold, is_nothing, shown
 from bikeshare_env.readers.grids.grid import Row
-from bikeshare_env.readers.header import Vocabulary
+from bikeshare_env.readers.header import Header, Vocabulary
 from bikeshare_env.readers.importing.time_words import BAD, FIRST_YEAR, LAST_YEAR, day_in_order, read_date
 from bikeshare_env.readers.table import Record, grids_in, records_of
 
@@ -81,13 +81,18 @@ def _records(path: Path, encoding: str | None) -> Iterator[Record]:
             row = next((row for row in grid.head if _date_count(row.cells)), None)
             if row is None:
                 continue
+            if several := next((one for one in grid.head if _date_count(one.cells) > 1), None):
+                raise InputError(
+                    f"{grid.name}, {grid.unit} {several.line} has several dates. "
+                    "Give each holiday a row of its own, or head the right column 'date'."
+                )
             column = next(column for column, cell in enumerate(row.cells) if _date_count([cell]))
             # What stands above the first date is a title, unless it looks like a date gone wrong.
             slips = (one.line for one in grid.head if any(map(_DATE.search, one.cells[column : column + 1])))
             above = Row(
                 min(row.line, next(slips, row.line)) - 1, [""] * max(len(one.cells) for one in grid.head)
             )
-            header = type(header)(above, {"date": [column]})
+            header = Header(above, {"date": [column]})
         yield from (record for record in records_of(grid, header) if not is_nothing(record.text("date")))
 
 

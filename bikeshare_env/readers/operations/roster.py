@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import SHORTEST_DRIVE_MINUTES
+from bikeshare_env.instance.days import is_weekend
 from bikeshare_env.instance.fleet import DAY_MINUTES, Shift, Truck
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.ledger import Ledger
@@ -36,14 +38,10 @@ def with_trucks(instance: Instance, listed: Sequence[ListedTruck], ledger: Ledge
             f"{listed[0].where}: neither this shift nor any other lies in the window "
             f"{hours_text(instance.start_minute, instance.end_minute)}. Change the shifts, or use --all-day."
         )
-    homes = _starting_stations(instance, trucks, [one.where for one in listed])
+    rows = [one.where for one in listed]
+    homes = _starting_stations(instance, trucks, rows)
     trucks = [replace(truck, station_id=homes.get(n, truck.station_id)) for n, truck in enumerate(trucks)]
-    zones = {zone for truck in trucks for zone in _zones(truck)}
-    if trucks and (unserved := ~np.any([_stations_in(instance, zone) for zone in zones], axis=0)).any():
-        ledger.warn(
-            f"Stations in no truck's zone: {unserved.sum():,}, such as "
-            f"{shown(instance.station_ids[unserved.argmax()])}. No truck will visit them."
-        )
+    _warn_of_idleness(instance, trucks, rows, ledger)
     return replace(instance, trucks=tuple(trucks))
 
 
@@ -94,13 +92,13 @@ def _least_minutes(instance: Instance, truck: Truck, shift: Shift) -> float:
         depot = instance.place_ids.index(truck.depot_id)
         legs = [instance.minutes[depot, stations], instance.minutes[stations, depot]]
         return float(np.maximum(legs, SHORTEST_DRIVE_MINUTES).sum(axis=0).min())
-    # The busiest stations lie close together, and whole tables take long in a large city.
+    # Among 200 stations one has a close neighbour, and a large city's whole table would take long.
     drives = instance.minutes[np.ix_(stations[:200], stations)].astype(float)
     np.fill_diagonal(drives, np.inf)
     return max(float(drives.min()), SHORTEST_DRIVE_MINUTES) if len(stations) > 1 else 0.0
 
 
-def working_minutes(shift: Shift) -> float:
+def _working_minutes(shift: Shift) -> float:
     return shift.end - shift.start - ((shift.break_end or 0) - (shift.break_start or 0))
 
 
@@ -108,21 +106,22 @@ def _refuse_short_shifts(instance: Instance, listed: ListedTruck) -> None:
     truck = listed.truck
     shifts = truck.shifts or [Shift(instance.start_minute, instance.end_minute)]
     for where, shift in zip(listed.rows, shifts, strict=False):
-        if working_minutes(shift) < (least := _least_minutes(instance, truck, shift)):
+        if _working_minutes(shift) < (least := _least_minutes(instance, truck, shift)):
             drive = f"from {shown(truck.depot_id)} and back" if truck.depot_id else "between two"
             raise InputError(
                 f"{where}: {hours_text(shift.start, shift.end)} is too short to reach any station. It has "
-                f"{working_minutes(shift):g} minutes of work, and the shortest drive {drive} takes "
+                f"{_working_minutes(shift):g} minutes of work, and the shortest drive {drive} takes "
                 f"{least:.1f}. Make it longer{', or check where the depot is' if truck.depot_id else ''}."
             )
 
 
-def _is_played(instance: Instance, shift: Shift) -> bool:
-    return instance.start_minute <= shift.start < instance.end_minute
+def _begins_in_window(instance: Instance, shift: Shift) -> bool:
+    """On the window's own day, or on the next if it runs past midnight."""
+    return (shift.start - instance.start_minute) % DAY_MINUTES < instance.end_minute - instance.start_minute
 
 
 def _works(instance: Instance, truck: Truck) -> bool:
-    return not truck.shifts or any(_is_played(instance, shift) for shift in truck.shifts)
+    return not truck.shifts or any(_begins_in_window(instance, shift) for shift in truck.shifts)
 
 
 def _in_window(instance: Instance, listed: ListedTruck, ledger: Ledger) -> Truck:
@@ -134,16 +133,18 @@ def _in_window(instance: Instance, listed: ListedTruck, ledger: Ledger) -> Truck
     shifts: list[Shift] = []
     for where, shift in zip(listed.rows, truck.shifts, strict=False):
         said = f"{where}: the shift {hours_text(shift.start, shift.end)}"
-        pieces = [replace(shift, **_cut(shift, 0, opens))] if _is_played(instance, shift) else []
-        for days_ago in (0, 1):
-            if shift.start < (minute := opens + days_ago * DAY_MINUTES) < shift.end:
-                rest = replace(shift, **_cut(shift, days_ago, opens))
-                if working_minutes(rest) >= _least_minutes(instance, truck, rest):
-                    pieces.append(rest)
-                    ledger.warn(
-                        f"{said} is under way when the window {window} opens, so it is clipped to "
-                        f"{hours_text(rest.start, rest.end)}{', on the same days' * (minute > opens)}."
-                    )
+        opening = opens + DAY_MINUTES * (shift.start >= opens)  # the first after the shift begins
+        pieces = [shift] if _begins_in_window(instance, shift) else []
+        if opening < shift.end and (opens, instance.end_minute) == (0, DAY_MINUTES):
+            ledger.warn(f"{said} is played only until midnight, since days carry over only with --all-day.")
+        elif opening < shift.end:
+            rest = _part(shift, opening, shift.end, earlier=opening - opens)
+            if _working_minutes(rest) >= _least_minutes(instance, truck, rest):
+                pieces = [*(_part(shift, shift.start, opening) for _ in pieces), rest]
+                ledger.warn(
+                    f"{said} is under way when the window {window} opens, so it is clipped to "
+                    f"{hours_text(rest.start, rest.end)}{', on the same days' * (opening > opens)}."
+                )
         if not pieces:
             ledger.warn(f"{said} has no time to work in the window {window}, and is not played.")
         # A truck without shifts would work the whole window, so it keeps those that are not played.
@@ -151,15 +152,27 @@ def _in_window(instance: Instance, listed: ListedTruck, ledger: Ledger) -> Truck
     return replace(truck, shifts=tuple(shifts))
 
 
-def _cut(shift: Shift, days_ago: int, opens: float) -> dict:
-    """The times of a shift that began so many days ago, within the 24 hours from the window's opening."""
+def _part(shift: Shift, start: float, end: float, earlier: float = 0) -> Shift:
+    """The shift from `start` to `end`, with what that has of its break, all so many minutes `earlier`."""
+    part = Shift(start - earlier, end - earlier, shift.days, zone=shift.zone)
+    begins, ends = max(shift.break_start or 0, start), min(shift.break_end or 0, end)
+    return replace(part, break_start=begins - earlier, break_end=ends - earlier) if begins < ends else part
 
-    def cut(minute: float | None) -> float:
-        return min(max((minute or 0) - days_ago * DAY_MINUTES, opens), opens + DAY_MINUTES)
 
-    pause = cut(shift.break_start), cut(shift.break_end)
-    begins, ends = pause if pause[0] < pause[1] else (None, None)
-    return {"start": cut(shift.start), "end": cut(shift.end), "break_start": begins, "break_end": ends}
+def _warn_of_idleness(
+    instance: Instance, trucks: Sequence[Truck], rows: Sequence[str], ledger: Ledger
+) -> None:
+    holidays = set(instance.holidays)
+    kinds = {is_weekend(date.fromisoformat(day), holidays) for day in instance.trips["day"].unique()}
+    for truck, where in zip(trucks, rows, strict=True):
+        if truck.shifts and not any(shift.runs_on(kind) for shift in truck.shifts for kind in kinds):
+            ledger.warn(f"{where}: the truck works on {truck.shifts[0].days}, and the instance has none.")
+    zones = {zone for truck in trucks for zone in _zones(truck)}
+    if trucks and (unserved := ~np.any([_stations_in(instance, zone) for zone in zones], axis=0)).any():
+        ledger.warn(
+            f"Stations in no truck's zone: {unserved.sum():,}, such as "
+            f"{shown(instance.station_ids[unserved.argmax()])}. No truck will visit them."
+        )
 
 
 def _starting_stations(instance: Instance, trucks: Sequence[Truck], rows: Sequence[str]) -> dict[int, str]:
