@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import MinutesOption, SetOption, StepsOption, overrides_of
+from jobs.commands.options import MinutesOption, StepsOption, overrides_of
 from jobs.terminal.console import messages, results
 from jobs.terminal.interrupts import Stopped
 
@@ -14,7 +14,8 @@ def sweep(
         str,
         typer.Argument(
             metavar="NAME|FILE.yaml",
-            help="methods, initialization, activation, depth, plus-ablation, fleet or distance-price.",
+            help="shifts, fleet, distance-price, methods, initialization, activation, depth or "
+            "plus-ablation.",
         ),
     ],
     instance: Annotated[
@@ -26,7 +27,21 @@ def sweep(
     steps: StepsOption = None,
     minutes: MinutesOption = None,
     seeds: Annotated[int | None, typer.Option(help="Trainings of each variant.")] = None,
-    assignments: SetOption = None,
+    fleet: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="A fleet table to try in place of the instance's trucks. Repeatable."
+        ),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A setting of docs/training.md for every trial, with a YAML value, such as km_price=0.05, "
+            "runners=2 or trucks=3. Not one that the sweep varies. Repeatable.",
+        ),
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,
 ) -> None:
     """Run many trainings and baselines on Ray Tune, and compare them."""
@@ -34,7 +49,7 @@ def sweep(
     from jobs.sweeps.summary import show_sweep
     from jobs.tracking.store import how_to_open
 
-    flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes))
+    flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes), fleet)
     plan = plan_sweep(study, flags, out, resume=resume)
     if submission := context.obj:
         submission.sweep(plan)

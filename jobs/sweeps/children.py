@@ -74,7 +74,8 @@ class Children(tune.Callback):
             "method": trial.method,
             "instance": instance.name,
             "trucks": len(instance.trucks),
-            "km_price": trial.km_price,
+            **trial.prices,
+            **({"fleet": self._plan.record.fleets[trial.fleet].name} if trial.fleet else {}),
         }
         tags = run_tags(trial.title, instance)
         return Tracker(self._client, self._plan.folder.trial(trial), params, tags, self._parent)

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogFormatter
 from bikeshare_env.evaluation.intervals import mean_interval
 from bikeshare_env.support.files import new_file
 from jobs.runs.journal import entries
-from jobs.sweeps.rows import Row
+from jobs.sweeps.rows import Row, compares_fleets
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")  # Okabe and Ito's
 _CURVES = {
@@ -33,6 +33,8 @@ def draw_figures(rows: list[Row], folder: Path) -> None:
         panels["fleet"] = partial(_trade_off, "trucks", lambda row: row.trial.trucks)
     if len({row.trial.km_price for row in rows if row.trial.config}) > 1:
         panels["distance"] = partial(_trade_off, "km a day", lambda row: row.mean("km"))
+    if compares_fleets(rows):
+        panels["shifts"] = _shifts
     instances = list(dict.fromkeys(row.trial.instance for row in rows))
     with matplotlib.rc_context(
         {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
@@ -102,3 +104,32 @@ def _trade_off(title: str, position: Callable[[Row], float | None], axes: Axes, 
             axes.plot(*np.array(points).T, marker=marker, color=colour, label=method[:60])
     axes.set(xlabel=title, ylabel="lost demand a day", ylim=(0, None))
     axes.legend(frameon=False)
+
+
+def _shifts(axes: Axes, rows: list[Row]) -> None:
+    """A numbered point for each policy and fleet. A line joins the fleets that no cheaper one beats."""
+    rows_by_hours = sorted(rows, key=lambda row: row.truck_hours or 0)
+    fleets = list(dict.fromkeys(row.fleet for row in rows_by_hours if not row.trial.is_truckless))
+    for series, colour, marker in zip(
+        dict.fromkeys(row.series for row in rows), cycle(_COLOURS), cycle("os^Dv")
+    ):
+        own = [row for row in rows if row.series == series]
+        name = own[0].trial.label.replace(f", fleet={own[0].fleet}", "")[:60]
+        if own[0].trial.is_truckless:
+            axes.axhline(own[0].mean("lost_demand"), color=colour, linestyle="--", label=name)
+            continue
+        own.sort(key=lambda row: (row.truck_hours or 0, row.mean("lost_demand")))
+        hours = np.array([row.truck_hours or 0 for row in own])
+        mean, low, high = np.array([mean_interval(row.lost()) for row in own]).T
+        axes.vlines(hours, low, high, color=colour, linewidth=1, alpha=0.5)
+        axes.plot(hours, mean, marker, color=colour, markersize=5, label=name)
+        unbeaten = mean <= np.minimum.accumulate(mean)
+        axes.plot(hours[unbeaten], mean[unbeaten], color=colour, linewidth=1)
+        for row, point in zip(own, zip(hours, mean, strict=True), strict=True):
+            number = str(fleets.index(row.fleet) + 1)
+            axes.annotate(number, point, (5, 2), textcoords="offset points", color=colour, fontsize=8)
+    for place, fleet in enumerate(fleets, 1):
+        axes.plot([], [], " ", label=f"{place}: {(fleet or 'its own fleet')[-30:]}")
+    axes.set(xlabel="truck-hours a day", ylabel="lost demand a day, with its 95% interval")
+    axes.set(xlim=(0, 1.05 * axes.get_xlim()[1]), ylim=(0, None))
+    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

@@ -2,8 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,14 +10,16 @@ from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.catalog import load_instance
 from bikeshare_env.instance.starting_stocks import with_fleet
-from bikeshare_env.policies.baselines import BASELINES
+from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.support.files import require_unused
 from jobs.runs.plan import fresh_path, require_trainable, slug, start_of
 from jobs.runs.storage import Keyring
+from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
+from jobs.sweeps.variants import beside, list_trials
 from rllib_configs.config import MACHINE_SETTINGS
-from rllib_configs.config.loading import PRESETS, load_config, validated
-from rllib_configs.config.study import CIRCUMSTANCES, Study, label, load_study
+from rllib_configs.config.loading import validated
+from rllib_configs.config.study import Study, load_study
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
@@ -30,6 +31,7 @@ class Flags(NamedTuple):
     instances: list[str] | None = None
     seeds: int | None = None
     settings: dict[str, Any] | None = None
+    fleets: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,20 +41,22 @@ class SweepPlan:
     starts: dict[str, "ExportedPolicy"]  # the policies to fine-tune, by `start_from`
     folder: SweepFolder
     keyring: Keyring  # the record's addresses are without their keys
-    _with_fleets: dict[tuple[str, int], Instance] = field(default_factory=dict)
+    _with_fleets: dict[tuple[str, int | None, str | None], Instance] = field(default_factory=dict)
 
     def instance_of(self, trial: Trial) -> Instance:
-        instance = self.instances[trial.instance]
-        if trial.trucks in (None, len(instance.trucks)):
-            return instance
-        assert trial.trucks is not None
-        if (key := (trial.instance, trial.trucks)) not in self._with_fleets:
-            self._with_fleets[key] = with_fleet(instance, trial.trucks, instance.trucks[0].capacity)
+        if (key := (trial.instance, trial.trucks, trial.fleet)) not in self._with_fleets:
+            instance = self.instances[trial.instance]
+            if trial.fleet is not None:
+                instance = replace(instance, trucks=self.record.fleets[trial.fleet].trucks[trial.instance])
+            elif trial.trucks is not None and trial.trucks != len(instance.trucks):
+                require_countable(instance, trial.trucks)
+                instance = with_fleet(instance, trial.trucks, instance.trucks[0].capacity)
+            self._with_fleets[key] = instance
         return self._with_fleets[key]
 
 
 def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bool = False) -> SweepPlan:
-    """A resumed sweep keeps its trials and the flags that it was given; it may gain seeds."""
+    """A resumed sweep keeps its trials and the flags that it was given; it may gain seeds and fleets."""
     study, base = load_study(source)
     keyring = Keyring()
     flags, study = flags._replace(settings=keyring.strip(flags.settings)), keyring.stripped(study)
@@ -68,35 +72,47 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
             stored = keyring.stripped(folder.read())
         flags = _over(Flags(**stored.flags), flags)
 
+    if source == "shifts" and not flags.fleets:
+        raise InputError("The sweep shifts compares fleet tables. Name each with --fleet FILE.")
     study = _with_flags(study, flags)
-    places = {name: name if flags.instances else _beside(name, base) for name in study.instances}
+    places = {name: name if flags.instances else beside(name, base) for name in study.instances}
     instances = {name: load_instance(place) for name, place in places.items()}
     for instance in instances.values():
         require_trainable(instance)
-    trials = list({trial.title: keyring.stripped(trial) for trial in _trials(study, base)}.values())
-    trials.sort(key=lambda trial: trial.config.seed if trial.config else -1)
+    fingerprints = {name: instance.fingerprint for name, instance in instances.items()}
+    if stored:
+        _require_same(stored, _lasting(study), fingerprints, folder)
+    sources = filter(None, (source_of(settings.get("fleet")) for _, settings in study.spelt_out()))
+    tables = {source: source if flags.fleets else beside(source, base) for source in sources}
+    fleets = read_fleets(tables, instances, stored.fleets if stored else {})
+    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets)]
     record = SweepRecord(
-        id=secrets.token_hex(8),
+        id=stored.id if stored else secrets.token_hex(8),
         name=study.name,
         flags=flags._asdict(),
-        study=_without_machines(study),
-        fingerprints={name: instance.fingerprint for name, instance in instances.items()},
+        study=_lasting(study),
+        fingerprints=fingerprints,
         reference=_reference(study, trials),
         early_stopping=study.early_stopping,
-        trials=trials,
+        trials=_continued(stored.trials, trials) if stored else trials,
+        fleets=fleets,
     )
-    plan = SweepPlan(_continued(stored, record, folder) if stored else record, instances, {}, folder, keyring)
-    for trial in plan.record.trials:
+    plan = SweepPlan(record, instances, {}, folder, keyring)
+    for trial in record.trials:
         instance = plan.instance_of(trial)
-        if trial.config and not folder.trial(trial).finished and (start := start_of(trial.config, instance)):
+        if trial.config is None:
+            require_playable(trial.method, instance)
+        elif not folder.trial(trial).finished and (start := start_of(trial.config, instance)):
             plan.starts[str(trial.config.start_from)] = start
     return plan
 
 
 def _over(before: Flags, now: Flags) -> Flags:
-    settings = {**(before.settings or {}), **(now.settings or {})}
     return Flags(
-        now.instances or before.instances, before.seeds if now.seeds is None else now.seeds, settings
+        instances=now.instances or before.instances,
+        seeds=before.seeds if now.seeds is None else now.seeds,
+        settings={**(before.settings or {}), **(now.settings or {})},
+        fleets=list(dict.fromkeys([*(before.fleets or ()), *(now.fleets or ())])),
     )
 
 
@@ -105,6 +121,10 @@ def _with_flags(study: Study, flags: Flags) -> Study:
     if clash := set(settings) & set(study.varied):
         raise InputError(f"The sweep varies {min(clash)}, so the command line cannot set it.")
     changes: dict[str, Any] = {"instances": flags.instances or study.instances}
+    if flags.fleets:
+        if "fleet" in settings or ("fleet" in study.varied and "fleet" not in study.grid):
+            raise InputError("The sweep's fleets are already chosen outside its grid, so leave out --fleet.")
+        changes["grid"] = {**study.grid, "fleet": flags.fleets}
     if flags.seeds is not None:
         changes["seeds"] = flags.seeds
     if "steps" in settings or "minutes" in settings:
@@ -112,38 +132,6 @@ def _with_flags(study: Study, flags: Flags) -> Study:
         changes["set"] = {key: value for key, value in study.set.items() if key not in ("steps", "minutes")}
     changes["set"] = {**changes.get("set", study.set), **settings}
     return validated(Study, study.model_dump() | changes, f"the sweep {study.name}")
-
-
-def _trials(study: Study, base: Path) -> Iterator[Trial]:
-    for name in study.baselines:
-        if name not in BASELINES:
-            raise InputError(f"Unknown baseline '{name}'. {suggest(name, BASELINES)}")
-    if "seed" in (*study.varied, *study.set):
-        raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
-    shown = [key for key in CIRCUMSTANCES if key in study.varied]
-    for method, settings in study.spelt_out():
-        preset, trucks = str(settings.pop("preset")), settings.pop("trucks", None)
-        if trucks is not None and (type(trucks) is not int or trucks < 1):
-            raise InputError(f"trucks must be a whole number of 1 or more, not {trucks!r}.")
-        if isinstance(settings.get("start_from"), str):
-            settings["start_from"] = _beside(settings["start_from"], base)
-        config = load_config(preset if preset in PRESETS else _beside(preset, base), settings)
-        if (method := method or config.name) in study.baselines:
-            raise InputError(f"A variant cannot have the name of the baseline '{method}'.")
-        for instance in study.instances:
-            for name in (*study.baselines, method):
-                learns = name == method
-                km_price = config.km_price if learns or name == "lookahead" else 0.0
-                given: dict[str, Any] = {"trucks": trucks, "km_price": km_price}
-                title = label(name, {key: given[key] for key in shown if given[key] is not None})
-                for seed in range(study.seeds if learns else 1):
-                    seeded = config.model_copy(update={"seed": seed}) if learns else None
-                    yield Trial(label=title, method=name, instance=instance, config=seeded, **given)
-
-
-def _beside(name: str, base: Path) -> str:
-    """A path in a sweep's file counts from that file, or failing that from the current folder."""
-    return str(base / name) if (base / name).exists() else name
 
 
 def _reference(study: Study, trials: list[Trial]) -> str:
@@ -155,23 +143,30 @@ def _reference(study: Study, trials: list[Trial]) -> str:
     return study.reference or (study.baselines[-1] if study.baselines else methods[0])
 
 
-def _without_machines(study: Study) -> dict[str, Any]:
+def _lasting(study: Study) -> dict[str, Any]:
     """What must stay the same when a sweep is resumed, as JSON would give it back."""
-    fields = study.model_dump(exclude={"seeds", "reference", "early_stopping"}, exclude_defaults=True)
+    fields = study.model_dump(exclude={"seeds", "reference", "early_stopping", "grid"}, exclude_defaults=True)
     fields["set"] = {key: value for key, value in study.set.items() if key not in MACHINE_SETTINGS}
+    if study.grid:
+        fields["grid"] = {key: [] if key == "fleet" else values for key, values in study.grid.items()}
     return json.loads(json.dumps(fields))
 
 
-def _continued(stored: SweepRecord, asked: SweepRecord, folder: SweepFolder) -> SweepRecord:
-    changed = [key for key in stored.study | asked.study if stored.study.get(key) != asked.study.get(key)]
-    if changed or stored.fingerprints != asked.fingerprints:
+def _require_same(
+    stored: SweepRecord, study: dict[str, Any], fingerprints: dict[str, str], folder: SweepFolder
+) -> None:
+    changed = [key for key in stored.study | study if stored.study.get(key) != study.get(key)]
+    if changed or stored.fingerprints != fingerprints:
         raise InputError(
             f"{folder.path} was begun with other {(changed or ['instances'])[0]}, and a resumed sweep keeps "
             "its settings. Put them back, or choose another --out."
         )
-    trials = {trial.name: trial for trial in stored.trials}
-    for trial in asked.trials:
+
+
+def _continued(stored: list[Trial], asked: list[Trial]) -> list[Trial]:
+    trials = {trial.name: trial for trial in stored}
+    for trial in asked:
         kept = trials.setdefault(trial.name, trial)
         if kept.config and trial.config:
             kept.config = kept.config.model_copy(update=trial.config.model_dump(include=MACHINE_SETTINGS))
-    return asked.model_copy(update={"id": stored.id, "trials": list(trials.values())})
+    return list(trials.values())

@@ -7,10 +7,21 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.fleet import Truck
 from bikeshare_env.support.files import new_folder
 from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.plan import slug
 from rllib_configs.config import Config
+from rllib_configs.config.study import PRICES
+
+TRUCKLESS = ("static", "operator")  # the baselines that no fleet changes
+
+
+class Fleet(BaseModel):
+    """A fleet table: its name in labels, and the trucks that it gives each instance."""
+
+    name: str
+    trucks: dict[str, tuple[Truck, ...]]
 
 
 class Trial(BaseModel):
@@ -22,6 +33,15 @@ class Trial(BaseModel):
     trucks: int | None
     km_price: float
     config: Config | None
+    fleet: str | None = None  # a key of the record's `fleets`
+
+    @property
+    def prices(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in PRICES}
+
+    @property
+    def is_truckless(self) -> bool:
+        return self.config is None and self.method in TRUCKLESS
 
     @property
     def title(self) -> str:
@@ -44,6 +64,7 @@ class SweepRecord(BaseModel):
     reference: str
     early_stopping: bool
     trials: list[Trial]
+    fleets: dict[str, Fleet] = {}  # by the table's path, as it was given
 
 
 class TrialFolder(RunFolder):

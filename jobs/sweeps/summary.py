@@ -1,7 +1,7 @@
 """A sweep's table: as CSV, as Markdown and on the terminal."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from rich import box
@@ -11,8 +11,20 @@ from rich.text import Text
 from bikeshare_env.evaluation.intervals import mean_interval
 from bikeshare_env.support.files import write_text
 from jobs.sweeps.record import SweepFolder
-from jobs.sweeps.rows import Row, finished_rows
+from jobs.sweeps.rows import Row, compares_fleets, finished_rows
 from jobs.terminal.console import results, warn
+
+_LABEL_WIDTH = 20  # a narrow terminal drops columns until it has this much for the labels
+_FIRST_TO_DROP = ("std_over_days", "lost_demand_noisy", "seeds", "low", "bikes_moved", "km")
+
+
+class _Column(NamedTuple):
+    heading: str
+    form: str
+    keys: tuple[str, ...]
+
+    def cell(self, record: dict[str, Any]) -> str:
+        return "" if record[self.keys[0]] is None else self.form.format(*(record[key] for key in self.keys))
 
 
 def write_summary(folder: SweepFolder) -> None:
@@ -22,8 +34,10 @@ def write_summary(folder: SweepFolder) -> None:
     records = [_record(row, rows, reference) for row in rows]
     table = pd.DataFrame(records).map(lambda cell: _inert(cell) if isinstance(cell, str) else cell)
     write_text(folder.summary_folder / "summary.csv", table.to_csv(index=False))
-    headings = ["instance", *(heading.replace("\n", " ") for heading in _headings(reference))]
-    lines = [headings, *([record["instance"], *_cells(record)] for record in records)]
+    columns = _columns(rows, reference)
+    headings = ["instance", "policy", *(column.heading.replace("\n", " ") for column in columns)]
+    lines = [headings]
+    lines += [[one["instance"], one["policy"], *(column.cell(one) for column in columns)] for one in records]
     markdown = ["| " + " | ".join(map(_escaped, line)) + " |" for line in lines]
     markdown.insert(1, "|---|---|" + "--:|" * (len(headings) - 2))
     write_text(folder.summary_folder / "summary.md", "\n".join(markdown) + "\n")
@@ -36,14 +50,13 @@ def show_sweep(folder: SweepFolder) -> None:
     for instance in dict.fromkeys(row.trial.instance for row in rows):
         title = Text(f"{record.name} on {instance}: lost demand a day on the test days")
         table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False, padding=0)
-        first, *rest = _headings(record.reference)
-        table.add_column(first, overflow="fold")
-        for heading in rest:
-            table.add_column(heading, justify="right", no_wrap=True)
-        for row in rows:
-            if row.trial.instance == instance:
-                label, *figures = _cells(_record(row, rows, record.reference))
-                table.add_row(label, *(f" {figure}" for figure in figures))
+        records = [_record(row, rows, record.reference) for row in rows if row.trial.instance == instance]
+        columns = _fitting(_columns(rows, record.reference), records)
+        table.add_column("policy", overflow="fold")
+        for column in columns:
+            table.add_column(column.heading, justify="right", no_wrap=True)
+        for one in records:
+            table.add_row(one["policy"], *(f" {column.cell(one)}" for column in columns))
         results.print(table, "")
     outcomes = [folder.trial(trial).outcome for trial in record.trials]
     for trial, outcome in zip(record.trials, outcomes, strict=True):
@@ -74,28 +87,41 @@ def _record(row: Row, rows: list[Row], reference: str) -> dict[str, Any]:
         **dict(
             zip(("difference", "difference_low", "difference_high"), difference or [None] * 3, strict=True)
         ),
+        "bikes_moved": row.mean("bikes_moved"),
+        "truck_hours": row.truck_hours,
+        **({"fleet": row.fleet, "saved_per_hour": row.saved_per_hour(rows)} if compares_fleets(rows) else {}),
     }
 
 
-def _headings(reference: str) -> list[str]:
-    difference = f"difference from\n{reference[:24]}"
-    return ["policy", "seeds", "lost\ndemand", "95%\ninterval", "sd", "ε =\n0.05", "km", difference]
-
-
-def _cells(record: dict[str, Any]) -> list[str]:
-    def shown(form: str, *keys: str) -> str:
-        return "" if record[keys[0]] is None else form.format(*(record[key] for key in keys))
-
+def _columns(rows: list[Row], reference: str) -> list[_Column]:
+    saved = _Column("saved per\nextra hour", "{:.2f}", ("saved_per_hour",))
     return [
-        record["policy"],
-        shown("{}", "seeds"),
-        shown("{:.2f}", "lost_demand"),
-        shown("{:.1f}–{:.1f}", "low", "high"),
-        shown("{:.1f}", "std_over_days"),
-        shown("{:.2f}", "lost_demand_noisy"),
-        shown("{:.0f}", "km"),
-        shown("{:+.1f} ({:+.1f}, {:+.1f})", "difference", "difference_low", "difference_high"),
+        _Column("seeds", "{}", ("seeds",)),
+        _Column("lost\ndemand", "{:.2f}", ("lost_demand",)),
+        _Column("95%\ninterval", "{:.1f}–{:.1f}", ("low", "high")),
+        _Column("sd", "{:.1f}", ("std_over_days",)),
+        _Column("ε =\n0.05", "{:.2f}", ("lost_demand_noisy",)),
+        _Column("km", "{:.0f}", ("km",)),
+        _Column("bikes\nmoved", "{:.0f}", ("bikes_moved",)),
+        _Column("truck\nhours", "{:.1f}", ("truck_hours",)),
+        *([saved] if compares_fleets(rows) else []),
+        _Column(
+            f"difference from\n{reference[:24]}",
+            "{:+.1f} ({:+.1f}, {:+.1f})",
+            ("difference", "difference_low", "difference_high"),
+        ),
     ]
+
+
+def _fitting(columns: list[_Column], records: list[dict[str, Any]]) -> list[_Column]:
+    def width(column: _Column) -> int:
+        return 1 + max(map(len, [*column.heading.split("\n"), *(f" {column.cell(one)}" for one in records)]))
+
+    room = results.width - min(max(len(one["policy"]) for one in records), _LABEL_WIDTH)
+    for key in _FIRST_TO_DROP:
+        if sum(map(width, columns)) > room:
+            columns = [column for column in columns if column.keys[0] != key]
+    return columns
 
 
 def _inert(text: str) -> str:

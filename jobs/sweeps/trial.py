@@ -62,7 +62,7 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
 
 
 def _test_baseline(trial: Trial, instance: Instance, folder: TrialFolder) -> None:
-    policy = baseline(trial.method, instance, km_price=trial.km_price)
+    policy = baseline(trial.method, instance, **trial.prices)
     result = result_json(trial.method, evaluate(instance, policy))
     # A baseline makes no random moves, so both tests are the same.
     summary = {"name": trial.method, "instance": instance.name, "test": result, "test_noisy": result}

@@ -28,7 +28,7 @@ def bucket():
         yield bucket
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "shifts"])
 def test_a_built_in_sweep_is_valid_and_its_trials_differ(name, town_folder, tmp_path):
     record = plan_sweep(name, Flags([str(town_folder)], 1, {"steps": 77}), tmp_path / "out").record
     learned = [trial for trial in record.trials if trial.config]
@@ -69,6 +69,7 @@ def test_a_random_search_is_seeded_and_within_its_bounds(planned):
         ("grid: {seed: [1, 2]}", "chooses the seeds"),
         ("random: {gamma: {uniform: [0, 1], choice: [1]}}", "give one of"),
         ("baselines: [lookahed]", "Did you mean 'lookahead'"),
+        ("baselines: operator", "Import it with --status"),
         ("reference: dprl", "not in the sweep"),
         ("seeds: 1000000000", "the limit is"),
     ],

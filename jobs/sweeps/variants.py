@@ -1,0 +1,51 @@
+"""From a study's variants to the trials that test them."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bikeshare_env.errors import InputError
+from jobs.sweeps.fleets import source_of
+from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
+from rllib_configs.config.loading import PRESETS, load_config
+from rllib_configs.config.study import CIRCUMSTANCES, PRICES, Study, label
+
+
+def list_trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> list[Trial]:
+    """Each once: the baselines, and then seed by seed."""
+    if "seed" in (*study.varied, *study.set):
+        raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
+    trials = {trial.title: trial for trial in _trials(study, base, fleets)}
+    return sorted(trials.values(), key=lambda trial: trial.config.seed if trial.config else -1)
+
+
+def beside(name: str, base: Path) -> str:
+    """A path in a sweep's file counts from that file, or failing that from the current folder."""
+    return str(base / name) if (base / name).exists() else name
+
+
+def _trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> Iterator[Trial]:
+    shown = [key for key in CIRCUMSTANCES if key in study.varied]
+    for method, settings in study.spelt_out():
+        preset, trucks = str(settings.pop("preset")), settings.pop("trucks", None)
+        fleet = source_of(settings.pop("fleet", None))
+        if trucks is not None and (type(trucks) is not int or trucks < 1):
+            raise InputError(f"trucks must be a whole number of 1 or more, not {trucks!r}.")
+        if trucks and fleet:
+            raise InputError("A fleet table says how many trucks there are. Give trucks or fleet, not both.")
+        if isinstance(settings.get("start_from"), str):
+            settings["start_from"] = beside(settings["start_from"], base)
+        config = load_config(preset if preset in PRESETS else beside(preset, base), settings)
+        if (method := method or config.name) in study.baselines:
+            raise InputError(f"A variant cannot have the name of the baseline '{method}'.")
+        for instance in study.instances:
+            for name in (*study.baselines, method):
+                learns = name == method
+                priced = learns or name == "lookahead"
+                given: dict[str, Any] = {key: getattr(config, key) if priced else 0.0 for key in PRICES}
+                given |= {"trucks": trucks, "fleet": fleet if learns or name not in TRUCKLESS else None}
+                words = given | {"fleet": given["fleet"] and fleets[given["fleet"]].name}
+                title = label(name, {key: words[key] for key in shown if words[key] is not None})
+                for seed in range(study.seeds if learns else 1):
+                    seeded = config.model_copy(update={"seed": seed}) if learns else None
+                    yield Trial(label=title, method=name, instance=instance, config=seeded, **given)

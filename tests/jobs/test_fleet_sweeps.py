@@ -1,0 +1,140 @@
+"""Which shifts to pay for: sweeps over fleet tables."""
+
+import json
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from bikeshare_env import InputError, save_instance
+from bikeshare_env.readers.fleet import with_fleet_table
+from jobs.runs.folder import write_json
+from jobs.sweeps.plan import Flags, SweepPlan, plan_sweep
+from jobs.sweeps.summary import show_sweep, write_summary
+from jobs.sweeps.trial import _test_baseline
+from jobs.terminal.console import results
+
+TABLES = {
+    "both": "a,20,07:00-11:00\nb,20,07:00-10:00",
+    "early": "a,20,07:00-09:00",
+    "late": "a,20,09:00-11:00",
+}
+
+
+@pytest.fixture
+def planned(town, tmp_path, monkeypatch):
+    """Plans a study that is in a folder of its own, with its tables."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plans").mkdir()
+    for name, rows in TABLES.items():
+        (tmp_path / "plans" / f"{name}.csv").write_text(f"truck,capacity,shift\n{rows}\n")
+    crews = pd.DataFrame(
+        {"day": town.days("test").names, "minute": 480.0, "station_id": town.station_ids[0], "bikes": 1}
+    )
+    save_instance(replace(town, moves=crews), "town")
+
+    def plan(text=None, fleets=(), instance="town", resume=False):
+        (tmp_path / "plans" / "study.yaml").write_text(text or "")
+        flags = Flags([instance], 1, fleets=[f"plans/{name}.csv" for name in fleets])
+        return plan_sweep("plans/study.yaml" if text else "shifts", flags, tmp_path / "out", resume=resume)
+
+    return plan
+
+
+def with_baselines_played(plan):
+    plan.folder.write(plan.record)
+    for trial in plan.record.trials:
+        if trial.config is None:
+            plan.folder.trial(trial).create(None, plan.instance_of(trial))
+            _test_baseline(trial, plan.instance_of(trial), plan.folder.trial(trial))
+    return plan.folder
+
+
+def summary_of(folder):
+    write_summary(folder)
+    return pd.read_csv(folder.summary_folder / "summary.csv").set_index("policy")
+
+
+def test_fleets_give_one_table_and_one_picture(planned, capsys, monkeypatch):
+    study = "baselines: [static, greedy, operator]\ngrid: {fleet: [both.csv, early.csv, late.csv, null]}"
+    folder = with_baselines_played(planned(study))
+    table = summary_of(folder)
+    greedy = [*(f"greedy, fleet={name}" for name in ("early", "late", "both")), "greedy"]
+    assert list(table.index) == ["static", *greedy, "operator"]
+    assert table.truck_hours.tolist() == pytest.approx([0, 2, 2, 7, 8, float("nan")], nan_ok=True)
+    assert (table.bikes_moved.iloc[1:] > 0).all()
+    lost = table.lost_demand
+    assert table.saved_per_hour.iloc[3] == pytest.approx((lost.iloc[1:3].min() - lost.iloc[3]) / 5)
+    assert table.difference[greedy].tolist() == pytest.approx((lost[greedy] - lost["operator"]).tolist())
+    assert (folder.summary_folder / "shifts.png").read_bytes().startswith(b"\x89PNG")
+
+    monkeypatch.setattr(results, "width", 80)
+    show_sweep(folder)
+    shown = capsys.readouterr().out
+    assert all(text in shown for text in ("greedy, fleet=early", "hours", "extra hour"))
+    assert "…" not in shown
+
+
+def test_the_record_carries_the_fleets_to_a_cluster(planned, town):
+    plan = planned(fleets=["early", "both"])
+    plan.folder.write(plan.record)
+    there = SweepPlan(plan.folder.read(), plan.instances, {}, plan.folder, plan.keyring)
+    trial = there.record.trials[-1]
+    assert trial.label == "dprl-plus, fleet=both"
+    assert there.instance_of(trial).trucks == with_fleet_table(town, "plans/both.csv").trucks
+
+
+def test_a_resumed_sweep_may_gain_a_fleet_but_not_change_one(planned, tmp_path):
+    first = planned(fleets=["early"])
+    first.folder.write(first.record)
+    assert planned(resume=True).record.trials == first.record.trials
+
+    (tmp_path / "plans" / "new").mkdir()
+    (tmp_path / "plans" / "late.csv").rename(tmp_path / "plans" / "new" / "early.csv")
+    more = planned(fleets=["new/early"], resume=True).record
+    assert more.trials[:4] == first.record.trials
+    assert [trial.label for trial in more.trials[4:]] == [
+        f"{name}, fleet=plans/new/early.csv" for name in ("greedy", "lookahead", "dprl-plus")
+    ]
+    (tmp_path / "plans" / "early.csv").write_text("truck,capacity\na,5\n")
+    with pytest.raises(InputError, match="has changed since the sweep began"):
+        planned(resume=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "fleets", "message"),
+    [
+        (None, [], "Name each with --fleet"),
+        (None, ["nowhere"], "nowhere.csv"),
+        ("grid: {fleet: [2]}", [], "For a number, use trucks"),
+        ("grid: {trucks: [1, 3]}", ["early"], "trucks or fleet, not both"),
+        ("variants: {a: {fleet: late.csv}}", ["early"], "leave out --fleet"),
+        ("baselines: dr30", ["early"], "dr30 cannot play"),
+    ],
+)
+def test_mistakes_with_fleets_are_refused_before_anything_starts(planned, text, fleets, message):
+    with pytest.raises(InputError, match=message):
+        planned(text, fleets)
+
+
+def test_a_number_of_trucks_is_refused_where_trucks_have_shifts(planned, town):
+    save_instance(with_fleet_table(town, "plans/both.csv"), "shifted")
+    with pytest.raises(InputError, match="bikeshare sweep shifts --fleet"):
+        planned("grid: {trucks: [1, 2]}", instance="shifted")
+
+
+def test_a_sweep_from_before_fleets_opens_and_resumes(planned):
+    study = "baselines: greedy\ngrid: {trucks: [1, 2]}"
+    plan = planned(study)
+    folder = with_baselines_played(plan)
+
+    def as_it_was(fields):
+        new = ("fleet", "fleets", "bike_price", "truck_hours")
+        return {key: value for key, value in fields.items() if key not in new}
+
+    for file in (folder.record_file, *folder.path.glob("trials/*/summary.json")):
+        write_json(file, json.loads(file.read_text(), object_hook=as_it_was))
+    assert planned(study, resume=True).record.trials == plan.record.trials
+    table = summary_of(folder)
+    assert table.truck_hours.isna().tolist() == [True, True]
+    assert (table.bikes_moved > 0).all()
