@@ -26,9 +26,18 @@ class Header:
 
 
 class Vocabulary:
-    """The headers that each role is known by, the best first. A user's `chosen` ones replace them."""
+    """The headers that each role is known by, the best first. A user's `chosen` ones replace them.
 
-    def __init__(self, known: Mapping[str, Sequence[str]], chosen: Sequence[tuple[str, str]] = ()) -> None:
+    Two columns with one header are refused, except for the roles that `may_repeat`.
+    """
+
+    def __init__(
+        self,
+        known: Mapping[str, Sequence[str]],
+        chosen: Sequence[tuple[str, str]] = (),
+        may_repeat: Collection[str] = (),
+    ) -> None:
+        self._may_repeat = may_repeat
         self._chosen = [(role, title) for role, title in chosen if role in known]
         self._known: dict[str, tuple[str, int]] = {}
         for role, titles in known.items():
@@ -72,9 +81,9 @@ class Vocabulary:
             return max(headers[:10], key=lambda found: sum(map(bool, found.row.cells)))
         if not is_enough(best.columns):
             best = self._merged([found for found in headers if found.columns], is_enough) or best
-        for columns in best.columns.values() if is_enough(best.columns) else ():
+        for role, columns in best.columns.items() if is_enough(best.columns) else ():
             titles = [best.title(column) for column in columns]
-            if titles.count(titles[0]) > 1:
+            if titles.count(titles[0]) > 1 and role not in self._may_repeat:
                 raise InputError(
                     f"{grid.name} has two columns headed {shown(titles[0])}. Rename or remove one."
                 )

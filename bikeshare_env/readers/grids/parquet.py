@@ -41,6 +41,8 @@ class ParquetGrid:
 
 def _as_text(array: pa.Array) -> pa.Array:
     array.validate(full=True)
+    if pa.types.is_nested(array.type):
+        return pa.repeat("", len(array))
     if pa.types.is_floating(array.type):
         # Whole numbers with gaps are stored as floats, which Arrow would spell with an exponent.
         whole = pc.and_(pc.equal(pc.floor(array), array), pc.less(pc.abs(array), 2.0**62))

@@ -16,6 +16,8 @@ from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.stamps import by_value
 from bikeshare_env.readers.spellings import plain_id
 
+STAFF_ROLES = ("user_type", "staff_flag")
+
 # Parts of a label that only the operator's work has.
 _WORK = tuple(
     fold(stem)
@@ -163,7 +165,7 @@ class RowFilter:
 
     def __init__(self, header: Header, options: ImportOptions) -> None:
         self._header = header
-        roles = () if options.keep_staff else ("user_type", "staff_flag")
+        roles = () if options.keep_staff else STAFF_ROLES
         self._staff = {column: role for role in roles for column in header.columns.get(role, ())}
         self._in_madrid = any(fold(cell) == "idunplugstation" for cell in header.row.cells)
         self._keep, self._drop = (self._by_column(pairs) for pairs in (options.keep_rows, options.drop_rows))

@@ -16,6 +16,7 @@ from bikeshare_env.readers.importing.date_order import decide_orders
 from bikeshare_env.readers.importing.ledger import Ledger
 from bikeshare_env.readers.importing.options import ImportOptions
 from bikeshare_env.readers.importing.places import Places
+from bikeshare_env.readers.importing.row_filter import STAFF_ROLES
 from bikeshare_env.readers.importing.schedule import Schedule
 from bikeshare_env.readers.importing.trip_file import RawTrips, TripFile, lacking_trip_roles
 from bikeshare_env.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
@@ -36,7 +37,7 @@ def read_trip_files(
     progress: Progress,
 ) -> list[tuple[Places, pd.DataFrame]]:
     """For each table with rows in the schedule, its places and those rows."""
-    vocabulary = Vocabulary(TRIP_HEADERS, options.columns)
+    vocabulary = Vocabulary(TRIP_HEADERS, options.columns, STAFF_ROLES)
     unused = {choice for choice in options.columns if choice[0] in TRIP_HEADERS}
     tables: list[tuple[TripFile, list[RawTrips | pd.DataFrame]]] = []
     held = 0

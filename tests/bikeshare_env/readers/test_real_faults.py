@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from bikeshare_env.errors import InputError
@@ -45,6 +46,13 @@ def test_staff_moves_are_counted_and_left_out(tmp_path, title, rider, staff):
 )
 def test_a_riders_plan_is_not_the_staffs(label):
     assert not is_staff_label(label, "user_type")
+
+
+def test_an_odd_column_of_labels_stops_no_import(tmp_path):
+    assert imported(tmp_path, table(f"{HEADER},type,type", [f"{TIMES},1,2,a,b"]))[1]["kept"] == 1
+    row = dict(zip(HEADER.split(","), f"{TIMES},1,2".split(","), strict=True)) | {"plan": {"months": 1}}
+    pd.DataFrame([row]).to_parquet(tmp_path / "trips.parquet")
+    assert imported(tmp_path, tmp_path / "trips.parquet")[1]["kept"] == 1
 
 
 def test_any_column_can_hold_the_labels(tmp_path):
