@@ -76,7 +76,9 @@ def _spells_words(sample: bytes, code_page: str) -> bool:
     in_words = sum(map(len, re.findall(r"[^\W\x00-\x7f]{2,}", text)))
     if code_page == "cp949":
         hangul = [letter for letter in letters if "가" <= letter <= "힣"]
-        everyday = len(hangul) > 0.95 * len(letters) and sum(map(_is_usual, hangul)) > 0.75 * len(hangul)
+        # Nearly half of Chinese is not Hangul at all, so only a short text can pass for Korean by chance.
+        is_korean = len(set(hangul)) >= 8 or sum(map(_is_usual, hangul)) > 0.75 * len(hangul)
+        everyday = is_korean and len(hangul) > 0.95 * len(letters)
     else:
         codes = (letter.encode(code_page, "replace") for letter in letters)
         everyday = sum(bool(re.fullmatch(_EVERYDAY[code_page], code)) for code in codes) > 0.9 * len(letters)
