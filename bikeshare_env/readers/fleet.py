@@ -12,7 +12,7 @@ from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.ledger import Ledger
 from bikeshare_env.readers.operations.hours import hours_text, read_days, read_hours, read_two_times
 from bikeshare_env.readers.operations.roster import ListedTruck, with_trucks
-from bikeshare_env.readers.spellings import plain_id
+from bikeshare_env.readers.spellings import plain_label
 from bikeshare_env.readers.table import Record, read_table
 
 MAX_TRUCKS = 1_000
@@ -52,7 +52,7 @@ def read_fleet(
     for record in read_table(path, _HEADERS, list(_HEADERS)[2:], encoding, ledger.warn):
         if not record.text("truck"):
             raise record.error("truck", "is empty", "Name the truck in each of its rows.")
-        rows.setdefault(plain_id(record.text("truck")), []).append(record)
+        rows.setdefault(plain_label(record.text("truck")), []).append(record)
     if not rows:
         raise InputError(f"{path} lists no trucks. Add a row for each shift of each truck.")
     if len(rows) > MAX_TRUCKS:
@@ -83,9 +83,12 @@ def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -
 
 def _agreeing(records: Sequence[Record], role: str) -> Record | None:
     """The first of a truck's rows with a value for the role. Its other rows repeat that, or are empty."""
-    first, *rest = [record for record in records if record.has(role)] or [None]
+    filled = [record for record in records if record.has(role)]
+    if not filled:
+        return None
+    first, *rest = filled
     for record in rest:
-        if first and record and plain_id(record.text(role)) != plain_id(first.text(role)):
+        if plain_label(record.text(role)) != plain_label(first.text(role)):
             raise record.error(
                 role,
                 f"differs from the {shown(first.text(role))} of {_place(first)}",

@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
@@ -14,6 +15,11 @@ def plain_id(text: str) -> str:
     if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]*))?", text):
         return f"{number[1].lstrip('0') or '0'}.{(number[2] or '').rstrip('0')}".rstrip(".")
     return text
+
+
+def plain_label(text: str) -> str:
+    """One spelling for a name that a person has typed more than once, such as a zone's."""
+    return plain_id(" ".join(unicodedata.normalize("NFKC", text).split()).rstrip("."))
 
 
 def plain_name(text: str) -> str:

@@ -93,9 +93,9 @@ def _read_own(
                 [-1 if one is None else position.get(one, -1) for one in finder.find_all(texts)], int
             )
             for index, text in enumerate(texts):
-                depot = depot_finder.find(text)
-                if depot is not None and (rows[index] < 0 or text == depots[depot].depot_id):
-                    rows[index] = stations + depot
+                found = depot_finder.find(text)
+                if found is not None and (rows[index] < 0 or text == depots[found].depot_id):
+                    rows[index] = stations + found
             origin, destination = rows[encoded.indices.to_numpy()].reshape(2, -1)
             for role in (role for role in _UNITS if role in columns):
                 cells = batch.columns[columns[role]]

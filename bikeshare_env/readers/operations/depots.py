@@ -12,7 +12,7 @@ from bikeshare_env.instance.validation import MAX_DEPOTS
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.travel import great_circle_km
 from bikeshare_env.readers.known_headers import STATION_HEADERS
-from bikeshare_env.readers.spellings import plain_id
+from bikeshare_env.readers.spellings import plain_label
 from bikeshare_env.readers.stations import Station, coordinates
 from bikeshare_env.readers.table import read_table
 
@@ -34,7 +34,7 @@ def read_depots(path: Path, encoding: str | None = None) -> list[ListedDepot]:
     for record in read_table(path, _HEADERS, ("lat", "lon", "position"), encoding):
         if not record.has("depot_id"):
             raise record.error("depot_id", "is empty", "Give the depot an id.")
-        if (key := plain_id(record.text("depot_id"))) in depots:
+        if (key := plain_label(record.text("depot_id"))) in depots:
             raise record.error("depot_id", "appears twice", "Give each depot one row and an id of its own.")
         if (
             position := coordinates(record, "Use decimal degrees, and check that they are not swapped.")

@@ -15,7 +15,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES, Shift, Truck
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.ledger import Ledger
 from bikeshare_env.readers.operations.hours import hours_text
-from bikeshare_env.readers.spellings import Matcher
+from bikeshare_env.readers.spellings import Matcher, plain_label
 
 
 class ListedTruck(NamedTuple):
@@ -64,7 +64,7 @@ def resolved(listed: ListedTruck, depot_ids: Collection[str], zones: Collection[
 def _known(where: str, kind: str, name: str | None, known: list[str]) -> str | None:
     if name is None:
         return None
-    if (found := Matcher(known).find(name)) is not None:
+    if (found := Matcher(known, plain_label).find(name)) is not None:
         return known[found]
     choices = ", ".join(map(shown, known[:10])) + (", …" if len(known) > 10 else "")
     mend = (

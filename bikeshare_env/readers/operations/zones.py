@@ -10,7 +10,7 @@ from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.ledger import Ledger
 from bikeshare_env.readers.importing.network import StationFinder
 from bikeshare_env.readers.known_headers import STATION_HEADERS
-from bikeshare_env.readers.spellings import plain_id
+from bikeshare_env.readers.spellings import plain_label
 from bikeshare_env.readers.stations import Station
 from bikeshare_env.readers.table import read_table
 
@@ -35,7 +35,7 @@ def read_zones(path: Path, encoding: str | None = None) -> list[Member]:
         raise InputError(f"{path} lists no zones. Give it a row for each station of each zone.")
     names: dict[str, str] = {}
     for record in records:
-        names.setdefault(plain_id(record.text("zone")), record.text("zone"))
+        names.setdefault(plain_label(record.text("zone")), record.text("zone"))
     if len(names) > MAX_ZONES:
         raise InputError(f"{path} lists {len(names):,} zones, and the limit is {MAX_ZONES:,}.")
     members = []
@@ -43,8 +43,8 @@ def read_zones(path: Path, encoding: str | None = None) -> list[Member]:
         if not record.text("station_id"):
             raise record.error("station_id", "is empty", "Name a station, or remove the row.")
         # 'north; east' is two zones if each of them also stands alone.
-        keys = [plain_id(part) for part in re.split(r"[,;|/]", record.text("zone"))]
-        keys = keys if all(key in names for key in keys) else [plain_id(record.text("zone"))]
+        keys = [plain_label(part) for part in re.split(r"[,;|/]", record.text("zone"))]
+        keys = keys if all(key in names for key in keys) else [plain_label(record.text("zone"))]
         members += [Member(names[key], record.text("station_id"), record.where) for key in keys]
     return members
 

@@ -248,7 +248,7 @@ def test_shifts_are_fitted_to_the_window(tmp_path, window, hours, shifts, messag
 
 
 def test_zones_lose_the_stations_that_are_left_out(tmp_path):
-    zones = "Station;Zone\n01;south\nOld Gate;South\n3;north\n2;south|north\n77;north\n4;far\n"
+    zones = "Station;Zone\n01;south\nOld Gate;South\n3;north\n2;South.|north\n77;north\n4;far\n"
     instance, summary = city(tmp_path, zones=zones, only_stations="1,2,3")
     assert instance.zones == {"south": ("1", "2"), "north": ("3", "2")}
     assert warned(summary, "line 6: station_id '77'")
