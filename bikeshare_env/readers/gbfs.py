@@ -34,6 +34,7 @@ _FLAGS = {
     "0.0": False,
     "no": False,
 }
+_PLAIN_COUNTS = frozenset(map(str, range(MAX_CAPACITY + 1)))
 _NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 
 _Value = TypeVar("_Value")
@@ -115,6 +116,21 @@ def station_status(document: Any, where: str) -> StatusFeed:
     return StatusFeed(_unless_never(last_updated), stations, uncounted, tuple(flaws))
 
 
+def docked_bikes(document: Any, where: str) -> dict[str, int]:
+    """By id, disabled ones included, at the stations in service. Quick enough for a day of snapshots."""
+    bikes = {}
+    for station in station_objects(_without_strays(document, []), where):
+        station_id, available = station.get("station_id"), station.get(_BIKES[0], station.get(_BIKES[1]))
+        disabled = station.get("num_bikes_disabled", station.get("num_vehicles_disabled", "0"))
+        flags = (station.get(key, True) for key in ("is_installed", "is_renting", "is_returning"))
+        is_plain = isinstance(station_id, str) and all(flag in (True, "1") for flag in flags)
+        if is_plain and str(available) in _PLAIN_COUNTS and str(disabled) in _PLAIN_COUNTS:
+            bikes[str(station_id).strip()] = int(str(available)) + int(disabled)
+        elif (status := _status(_Fields(_with_totals(station), []))) and status.in_service:
+            bikes[status.station_id] = status.bikes_available + status.bikes_disabled
+    return bikes
+
+
 def station_information(objects: list[dict], where: str) -> list[dict[str, str]]:
     """Flat records of text, with capacities by vehicle type summed where there is no total."""
     records = [flatten(station) for station in objects]
@@ -189,7 +205,7 @@ def _latest(rows: list[StationStatus], flaws: list[Flaw]) -> StationStatus:
 def _in_words(row: StationStatus) -> str:
     free = "" if row.docks_available is None else f" ({row.docks_available} docks free)"
     closed = "" if row.in_service else " while closed"
-    return f"{row.bikes_available} bikes{free}{closed}"
+    return f"{row.bikes_available} bike{'' if row.bikes_available == 1 else 's'}{free}{closed}"
 
 
 def _without_strays(document: Any, flaws: list[Flaw], depth: int = 4) -> Any:

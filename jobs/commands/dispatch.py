@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +15,15 @@ def dispatch(
     trucks: Annotated[Path, typer.Option(help="A table with truck, station_id, load, state, minutes_left.")],
     at: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="07:30 in local time, or an ISO time. Default: the feed's own."),
+        typer.Option(
+            metavar="TIME", help="07:30 on the feed's day, or an ISO time. Default: the feed's own."
+        ),
+    ] = None,
+    log: Annotated[
+        Path | None,
+        typer.Option(
+            "--log", metavar="LOG", help="A folder that `record` is writing, to tell how today has gone."
+        ),
     ] = None,
     km_price: KmPriceOption = 0.0,
     as_json: JsonOption = False,
@@ -26,23 +33,26 @@ def dispatch(
     from bikeshare_env.readers.gbfs import read_station_status
     from bikeshare_env.readers.trucks import read_trucks
     from jobs.dispatch.area import Area
-    from jobs.dispatch.moment import clock
+    from jobs.dispatch.moment import describe
     from jobs.dispatch.moves import Dispatcher, require_dispatchable
     from jobs.dispatch.snapshot import read_snapshot
+    from jobs.dispatch.today import with_todays_riders
     from jobs.policies import load_policy
 
     require_dispatchable(policy)
     city = load_instance(instance)
     area = Area.of(city)
-    snapshot = read_snapshot(area, read_station_status(status), read_trucks(trucks, area.station_ids), at)
+    feed = read_station_status(status)
+    snapshot = read_snapshot(area, feed, read_trucks(trucks, area.station_ids, area.depot_ids), at)
+    if log is not None:
+        snapshot = with_todays_riders(area, snapshot, log, feed)
     moves = Dispatcher(area, load_policy(policy, city, km_price=km_price)).moves(snapshot)
     for warning in snapshot.warnings:
         warn(warning)
     if as_json:
-        print(json.dumps({"moves": [asdict(move) for move in moves]}, indent=2))
+        print(json.dumps({"moves": [move.as_json(area) for move in moves]}, indent=2))
         return
-    results.print(
-        f"{area.name} at {clock(snapshot.minute)}" + ("" if moves else ": no truck wants a decision.")
-    )
+    title = f"{area.name} at {describe(area, snapshot.moment)}"
+    results.print(title + ("" if moves else ": no truck wants a decision."), soft_wrap=True)
     for move in moves:
         results.print(f"\n{move.truck}: {move.reason}", soft_wrap=True)

@@ -1,5 +1,6 @@
 """What dispatch needs of an instance. A served model carries this, and no trips."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,43 +8,77 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
+from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import SHIFT, City
-from jobs.runs.folder import read_json, write_json
+from bikeshare_env.support.files import write_text
 
+FORMAT = 2
 _WORDS, _ARRAYS = "area.json", "area.safetensors"
 
 
 @dataclass(frozen=True)
 class Area:
+    """`truck_places` are where the trucks start, and `depot_minutes` the drives between depots."""
+
     name: str
     timezone: str | None
     station_ids: list[str]
     station_names: list[str]
+    depot_ids: list[str]
+    depot_minutes: list[list[float]]
+    truck_names: list[str | None]
+    truck_places: list[int]
+    has_fleet_rules: bool
+    has_calendar: bool
+    holidays: list[str]
     city: City
     flows: Flows
 
     @classmethod
     def of(cls, instance: Instance) -> "Area":
-        flows = fit_flows(instance.city, instance.days("train"))
-        ids = list(instance.station_ids)
-        return cls(instance.name, instance.timezone, ids, instance.station_names, instance.city, flows)
+        stations, places = len(instance.station_ids), instance.place_ids
+        return cls(
+            name=instance.name,
+            timezone=instance.timezone,
+            station_ids=places[:stations],
+            station_names=instance.station_names,
+            depot_ids=places[stations:],
+            depot_minutes=instance.minutes[stations:, stations:].tolist(),
+            truck_names=[truck.name for truck in instance.trucks],
+            truck_places=[places.index(str(truck.depot_id or truck.station_id)) for truck in instance.trucks],
+            has_fleet_rules=instance.has_fleet_rules,
+            has_calendar=instance.has_calendar,
+            holidays=list(instance.holidays),
+            city=instance.city,
+            flows=fit_flows(instance.city, instance.days("train")),
+        )
+
+    @property
+    def place_ids(self) -> list[str]:
+        return self.station_ids + self.depot_ids
 
     def save(self, folder: Path) -> None:
-        fields = {**self.city._asdict(), **self.flows._asdict()}
-        fields["shifts"] = self.city.shifts.view(np.uint8)  # safetensors holds no records
-        arrays = {name: value.copy() for name, value in fields.items() if isinstance(value, np.ndarray)}
         words = {name: value for name, value in vars(self).items() if name not in ("city", "flows")}
-        write_json(folder / _WORDS, {**words, **{name: fields[name] for name in fields.keys() - arrays}})
+        fields = {f"city.{name}": value for name, value in self.city._asdict().items()}
+        fields |= {f"flows.{name}": value for name, value in self.flows._asdict().items()}
+        fields["city.shifts"] = self.city.shifts.view(np.uint8)  # safetensors holds no records
+        arrays = {name: value.copy() for name, value in fields.items() if isinstance(value, np.ndarray)}
+        words |= {name: value for name, value in fields.items() if name not in arrays}
+        write_text(folder / _WORDS, json.dumps({"format": FORMAT, **words}) + "\n")
         safetensors.numpy.save_file(arrays, folder / _ARRAYS)
 
     @classmethod
     def load(cls, folder: Path) -> "Area":
-        fields: dict[str, Any] = read_json(folder / _WORDS) | safetensors.numpy.load_file(folder / _ARRAYS)
-        fields["shifts"] = fields["shifts"].view(SHIFT)
-        return cls(
-            **{name: fields[name] for name in ("name", "timezone", "station_ids", "station_names")},
-            city=City(*(fields[name] for name in City._fields)),
-            flows=Flows(*(fields[name] for name in Flows._fields)),
-        )
+        fields: dict[str, Any] = json.loads((folder / _WORDS).read_bytes())
+        if (version := fields.pop("format", None)) != FORMAT:
+            raise InputError(
+                f"{folder / _WORDS} has format {version}, and this release reads format {FORMAT}. A model "
+                "holds the code that reads it: serve it, or load it before importing `jobs`."
+            )
+        fields |= safetensors.numpy.load_file(folder / _ARRAYS)
+        fields["city.shifts"] = fields["city.shifts"].view(SHIFT)
+        city = City(*(fields.pop(f"city.{name}") for name in City._fields))
+        flows = Flows(*(fields.pop(f"flows.{name}") for name in Flows._fields))
+        return cls(**fields, city=city, flows=flows)

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from bikeshare_env.readers.records import flatten
 from bikeshare_env.readers.table import Record
 from bikeshare_env.readers.trucks import truck_reports
 from jobs.dispatch.area import Area
+from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.moment import clock
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
@@ -64,10 +64,10 @@ class DispatchModel:
                 "trucks must be a list of objects: truck, station_id, load, state, minutes_left."
             )
         records = [Record(f"trucks, row {number}", flatten(truck)) for number, truck in enumerate(table, 1)]
-        trucks = truck_reports(records, "trucks", self._area.station_ids)
+        trucks = truck_reports(records, "trucks", self._area.station_ids, self._area.depot_ids)
         at = row.get("at")
         snapshot = read_snapshot(self._area, feed, trucks, at if isinstance(at, str) else None)
-        moves = [asdict(move) for move in self._dispatcher.moves(snapshot)]
+        moves = [move.as_json(self._area) for move in self._dispatcher.moves(snapshot)]
         return {"moves": moves, "warnings": snapshot.warnings}
 
 
@@ -120,14 +120,10 @@ def _example(area: Area) -> dict[str, Any]:
         }
         for station_id, docks in zip(area.station_ids, area.city.capacity.tolist(), strict=True)
     ]
+    fleet = zip(truck_names(area), area.truck_places, area.city.truck_capacity.tolist(), strict=True)
     trucks = [
-        {
-            "truck": str(index + 1),
-            "station_id": area.station_ids[index],
-            "load": size // 2,
-            "state": "arrived",
-        }
-        for index, size in enumerate(area.city.truck_capacity.tolist())
+        {"truck": name, "station_id": area.place_ids[place], "load": size // 2, "state": "arrived"}
+        for name, place, size in fleet
     ]
     at = clock((area.city.start + area.city.end) / 2)
     return {"status": {"data": {"stations": stations}}, "trucks": trucks, "at": at}

@@ -1,59 +1,105 @@
-"""The time that a snapshot stands for, as a minute of the instance's window."""
+"""The time that a snapshot stands for: a day, and a minute of the instance's window on it."""
 
 import re
-from datetime import UTC, datetime, time, timedelta
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance.days import is_weekend
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.readers.cells import shown
 from jobs.dispatch.area import Area
 
 STALE_AFTER = timedelta(minutes=10)
+_ONE_DAY = timedelta(days=1)
+_ACROSS_MIDNIGHT = timedelta(hours=1)
+_YEARS = range(1900, 3000)
+
+
+@dataclass(frozen=True)
+class Moment:
+    """`minute` counts from the midnight that began `day`. `instant` is None if no time zone is known."""
+
+    day: date
+    minute: float
+    instant: datetime | None = None
+
+    def is_weekend(self, area: Area, days_later: int = 0) -> bool:
+        return area.has_calendar and is_weekend(self.day + days_later * _ONE_DAY, area.holidays)
 
 
 def clock(minute: float) -> str:
     return f"{int(minute // 60) % 24:02}:{int(minute % 60):02}"
 
 
-def read_moment(area: Area, updated: datetime | None, at: str | None) -> tuple[float, list[str]]:
-    """The minute, and any warning about the feed's age."""
+def describe(area: Area, moment: Moment) -> str:
+    """With the day, where that matters."""
+    if not area.has_calendar:
+        return clock(moment.minute)
+    day = moment.day + moment.minute // DAY_MINUTES * _ONE_DAY
+    holiday = ", a holiday" if day.isoformat() in area.holidays else ""
+    return f"{clock(moment.minute)} on {day:%A %Y-%m-%d}{holiday}"
+
+
+def read_moment(area: Area, updated: datetime | None, at: str | None) -> tuple[Moment, list[str]]:
+    """With any warning about the feed's age."""
     zone = ZoneInfo(area.timezone) if area.timezone else None
-    if at is None and updated is None:
-        raise InputError("The feed has no last_updated. Say what time it is with --at.")
-    moment = updated if at is None else _parse(at)
-    assert moment is not None
     now = datetime.now(UTC)
-    if isinstance(moment, datetime):
-        if moment.tzinfo is not None and zone is None and (at is None or not moment.utcoffset()):
+    given = (updated or now) if at is None else _parse(at)
+    if isinstance(given, time):
+        local = _on_the_day_of((updated or now).astimezone(zone) if zone else updated or now, given)
+        local = local.replace(tzinfo=zone)
+    else:
+        if given.tzinfo is not None and zone is None and (at is None or not given.utcoffset()):
             raise InputError(
                 f"Instance '{area.name}' has no time zone, so its local time is unknown. "
                 "Give it with --at HH:MM, or import the instance with --timezone."
             )
+        local = given
         if zone:
-            moment = moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
-        if at is not None and moment.tzinfo:
-            now = moment
-    return _in_window(area, 60 * moment.hour + moment.minute + moment.second / 60), _age(updated, now)
+            local = given.astimezone(zone) if given.tzinfo else given.replace(tzinfo=zone)
+        if at is not None and local.tzinfo:
+            now = local
+    warnings = _age(updated, now)
+    if updated is None and at is None:
+        warnings = ["The feed has no last_updated, so the time is the clock's. If it is stale, use --at."]
+    if isinstance(given, time) and zone is None and area.has_calendar:
+        warnings.append(
+            f"'{area.name}' has no time zone, so the day is taken to be {local:%A %Y-%m-%d}. "
+            "If it is not, give --at a date."
+        )
+    return _in_window(area, local), warnings
 
 
 def _parse(at: str) -> datetime | time:
     try:
         if parts := re.fullmatch(r"(\d{1,2})[:.](\d\d)(?::(\d\d))?", at.strip()):
             return time(int(parts[1]), int(parts[2]), int(parts[3] or 0))
-        if ":" in at:
-            return datetime.fromisoformat(at.strip())
+        if ":" in at and (given := datetime.fromisoformat(at.strip())).year in _YEARS:
+            return given
     except ValueError:
         pass
-    raise InputError(f"--at takes a time such as 07:30 or 2025-05-31T07:30, not '{at}'.")
+    raise InputError(f"--at takes a time such as 07:30 or 2025-05-31T07:30, not {shown(at)}.")
 
 
-def _in_window(area: Area, minute: float) -> float:
-    city = area.city
-    for candidate in (minute, minute + 1440):  # a window may run past midnight
-        if city.start <= candidate < city.end:
-            return candidate
+def _on_the_day_of(feed: datetime, given: time) -> datetime:
+    """But 00:02 beside a feed of 23:58 is four minutes later, and not a day earlier."""
+    same_day, feed = datetime.combine(feed.date(), given), feed.replace(tzinfo=None)
+    neighbours = (same_day - _ONE_DAY, same_day + _ONE_DAY)
+    return next((other for other in neighbours if abs(other - feed) < _ACROSS_MIDNIGHT), same_day)
+
+
+def _in_window(area: Area, local: datetime) -> Moment:
+    city, minute = area.city, 60 * local.hour + local.minute + local.second / 60
+    for days in (0, 1):  # a window may run past midnight
+        if city.start <= minute + days * DAY_MINUTES < city.end:
+            instant = local.astimezone(UTC) if local.tzinfo else None
+            return Moment(local.date() - days * _ONE_DAY, minute + days * DAY_MINUTES, instant)
     raise InputError(
         f"{clock(minute)} is outside the window of '{area.name}', {clock(city.start)} to {clock(city.end)}, "
-        "and the policy knows no other. Check the time, or import and train with another --window."
+        "and the policy knows no other. Check the time, or import and train with --all-day "
+        "or another --window."
     )
 
 

@@ -1,14 +1,21 @@
 """Why a move helps, in plain words. The figures are the forecast's, not a network's."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
-from bikeshare_env.instance.city import WAIT_MINUTES
+from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.rules import bikes_in_time
+from bikeshare_env.simulator.state import Activity, State
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import clock
-from jobs.dispatch.scene import Scene
+from jobs.dispatch.scene import Scene, situation_of
 
 _WORTH_MENTIONING = 0.05  # riders
+_NEAR_THE_END = 45.0  # minutes of a shift, from which its end is mentioned
+_DEPOT_WORDS = ("yard", "depot", "garage", "base", "warehouse", "workshop")
 
 
 class Reasons:
@@ -26,27 +33,67 @@ class Reasons:
             return f"{what}, to {'have them for' if bikes > 0 else 'make room for'} a later stop."
         return f"{what}: {self._outlook(scene, station, bikes, minute)}; that saves {_riders(saved, bikes)}."
 
-    def onward(self, scene: Scene, truck: int, station: int, arrival: float) -> str:
+    def onward(self, scene: Scene, state: State, station: int) -> str:
         """For a truck's next station, with the most that its load could do there."""
-        here, load = scene.trucks["station"][truck], scene.trucks["load"][truck]
-        if station == here:
-            return f"wait {WAIT_MINUTES:g} minutes at {self._name(station)}, and ask again."
-        drive = scene.city.minutes[here, station]
-        what = f"drive {_count(max(round(drive), 1), 'minute')} to {self._name(station)}"
+        drive, load = scene.city.minutes[state.here[0], station], state.load[0]
+        arrival, capacity = state.turn["minute"][0] + drive, scene.city.truck_capacity[state.truck[0]]
+        what, ending = f"drive {_minutes(drive)} to {self._name(station)}", self._deadline(state)
         loss, now = self._losses(station, arrival), arrival - drive
         change = self._inflow[self._period(arrival), station] - self._inflow[self._period(now), station]
         stock = int(np.clip(round(scene.stock()[station] + change), 0, len(loss) - 1))
         after = np.arange(len(loss))
-        within_reach = (after <= stock + load) & (after >= stock + load - scene.city.truck_capacity[truck])
+        within_reach = (after <= stock + load) & (after >= stock + load - capacity)
+        within_reach &= np.abs(after - stock) <= bikes_in_time(
+            situation_of(state), station, arrival, capacity
+        )
         best = int(
             np.argmin(np.where(within_reach, loss + _WORTH_MENTIONING * np.abs(after - stock), np.inf))
         )
         if best == stock:
-            return f"{what}, though the forecast shows no loss there that this truck could prevent."
+            return f"{what}, though the forecast shows no loss there that this truck could prevent.{ending}"
         bikes = stock - best
         handling = f"{'picking up' if bikes > 0 else 'dropping'} {_count(abs(bikes), 'bike')}"
         saved = _riders(loss[stock] - loss[best], bikes)
-        return f"{what}: {self._outlook(scene, station, bikes, now)}; {handling} would save {saved}."
+        return f"{what}: {self._outlook(scene, station, bikes, now)}; {handling} would save {saved}.{ending}"
+
+    def wait(self, state: State) -> str:
+        here = self._name(state.here[0])
+        return f"wait {_minutes(WAIT_MINUTES)} at {here}, and ask again.{self._deadline(state)}"
+
+    def pause(self, state: State) -> str:
+        length, minute = state.deciding["break_minutes"][0], state.turn["minute"][0]
+        here = self._name(state.here[0])
+        return f"take the {length:g}-minute break at {here}, until {clock(minute + length)}."
+
+    def home(self, state: State, drive: float) -> str:
+        what = f"drive {_minutes(drive)} back to {self._name(state.city.depot[state.truck[0]])}"
+        left, end = state.shift_left[0], state.deciding["shift_end"][0]
+        if state.deciding["activity"][0] == Activity.OFF_DUTY:
+            return f"{what}: the truck is off duty."
+        if drive <= left:
+            return f"{what} by {clock(end)}, when the shift ends." if end < np.inf else f"{what}."
+        return f"{what}: the shift ends at {clock(end)}, so it will be {_minutes(drive - left)} late."
+
+    def rest(self, scene: Scene, state: State) -> str:
+        truck, words = state.deciding[0], f"stay at {self._name(state.here[0])}: "
+        if truck["activity"] == Activity.OFF_DUTY:
+            words += "the truck is off duty."
+        else:
+            words += f"nothing more fits before the shift ends at {clock(truck['shift_end'])}."
+        if (begins := truck["next_shift"]) == np.inf:
+            return words
+        days = int(begins // DAY_MINUTES - state.turn["minute"][0] // DAY_MINUTES)
+        day = scene.moment.day + timedelta(days=begins // DAY_MINUTES)
+        when = "" if days == 0 else " tomorrow" if days == 1 else f" on {day:%A}"
+        return f"{words} Its next shift begins at {clock(begins)}{when}."
+
+    def _deadline(self, state: State) -> str:
+        if state.shift_left[0] > _NEAR_THE_END:
+            return ""
+        depot, end = state.city.depot[state.truck[0]], clock(state.deciding["shift_end"][0])
+        if depot in (NO_DEPOT, state.here[0]):
+            return f" The shift ends at {end}."
+        return f" Get back to {self._name(depot)} by {end}."
 
     def _outlook(self, scene: Scene, station: int, bikes: int, minute: float) -> str:
         """When the usual flow would fill the station (for a pick-up) or empty it (for a drop)."""
@@ -68,14 +115,21 @@ class Reasons:
     def _period(self, minute: float) -> int:
         return min(int((minute - self._area.city.start) // BIN_MINUTES), len(self._inflow) - 1)
 
-    def _name(self, station: int) -> str:
-        name, station_id = self._area.station_names[station], self._area.station_ids[station]
-        return name if name == station_id else f"{name} ({station_id})"
+    def _name(self, place: int) -> str:
+        place_id = self._area.place_ids[place]
+        if place >= len(self._area.station_ids):
+            return f"the {place_id}" if place_id.lower().endswith(_DEPOT_WORDS) else f"depot {place_id}"
+        name = self._area.station_names[place]
+        return name if name == place_id else f"{name} ({place_id})"
 
 
 def _riders(saved: float, bikes: int) -> str:
     kind = "return" if bikes > 0 else "rental"
     return f"about {_count(round(saved), kind)}" if saved >= 0.95 else f"about {saved:.1f} {kind}s"
+
+
+def _minutes(minutes: float) -> str:
+    return _count(max(round(minutes), 1), "minute")
 
 
 def _count(number: int, noun: str) -> str:

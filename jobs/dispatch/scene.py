@@ -2,48 +2,60 @@
 
 import numpy as np
 
-from bikeshare_env.forecast.expected_loss import BIN_MINUTES
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.simulator.state import NOBODY, STATION, TRUCK, TURN, UNDECIDED, Activity, Role, State
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.rules import Situation, is_depot
+from bikeshare_env.simulator.state import TURN, UNDECIDED, Activity, Role, State, blank_stations
 from jobs.dispatch.area import Area
 from jobs.dispatch.snapshot import Snapshot
+from jobs.dispatch.usual import RIDERS, usual_riders
 
 
 def assume_usual_day(state: State, flows: Flows) -> None:
     """A snapshot does not tell how many have ridden today, so put in the training days' means."""
-    position = (state.minute - state.city.start) / BIN_MINUTES
-    period = np.minimum(position.astype(int), len(flows.weights) - 1)
-    through = (position - period)[:, None]
-    for field, table in (("rentals", flows.rented), ("returns", flows.returned), ("riding", flows.riding)):
-        state.stations[field] = table[period] + through * (table[period + 1] - table[period])
+    for field, counts in zip(
+        RIDERS, usual_riders(state.city, flows, state.minute, state.weekend), strict=True
+    ):
+        state.stations[field] = counts
+
+
+def situation_of(state: State) -> Situation:
+    """A state's one episode, as the simulator's rules take it."""
+    stations, trucks = (records[0].view(np.recarray) for records in (state.stations, state.trucks))
+    return Situation(state.city, stations, trucks, int(state.truck[0]), float(state.turn["minute"][0]))
 
 
 class Scene:
     """Changes as the trucks decide, one after another. docs/dispatch.md says what is filled in, and how."""
 
-    def __init__(self, area: Area, snapshot: Snapshot, truck_capacity: np.ndarray) -> None:
-        self.city = area.city._replace(truck_capacity=truck_capacity)
-        self.bikes, self.docks, self.open = snapshot.bikes.copy(), snapshot.docks, snapshot.open
-        self._flows = area.flows
-        self.trucks = np.zeros(len(snapshot.trucks), TRUCK)
-        for truck, report in zip(self.trucks, snapshot.trucks, strict=True):
-            truck["station"] = truck["previous"] = report.station
-            truck["reserved"], truck["load"] = UNDECIDED, report.load
-            truck["activity"] = (
-                Activity.HANDLING if report.state in ("ready", "working") else Activity.DRIVING
-            )
-            truck["stop_began"], truck["next_event"] = snapshot.minute, snapshot.minute + report.minutes_left
+    def __init__(self, area: Area, snapshot: Snapshot) -> None:
+        stocks, fleet = snapshot.stocks, snapshot.fleet
+        self.city, self.trucks, self.moment = fleet.city, fleet.trucks.copy(), snapshot.moment
+        self.bikes, self.docks, self.open = stocks.bikes.copy(), stocks.docks, stocks.open
+        self._area, self._surplus = area, snapshot.surplus
+        # In the simulator an off-duty truck holds no station. A real one may be working overtime.
+        self.holds = np.isin(self.trucks["activity"], (Activity.DRIVING, Activity.HANDLING))
+        for row, report in zip(fleet.rows, snapshot.reports, strict=True):
+            self.holds[row] |= report.state in ("working", "driving")
 
     def state(self, truck: int, role: Role, minute: float) -> State:
-        stations = np.zeros(len(self.bikes), STATION)
-        stations["stock"] = self.stock()
-        stations["held_by"] = np.where(self.open, NOBODY, len(self.trucks))
-        for index, other in enumerate(self.trucks):
-            for station in {other["station"], other["reserved"]} - {UNDECIDED}:
-                stations["held_by"][station] = index
-        stations["held_by"][self.trucks["station"][truck]] = truck
-        state = State(self.city, np.array([(minute, truck, role)], TURN), stations[None], self.trucks[None])
-        assume_usual_day(state, self._flows)
+        stations = blank_stations(self.stock())
+        stations["closed"] = ~self.open
+        # Two real trucks can be at one station. Either may work there, but must then leave it to the other.
+        others = [index for index in np.flatnonzero(self.holds) if index != truck]
+        own = [truck] if self.holds[truck] or role == Role.INVENTORY else []
+        for index in others + own if role == Role.INVENTORY else own + others:
+            for place in (self.trucks["station"][index], self.trucks["reserved"][index]):
+                if place != UNDECIDED and not is_depot(self.city, place):
+                    stations["held_by"][place] = index
+        days = int(minute // DAY_MINUTES) if self.city.carry_over else 0  # a stop may end after midnight
+        weekends = (self.moment.is_weekend(self._area, days + later) for later in (0, 1))
+        turn = np.array([(minute, truck, role, days * DAY_MINUTES, *weekends)], TURN)
+        state = State(self.city, turn, stations[None], self.trucks[None])
+        assume_usual_day(state, self._area.flows)
+        if self._surplus is not None and not days:
+            for field in RIDERS:
+                stations[field] = np.maximum(stations[field] + self._surplus[field], 0)
         return state
 
     def stock(self) -> np.ndarray:
@@ -58,8 +70,6 @@ class Scene:
     def feasible(self, truck: int, bikes: int) -> int:
         """The policy's number of bikes, held to what the real station and the truck allow."""
         station, load = self.trucks["station"][truck], self.trucks["load"][truck]
-        if not self.open[station]:
-            return 0
         present, docks, capacity = self.bikes[station], self.docks[station], self.city.capacity[station]
         if docks < capacity:
             # Aim as far from empty or full as the policy does, but not past the middle of what works.
@@ -68,8 +78,3 @@ class Scene:
             bikes = np.clip(present - aim, min(bikes, 0), max(bikes, 0))
         room = self.city.truck_capacity[truck] - load
         return int(np.clip(bikes, -min(load, docks - present), min(room, present)))
-
-    def is_taken(self, station: int, truck: int) -> bool:
-        """Whether it is closed, or another truck is at it or bound for it."""
-        others = np.delete(self.trucks, truck)
-        return not self.open[station] or station in others["station"] or station in others["reserved"]

@@ -1,4 +1,4 @@
-"""A status feed and the trucks' reports, matched to an area's stations."""
+"""A status feed and the trucks' reports, matched to an area."""
 
 from dataclasses import dataclass
 
@@ -7,23 +7,25 @@ import numpy as np
 from bikeshare_env.readers.gbfs import StatusFeed
 from bikeshare_env.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
-from jobs.dispatch.moment import read_moment
-from jobs.dispatch.stocks import read_stocks
+from jobs.dispatch.fleet import Fleet, read_fleet
+from jobs.dispatch.moment import Moment, read_moment
+from jobs.dispatch.stocks import Stocks, read_stocks
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`bikes` and `docks` [N] count only what works. No truck is sent to a station that is not `open`."""
+    """`surplus` holds STATION records of how far today's riders exceed a usual day's, where a log tells."""
 
-    minute: float
-    bikes: np.ndarray
-    docks: np.ndarray
-    open: np.ndarray
-    trucks: list[TruckReport]
+    moment: Moment
+    stocks: Stocks
+    reports: list[TruckReport]
+    fleet: Fleet
     warnings: list[str]
+    surplus: np.ndarray | None = None
 
 
 def read_snapshot(area: Area, feed: StatusFeed, trucks: list[TruckReport], at: str | None) -> Snapshot:
     stocks = read_stocks(area, feed)
-    minute, warnings = read_moment(area, feed.last_updated, at)
-    return Snapshot(minute, stocks.bikes, stocks.docks, stocks.open, trucks, warnings + stocks.warnings)
+    moment, warnings = read_moment(area, feed.last_updated, at)
+    fleet = read_fleet(area, trucks, moment)
+    return Snapshot(moment, stocks, trucks, fleet, warnings + stocks.warnings + fleet.warnings)

@@ -1,11 +1,10 @@
 import json
 import subprocess
 import sys
-import time
 import urllib.error
 import urllib.request
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -18,22 +17,14 @@ from bikeshare_env.simulator.state import Activity
 from jobs.cluster.processes import is_listening
 from jobs.dispatch.area import Area
 from jobs.dispatch.model import log_model
-from jobs.dispatch.moment import read_moment
+from jobs.dispatch.moment import Moment, read_moment
 from jobs.dispatch.moves import Dispatcher
-from jobs.dispatch.snapshot import Snapshot, read_snapshot
+from jobs.dispatch.snapshot import read_snapshot
 from jobs.tracking.store import experiment_id, open_store
 from tests.cities import make_city
+from tests.jobs.snapshots import feed, snapshot_of
 from tests.processes import Started, free_port
 from tests.support import LEARNED, random_policy
-
-
-def feed(city, stock, **changes):
-    stations = [
-        {"station_id": name, "num_bikes_available": int(bikes), "num_docks_available": int(docks - bikes)}
-        | changes.get(name, {})
-        for name, bikes, docks in zip(city.station_ids, stock, city.capacity, strict=True)
-    ]
-    return {"last_updated": time.time(), "data": {"stations": stations}}
 
 
 def truck(station, load, state, minutes_left=0.0):
@@ -49,7 +40,8 @@ def policy_of(name, city):
 @pytest.mark.parametrize("name", ["greedy", "dprl", "rihr", "rrhi", "dprl-plus"])
 def test_dispatch_decides_as_the_simulator_does(name, town):
     policy, compared = policy_of(name, town), {Role.INVENTORY: 0, Role.ROUTING: 0}
-    dispatcher, simulator = Dispatcher(Area.of(town), policy), Simulator(town, town.days("test").take([0]))
+    area = Area.of(town)
+    dispatcher, simulator = Dispatcher(area, policy), Simulator(town, town.days("test").take([0]))
     state = simulator.state
     while not simulator.done:
         decided, role, now = policy.decide(state), Role(state.role[0]), state.minute[0]
@@ -69,9 +61,7 @@ def test_dispatch_decides_as_the_simulator_does(name, town):
         told = replace(state, trucks=state.trucks.copy())
         told.trucks["previous"], told.trucks["remaining"] = told.trucks["station"], 0
         expected = decided if name == "greedy" else policy.decide(told)
-        (move,) = dispatcher.moves(
-            Snapshot(now, state.stock[0], town.capacity, town.capacity > 0, trucks, [])
-        )
+        (move,) = dispatcher.moves(snapshot_of(area, Moment(date(2024, 1, 1), now), state.stock[0], trucks))
         if role == Role.INVENTORY:
             assert move.bikes == expected.bikes[0]
         else:
@@ -122,13 +112,12 @@ def test_the_reason_says_when_a_station_runs_empty_and_what_a_visit_saves():
 
 def test_the_time_is_local_and_a_stale_feed_is_pointed_out(town):
     area, updated = replace(Area.of(town), timezone="Europe/Oslo"), datetime(2025, 6, 2, 5, 30, tzinfo=UTC)
-    assert read_moment(area, updated, "2025-06-02T07:35") == (455, [])
-    assert read_moment(area, updated, "2025-06-02T06:00Z") == (
-        480,
-        ["The feed is stale: it was last updated 30 minutes ago."],
-    )
-    minute, (warning,) = read_moment(area, updated, None)
-    assert (minute, "stale" in warning) == (450, True)
+    moment, warnings = read_moment(area, updated, "2025-06-02T07:35")
+    assert (moment.minute, warnings) == (455, [])
+    moment, warnings = read_moment(area, updated, "2025-06-02T06:00Z")
+    assert (moment.minute, warnings) == (480, ["The feed is stale: it was last updated 30 minutes ago."])
+    moment, (warning,) = read_moment(area, updated, None)
+    assert (moment.minute, "stale" in warning) == (450, True)
     with pytest.raises(InputError, match="no time zone"):
         read_moment(replace(area, timezone=None), updated, None)
 
@@ -163,6 +152,9 @@ def files(town, town_folder, tmp_path):
         ("other", "", ["--at", "11:00"], "outside the window"),
         ("other", "", ["--at", "soon"], "--at takes"),
         ("other", "", ["--policy", "dr30"], "plan for a whole day"),
+        ("other", "", ["--policy", "operator"], "past moves"),
+        ("other", "", ["--log", "nowhere"], "no folder nowhere"),
+        ("other", "", ["--log", "run"], "not a log"),
     ],
 )
 def test_what_cannot_be_answered_is_refused(command, files, tmp_path, name, content, options, message):
@@ -209,6 +201,11 @@ def test_the_command_needs_no_ray_and_the_served_model_answers_alike(files, town
     with Started(serve, tmp_path) as server:
         server.wait_for(lambda: is_listening("127.0.0.1", port))
         assert ask(row())[0]["moves"] == [move]
+        flawed = json.loads((tmp_path / "status.json").read_text())
+        flawed["data"]["stations"] += [None, {"station_id": "new", "num_bikes_available": None}]
+        flawed["data"]["stations"][0] |= {"num_bikes_disabled": -1, "last_reported": None}
+        (answer,) = ask(row(status=flawed))
+        assert (answer["moves"], "num_bikes_disabled '-1'" in str(answer["warnings"])) == ([move], True)
         assert len(ask(next(tmp_path.rglob("serving_input_example.json")).read_bytes())[0]["moves"]) == 2
         for changes, message in (
             ({"at": "12:00"}, b"outside the window"),

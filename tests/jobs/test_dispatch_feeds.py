@@ -5,7 +5,6 @@ import pytest
 
 from bikeshare_env.readers.gbfs import station_status
 from jobs.dispatch.area import Area
-from jobs.dispatch.snapshot import read_snapshot
 from jobs.dispatch.stocks import read_stocks
 from tests.cities import make_city
 
@@ -36,13 +35,13 @@ def test_no_one_bad_value_touches_the_other_stations(area, bad):
     feeds = [{"stations": [*sound[:5], last]} for last in (bad, *(sound[5] | {key: bad} for key in sound[5]))]
     feeds += [{"stations": sound, key: bad} for key in ("last_updated", "ttl", "version")]
     for feed in feeds:
-        snapshot = read_snapshot(area, station_status(feed, "feed"), [], "00:30")
+        stocks = read_stocks(area, station_status(feed, "feed"))
         for name in ("bikes", "docks", "open"):
-            assert np.array_equal(getattr(snapshot, name)[:5], getattr(expected, name)[:5])
-        if snapshot.open[5]:
-            assert (snapshot.bikes[5], snapshot.docks[5]) == (3, 10)
+            assert np.array_equal(getattr(stocks, name)[:5], getattr(expected, name)[:5])
+        if stocks.open[5]:
+            assert (stocks.bikes[5], stocks.docks[5]) == (3, 10)
         else:
-            assert any("not visited: s5" in warning for warning in snapshot.warnings)
+            assert any("not visited: s5" in warning for warning in stocks.warnings)
 
 
 @pytest.mark.parametrize("free", [[0] * 6, [None] * 6, [0, 0, 0, 0, 0, 7]])

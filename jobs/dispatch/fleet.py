@@ -1,0 +1,140 @@
+"""The table's trucks as the instance's fleet: who is who, and where each stands in its shifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES, City
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.readers.cells import shown
+from bikeshare_env.readers.spellings import Matcher, plain_id, plain_name
+from bikeshare_env.readers.trucks import TruckReport
+from bikeshare_env.simulator.state import Activity, blank_trucks
+from bikeshare_env.simulator.timetable import roster
+from jobs.dispatch.area import Area
+from jobs.dispatch.moment import Moment, clock
+
+_DAYS_AHEAD = 10  # enough to find the next shift past a long weekend
+_ACTIVITIES = {
+    "arrived": Activity.DRIVING,
+    "driving": Activity.DRIVING,
+    "ready": Activity.HANDLING,
+    "working": Activity.HANDLING,
+}
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """`trucks` [V] are TRUCK records on the clock of the moment's day. `rows` has each report's truck."""
+
+    city: City
+    trucks: np.ndarray
+    rows: list[int]
+    warnings: list[str]
+
+
+def read_fleet(area: Area, reports: list[TruckReport], moment: Moment) -> Fleet:
+    city, places, warnings = area.city, area.truck_places, []
+    if any(area.truck_names):
+        rows = _by_name(area, reports)
+    else:
+        rows = list(range(len(reports)))
+        if len(reports) != len(places):
+            city, places = _resized(area, len(reports)), [places[0]] * len(reports)
+    trucks = blank_trucks(np.array(places), city.truck_capacity // 2)
+    trucks["stop_began"] = moment.minute
+    told = dict(zip(rows, reports, strict=True))
+    for index, (truck, duties) in enumerate(zip(trucks, _duties(area, city, moment), strict=True)):
+        report = told.get(index)
+        duty = next((duty for duty in duties if duty["start"] <= moment.minute < duty["end"]), None)
+        truck["duty"] = np.count_nonzero(duties["start"] <= moment.minute)
+        truck["next_shift"] = truck["next_event"] = duties["start"][truck["duty"]]
+        truck["activity"], truck["shift_end"] = Activity.OFF_DUTY, moment.minute
+        if report is None:
+            if duty is not None:
+                warnings.append(
+                    f"{truck_names(area)[index]} is not in the table, and is taken to be off duty."
+                )
+            continue
+        _place(city, index, truck, report)
+        if duty is not None and report.state != "off":
+            _put_on_duty(city, truck, report, duty, moment.minute)
+        elif report.state in _ACTIVITIES and truck["station"] < len(city.capacity):
+            warnings.append(
+                f"{report.truck} is '{report.state}' at {clock(moment.minute)}, outside its shifts."
+            )
+    return Fleet(city, trucks, rows, warnings)
+
+
+def truck_names(area: Area) -> list[str]:
+    """A truck without a name goes by its number."""
+    return [name or str(number) for number, name in enumerate(area.truck_names, 1)]
+
+
+def _by_name(area: Area, reports: list[TruckReport]) -> list[int]:
+    names = truck_names(area)
+    matcher = Matcher(names, lambda text: plain_name(plain_id(text)))
+    rows: list[int] = []
+    for report in reports:
+        if (index := matcher.find(report.truck)) is None:
+            raise InputError(
+                f"{report.where}: truck {shown(report.truck)} is not in the fleet of '{area.name}'. "
+                + suggest(report.truck, names)
+            )
+        if index in rows:
+            raise InputError(f"{report.where}: truck {shown(names[index])} appears twice. Give it one row.")
+        rows.append(index)
+    return rows
+
+
+def _resized(area: Area, count: int) -> City:
+    """Trucks without names can be more or fewer only if they are all alike."""
+    city = area.city
+    if area.has_fleet_rules or len(set(city.truck_capacity)) != 1:
+        raise miscounted(count, len(city.truck_capacity))
+    shifts = np.repeat(city.shifts[:1], count)
+    shifts["truck"] = np.arange(count)
+    capacity = np.full(count, city.truck_capacity[0])
+    return city._replace(truck_capacity=capacity, depot=np.full(count, NO_DEPOT), shifts=shifts)
+
+
+def miscounted(count: int, expected: int) -> InputError:
+    return InputError(f"There are {count} trucks, and the instance has {expected}. Give one row for each.")
+
+
+def _duties(area: Area, city: City, moment: Moment) -> np.ndarray:
+    """[V, S] DUTY records. Where days carry over, last night's shift may still be going."""
+    if not city.carry_over:
+        return roster(city, np.array([moment.is_weekend(area, day) for day in (0, 1)]), city.end)
+    duties = roster(city, np.array([moment.is_weekend(area, day) for day in range(-1, _DAYS_AHEAD)]))
+    for name in ("start", "end", "break_start"):
+        duties[name] -= DAY_MINUTES
+    return duties
+
+
+def _place(city: City, index: int, truck: np.void, report: TruckReport) -> None:
+    if report.station is not None:
+        truck["station"] = truck["previous"] = report.station
+    elif report.state == "depot" and city.depot[index] == NO_DEPOT:
+        raise InputError(f"{report.where}: {shown(report.truck)} has no depot. Use 'ready' or 'off'.")
+    if report.load is not None:
+        if report.load > (most := city.truck_capacity[index]):
+            raise InputError(
+                f"{report.where}: load {report.load} is more than the truck's capacity of {most}."
+            )
+        truck["load"] = report.load
+
+
+def _put_on_duty(city: City, truck: np.void, report: TruckReport, duty: np.void, minute: float) -> None:
+    at_station = truck["station"] < len(city.capacity)
+    truck["activity"] = _ACTIVITIES.get(report.state, Activity.PAUSED) if at_station else Activity.PAUSED
+    truck["shift_end"], truck["zone"] = duty["end"], duty["zone"]
+    truck["next_event"] = minute + report.minutes_left
+    # No break can be over sooner than this, so one is never told twice.
+    earliest_end = duty["break_start"] + duty["break_minutes"]
+    if report.state == "break":
+        if not report.minutes_left:
+            truck["next_event"] += np.clip(earliest_end - minute, 0, duty["break_minutes"]) or WAIT_MINUTES
+    elif not (minute >= earliest_end if report.break_taken is None else report.break_taken):
+        truck["break_start"], truck["break_minutes"] = duty["break_start"], duty["break_minutes"]

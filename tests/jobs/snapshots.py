@@ -1,0 +1,21 @@
+"""Made-up input for dispatch."""
+
+import time
+
+from jobs.dispatch.fleet import read_fleet
+from jobs.dispatch.snapshot import Snapshot
+from jobs.dispatch.stocks import Stocks
+
+
+def feed(city, stock, **changes):
+    stations = [
+        {"station_id": name, "num_bikes_available": int(bikes), "num_docks_available": int(docks - bikes)}
+        | changes.get(name, {})
+        for name, bikes, docks in zip(city.station_ids, stock, city.capacity, strict=True)
+    ]
+    return {"last_updated": time.time(), "data": {"stations": stations}}
+
+
+def snapshot_of(area, moment, stock, trucks):
+    stocks = Stocks(stock, area.city.capacity, area.city.capacity > 0, [])
+    return Snapshot(moment, stocks, trucks, read_fleet(area, trucks, moment), [])

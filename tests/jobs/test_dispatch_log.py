@@ -1,0 +1,125 @@
+"""Today's riders from a recorded log."""
+
+import json
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from bikeshare_env import InputError, Role
+from bikeshare_env.readers.gbfs import station_status
+from bikeshare_env.readers.trucks import TruckReport
+from jobs.dispatch.area import Area
+from jobs.dispatch.moment import Moment
+from jobs.dispatch.scene import Scene
+from jobs.dispatch.snapshot import read_snapshot
+from jobs.dispatch.today import riders_surplus, with_todays_riders
+from jobs.dispatch.usual import usual_riders
+from jobs.record.log import Log
+from tests.cities import make_city
+from tests.jobs.snapshots import feed, snapshot_of
+
+SIX = datetime(2024, 5, 12, 22, tzinfo=UTC)  # the window's start in Perth, so that the log spans two folders
+
+
+@pytest.fixture(scope="module")
+def city():
+    """Usually a rider goes from s0 to s1 every 10 minutes."""
+    trips = [(0, 1, minute, minute + 4) for minute in range(360, 600, 10)]
+    city = make_city([99] * 3, [50] * 3, trips, [(20, 10, 2)], window=(360, 600))
+    return replace(city, timezone="Australia/Perth")
+
+
+@pytest.fixture
+def riders(city, tmp_path):
+    """The state's stations at 09:00 and the warnings, from a log of `stock(minute)`."""
+    area, log = Area.of(city), Log(tmp_path)
+    log.begin("example.org")
+
+    def snapshot_at(minute, stock, **changes):
+        time = SIX + timedelta(minutes=minute)
+        return time, feed(city, stock(minute), **changes) | {"last_updated": time.timestamp()}
+
+    def riders(stock, minutes=range(0, 180, 2), state="arrived", **changes):
+        for minute in minutes:
+            time, document = snapshot_at(minute, stock, **changes)
+            log.add(time, json.dumps(document))
+        now = station_status(snapshot_at(180, stock, **changes)[1], "feed")
+        truck = TruckReport("a", 2, "s2", 0, state, 0.0, "")
+        snapshot = read_snapshot(area, now, [truck], "2024-05-13T09:00")
+        snapshot = with_todays_riders(area, snapshot, tmp_path, now)
+        return Scene(area, snapshot).state(0, Role.INVENTORY, 540).stations[0], snapshot.warnings
+
+    return riders
+
+
+def busy(minute):
+    """Twice the usual."""
+    return [60 - minute // 5, 10 + minute // 5, 50]
+
+
+def test_a_busy_day_is_seen_and_neither_yesterday_nor_the_future(riders):
+    stations, warnings = riders(busy, range(-30, 220, 2))
+    assert (stations["rentals"], stations["returns"]) == (
+        pytest.approx([36, 0, 0]),
+        pytest.approx([0, 36, 0]),
+    )
+    assert warnings == []
+
+
+@pytest.mark.parametrize("minutes_a_bike", [0.01, 1.0])
+def test_a_trucks_stop_is_not_taken_for_riders(riders, minutes_a_bike):
+    def stock(minute):
+        moved = int(np.clip((minute - 61) / minutes_a_bike, 0, 12))
+        return np.add(busy(minute), [moved, 0, -moved])
+
+    stations, _ = riders(stock)
+    assert stations["rentals"] == pytest.approx([36, 0, 0], abs=2.5)
+    assert stations["returns"] == pytest.approx([0, 36, 0], abs=1)
+
+
+def test_the_stop_that_a_truck_has_just_made_is_known_however_small(riders):
+    def stock(minute):
+        return [50, 50, 50 - 2 * (minute > 176)]
+
+    assert [riders(stock, state=state)[0]["rentals"][2] for state in ("arrived", "ready")] == [2, 0]
+
+
+def test_a_usual_day_stands_in_for_what_the_log_lacks(riders, tmp_path):
+    stations, (warning,) = riders(busy, [])
+    assert (stations["rentals"][0], "covers 0 of the 180" in warning) == (18, True)
+    (tmp_path / "2024-05-12").mkdir()
+    (tmp_path / "2024-05-12" / "223000.json.gz").write_text("damaged")
+    stations, (warning,) = riders(busy, [0, *range(120, 180, 2)])
+    assert (stations["rentals"][0], "covers 60 of the 180" in warning) == (pytest.approx(12 + 12), True)
+    stations, _ = riders(busy, s0={"is_renting": False}, s1={"num_bikes_available": None})
+    assert (stations["rentals"][0], stations["returns"][1]) == (18, 18)
+
+
+def test_riders_who_cancel_between_snapshots_are_allowed_for(town):
+    area, days, minutes = Area.of(town), town.days("test"), np.arange(420.0, 601, 10)
+    trucks = [TruckReport(str(k), k, "", 0, "arrived", 0.0, "") for k in range(2)]
+    snapshot = snapshot_of(area, Moment(date(2024, 1, 1), 600), town.capacity, trucks)
+    usual = usual_riders(area.city, area.flows, minutes[-1:], False)[0][0]
+    true, told = [], []
+    for day in (days.take([index]) for index in range(20)):
+        rented, returned = (
+            np.array([np.bincount(stations[times < minute], minlength=12) for minute in minutes], float)
+            for stations, times in ((day.origin, day.depart), (day.destination, day.arrive))
+        )
+        true.append(rented[-1])
+        told.append(usual + riders_surplus(area, minutes, returned - rented, snapshot)["rentals"])
+    assert np.sum(told) == pytest.approx(np.sum(true), rel=0.03)
+    assert np.std(np.subtract(told, true)) < 0.8 * np.std(usual - true)
+
+
+def test_another_citys_log_is_refused(city, tmp_path):
+    area, log = Area.of(city), Log(tmp_path)
+    log.begin("example.org")
+    log.add(SIX, json.dumps([{"station_id": "elsewhere", "num_bikes_available": 1}]))
+    now = station_status(feed(city, [1, 1, 1]) | {"last_updated": SIX.timestamp() + 60}, "feed")
+    with pytest.raises(InputError, match="log of this city"):
+        with_todays_riders(
+            area, read_snapshot(area, now, [TruckReport("a", 2, "", 0, "ready", 0, "")], None), tmp_path, now
+        )

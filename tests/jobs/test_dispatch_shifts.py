@@ -1,0 +1,197 @@
+"""Dispatch under shifts, breaks, depots and zones, at any hour of any day."""
+
+import json
+from collections import Counter
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+import pytest
+
+from bikeshare_env import InputError, Role, baseline
+from bikeshare_env.evaluation import play_days
+from bikeshare_env.instance.fleet import Depot, Shift, Truck
+from bikeshare_env.readers.gbfs import station_status
+from bikeshare_env.readers.table import Record
+from bikeshare_env.readers.trucks import TruckReport, truck_reports
+from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.trace import Trace
+from jobs.dispatch.area import Area
+from jobs.dispatch.moment import Moment, read_moment
+from jobs.dispatch.moves import Dispatcher
+from jobs.dispatch.scene import Scene
+from jobs.dispatch.snapshot import read_snapshot
+from tests.cities import make_city
+from tests.jobs.snapshots import feed, snapshot_of
+
+FLEET = (
+    Truck(20, 10, depot_id="yard", name="early", shifts=(Shift(360, 840, "weekdays", 600, 630),)),
+    Truck(12, 6, depot_id="yard", name="late", shifts=(Shift(780, 1320, zone="west"),)),
+    Truck(8, 4, station_id="s3", name="night", shifts=(Shift(1380, 1560, "weekdays"),)),
+)
+MONDAY, HOLIDAY, SATURDAY, SUNDAY = "2024-01-08", "2024-01-15", "2024-01-13", "2024-01-14"
+
+
+@pytest.fixture(scope="module")
+def city():
+    """The yard and then s0 to s3 are on a line, 2 minutes apart."""
+    trips = [(3, 0, minute, minute + 9) for minute in range(5, 1400, 35)]
+    place = np.array([0, 1, 2, 3, -1.0])
+    km = np.abs(place[:, None] - place)
+    return replace(
+        make_city([30] * 4, [15] * 4, trips, window=(0, 1440), days=(7, 4)),
+        trucks=FLEET,
+        depots=(Depot("yard", 0, 0),),
+        zones={"west": ("s0", "s1")},
+        holidays=(HOLIDAY,),
+        carry_over=True,
+        km=km,
+        minutes=2 * km,
+    )
+
+
+@pytest.fixture(scope="module")
+def ask(city):
+    area = Area.of(city)
+    dispatcher = Dispatcher(area, baseline("greedy", city))
+
+    def ask(day, time, *rows, stock=(15, 15, 0, 30)):
+        columns = ("truck", "station_id", "load", "state", "minutes_left", "break_taken")
+        records = [Record("row", dict(zip(columns, row.split(","), strict=False))) for row in rows]
+        trucks = truck_reports(records, "trucks", area.station_ids, area.depot_ids)
+        snapshot = read_snapshot(area, station_status(feed(city, stock), "feed"), trucks, f"{day}T{time}")
+        return dispatcher.moves(snapshot), snapshot.fleet.warnings
+
+    return ask
+
+
+@pytest.mark.parametrize(
+    ("day", "time", "row", "move", "words"),
+    [
+        (MONDAY, "06:00", "early,,20,depot", (0, "s2", 6, "drive"), "Drive 6 minutes to s2"),
+        (MONDAY, "06:00", "EARLY,yard,0,arrived", (0, "s3", 8, "drive"), "to s3"),
+        (
+            MONDAY,
+            "09:50",
+            "early,s2,20,arrived",
+            (-15, "s2", 0, "break"),
+            "30-minute break at s2, until 10:35",
+        ),
+        (MONDAY, "10:30", "early,s2,0,ready", (0, "s3", 2, "drive"), "to s3"),
+        (MONDAY, "10:40", "early,s2,0,ready,,no", (0, "s2", 0, "break"), "until 11:10"),
+        (MONDAY, "10:10", "early,s2,0,ready,,yes", (0, "s3", 2, "drive"), "to s3"),
+        (MONDAY, "13:30", "early,s2,0,ready", (0, "s3", 2, "drive"), "back to the yard by 14:00"),
+        (MONDAY, "13:48", "early,s3,0,arrived", (4, "s1", 4, "drive"), "Pick up 4 bikes"),
+        (MONDAY, "13:58", "early,s0,0,ready", (0, "yard", 2, "home"), "back to the yard by 14:00"),
+        (MONDAY, "13:57", "early,s3,0,arrived", (0, "yard", 8, "home"), "5 minutes late"),
+        (MONDAY, "13:58", "early,yard,0,ready", (0, "yard", 0, "off"), "begins at 06:00 tomorrow"),
+        (MONDAY, "15:00", "early,s3,0,arrived", (0, "yard", 8, "home"), "off duty"),
+        (MONDAY, "15:00", "late,s3,0,arrived", (0, "s1", 4, "drive"), "to s1"),  # out of its zone
+        (SUNDAY, "12:00", "early,yard,0,ready", (0, "yard", 0, "off"), "06:00 on Tuesday"),
+        (HOLIDAY, "07:30", "early,yard,0,ready", (0, "yard", 0, "off"), "06:00 tomorrow"),
+        (MONDAY, "23:58", "night,s3,0,arrived", (8, "s2", 2, "drive"), "Pick up 8 bikes"),
+        (SATURDAY, "01:55", "night,s3,0,arrived", (5, "s3", 0, "off"), "23:00 on Tuesday"),  # Friday's shift
+        (MONDAY, "01:00", "night,s3,0,arrived", (0, "s3", 0, "off"), "off duty"),  # Sunday has none
+    ],
+)
+def test_a_truck_keeps_to_its_shift_break_and_zone(ask, day, time, row, move, words):
+    (told,), _ = ask(day, time, row)
+    assert (told.bikes, told.next_station_id, told.drive_minutes, told.action) == move
+    assert words in told.reason
+
+
+@pytest.mark.parametrize(
+    ("other", "station"),
+    [
+        ("late,s1,0,break,9", "s1"),
+        ("late,s1,,off", "s1"),
+        ("late,s1,0,driving,9", "s2"),
+        ("night,s1,0,working,9", "s2"),
+    ],
+)
+def test_only_a_truck_at_work_holds_its_station(ask, other, station):
+    (move,), _ = ask(MONDAY, "13:10", other, "early,s0,20,ready", stock=(15, 0, 5, 30))
+    assert (move.truck, move.next_station_id) == ("early", station)
+
+
+def test_trucks_are_matched_by_name_and_surprises_are_pointed_out(ask):
+    moves, warnings = ask(MONDAY, "13:10", "night,s3,0,ready", "late,s0,12,ready")
+    assert [move.truck for move in moves] == ["night", "late"]
+    assert warnings == [
+        "early is not in the table, and is taken to be off duty.",
+        "night is 'ready' at 13:10, outside its shifts.",
+    ]
+    for rows, message in (
+        (["erly,s0,0,ready"], "Did you mean 'early'"),
+        (["late,s0,13,ready"], "capacity of 12"),
+        (["late,s0,1,ready", "Late,s1,1,ready"], "appears twice"),
+        (["night,,0,depot"], "has no depot"),
+    ):
+        with pytest.raises(InputError, match=message):
+            ask(MONDAY, "13:10", *rows)
+
+
+@pytest.mark.parametrize(
+    ("updated", "at", "day"),
+    [("14:30", "21:00", 8), ("02:00", "07:30", 7), ("07:58", "00:02", 8), ("08:01", "23:59", 7)],
+)
+def test_a_time_alone_is_on_the_feeds_local_day(city, updated, at, day):
+    area = replace(Area.of(city), timezone="America/Los_Angeles")
+    moment, _ = read_moment(area, datetime.fromisoformat(f"{MONDAY}T{updated}Z"), at)
+    assert moment.day == date(2024, 1, day)
+
+
+def reports_of(city, state):
+    reports = []
+    for index, (truck, record) in enumerate(zip(city.trucks, state.trucks[0], strict=True)):
+        name = ("driving", "working", "break", "off")[record["activity"]]
+        left = record["next_event"] - state.turn["minute"][0]
+        if index == state.truck[0]:
+            name, left = "arrived" if state.role[0] == Role.INVENTORY else "ready", 0.0
+        taken = record["break_start"] == np.inf
+        reports.append(TruckReport(truck.name, record["station"], "", record["load"], name, left, "", taken))
+    return reports
+
+
+def test_through_days_and_nights_dispatch_sees_and_does_what_the_simulator_does(city):
+    area, policy, days = Area.of(city), baseline("greedy", city), city.days("train").take([3, 4, 5])
+    dispatcher, simulator, decisions = Dispatcher(area, policy), Simulator(city, days), 0
+    state = simulator.state
+    while not simulator.done:
+        decided, decisions = policy.decide(state), decisions + 1
+        if decisions % 5 == 0:
+            midnight = state.turn["midnight"][0]
+            moment = Moment(date.fromisoformat(days.names[int(midnight // 1440)]), state.minute[0])
+            snapshot = snapshot_of(area, moment, state.stock[0], reports_of(city, state))
+            seen = Scene(area, snapshot).state(state.truck[0], Role(state.role[0]), moment.minute)
+            assert np.array_equal(seen.allowed, state.allowed)
+            assert (seen.weekend, seen.shift_left) == (state.weekend, state.shift_left)
+            (move,) = dispatcher.moves(snapshot)
+            if state.role[0] == Role.ROUTING and move.action == "drive":
+                assert move.next_station_id == city.place_ids[decided.station[0]]
+        simulator.step(decided)
+    assert decisions > 500
+
+
+def test_breaks_and_drives_home_come_when_the_simulators_do(city, ask):
+    days, trace, seen = city.days("test"), Trace(), Counter()
+    play_days(city, baseline("greedy", city), days, trace)
+    place = {}
+    for row in trace.table(city, days.names).itertuples():
+        action = "break" if row.decision == "break" else "home" if row.station_id == "yard" else None
+        if action:
+            time = f"{row.minute // 60:02.0f}:{row.minute % 60:02.0f}"
+            (move,), _ = ask(row.day, time, f"{FLEET[row.truck].name},{place[row.truck]},0,ready")
+            assert (move.action, move.next_station_id) == (action, row.station_id)
+            seen[action] += 1
+        place[row.truck] = row.station_id
+    assert seen == {"break": 4, "home": 8}
+
+
+def test_an_area_is_stored_whole_and_with_its_version(city, tmp_path):
+    area = Area.of(city)
+    area.save(tmp_path)
+    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(area))
+    (tmp_path / "area.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(InputError, match="format 99"):
+        Area.load(tmp_path)
