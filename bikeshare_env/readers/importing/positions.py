@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from bikeshare_env.readers.cells import clean, to_number
 from bikeshare_env.readers.importing.stamps import by_value
 
-SAMPLE_ROWS = 256
+SAMPLE_ROWS = 128
 
 
 class Sightings:
@@ -29,7 +29,7 @@ class Sightings:
         taken = np.flatnonzero(self._rng.random(len(keys)) * weight < 1)
         part = {"key": keys[taken], "weight": weight[taken]}
         part |= {"lat": _degrees(lat.take(taken), 90), "lon": _degrees(lon.take(taken), 180)}
-        self._parts.append(pd.DataFrame(part))
+        self._parts.append(_tallied(pd.DataFrame(part)))
 
     def settle(self) -> pd.DataFrame:
         """`usual_positions` of the sample, which is then forgotten."""
@@ -44,8 +44,7 @@ def usual_positions(parts: list[pd.DataFrame]) -> pd.DataFrame:
     The result is indexed by key, and has the sum of the weights.
     """
     empty = pd.DataFrame({column: [] for column in ("key", "lat", "lon", "weight")})
-    seen = pd.concat(parts or [empty], ignore_index=True).dropna()
-    seen = seen.groupby(["key", "lat", "lon"], sort=False, as_index=False)["weight"].sum()
+    seen = _tallied(pd.concat(parts or [empty], ignore_index=True))
     total = seen.groupby("key")["weight"].transform("sum")
     off = 0 * total
     for axis in ("lat", "lon"):
@@ -53,6 +52,11 @@ def usual_positions(parts: list[pd.DataFrame]) -> pd.DataFrame:
         upper = ordered[ordered.groupby("key")["weight"].cumsum() >= total[ordered.index] / 2]
         off += (seen[axis] - seen["key"].map(upper.groupby("key")[axis].first())).abs()
     return seen.assign(weight=total).loc[off.groupby(seen["key"]).idxmin()].set_index("key")
+
+
+def _tallied(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each position of a key, and none for a missing one."""
+    return rows.dropna().groupby(["key", "lat", "lon"], sort=False, as_index=False)["weight"].sum()
 
 
 def _degrees(texts: pa.Array, limit: int) -> np.ndarray:
