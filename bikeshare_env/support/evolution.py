@@ -1,0 +1,41 @@
+"""The evolution strategy that tunes `lookahead` and polishes `dprl-plus`.
+
+Candidates come in mirrored pairs and all meet the same days, so that the riders' luck cancels out.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+POPULATION, PARENTS = 16, 5
+_FINAL_SPREAD = 0.4
+
+
+def mirrored_noise(rng: np.random.Generator, pairs: int, *shape: int) -> np.ndarray:
+    """[2 · pairs, ...] white noise whose second half is the opposite of its first."""
+    noise = rng.standard_normal((pairs, *shape))
+    return np.concatenate([noise, -noise])
+
+
+def minimise(
+    draw_cost: Callable[[int], Callable[[np.ndarray], float]],
+    centre: np.ndarray,
+    spread: np.ndarray,
+    generations: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """For a few numbers: each generation gets a fresh cost from `draw_cost`, and its best are averaged."""
+    for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
+        cost = draw_cost(generation)
+        points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
+        costs = np.array([cost(point) for point in points])
+        centre = points[costs <= np.sort(costs)[PARENTS - 1]].mean(axis=0)
+    return centre
+
+
+def uphill(noise: np.ndarray, cost_difference: np.ndarray) -> np.ndarray:
+    """For many numbers, with each pair on days of its own: the direction in which the cost rises.
+
+    `cost_difference` [pairs] is the cost with a pair's `noise` less that with its opposite.
+    """
+    return (cost_difference / max(np.sqrt(np.mean(cost_difference**2)), 1e-9)) @ noise
