@@ -22,17 +22,18 @@ def loss_table(
     capacity: np.ndarray,
     rentals: np.ndarray,
     returns: np.ndarray,
-    discount: float = 1.0,
+    discount: float | np.ndarray = 1.0,
     return_weight: float = 1.0,
 ) -> LossTable:
     """Raviv and Kolka's user dissatisfaction function, from mean [bin, station] rentals and returns.
 
-    A `discount` for each bin allows for trucks that will come later. A `return_weight` above 1 allows for
-    lost returns filling the neighbours, and for lost rentals sparing a full destination.
+    A `discount`, one or by [bin, station], allows for trucks that will come later. A `return_weight` above 1
+    allows for lost returns filling the neighbours, and for lost rentals sparing a full destination.
     """
     first = offsets_of(capacity + 1)
     values = np.zeros((len(rentals) + 1, first[-1]), np.float32)
-    _run_chain_backwards(rentals, returns, float(discount), float(return_weight), first, values)
+    discounts = np.full(rentals.shape, discount, float)
+    _run_chain_backwards(rentals, returns, discounts, float(return_weight), first, values)
     return LossTable(values, first)
 
 
@@ -40,7 +41,7 @@ def loss_table(
 def _run_chain_backwards(
     rentals: np.ndarray,
     returns: np.ndarray,
-    discount: float,
+    discounts: np.ndarray,
     return_weight: float,
     first: np.ndarray,
     values: np.ndarray,
@@ -53,7 +54,7 @@ def _run_chain_backwards(
         for period in range(len(rentals) - 1, -1, -1):
             steps = 1 + int((rentals[period, station] + returns[period, station]) / _EVENTS_PER_STEP)
             rent, dock = rentals[period, station] / steps, returns[period, station] / steps
-            loss *= discount
+            loss *= discounts[period, station]
             for _ in range(steps):
                 after_rental = loss[0] + rental_cost
                 for stock in range(docks + 1):

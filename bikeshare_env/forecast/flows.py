@@ -1,5 +1,6 @@
 """Expected flows at each station, and how today's riders so far correct them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from bikeshare_env.forecast.expected_loss import BIN_MINUTES, interpolate
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.demand import mean_demand, period_count
+from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.support.compiled import inlined
 
 HORIZON_BINS = 9
@@ -19,10 +21,17 @@ _SIGNS = 4
 _RIDGE = 10.0
 _PRIOR_RENTALS = 50.0  # damps the demand level while few riders have been seen
 _MOST_CELLS = 4_000_000  # days × bins × stations in the regression
+# Days that carry over are forecast as Friday to Tuesday, which has every kind of day before every other.
+_WEEK = (False, True, True, False, False)
+_WEEK_DAY = ((3, 0), (2, 1))  # by whether today is a weekend, then tomorrow
+_GAP_BINS = 24  # with no riders, after a window that does not carry over
 
 
 class Flows(NamedTuple):
     """Means over the training days, as [bin edge, station] tables.
+
+    The bins are those of a few typical days in a row: `weekends` says which of them are weekends, and
+    `first_bin` [2, 2] where today begins, by its kind and tomorrow's. A city without a calendar has one.
 
     `rented` and `returned` are cumulative, and `riding` counts bikes on the road by origin. `shares`
     [N, K] of a station's riders go to its likeliest `destinations` [N, K]. `weights` [bin, 4] turn the
@@ -35,6 +44,12 @@ class Flows(NamedTuple):
     destinations: np.ndarray
     shares: np.ndarray
     weights: np.ndarray
+    weekends: np.ndarray
+    first_bin: np.ndarray
+
+    @property
+    def day_bins(self) -> int:
+        return len(self.weights) // len(self.weekends)
 
     def rates(self) -> tuple[np.ndarray, np.ndarray]:
         """Rentals and returns in each [bin, station], lightly smoothed over time."""
@@ -46,8 +61,50 @@ class Flows(NamedTuple):
 
 
 def fit_flows(city: City, days: Days) -> Flows:
-    stations = len(city.capacity)
-    rented, returned, riding = _totals(city, days)
+    """A kind of day that `days` lack is forecast as the other kind."""
+    destinations, shares = _likely_destinations(len(city.capacity), days)
+    weekend = days.calendar["weekend"]
+    by_kind = {}
+    for kind in np.unique(weekend).tolist():
+        alike = days.take(np.flatnonzero(weekend == kind))
+        weights = np.zeros((period_count(city.start, city.end, BIN_MINUTES), _SIGNS))
+        flows = Flows(
+            *_totals(city, alike), destinations, shares, weights, np.array([kind]), np.zeros((2, 2), np.int64)
+        )
+        by_kind[kind] = flows._replace(weights=_fit_weights(city, alike, flows))
+    if city.carry_over:
+        return _in_a_row([by_kind.get(kind, by_kind[weekend[0]]) for kind in _WEEK], _WEEK, _WEEK_DAY, gap=0)
+    if len(by_kind) == 2:
+        return _in_a_row(list(by_kind.values()), (False, True), ((0, 0), (1, 1)), _GAP_BINS)
+    return by_kind[weekend[0]]
+
+
+def position(city: City, flows: Flows, turn: np.ndarray) -> np.ndarray:
+    """[B] the bin of each TURN record's minute in the flows' tables, with its fraction."""
+    return (turn["minute"] - turn["midnight"] - city.start) / BIN_MINUTES + _first_bins(flows, turn)
+
+
+def usual_so_far(city: City, flows: Flows, turn: np.ndarray) -> dict[str, np.ndarray]:
+    """The STATION fields `rentals`, `returns` and `riding` [B, N] on a usual day, at each TURN record."""
+    exact = position(city, flows, turn)
+    period = np.minimum(exact.astype(int), len(flows.weights) - 1)
+
+    def now(table: np.ndarray) -> np.ndarray:
+        return table[period] + (exact - period)[:, None] * (table[period + 1] - table[period])
+
+    first = _first_bins(flows, turn)
+    return {
+        "rentals": now(flows.rented) - flows.rented[first],
+        "returns": now(flows.returned) - flows.returned[first],
+        "riding": now(flows.riding),
+    }
+
+
+def _first_bins(flows: Flows, turn: np.ndarray) -> np.ndarray:
+    return flows.first_bin[turn["weekend"].astype(int), turn["weekend_next"].astype(int)]
+
+
+def _likely_destinations(stations: int, days: Days) -> tuple[np.ndarray, np.ndarray]:
     trips = sparse.coo_array(
         (np.ones(len(days.origin)), (days.origin, days.destination)), (stations, stations)
     )
@@ -56,9 +113,26 @@ def fit_flows(city: City, days: Days) -> Flows:
     shares = np.take_along_axis(counts, destinations, axis=1) / np.maximum(
         counts.sum(axis=1, keepdims=True), 1
     )
-    bins = period_count(city.start, city.end, BIN_MINUTES)
-    flows = Flows(rented, returned, riding, destinations, shares, np.zeros((bins, _SIGNS)))
-    return flows._replace(weights=_fit_weights(city, days, flows))
+    return destinations, shares
+
+
+def _in_a_row(
+    days: list[Flows], weekends: Sequence[bool], day_of: Sequence[Sequence[int]], gap: int
+) -> Flows:
+    def joined(tables: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate([np.pad(table, ((0, gap), (0, 0))) for table in tables])
+
+    def cumulative(totals: Iterable[np.ndarray]) -> np.ndarray:
+        return np.pad(joined(np.diff(total, axis=0) for total in totals).cumsum(axis=0), ((1, 0), (0, 0)))
+
+    return days[0]._replace(
+        rented=cumulative(day.rented for day in days),
+        returned=cumulative(day.returned for day in days),
+        riding=np.pad(joined(day.riding[1:] for day in days), ((1, 0), (0, 0))),
+        weights=joined(day.weights for day in days),
+        weekends=np.array(weekends),
+        first_bin=np.array(day_of, np.int64) * (len(days[0].weights) + gap),
+    )
 
 
 def _totals(city: City, days: Days) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,7 +140,10 @@ def _totals(city: City, days: Days) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         means = mean_demand(trips, len(city.capacity), city.start, city.end, BIN_MINUTES)
         return [np.pad(mean.cumsum(axis=0), ((1, 0), (0, 0))) for mean in means]
 
-    rented, returned = cumulative(days)
+    # Riders who come back after midnight stand in for those who left the evening before.
+    rented, returned = cumulative(
+        replace(days, arrive=days.arrive % DAY_MINUTES) if city.carry_over else days
+    )
     _, ended = cumulative(replace(days, destination=days.origin))
     return rented, returned, rented - ended
 
@@ -94,25 +171,26 @@ def _fit_weights(city: City, days: Days, flows: Flows) -> np.ndarray:
 
 @inlined
 def net_inflow(flows: Flows, period: int, through: float, station: int) -> float:
-    """Returns less rentals expected at a station since the start of the window."""
+    """Returns less rentals expected at a station since the first bin."""
     returned = interpolate(flows.returned, period, through, station)
     return returned - interpolate(flows.rented, period, through, station)
 
 
 @inlined
 def read_surprise(
-    flows: Flows, stations: np.ndarray, period: int, through: float, surprise: np.ndarray
+    flows: Flows, stations: np.ndarray, first: int, period: int, through: float, surprise: np.ndarray
 ) -> float:
     """Fill `surprise` [N] with the extra bikes that today's riders foretell, and return the demand level.
 
     The signs, each against its mean: the station's rentals so far, its returns so far, bikes on the road
     from stations that feed it, and the whole city's rentals. A level of 0.1 is a day 10% busier than usual.
+    Today began with the bin `first`.
     """
     of_rentals, of_returns, of_riding, of_level = flows.weights[period]
     seen, expected = 0.0, 0.0
     for station in range(len(stations)):
-        rented = interpolate(flows.rented, period, through, station)
-        returned = interpolate(flows.returned, period, through, station)
+        rented = interpolate(flows.rented, period, through, station) - flows.rented[first, station]
+        returned = interpolate(flows.returned, period, through, station) - flows.returned[first, station]
         surprise[station] = of_rentals * (stations[station].rentals - rented)
         surprise[station] += of_returns * (stations[station].returns - returned)
         seen += stations[station].rentals

@@ -3,30 +3,65 @@
 import numpy as np
 
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.days import CALENDAR, Days, concatenated_ranges, offsets_of
+from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 
 HELD_BACK_SHARE = 0.2
 JITTER_MINUTES = 2.0
+EPISODE_DAYS = 2  # of drawn days that carry over: the shortest in which an evening has a morning
 _WIDEST_SPREAD = 0.6
+_INTACT_SHARE = 0.5
+_WEEK_DAYS = 7
 
 
 def hold_back(days: Days) -> tuple[Days, Days]:
     """Split training days into those to learn from and a fifth, evenly spread, to choose a checkpoint on.
 
-    A single day has to serve as both.
+    A single day has to serve as both. Days that carry over are held back by the week, if there are enough.
     """
     if len(days) == 1:
         return days, days
-    count = max(1, round(HELD_BACK_SHARE * len(days)))
+    by_week = days.calendar["continues"].any() and len(days) >= _WEEK_DAYS / HELD_BACK_SHARE
+    block = np.arange(len(days)) // (_WEEK_DAYS if by_week else 1)
+    blocks = block[-1] + 1
     # The golden ratio spreads days over the weekdays too; every fifth day would always be the same one.
-    held = np.argsort(np.arange(1, len(days) + 1) * 0.6180339887 % 1)[:count]
-    return days.take(np.setdiff1d(np.arange(len(days)), held)), days.take(np.sort(held))
+    order = np.argsort(np.arange(1, blocks + 1) * 0.6180339887 % 1)
+    held = np.isin(block, order[: max(1, round(HELD_BACK_SHARE * blocks))])
+    return days.take(np.flatnonzero(~held)), days.take(np.flatnonzero(held))
+
+
+def day_work(instance: Instance) -> float:
+    """The work of playing a day, against that in a city of 100 stations, 5 trucks and 4 hours."""
+    work = len(instance.stations) * len(instance.trucks) * (instance.end_minute - instance.start_minute)
+    return max(work, 1) / (100 * 5 * 240)
 
 
 def affordable_days(instance: Instance, wanted: int) -> int:
-    """Fewer days in a city where a day takes more work than in one of 100 stations, 5 trucks and 4 hours."""
-    work = len(instance.stations) * len(instance.trucks) * (instance.end_minute - instance.start_minute)
-    return max(1, min(wanted, int(wanted * 100 * 5 * 240 / max(work, 1))))
+    """Fewer days in a city where a day takes more work."""
+    return max(1, min(wanted, int(wanted / day_work(instance) + 1e-9)))
+
+
+def draw_recorded(
+    instance: Instance, days: Days, rng: np.random.Generator, count: int, length: int = EPISODE_DAYS
+) -> Days:
+    """About `count` of the recorded days. Those that carry over come in episodes of up to `length`."""
+    if not instance.has_calendar:
+        return days.take(rng.integers(len(days), size=count))
+    positions, continues = _draw_episodes(instance, days, rng, count, length)
+    drawn = days.take(positions)
+    drawn.calendar["continues"] = continues
+    return drawn
+
+
+def _draw_episodes(
+    instance: Instance, days: Days, rng: np.random.Generator, count: int, length: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Positions in `days`, and whether each continues the one before. An episode begins on a working day."""
+    length, shifts = length if instance.carry_over else 1, instance.city.shifts
+    works = np.where(days.calendar["weekend"], shifts["weekends"].any(), shifts["weekdays"].any())
+    first = rng.choice(np.flatnonzero(works | ~works.any()), max(1, round(count / length)))
+    positions = first[:, None] + np.arange(length)
+    inside = positions < days.episode_offsets[days.episode_of_day[first] + 1, None]
+    return positions[inside], (positions > first[:, None])[inside]
 
 
 class Scenarios:
@@ -34,42 +69,75 @@ class Scenarios:
 
     Resampling single trips would make every count Poisson. Taking a station's day whole keeps what
     regular riders give it: counts steadier than chance, and a busy hour followed by a quieter one.
+
+    Where there is a calendar, a drawn day takes after days of its own kind, and half the drawn days are
+    one recorded day intact: only those have the riders who come in the morning and leave in the evening.
     """
 
     def __init__(self, instance: Instance, days: Days) -> None:
-        self._days, self._start, self._end = days, instance.start_minute, instance.end_minute
-        self._stations = len(instance.stations)
+        self._instance, self._days, self._stations = instance, days, len(instance.stations)
+        weekend, trips = days.calendar["weekend"], np.diff(days.offsets)
+        self._by_kind, self._kind_sizes = (
+            np.argsort(weekend, kind="stable"),
+            np.bincount(weekend, minlength=2),
+        )
         # Mixing days averages the weather away. A uniform level of the same variance puts it back.
-        trips = np.diff(days.offsets)
-        self._spread = min(np.sqrt(3) * trips.std() / max(trips.mean(), 1), _WIDEST_SPREAD)
+        self._spread = np.zeros(2)
+        for kind in np.flatnonzero(self._kind_sizes):
+            alike = trips[weekend == kind]
+            self._spread[kind] = min(np.sqrt(3) * alike.std() / max(alike.mean(), 1), _WIDEST_SPREAD)
         block = days.day_of_trip * self._stations + days.origin
         self._by_block = np.argsort(block, kind="stable")
         self._block_offsets = offsets_of(np.bincount(block, minlength=len(days) * self._stations))
 
     def draw(self, rng: np.random.Generator, count: int, extra_demand: float = 0.0) -> Days:
-        """`count` days whose demand varies as much as the recorded days', and up to `extra_demand` beyond."""
-        level = rng.uniform(1 - self._spread, 1 + self._spread + extra_demand, size=count)
+        """About `count` days, whose demand varies as much as the recorded days' and `extra_demand` beyond."""
+        days, instance = self._days, self._instance
+        # Each drawn day has the calendar and the opening stocks of a recorded one, its model.
+        model, continues, intact = np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool)
+        if instance.has_calendar or days.opening is not None:
+            model, continues = _draw_episodes(instance, days, rng, count, EPISODE_DAYS)
+            intact = (rng.random(len(model)) < _INTACT_SHARE) & instance.has_calendar
+        calendar = days.calendar[model]
+        calendar["continues"] = continues
+        kind = calendar["weekend"].astype(np.int64)
+        spread = np.where(intact, 0.0, self._spread[kind])
+        level = rng.uniform(1 - spread, 1 + spread + extra_demand)
         # A level of 1.3 is one whole layer of recorded days and 30% of a second.
-        layers = [self._layer(rng, level - layer) for layer in range(int(np.ceil(level.max())))]
+        layers = []
+        for layer in range(int(np.ceil(level.max()))):
+            source = self._sources(rng, kind)
+            if layer == 0:
+                source[intact] = model[intact, None]
+            layers.append(self._layer(rng, source, level - layer))
         day, trip = (np.concatenate(column) for column in zip(*layers, strict=True))
-        recorded = self._days.depart[trip]
+        recorded = days.depart[trip]
         depart = recorded + rng.uniform(-JITTER_MINUTES, JITTER_MINUTES, len(trip))
-        depart = np.where((depart >= self._start) & (depart < self._end), depart, recorded)
+        depart = np.where(
+            (depart >= instance.start_minute) & (depart < instance.end_minute), depart, recorded
+        )
         order = np.lexsort((depart, day))
         trip, depart = trip[order], depart[order]
-        arrive = depart + (self._days.arrive[trip] - self._days.depart[trip])
+        arrive = depart + (days.arrive[trip] - days.depart[trip])
         return Days(
-            names=tuple(f"scenario {index}" for index in range(count)),
-            offsets=offsets_of(np.bincount(day, minlength=count)),
-            origin=self._days.origin[trip],
-            destination=self._days.destination[trip],
+            names=tuple(f"scenario {index}" for index in range(len(model))),
+            offsets=offsets_of(np.bincount(day, minlength=len(model))),
+            origin=days.origin[trip],
+            destination=days.destination[trip],
             depart=depart,
             arrive=np.maximum(arrive, np.nextafter(depart, np.inf)),
-            calendar=np.zeros(count, CALENDAR),
+            calendar=calendar,
+            opening=None if days.opening is None else days.opening[model],
         )
 
-    def _layer(self, rng: np.random.Generator, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        source = rng.integers(len(self._days), size=(len(share), self._stations))
+    def _sources(self, rng: np.random.Generator, kind: np.ndarray) -> np.ndarray:
+        """[day, station] a recorded day of each day's kind."""
+        first, sizes = offsets_of(self._kind_sizes)[kind, None], self._kind_sizes[kind, None]
+        return self._by_kind[first + rng.integers(sizes, size=(len(kind), self._stations))]
+
+    def _layer(
+        self, rng: np.random.Generator, source: np.ndarray, share: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         block = (source * self._stations + np.arange(self._stations)).ravel()
         sizes = self._block_offsets[block + 1] - self._block_offsets[block]
         trip = self._by_block[concatenated_ranges(self._block_offsets[block], sizes)]

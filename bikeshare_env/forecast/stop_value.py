@@ -4,10 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.expected_loss import LossTable, locate, loss_at, loss_table
-from bikeshare_env.forecast.flows import Flows, net_inflow
+from bikeshare_env.forecast.discounts import discounts
+from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, locate, loss_at, loss_table
+from bikeshare_env.forecast.flows import Flows, net_inflow, read_surprise
 from bikeshare_env.instance.city import City
+from bikeshare_env.simulator import rules
+from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
 from bikeshare_env.support.compiled import inlined
+
+
+class Prices(NamedTuple):
+    """In lost riders: of a km driven, and of a bike picked up or dropped."""
+
+    km: float = 0.0
+    bike: float = 0.0
+
+
+FREE = Prices()
 
 
 class Parameters(NamedTuple):
@@ -19,28 +32,62 @@ class Parameters(NamedTuple):
     handling_price: float = 0.04  # for each minute spent moving bikes
     pull: float = 0.03  # toward a half-loaded truck
     trust: float = 1.0  # in what today's riders foretell
+    # The rest are tuned only where there is a calendar.
+    rush: float = 1.0  # scales what the discount takes off in the busiest hour
+    night: float = 0.02  # and when no truck is on duty
+    overhead: float = 0.0  # minutes added to every stop, which favours large gains over near ones
 
 
 class StopModel(NamedTuple):
+    """`horizon` is the minute from which nothing counts."""
+
     flows: Flows
     loss: LossTable
     parameters: Parameters
-    km_price: float
+    prices: Prices
+    horizon: float
 
     @classmethod
-    def of(cls, city: City, flows: Flows, parameters: Parameters, km_price: float) -> "StopModel":
+    def of(
+        cls,
+        city: City,
+        flows: Flows,
+        parameters: Parameters,
+        prices: Prices = FREE,
+        past_midnight: bool = True,
+    ) -> "StopModel":
         rentals, returns = flows.rates()
         extra = (parameters.churn - 1) * np.minimum(rentals, returns)
-        loss = loss_table(
-            city.capacity, rentals + extra, returns + extra, parameters.discount, parameters.return_weight
+        discount = discounts(
+            city,
+            flows,
+            parameters.discount,
+            rush=parameters.rush,
+            night=parameters.night,
+            past_midnight=past_midnight,
         )
-        return cls(flows, loss, Parameters(*map(float, parameters)), float(km_price))
+        loss = loss_table(city.capacity, rentals + extra, returns + extra, discount, parameters.return_weight)
+        horizon = np.inf if city.carry_over else city.end
+        return cls(flows, loss, Parameters(*map(float, parameters)), Prices(*map(float, prices)), horizon)
+
+
+class Today(NamedTuple):
+    """The forecast at one turn. Its first bin begins at the minute `origin` of the episode's clock.
+
+    `surprise` [N] and `level` are what `read_surprise` makes of today's riders.
+    """
+
+    model: StopModel
+    origin: float
+    surprise: np.ndarray
+    level: float
 
 
 class Arrival(NamedTuple):
     """A station as a truck expects to find it. `outlook` is `stock` plus the bikes that today foretells."""
 
     station: int
+    drive: float
     period: int
     through: float
     stock: float
@@ -48,16 +95,43 @@ class Arrival(NamedTuple):
 
 
 @inlined
-def expect_arrival(
-    city: City, model: StopModel, station: int, stock: int, surprise: float, now: float, drive: float
-) -> Arrival:
-    flows = model.flows
-    period, through = locate(len(flows.weights), city.start, now)
+def read_today(model: StopModel, now: Situation, turn: np.record, surprise: np.ndarray) -> Today:
+    """`surprise` is room to work in."""
+    first = model.flows.first_bin[int(turn.weekend), int(turn.weekend_next)]
+    origin = now.city.start + turn.midnight - first * BIN_MINUTES
+    period, through = locate(len(model.flows.weights), origin, now.minute)
+    return Today(
+        model, origin, surprise, read_surprise(model.flows, now.stations, first, period, through, surprise)
+    )
+
+
+@inlined
+def is_worth_weighing(now: Situation, model: StopModel, station: int) -> bool:
+    """Whether the truck may stop there next, in time to matter."""
+    return rules.may_choose(now, station) and now.minute + rules.drive_minutes(now, station) < model.horizon
+
+
+@inlined
+def may_stay(now: Situation, model: StopModel) -> bool:
+    """A truck lingers at its depot only if work has a price, and never at another truck's station."""
+    here = deciding(now).station
+    return (
+        model.prices.km + model.prices.bike > 0
+        if rules.is_depot(now.city, here)
+        else rules.may_hold(now, here)
+    )
+
+
+@inlined
+def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> Arrival:
+    flows = today.model.flows
+    period, through = locate(len(flows.weights), today.origin, now.minute)
     before = net_inflow(flows, period, through, station)
-    period, through = locate(len(flows.weights), city.start, now + drive)
-    projected = stock + net_inflow(flows, period, through, station) - before
-    projected = min(max(projected, 0.0), city.capacity[station])
-    return Arrival(station, period, through, projected, projected + model.parameters.trust * surprise)
+    period, through = locate(len(flows.weights), today.origin, now.minute + drive)
+    projected = now.stations[station].stock + net_inflow(flows, period, through, station) - before
+    projected = min(max(projected, 0.0), now.city.capacity[station])
+    outlook = projected + today.model.parameters.trust * today.surprise[station]
+    return Arrival(station, drive, period, through, projected, outlook)
 
 
 @inlined
@@ -67,24 +141,30 @@ def loss_after(table: LossTable, arrival: Arrival, bikes: int) -> float:
 
 
 @inlined
-def most_bikes(city: City, arrival: Arrival, load: int, capacity: int) -> tuple[int, int]:
-    """The largest drop and the largest pick-up that the station and the truck allow."""
+def most_bikes(now: Situation, arrival: Arrival, load: int, capacity: int) -> tuple[int, int]:
+    """The largest drop and the largest pick-up that the station, the truck and its shift allow."""
+    if now.stations[arrival.station].closed:
+        return 0, 0
     stock = int(arrival.stock + 0.5)
-    return min(load, city.capacity[arrival.station] - stock), min(capacity - load, stock)
+    in_time = rules.bikes_in_time(now, arrival.station, now.minute + arrival.drive, capacity)
+    return min(load, now.city.capacity[arrival.station] - stock, in_time), min(
+        capacity - load, stock, in_time
+    )
 
 
 @inlined
 def worth(model: StopModel, arrival: Arrival, bikes: int, load: int, capacity: int) -> float:
-    """The drop in expected loss, less the pull on a truck that strays from half loaded."""
+    """The drop in expected loss, less the bikes' price and the pull toward a half-loaded truck."""
     gain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
-    return gain - model.parameters.pull * bikes * (bikes + 2 * load - capacity) / capacity
+    pull = model.parameters.pull * bikes * (bikes + 2 * load - capacity) / capacity
+    return gain - pull - model.prices.bike * abs(bikes)
 
 
 @inlined
-def best_bikes(city: City, model: StopModel, arrival: Arrival, load: int, capacity: int) -> int:
+def best_bikes(now: Situation, model: StopModel, arrival: Arrival, load: int, capacity: int) -> int:
     """The quantity of most worth net of handling. Worth is concave, so the first fall ends the search."""
-    price = model.parameters.handling_price * city.handling
-    most_dropped, most_picked = most_bikes(city, arrival, load, capacity)
+    price = model.parameters.handling_price * stop_minutes(now.city, 1)
+    most_dropped, most_picked = most_bikes(now, arrival, load, capacity)
     for step, most in ((1, most_picked), (-1, most_dropped)):
         count, best = 0, 0.0
         while count < most:
@@ -98,9 +178,9 @@ def best_bikes(city: City, model: StopModel, arrival: Arrival, load: int, capaci
 
 
 @inlined
-def worth_a_minute(
-    city: City, model: StopModel, here: int, arrival: Arrival, bikes: int, load: int, capacity: int
-) -> float:
-    """Worth net of the km, for each minute of driving and handling."""
-    value = worth(model, arrival, bikes, load, capacity) - model.km_price * city.km[here, arrival.station]
-    return value / (city.minutes[here, arrival.station] + abs(bikes) * city.handling)
+def worth_a_minute(now: Situation, model: StopModel, arrival: Arrival, bikes: int) -> float:
+    """For the deciding truck: worth net of the km, for each minute of driving and handling."""
+    truck = deciding(now)
+    value = worth(model, arrival, bikes, truck.load, truck_capacity(now))
+    value -= model.prices.km * now.city.km[truck.station, arrival.station]
+    return value / (arrival.drive + stop_minutes(now.city, bikes) + model.parameters.overhead)

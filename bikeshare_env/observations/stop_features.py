@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.expected_loss import LossTable
+from bikeshare_env.forecast.expected_loss import LossTable, locate
 from bikeshare_env.forecast.flows import net_inflow
-from bikeshare_env.forecast.stop_value import Arrival, StopModel, loss_after, worth
-from bikeshare_env.instance.city import City
+from bikeshare_env.forecast.stop_value import Arrival, StopModel, Today, loss_after, worth
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
+from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
 NEIGHBOURS = 20
@@ -29,18 +31,19 @@ STOP = _floats(
     "bikes_aboard", "room_aboard", "imbalance", "inflow_soon", "inflow_later", "surprise", "remoteness",
     "rival_lag", "next_rate", "two_stop_rate", "drop_need_near", "pick_need_near",
 )  # fmt: skip
-
-# What a truck with any load could do at a station now, and what the deciding truck could on arrival.
-CANDIDATE = np.dtype([("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
+ROSTER = _floats(
+    "next_truck", "relief_gap", "break_due", "weekend", "day_sine", "day_cosine", "busy_soon", "busy_later",
+)  # fmt: skip
 
 
 class FeatureTables(NamedTuple):
-    """Expected loss over three horizons, and each station's mean drive to the city's riders."""
+    """Expected loss over three horizons, each station's mean drive to the riders, and each bin's busyness."""
 
     model: StopModel
     lasting: LossTable
     urgent: LossTable
     remoteness: np.ndarray
+    busyness: np.ndarray
 
 
 @inlined
@@ -57,35 +60,59 @@ def _plenty(count: float) -> float:
 
 
 @inlined
-def describe_moment(
-    city: City, turn: np.record, trucks: np.ndarray, candidates: np.ndarray, level: float, out: np.record
-) -> None:
-    load, capacity = trucks[turn.truck].load, city.truck_capacity[turn.truck]
-    fleet_load, drop_need, pick_need, best_rate = 0.0, 0.0, 0.0, 0.0
-    for index in range(len(trucks)):
-        fleet_load += (trucks[index].load + trucks[index].remaining) / city.truck_capacity[index]
+def describe_moment(now: Situation, today: Today, candidates: np.ndarray, out: np.record) -> None:
+    load, capacity = deciding(now).load, truck_capacity(now)
+    on_duty, fleet_load, drop_need, pick_need, best_rate = 0, 0.0, 0.0, 0.0, 0.0
+    for index in range(len(now.trucks)):
+        truck = now.trucks[index]
+        if truck.activity != Activity.OFF_DUTY:
+            on_duty += 1
+            fleet_load += (truck.load + truck.remaining) / now.city.truck_capacity[index]
     for station in range(len(candidates)):
         candidate = candidates[station]
         drop_need += candidate.need * (candidate.need_bikes < 0)
         pick_need += candidate.need * (candidate.need_bikes > 0)
         best_rate = max(best_rate, candidate.rate)
-    out.hours_left = min((city.end - turn.minute) / 240, 1.0)
-    out.ending = np.exp((turn.minute - city.end) / 30)
+    left = min(today.model.horizon, deciding(now).shift_end) - now.minute
+    out.hours_left = min(left / 240, 1.0)
+    out.ending = np.exp(-left / 30)
     out.load = load / capacity
     out.bikes_aboard = _plenty(load)
     out.room_aboard = _plenty(capacity - load)
-    out.fleet_load = fleet_load / len(trucks)
-    out.demand_level = min(max(3 * level, -2.0), 2.0)
-    out.drop_need = squash(drop_need / len(trucks)) / 2
-    out.pick_need = squash(pick_need / len(trucks)) / 2
+    out.fleet_load = fleet_load / on_duty
+    out.demand_level = min(max(3 * today.level * (today.model.parameters.trust > 0), -2.0), 2.0)
+    out.drop_need = squash(drop_need / on_duty) / 2
+    out.pick_need = squash(pick_need / on_duty) / 2
     out.best_rate = squash(10 * best_rate)
 
 
 @inlined
+def describe_roster(
+    now: Situation, today: Today, turn: np.record, busyness: np.ndarray, out: np.record
+) -> None:
+    """Fill in who works after this truck, and what time it is."""
+    own, next_truck, relief = deciding(now), np.inf, np.inf
+    for index in range(len(now.trucks)):
+        other = now.trucks[index]
+        next_truck = min(next_truck, other.next_shift)
+        outlasts = other.activity != Activity.OFF_DUTY and other.shift_end > own.shift_end
+        relief = min(relief, now.minute if outlasts else other.next_shift)
+    out.next_truck = min((next_truck - now.minute) / 480, 2.0)
+    out.relief_gap = 0.0 if relief <= own.shift_end else min((relief - own.shift_end) / 480, 2.0)
+    out.break_due = np.exp(min(now.minute - own.break_start, 0.0) / 30)
+    out.weekend = turn.weekend
+    angle = 2 * np.pi * (now.minute - turn.midnight) / DAY_MINUTES
+    out.day_sine, out.day_cosine = np.sin(angle), np.cos(angle)
+    out.busy_soon = busyness[locate(len(busyness), today.origin, now.minute + 30)[0]]
+    out.busy_later = busyness[locate(len(busyness), today.origin, now.minute + 90)[0]]
+
+
+@inlined
 def describe_handling(
-    city: City, tables: FeatureTables, arrival: Arrival, bikes: int, load: int, capacity: int, out: np.record
+    now: Situation, tables: FeatureTables, arrival: Arrival, bikes: int, out: np.record
 ) -> float:
     """Fill in what moving `bikes` does to the station and the truck. Returns the drop in expected loss."""
+    load, capacity = deciding(now).load, truck_capacity(now)
     left, urgent_left = (
         loss_after(tables.model.loss, arrival, bikes),
         loss_after(tables.urgent, arrival, bikes),
@@ -100,22 +127,14 @@ def describe_handling(
     out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left)
     out.loss_left, out.urgent_loss_left = squash(left), squash(urgent_left)
     out.bikes_left = _plenty(arrival.stock - bikes)
-    out.docks_left = _plenty(city.capacity[arrival.station] - arrival.stock + bikes)
+    out.docks_left = _plenty(now.city.capacity[arrival.station] - arrival.stock + bikes)
     out.bikes_aboard, out.room_aboard = _plenty(load + bikes), _plenty(capacity - load - bikes)
     out.imbalance = (2 * (load + bikes) / capacity - 1) ** 2
     return gain
 
 
 @inlined
-def describe_place(
-    city: City,
-    tables: FeatureTables,
-    turn: np.record,
-    trucks: np.ndarray,
-    arrival: Arrival,
-    drive: float,
-    out: np.record,
-) -> None:
+def describe_place(now: Situation, tables: FeatureTables, arrival: Arrival, out: np.record) -> None:
     flows, station = tables.model.flows, arrival.station
     last = len(flows.weights) - 1
     so_far = net_inflow(flows, arrival.period, 0.0, station)
@@ -123,33 +142,27 @@ def describe_place(
     out.inflow_later = squash(net_inflow(flows, min(arrival.period + 11, last), 1.0, station) - so_far) / 2
     out.surprise = squash(arrival.outlook - arrival.stock)
     out.remoteness = tables.remoteness[station]
-    rival = 30.0 + drive
-    for index in range(len(trucks)):
-        if index != turn.truck:
-            other = trucks[index]
-            busy = other.next_event - turn.minute + abs(other.remaining) * city.handling
-            rival = min(rival, busy + city.minutes[other.station, station])
-    out.rival_lag = max(rival - drive, -30.0) / 15
+    rival = 30.0 + arrival.drive
+    for index in range(len(now.trucks)):
+        other = now.trucks[index]
+        if index != now.truck and (
+            other.activity == Activity.OFF_DUTY or now.city.zones[other.zone, station]
+        ):
+            busy = other.next_event - now.minute + stop_minutes(now.city, other.remaining)
+            rival = min(rival, busy + now.city.minutes[other.station, station])
+    out.rival_lag = max(rival - arrival.drive, -30.0) / 15
 
 
 @inlined
 def describe_sequel(
-    city: City,
-    model: StopModel,
-    stations: np.ndarray,
-    candidates: np.ndarray,
-    arrival: Arrival,
-    drive: float,
-    bikes: int,
-    load: int,
-    capacity: int,
-    out: np.record,
+    now: Situation, model: StopModel, candidates: np.ndarray, arrival: Arrival, bikes: int, out: np.record
 ) -> None:
     """Fill in the stop's worth a minute, alone and with the best stop nearby that could follow it."""
+    city, load, capacity = now.city, deciding(now).load, truck_capacity(now)
     value = worth(model, arrival, bikes, load, capacity) - out.km_cost
-    minutes = drive + abs(bikes) * city.handling
+    minutes = arrival.drive + stop_minutes(city, bikes)
     next_rate, two_stop_rate, drop_need, pick_need = 0.0, value / (minutes + 15), 0.0, 0.0
-    for rank in range(min(NEIGHBOURS + 1, len(stations))):
+    for rank in range(min(NEIGHBOURS + 1, len(candidates))):
         other = city.nearest[arrival.station, rank]
         candidate = candidates[other]
         if other == arrival.station or candidate.need_bikes == 0:
@@ -161,11 +174,9 @@ def describe_sequel(
         else:
             pick_need, moved = pick_need + nearby_need, min(wanted, capacity - load - bikes)
         # The first bikes do the most good.
-        next_value = (
-            candidate.need * (1 - (1 - moved / wanted) ** 2)
-            - model.km_price * city.km[arrival.station, other]
-        )
-        onward += moved * city.handling
+        next_value = candidate.need * (1 - (1 - moved / wanted) ** 2)
+        next_value -= model.prices.km * city.km[arrival.station, other] + model.prices.bike * moved
+        onward += stop_minutes(city, moved)
         next_rate = max(next_rate, next_value / onward)
         two_stop_rate = max(two_stop_rate, (value + next_value) / (minutes + onward))
     out.rate = squash(10 * value / max(minutes, 1.0))

@@ -1,10 +1,11 @@
 """The baselines by name."""
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
-from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.planned import DEFAULT_SECONDS, Planned
 from bikeshare_env.policies.simple import Greedy, Operator, Static
+from bikeshare_env.policies.tuning import tuned_lookahead
 from bikeshare_env.simulator.policy import Policy
 
 PLAN_PERIODS = {"dr60": 60, "dr30": 30}
@@ -12,14 +13,19 @@ BASELINES = ("static", *PLAN_PERIODS, "greedy", "lookahead", "operator")
 
 
 def baseline(
-    name: str, instance: Instance, *, km_price: float = 0.0, mip_seconds: float = DEFAULT_SECONDS
+    name: str,
+    instance: Instance,
+    *,
+    km_price: float = 0.0,
+    bike_price: float = 0.0,
+    mip_seconds: float = DEFAULT_SECONDS,
 ) -> Policy:
-    """A baseline, prepared on the instance's training days. Only `lookahead` heeds `km_price`."""
+    """A baseline, prepared on the instance's training days. Only `lookahead` heeds the prices."""
     require_playable(name, instance)
     if name in PLAN_PERIODS:
         return Planned.solved(instance, PLAN_PERIODS[name], mip_seconds)
     if name == "lookahead":
-        return Lookahead.tuned(instance, km_price)
+        return tuned_lookahead(instance, Prices(km_price, bike_price))
     return {"static": Static, "greedy": Greedy, "operator": Operator}[name]()
 
 

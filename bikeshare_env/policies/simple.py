@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.rules import deciding, may_drive_to, situation, truck_capacity
+from bikeshare_env.simulator.rules import Rows, deciding, may_drive_to, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -43,19 +42,18 @@ def match(stock: Any, docks: Any, load: Any, capacity: Any) -> Any:
 def best_match(state: State) -> np.ndarray:
     """[B] the allowed station with the highest g(n), or the truck's own place if there is none."""
     chosen = np.empty(len(state), np.int64)
-    _best_match(state.city, state.turn, state.stations, state.trucks, chosen)
+    _best_match(state.rows, chosen)
     return chosen
 
 
 @lean_kernel
-def _best_match(
-    city: City, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray, chosen: np.ndarray
-) -> None:
-    for row in range(len(turns)):
-        now = situation(city, turns[row], stations[row], trucks[row])
+def _best_match(rows: Rows, chosen: np.ndarray) -> None:
+    city = rows.city
+    for row in range(len(rows.turns)):
+        now = situation(rows, row)
         truck, best = deciding(now), -1.0
         chosen[row] = truck.station
-        if turns[row].role != Role.ROUTING:
+        if rows.turns[row].role != Role.ROUTING:
             continue
         for station in city.nearest[truck.station]:
             score = match(

@@ -82,6 +82,10 @@ class Simulator:
         """[B] each episode's lost rentals plus lost returns so far."""
         return self.total("lost_rentals") + self.total("lost_returns")
 
+    def cost(self, km_price: float, bike_price: float) -> np.ndarray:
+        """[B] each episode's lost demand so far, plus the price of its km and its bikes moved."""
+        return self.lost_demand + km_price * self.total("km") + bike_price * self.total("bikes_moved")
+
     def _step(self, decisions: Decisions, opening: bool) -> None:
         batch = self._batch
         waiting, row = kernel.step(self.city, batch, decisions, opening)

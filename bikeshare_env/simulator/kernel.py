@@ -4,7 +4,7 @@ import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.batch import NOWHERE, Batch
-from bikeshare_env.simulator.rules import NOBODY, Situation, deciding, may_choose, situation
+from bikeshare_env.simulator.rules import NOBODY, Rows, Situation, deciding, may_choose, situation
 from bikeshare_env.simulator.state import UNDECIDED, Decisions, Role
 from bikeshare_env.simulator.stations import begin_day, play_events
 from bikeshare_env.simulator.trucks import begin_stop, reserve, route, take_turn
@@ -40,7 +40,7 @@ def step(city: City, batch: Batch, decisions: Decisions, opening: bool) -> tuple
 
 @inlined
 def _situation(city: City, batch: Batch, row: int) -> Situation:
-    return situation(city, batch.turns[row], batch.stations[row], batch.trucks[row])
+    return situation(Rows(city, batch.turns, batch.stations, batch.trucks), row)
 
 
 @inlined

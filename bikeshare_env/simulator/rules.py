@@ -10,6 +10,15 @@ from bikeshare_env.support.compiled import inlined, lean_kernel
 NOBODY = -1
 
 
+class Rows(NamedTuple):
+    """A State as kernels take it: TURN [B], STATION [B, N] and TRUCK [B, V] records."""
+
+    city: City
+    turns: np.ndarray
+    stations: np.ndarray
+    trucks: np.ndarray
+
+
 class Situation(NamedTuple):
     """One episode at one truck's turn: STATION [N] and TRUCK [V] records, who decides, and the clock."""
 
@@ -21,8 +30,9 @@ class Situation(NamedTuple):
 
 
 @inlined
-def situation(city: City, turn: np.record, stations: np.ndarray, trucks: np.ndarray) -> Situation:
-    return Situation(city, stations, trucks, turn.truck, turn.minute)
+def situation(rows: Rows, row: int) -> Situation:
+    turn = rows.turns[row]
+    return Situation(rows.city, rows.stations[row], rows.trucks[row], turn.truck, turn.minute)
 
 
 @inlined
@@ -123,11 +133,9 @@ def clip_stop(now: Situation, bikes: int) -> int:
 
 
 @lean_kernel
-def mark_allowed(
-    city: City, turns: np.ndarray, stations: np.ndarray, trucks: np.ndarray, out: np.ndarray
-) -> None:
+def mark_allowed(rows: Rows, out: np.ndarray) -> None:
     """Fill `out` [B, N] with `may_choose`."""
-    for row in range(len(turns)):
-        now = situation(city, turns[row], stations[row], trucks[row])
+    for row in range(len(rows.turns)):
+        now = situation(rows, row)
         for station in range(len(now.stations)):
             out[row, station] = len(now.trucks) > 0 and may_choose(now, station)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.city import EVERYWHERE, City
-from bikeshare_env.simulator.rules import NOBODY, mark_allowed
+from bikeshare_env.simulator.rules import NOBODY, Rows, mark_allowed
 
 UNDECIDED = -1
 
@@ -108,6 +108,10 @@ class State:
         return len(self.turn)
 
     @property
+    def rows(self) -> Rows:
+        return Rows(self.city, self.turn, self.stations, self.trucks)
+
+    @property
     def minute(self) -> np.ndarray:
         """[B] minutes since today's midnight."""
         return self.turn["minute"] - self.turn["midnight"]
@@ -156,7 +160,7 @@ class State:
     def allowed(self) -> np.ndarray:
         """[B, N] where the deciding truck may go. Its own station means a wait."""
         allowed = np.empty(self.stations.shape, bool)
-        mark_allowed(self.city, self.turn, self.stations, self.trucks, allowed)
+        mark_allowed(self.rows, allowed)
         return allowed
 
     @property

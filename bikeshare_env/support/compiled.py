@@ -18,7 +18,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels freeze the constants and record layouts of these modules.
 _CONSTANTS = {
     Path(__file__).parents[1] / f"{name}.py"
-    for name in ("instance/city", "instance/fleet", "simulator/batch", "simulator/state", "support/compiled")
+    for name in (
+        "instance/city",
+        "instance/fleet",
+        "simulator/batch",
+        "observations/__init__",
+        "simulator/state",
+        "support/compiled",
+    )
 }
 _HELPERS: set[Callable[..., Any]] = set()
 

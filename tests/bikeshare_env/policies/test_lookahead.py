@@ -1,12 +1,12 @@
 from bikeshare_env import baseline, evaluate
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.forecast.stop_value import Parameters
+from bikeshare_env.forecast.stop_value import Parameters, Prices
 from bikeshare_env.policies.lookahead import Lookahead
 from tests.cities import make_city
 
 
 def untuned(city, km_price=0.0):
-    return Lookahead(city.city, fit_flows(city.city, city.days("train")), Parameters(), km_price)
+    return Lookahead(city.city, fit_flows(city.city, city.days("train")), Parameters(), Prices(km_price))
 
 
 def test_it_brings_bikes_before_the_riders_come():
