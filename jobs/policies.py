@@ -16,16 +16,19 @@ def load_policy(
     *,
     epsilon: float = 0.0,
     km_price: float = 0.0,
+    bike_price: float = 0.0,
     mip_seconds: float = DEFAULT_SECONDS,
 ) -> Policy:
     """A baseline or a trained policy, ready to act in `instance`.
 
-    `epsilon` is a trained policy's chance of a random move. `km_price` is for `lookahead`; a trained
-    policy keeps the price that it learned with. `mip_seconds` is the time limit of `dr30` and `dr60`.
+    `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead`; a trained
+    policy keeps those that it learned with. `mip_seconds` is the time limit of `dr30` and `dr60`.
     """
-    check_options(epsilon=epsilon, km_price=km_price, mip_seconds=mip_seconds)
+    check_options(epsilon=epsilon, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds)
     if source in BASELINES:
-        return baseline(str(source), instance, km_price=km_price, mip_seconds=mip_seconds)
+        return baseline(
+            str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
+        )
     if not Path(source).is_dir():
         raise InputError(
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
@@ -45,10 +48,11 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: flo
     return {name: loaded[name] for name in sources}
 
 
-def check_options(epsilon: float, km_price: float, mip_seconds: float) -> None:
+def check_options(epsilon: float, km_price: float, mip_seconds: float, bike_price: float = 0.0) -> None:
     if not 0 <= epsilon <= 1:
         raise InputError(f"Epsilon is a chance from 0 to 1, not {epsilon}.")
-    if not 0 <= km_price < float("inf"):
-        raise InputError(f"The price of a km is zero or more, not {km_price}.")
+    for unit, price in (("km", km_price), ("bike", bike_price)):
+        if not 0 <= price < float("inf"):
+            raise InputError(f"The price of a {unit} is zero or more, not {price}.")
     if not 0 < mip_seconds < float("inf"):
         raise InputError(f"The MIP's time limit is more than 0 seconds, not {mip_seconds}.")

@@ -26,7 +26,7 @@ class Haphazard(Policy):
 
 def random_policy(preset, instance, **overrides):
     """An exported policy with seeded random weights, made without Ray."""
-    model = load_config(preset, {"hidden": [16, 16], **overrides}).model
+    model = load_config(preset, {"hidden": [16, 16], **overrides}).fitted_to(instance).model
     agent = Agent.untrained(
         model, instance.city, fit_flows(instance.city, instance.days("train")), Parameters()
     )

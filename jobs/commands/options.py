@@ -14,6 +14,9 @@ PoliciesOption = Annotated[
     ),
 ]
 KmPriceOption = Annotated[float, typer.Option(help="What a km costs, in lost riders, for lookahead.")]
+BikePriceOption = Annotated[
+    float, typer.Option(help="What a bike picked up or dropped costs, in lost riders, for lookahead.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 StepsOption = Annotated[int | None, typer.Option(help="A budget of decisions, in place of the preset's.")]
 MinutesOption = Annotated[float | None, typer.Option(help="A budget of time, in place of the preset's.")]

@@ -7,7 +7,7 @@ from typing import Any
 from bikeshare_env.evaluation import evaluate
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.policies.baselines import baseline
-from bikeshare_env.policies.lookahead import tuned_parameters
+from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.cluster.session import ray_session, without_restart_notice
 from jobs.evaluation.results import result_json, tested_metrics
 from jobs.report.page import write_report
@@ -60,8 +60,8 @@ def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
 
 
 def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
-    config, instance, folder = plan.config, plan.instance, plan.folder
-    lookahead_parameters = tuned_parameters(instance, config.km_price)
+    config, instance, folder = plan.config.fitted_to(plan.instance), plan.instance, plan.folder
+    lookahead_parameters = tuned_parameters(instance, config.prices, config.past_midnight)
     if not folder.parameters_file.exists():
         # Also when fine-tuning: the weights do not make up for another city's parameters.
         write_json(folder.parameters_file, {"dials": lookahead_parameters._asdict()})
@@ -75,8 +75,9 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
             if journal.has_entries:
                 warn("There is no whole checkpoint, so training starts from the beginning.")
             if plan.start:
-                algorithm.load_weights(plan.start.weights)
-                selection.consider(plan.start.weights, 0)
+                weights = plan.start.weights_for(config)
+                algorithm.load_weights(weights)
+                selection.consider(weights, 0)
         loop.run(watcher)
     finally:
         algorithm.stop()
@@ -100,7 +101,9 @@ def _test(plan: RunPlan) -> dict[str, Any]:
     """The only use of the test days, on the policy as it was written to disk."""
     instance, name = plan.instance, plan.config.name
     exported = ExportedPolicy.load(plan.folder.policy)
-    baselines = {key: baseline(key, instance, km_price=plan.config.km_price) for key in REPORTED_BASELINES}
+    names = REPORTED_BASELINES if instance.moves is None else ("operator", *REPORTED_BASELINES)
+    prices = plan.config.prices
+    baselines = {key: baseline(key, instance, km_price=prices.km, bike_price=prices.bike) for key in names}
     agent = exported.agent(instance)
     shown = f"{name} (trained)" if name in baselines else name
     results = write_report(plan.folder.report_file, instance, {**baselines, shown: agent})

@@ -48,7 +48,7 @@ class BikeshareConfig(AlgorithmConfig):
     def of(
         cls, settings: Config, instance: Instance, parameters: Parameters, resources: Resources
     ) -> "BikeshareConfig":
-        config = cls()
+        config, settings = cls(), settings.fitted_to(instance)
         config.settings, config.instance, config.parameters = settings, ray.put(instance), tuple(parameters)
         config.learner_threads = resources.threads
         config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
@@ -159,14 +159,14 @@ class BikeshareDQN(Algorithm):
         self._sampler.request(request._replace(noise_shapes=self._noise_shapes), join_in=polishing)
 
     def _steps_a_day(self) -> float:
-        if self.counters.days:
+        if self.counters.steps:
             return self.counters.steps / self.counters.days
         city = self.env_runner.instance.city
         return len(city.truck_capacity) * (city.end - city.start) / _MINUTES_A_DECISION
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
-        lost = np.concatenate([sample.lost_demand for sample in samples])
-        km = np.concatenate([sample.km for sample in samples])
+        scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
+        lost, km, bikes = scores["lost_rentals"] + scores["lost_returns"], scores["km"], scores["bikes_moved"]
         steps = sum(sample.steps for sample in samples)
         for sample in samples:
             self.steps_by_node[sample.node] += sample.steps
@@ -177,9 +177,10 @@ class BikeshareDQN(Algorithm):
             (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum"
         )
         return {
-            "train/episode_return": -float(lost.mean() + self.settings.km_price * km.mean()),
+            "train/episode_return": -float(lost.mean() + prices.km * km.mean() + prices.bike * bikes.mean()),
             "train/lost_demand": float(lost.mean()),
             "train/km": float(km.mean()),
+            "train/bikes_moved": float(bikes.mean()),
             "train/epsilon": self._epsilon,
         }
 

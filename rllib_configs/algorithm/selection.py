@@ -11,6 +11,7 @@ from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, hold_ba
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.lookahead import Lookahead
+from bikeshare_env.policies.tuning import with_midnight_stocks
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import Agent, Weights, flattened, nested
@@ -21,28 +22,30 @@ _STEPS_A_DAY, _DAYS_A_MINUTE = 10_000, 100  # of the budget, so that a short run
 
 
 class Selection:
-    """Scores checkpoints and keeps the best. A cost is lost demand a day, plus the price of the km."""
+    """Scores checkpoints and keeps the best. A cost is lost demand a day, plus the prices of the work."""
 
     def __init__(
         self, config: Config, instance: Instance, parameters: Parameters, lookahead_parameters: Parameters
     ) -> None:
-        city, self._km_price = instance.city, config.km_price
+        city, self._prices = instance.city, config.prices
         learning_days, days = hold_back(instance.days("train"))
         flows = fit_flows(city, learning_days)
+        lookahead = Lookahead(city, flows, lookahead_parameters, config.prices, config.past_midnight)
+        if city.carry_over:
+            days = with_midnight_stocks(instance, days, lookahead)
         if config.scenarios:
             wanted = min((config.steps or np.inf) / _STEPS_A_DAY, (config.minutes or np.inf) * _DAYS_A_MINUTE)
             count = affordable_days(instance, int(np.clip(wanted, _FEWEST_DAYS, _MOST_DAYS)))
             days = Scenarios(instance, days).draw(np.random.default_rng(0), count)
         self._simulator = Simulator(instance, days)
-        self._agent = Agent.untrained(config, city, flows, parameters)
-        lookahead = Lookahead(city, flows, lookahead_parameters, self._km_price)
-        self.lookahead_cost = play(self._simulator, lookahead).cost(self._km_price)
+        self._agent = Agent.untrained(config.fitted_to(instance), city, flows, parameters)
+        self.lookahead_cost = play(self._simulator, lookahead).cost(*self._prices)
         self.best_cost, self.best_step = np.inf, 0
         self.best_weights: Weights | None = None
 
     def consider(self, weights: Weights, step: int) -> float:
         self._agent.set_weights(weights)
-        cost = play(self._simulator, self._agent).cost(self._km_price)
+        cost = play(self._simulator, self._agent).cost(*self._prices)
         if cost <= self.best_cost:
             self.best_cost, self.best_step, self.best_weights = cost, step, weights
         return cost

@@ -4,6 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from bikeshare_env.forecast.stop_value import Prices
+from bikeshare_env.instance import Instance
+
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -21,6 +24,9 @@ MACHINE_SETTINGS = {
     "checkpoint_seconds",
 }
 
+# These of a Model may differ from those of the policy that a run starts from.
+FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "past_midnight"}
+
 
 class Model(BaseModel):
     """What a policy observes and how its networks are built: all that is needed to load its weights."""
@@ -34,7 +40,10 @@ class Model(BaseModel):
     allow_wait: bool = False
     shortlist: Annotated[int, Field(ge=2, le=256)] = 12
     read_today: bool = True
+    sees_roster: bool | None = None  # None means: if the instance has a calendar
+    past_midnight: bool = True
     km_price: Annotated[float, Field(ge=0)] = 0.0
+    bike_price: Annotated[float, Field(ge=0)] = 0.0
     network: Literal["mlp", "shared"] = "mlp"
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_length=1, max_length=16)
@@ -51,6 +60,16 @@ class Model(BaseModel):
             raise ValueError("observation: stops needs inventory: dqn and routing: dqn")
         if self.observation == "stops" and len(self.fill_levels or ()) > self.shortlist:
             raise ValueError("there are more fill_levels than places on the shortlist")
+        return self
+
+    @property
+    def prices(self) -> Prices:
+        return Prices(self.km_price, self.bike_price)
+
+    def fitted_to(self, instance: Instance) -> Self:
+        """With what was left to the instance filled in."""
+        if self.sees_roster is None and self.observation == "stops" and instance.has_calendar:
+            return self.model_copy(update={"sees_roster": True})
         return self
 
     @property

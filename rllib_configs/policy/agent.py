@@ -45,7 +45,9 @@ def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) ->
             shortlist=model.shortlist,
             fill_levels=model.fill_levels,
             allow_wait=model.allow_wait,
-            km_price=model.km_price,
+            prices=model.prices,
+            sees_roster=bool(model.sees_roster),
+            past_midnight=model.past_midnight,
         )
     return FlatObserver(
         city,
@@ -69,6 +71,7 @@ class Exploration:
 class Agent(Policy):
     def __init__(self, observer: Observer, networks: Mapping[Role, nn.Module]) -> None:
         self.observer, self.networks = observer, networks
+        self.learns = np.isin(list(Role), list(networks))  # by role
         self.exploration = Exploration()
 
     @classmethod

@@ -18,8 +18,9 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.support.files import new_folder
 from rllib_configs.config import Model
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
+from rllib_configs.policy.networks import with_roster_inputs
 
-FORMAT = 1
+FORMAT = 2  # 1 knew no roster and no price on bikes, whose defaults leave it as it was
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _MAX_DESCRIPTION_BYTES = 2**20
 
@@ -42,6 +43,7 @@ class Home(BaseModel):
             city.truck_capacity.tolist(),
             city.start,
             city.end,
+            *(depot.depot_id for depot in instance.depots),
         ]
         digest = hashlib.sha256(json.dumps(meaning).encode())
         digest.update(
@@ -111,6 +113,14 @@ class ExportedPolicy:
             cause = str(error)
         raise InputError(f"The policy in {folder} is damaged ({cause}). Copy it again, or train it again.")
 
+    def weights_for(self, model: Model) -> Weights:
+        """To start a training of `model` from, which may differ in whether it sees the roster."""
+        if model.observation == "flat" or bool(model.sees_roster) == bool(self.model.sees_roster):
+            return self.weights
+        return {
+            role: with_roster_inputs(arrays, bool(model.sees_roster)) for role, arrays in self.weights.items()
+        }
+
     def require_fit(self, instance: Instance) -> None:
         home = self.trained_on
         if self.model.observation == "flat" and home.layout != Home.of(instance).layout:
@@ -144,6 +154,6 @@ def _read_description(file: Path) -> _Description:
         raise ValueError(f"{file.name} is larger than 1 MiB")
     fields = json.loads(file.read_bytes())
     version = fields.get("format") if isinstance(fields, dict) else None
-    if version != FORMAT:
-        raise InputError(f"{file} has format {version}, and this release reads format {FORMAT}.")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"{file} has format {version}, and this release reads formats 1 to {FORMAT}.")
     return _Description.model_validate(fields)

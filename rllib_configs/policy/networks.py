@@ -2,10 +2,11 @@
 
 from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bikeshare_env.observations.stops import MOMENT_FEATURES, STOP_FEATURES
+from bikeshare_env.observations.stops import MOMENT_FEATURES, ROSTER_FEATURES, STOP_FEATURES
 from rllib_configs.config import WIDE, Model
 from rllib_configs.policy.dense import dense_relu
 
@@ -21,7 +22,7 @@ class QNetwork(nn.Module):
 def build_network(model: Model, features: int, actions: int) -> QNetwork:
     activation = _OUTPUT_ACTIVATIONS[model.output_activation]()
     if model.network == "shared":
-        return SharedScorer(model.hidden, activation)
+        return SharedScorer(features - actions * STOP_FEATURES, model.hidden, activation)
     return Perceptron(features, model.hidden, actions, activation)
 
 
@@ -49,28 +50,28 @@ class SharedScorer(QNetwork):
     Q is a value of the moment, plus the network's score, plus a linear term in the stop's own features.
     """
 
-    def __init__(self, hidden: tuple[int, ...], activation: nn.Module) -> None:
+    def __init__(self, moment_features: int, hidden: tuple[int, ...], activation: nn.Module) -> None:
         super().__init__()
         self.stop = nn.Linear(STOP_FEATURES, hidden[0], bias=False)
-        self.moment = nn.Linear(MOMENT_FEATURES, hidden[0])
+        self.moment = nn.Linear(moment_features, hidden[0])
         self.body = nn.Sequential(nn.ReLU(inplace=True), *_layers(*hidden))
-        self.value = nn.Sequential(*_layers(MOMENT_FEATURES, hidden[0]), nn.Linear(hidden[0], 1))
+        self.value = nn.Sequential(*_layers(moment_features, hidden[0]), nn.Linear(hidden[0], 1))
         self.score = nn.Parameter(torch.zeros(hidden[-1]))
         self.linear = nn.Parameter(torch.zeros(STOP_FEATURES))
         self.activation = activation
 
     def forward(self, features: Tensor) -> Tensor:
-        return self._values(*_split(features))
+        return self._values(*self._split(features))
 
     def value_of(self, features: Tensor, action: Tensor) -> Tensor:
         # A stop's score does not depend on the others, so there is no need to work those out.
-        moment, stops = _split(features)
+        moment, stops = self._split(features)
         chosen = stops[torch.arange(len(action), device=action.device), action, None]
         return self._values(moment, chosen)[:, 0]
 
     def basis(self, features: Tensor) -> Tensor:
         """[B, A, H + S] what `score` and `linear`, joined, multiply to rank the stops."""
-        moment, stops = _split(features)
+        moment, stops = self._split(features)
         return torch.cat([self._hidden(moment, stops), stops], dim=2)
 
     def _values(self, moment: Tensor, stops: Tensor) -> Tensor:
@@ -82,11 +83,22 @@ class SharedScorer(QNetwork):
     def _hidden(self, moment: Tensor, stops: Tensor) -> Tensor:
         return self.body(self.stop(stops.contiguous()) + self.moment(moment)[:, None])
 
+    def _split(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """The moment's features [B, M], with the roster's if it is seen, and the stops' [B, A, S]."""
+        first = self.moment.in_features
+        return features[:, :first].float(), features[:, first:].unflatten(1, (-1, STOP_FEATURES))
 
-def _split(features: Tensor) -> tuple[Tensor, Tensor]:
-    """The moment's features [B, M] and the stops' [B, A, S]."""
-    stops = features[:, MOMENT_FEATURES:].unflatten(1, (-1, STOP_FEATURES))
-    return features[:, :MOMENT_FEATURES].float(), stops
+
+def with_roster_inputs(arrays: dict[str, np.ndarray], wanted: bool) -> dict[str, np.ndarray]:
+    """A network's weights with inputs for the roster added, at zero, or else taken away."""
+
+    def changed(weight: np.ndarray) -> np.ndarray:
+        if wanted:
+            return np.insert(weight, [MOMENT_FEATURES] * ROSTER_FEATURES, 0.0, axis=1)
+        return np.delete(weight, MOMENT_FEATURES + np.arange(ROSTER_FEATURES), axis=1)
+
+    first_layers = ("moment.weight", "value.0.weight") if "score" in arrays else ("body.0.weight",)
+    return arrays | {name: changed(arrays[name]) for name in first_layers}
 
 
 def masked(values: Tensor, mask: Tensor) -> Tensor:

@@ -13,10 +13,12 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.forecast.scenarios import Scenarios, hold_back
+from bikeshare_env.forecast.scenarios import Scenarios, draw_recorded, hold_back
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.policies.lookahead import Lookahead
+from bikeshare_env.policies.tuning import with_midnight_stocks
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights
@@ -41,8 +43,7 @@ class SampleRequest(NamedTuple):
 class Sample:
     payload: Transitions | MirroredPairs
     steps: int
-    lost_demand: np.ndarray
-    km: np.ndarray
+    scores: np.ndarray  # SCORE records, by day
     node: str
 
 
@@ -53,11 +54,14 @@ class DayRunner(EnvRunner, Checkpointable):
         self.instance: Instance = ray.get(config.instance)
         if self.worker_index:
             torch.set_num_threads(1)
-        self.learning_days, _ = hold_back(self.instance.days("train"))
-        self.scenarios = Scenarios(self.instance, self.learning_days)
-        city = self.instance.city
-        flows = fit_flows(city, self.learning_days)
-        self.agent = Agent.untrained(self.settings, city, flows, Parameters(*config.parameters))
+        city, parameters = self.instance.city, Parameters(*config.parameters)
+        days, _ = hold_back(self.instance.days("train"))
+        flows = fit_flows(city, days)
+        if city.carry_over:
+            lookahead = Lookahead(city, flows, parameters, self.settings.prices, self.settings.past_midnight)
+            days = with_midnight_stocks(self.instance, days, lookahead)
+        self.learning_days, self.scenarios = days, Scenarios(self.instance, days)
+        self.agent = Agent.untrained(self.settings, city, flows, parameters)
         self.module = torch.nn.ModuleDict(
             {ROLE_NAMES[role]: net for role, net in self.agent.networks.items()}
         )
@@ -72,7 +76,7 @@ class DayRunner(EnvRunner, Checkpointable):
         if request.noise_shapes is not None:
             days = self._draw(rng, request.days, extra_demand=0.0)
             payload, simulator, steps = play_mirrored(
-                self.agent, request.noise_shapes, self.instance, days, rng, settings.km_price
+                self.agent, request.noise_shapes, self.instance, days, rng, settings.prices
             )
         else:
             simulator = Simulator(self.instance, self._draw(rng, request.days, settings.extra_demand))
@@ -81,7 +85,7 @@ class DayRunner(EnvRunner, Checkpointable):
             payload = roll_out(simulator, self.agent, settings)
             steps = len(payload.role)
         node = ray.get_runtime_context().get_node_id()
-        return Sample(payload, steps, simulator.lost_demand, simulator.scores["km"].copy(), node)
+        return Sample(payload, steps, simulator.scores, node)
 
     def fit_noise_shapes(self, request: SampleRequest) -> NoiseShapes:
         self.agent.set_weights(request.weights)
@@ -91,7 +95,7 @@ class DayRunner(EnvRunner, Checkpointable):
     def _draw(self, rng: np.random.Generator, count: int, extra_demand: float) -> Days:
         if self.settings.scenarios:
             return self.scenarios.draw(rng, count, extra_demand)
-        return self.learning_days.take(rng.integers(len(self.learning_days), size=count))
+        return draw_recorded(self.instance, self.learning_days, rng, count)
 
     def get_spaces(self) -> dict[str, tuple[gym.Space, gym.Space]]:
         observer = self.agent.observer

@@ -1,6 +1,6 @@
 """The last phase of `dprl-plus`: tuning the output layers on true lost demand.
 
-The DQNs learn from expected loss, which is smooth but not quite the goal. Here each drawn day is played
+The DQNs learn from expected loss, which is smooth but not quite the goal. Here each episode is played
 twice, with the output weights perturbed one way and then the opposite way, and the weights move toward
 the side that lost less: an evolution strategy with common random numbers.
 """
@@ -11,11 +11,13 @@ import numpy as np
 import torch
 
 from bikeshare_env.evaluation import play
+from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.observations import Observation
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Role, State
+from bikeshare_env.support.evolution import mirrored_noise, uphill
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Weights
 from rllib_configs.policy.networks import SharedScorer, masked
 
@@ -51,30 +53,29 @@ def play_mirrored(
     instance: Instance,
     days: Days,
     rng: np.random.Generator,
-    km_price: float,
+    prices: Prices,
 ) -> tuple[MirroredPairs, Simulator, int]:
-    """Returns the pairs, the simulator as they left it, and the number of steps taken."""
-    pairs = len(days)
-    noise = rng.standard_normal((pairs, len(noise_shapes), len(noise_shapes["routing"])))
-    both_ways = np.concatenate([noise, -noise])
+    """Returns a pair for each episode, the simulator as they left it, and the number of steps taken."""
+    pairs = len(days.episode_offsets) - 1
+    noise = mirrored_noise(rng, pairs, len(noise_shapes), len(noise_shapes["routing"]))
     perturbed = _Perturbed(
-        agent, {role: both_ways[:, role] @ noise_shapes[name].T for role, name in ROLE_NAMES.items()}
+        agent, {role: noise[:, role] @ noise_shapes[name].T for role, name in ROLE_NAMES.items()}
     )
-    simulator = Simulator(instance, days.take(np.tile(np.arange(pairs), 2)))
-    result = play(simulator, perturbed)
-    cost = result.lost_demand + km_price * result.km
-    return MirroredPairs(noise, cost[:pairs] - cost[pairs:]), simulator, perturbed.steps
+    simulator = Simulator(instance, days.take(np.tile(np.arange(len(days)), 2)))
+    play(simulator, perturbed)
+    cost = simulator.cost(*prices)
+    return MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:]), simulator, perturbed.steps
 
 
 def polished(
     weights: Weights, noise_shapes: NoiseShapes, mirrored: MirroredPairs, progress: float
 ) -> Weights:
     """One step toward the cheaper side of each pair. Steps shrink as `progress` goes from 0 to 1."""
-    difference = mirrored.cost_difference / max(np.sqrt(np.mean(mirrored.cost_difference**2)), 1e-9)
     size = STEP_PER_PAIR * (1 - (1 - FINAL_STEP_SHARE) * min(progress, 1.0))
     moved = {}
     for role, name in ROLE_NAMES.items():
-        step = (-size * noise_shapes[name] @ (difference @ mirrored.noise[:, role])).astype(np.float32)
+        direction = uphill(mirrored.noise[:, role], mirrored.cost_difference)
+        step = (-size * noise_shapes[name] @ direction).astype(np.float32)
         score, linear = weights[name]["score"], weights[name]["linear"]
         moved[name] = {
             **weights[name],
@@ -125,7 +126,7 @@ class _Watcher(Agent):
 
 
 class _Perturbed(Agent):
-    """Plays each day of a batch with output weights of its own."""
+    """Plays each episode of a batch with output weights of its own."""
 
     def __init__(self, agent: Agent, offsets: dict[Role, np.ndarray]) -> None:
         super().__init__(agent.observer, agent.networks)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from bikeshare_env.forecast.stop_value import Prices
+from bikeshare_env.observations.stops import own_gain
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import Agent
@@ -25,50 +27,70 @@ class Transitions(NamedTuple):
     ahead: np.ndarray
 
 
-def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:
-    """Play the simulator's days to their end."""
-    state, rounds = simulator.state, []
-    learned = np.isin(np.arange(3), list(agent.networks))
-    while not simulator.done:
-        observation = agent.observer.observe(state)
-        action = agent.act(state, observation)
-        day = np.flatnonzero(learned[state.role])
-        features = torch.from_numpy(observation.features[day]).half().numpy()
-        seen = (day, state.turn[day], features, observation.mask[day], action[day])
-        lost, km = simulator.lost_demand[day], simulator.scores["km"][day]
-        simulator.step(agent.observer.decisions(observation, action))
-        own = observation.gain[day, action[day]] - config.km_price * (simulator.scores["km"][day] - km)
-        rounds.append((*seen, lost + config.km_price * km, own))
-    day, turn, features, mask, action, cost, own = (
-        np.concatenate(column) for column in zip(*rounds, strict=True)
-    )
+class _Steps(NamedTuple):
+    """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once."""
 
-    link = turn["role"] if config.next_decision == "same_role" else turn["truck"]
-    following = _following(day, link)
-    last = following == np.arange(len(day))
-    if config.reward == "own_gain":
-        reward = own
-    else:
-        final_cost = simulator.lost_demand + config.km_price * simulator.scores["km"]
-        reward = cost - np.where(last, final_cost[day], cost[following])
-    periods = (
-        (turn["minute"][following] - turn["minute"]) / config.gamma_minutes if config.gamma_minutes else 1
+    episode: np.ndarray
+    turn: np.ndarray
+    features: np.ndarray
+    mask: np.ndarray
+    action: np.ndarray
+    cost: np.ndarray
+    own_gain: np.ndarray
+
+
+def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:
+    """Play the simulator's episodes to their end."""
+    rounds = [_step(simulator, agent, config.prices)]
+    while not simulator.done:
+        rounds.append(_step(simulator, agent, config.prices))
+    steps = _Steps(*map(np.concatenate, zip(*rounds, strict=True)))
+
+    rows, minute = np.arange(len(steps.episode)), steps.turn["minute"]
+    following = _following(
+        steps.episode, steps.turn["role" if config.next_decision == "same_role" else "truck"]
     )
+    last = following == rows
+    if config.reward == "own_gain":
+        reward = steps.own_gain
+    else:
+        reward = steps.cost - np.where(
+            last, simulator.cost(*config.prices)[steps.episode], steps.cost[following]
+        )
+    periods = (minute[following] - minute) / config.gamma_minutes if config.gamma_minutes else 1
     return Transitions(
-        role=turn["role"].astype(np.int8),
-        features=features,
-        mask=mask,
-        action=action,
+        role=steps.turn["role"].astype(np.int8),
+        features=steps.features,
+        mask=steps.mask,
+        action=steps.action,
         reward=reward.astype(np.float32),
         discount=np.where(last, 0.0, config.gamma**periods).astype(np.float32),
-        ahead=following - np.arange(len(day)),
+        ahead=following - rows,
     )
 
 
-def _following(day: np.ndarray, link: np.ndarray) -> np.ndarray:
-    """For each row, the next with the same day and link; the last of a chain is its own."""
-    order = np.lexsort((link, day))
-    chained = (np.diff(day[order]) == 0) & (np.diff(link[order]) == 0)
-    following = np.arange(len(day))
+def _step(simulator: Simulator, agent: Agent, prices: Prices) -> _Steps:
+    state = simulator.state
+    observation = agent.observer.observe(state)
+    action = agent.act(state, observation)
+    episode = np.flatnonzero(agent.learns[state.role])
+    steps = _Steps(
+        episode=episode,
+        turn=state.turn[episode],
+        features=torch.from_numpy(observation.features[episode]).half().numpy(),
+        mask=observation.mask[episode],
+        action=action[episode],
+        cost=simulator.cost(*prices)[episode],
+        own_gain=own_gain(state, observation, action, prices)[episode],
+    )
+    simulator.step(agent.observer.decisions(observation, action))
+    return steps
+
+
+def _following(episode: np.ndarray, link: np.ndarray) -> np.ndarray:
+    """For each row, the next with the same episode and link; the last of a chain is its own."""
+    order = np.lexsort((link, episode))
+    chained = (np.diff(episode[order]) == 0) & (np.diff(link[order]) == 0)
+    following = np.arange(len(episode))
     following[order[:-1][chained]] = order[1:][chained]
     return following

@@ -13,7 +13,7 @@ from itertools import pairwise
 import pytest
 
 from bikeshare_env import generate
-from bikeshare_env.policies.lookahead import tuned_parameters
+from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.runs.journal import entries
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.processes import (
@@ -97,7 +97,7 @@ def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(town, 
     ran = bikeshare("train", *options, "--out", "run", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
     tuned = ExportedPolicy.load(tmp_path / "run")
-    assert tuned.parameters == tuned_parameters(town, 0.0) != start.parameters
+    assert tuned.parameters == tuned_parameters(town) != start.parameters
     for name, weights in start.weights["routing"].items():
         assert tuned.weights["routing"][name] == pytest.approx(weights, abs=1e-4)
 
