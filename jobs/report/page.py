@@ -15,14 +15,14 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.support.files import require_writable, write_text
+from jobs.report import setting
 from jobs.report.playback import Playback
 
 MAX_POLICIES = 8
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "replay.js")
+_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "timeline.js", "replay.js")
 _MARK = b'<meta name="generator" content="bikeshare-rl">'
 _MOST_DAYS, _MOST_EVENTS = 8, 250_000  # to replay; an event takes about 13 bytes
-_KM_PER_DEGREE = 111.195
 
 
 def check_report(file: Path, instance: Instance, policies: int, split: str, day: str | None) -> None:
@@ -49,29 +49,38 @@ def write_report(
     days, city = instance.days(split), instance.city
     played = {name: Playback(instance, policy, days) for name, policy in policies.items()}
     results = {name: playback.result for name, playback in played.items()}
-    replayed = _days_to_replay(days, list(results.values()), day)
+    replayed = _days_to_replay(days, list(played.values()), day)
+    kinds = setting.kinds_of_day(instance, days)
     bin_minutes = 15 if city.end - city.start <= 480 else 60
     first = next(iter(results.values()))
     data = {
         "name": instance.name,
         "split": split,
         "days": len(days),
+        "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),
+        "demand": setting.demand(instance),
         "start": city.start,
         "end": city.end,
         "handling": city.handling,
         "binMinutes": bin_minutes,
-        "stations": _stations(instance),
-        "truckCapacity": city.truck_capacity.tolist(),
-        "replayDays": [{"name": days.names[index], "note": note} for index, note in replayed.items()],
+        "places": setting.places(instance),
+        "trucks": [truck.name or f"truck {index}" for index, truck in enumerate(instance.trucks)],
+        "kinds": [
+            {"name": name, "days": int(chosen.sum()), "shifts": setting.usual_shifts(instance, days, chosen)}
+            for name, chosen in kinds.items()
+        ],
+        "replayDays": [setting.replayed_day(instance, days, *noted) for noted in replayed.items()],
         "policies": [
             {
                 "name": name,
+                "isOperator": policies[name].replays_operator,
+                "movesTrucks": policies[name].moves_trucks,
                 "means": playback.result.means(),
                 "lost": playback.result.interval._asdict(),
                 "km": mean_interval(playback.result.km)._asdict(),
                 "difference": difference_interval(playback.result.lost_demand, first.lost_demand)._asdict(),
-                "losses": playback.losses(bin_minutes),
+                "losses": [playback.losses(chosen, bin_minutes) for chosen in kinds.values()],
                 "replays": [playback.replay(index) for index in replayed],
             }
             for name, playback in played.items()
@@ -81,29 +90,20 @@ def write_report(
     return results
 
 
-def _days_to_replay(days: Days, results: list[Result], chosen: str | None) -> dict[int, str]:
+def _days_to_replay(days: Days, played: list[Playback], chosen: str | None) -> dict[int, str]:
     """Positions with a note on each, the opening one first: as many as keep the file small."""
-    by_loss = np.argsort(sum(result.lost_demand for result in results), kind="stable").tolist()
-    notes = {by_loss[-1]: "the worst day", by_loss[len(by_loss) // 2]: "a typical day"}
+    by_loss = np.argsort(sum(playback.result.lost_demand for playback in played), kind="stable")
+    weekend = days.calendar["weekend"][by_loss]
+    kinds = {"day": by_loss}
+    if weekend.any() and not weekend.all():
+        kinds = {"weekday": by_loss[~weekend], "day off": by_loss[weekend]}
+    notes = {int(ranked[len(ranked) // 2]): f"a typical {kind}" for kind, ranked in kinds.items()}
+    notes.setdefault(int(by_loss[-1]), "the worst day")
     opening = [] if chosen is None else [days.names.index(chosen)]
     spread = np.linspace(0, len(days) - 1, _MOST_DAYS).astype(int).tolist()
-    events_a_day = 2 * len(days.origin) / len(days) * len(results)
-    count = int(np.clip(_MOST_EVENTS // max(events_a_day, 1), 1, _MOST_DAYS))
-    wanted = list(dict.fromkeys([*opening, *reversed(notes), *spread]))[:count]
+    count = int(np.clip(_MOST_EVENTS // max(sum(playback.size for playback in played), 1), 1, _MOST_DAYS))
+    wanted = list(dict.fromkeys([*opening, *notes, *spread]))[:count]
     return {index: notes.get(index, "") for index in wanted}
-
-
-def _stations(instance: Instance) -> dict[str, Any]:
-    """Positions are km east and north of the middle."""
-    lat, lon = instance.stations[["lat", "lon"]].to_numpy(float).T
-    return {
-        "id": list(instance.station_ids),
-        "name": instance.station_names,
-        "x": np.round((lon - lon.mean()) * _KM_PER_DEGREE * np.cos(np.radians(lat.mean())), 3).tolist(),
-        "y": np.round((lat - lat.mean()) * _KM_PER_DEGREE, 3).tolist(),
-        "capacity": instance.capacity.tolist(),
-        "bikes": instance.stations["initial_bikes"].astype(int).tolist(),
-    }
 
 
 def _page(data: dict[str, Any]) -> str:

@@ -4,93 +4,74 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.evaluation import play
+from bikeshare_env.evaluation import play, simulator_for
+from bikeshare_env.evaluation.outcomes import lost_riders, on_day, stock_changes
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
-from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.batch import NOWHERE, Deed
+from bikeshare_env.instance.demand import period_count
+from bikeshare_env.simulator.batch import Happening
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
+from jobs.report.journeys import Journeys, single_bikes
 
 
 class Playback:
     def __init__(self, instance: Instance, policy: Policy, days: Days) -> None:
-        self._instance, self._city, trace = instance, instance.city, Trace()
-        simulator = Simulator(instance, days, trucks_move=policy.moves_trucks)
+        simulator, trace = simulator_for(instance, policy, days), Trace()
         self.result = play(simulator, policy, trace)
-        self._decisions, self._last_loads = trace.rows(), simulator.state.trucks["load"]
-        self._events, self._offsets = simulator.events, 2 * days.offsets
-        events = self._events
-        self._is_rental = events["rental"] == NOWHERE
-        # A return has no outcome if it never happened, and another station's if it was turned away.
-        turned_away = (events["outcome"] != NOWHERE) & (events["outcome"] != events["station"])
-        self._is_lost = np.where(self._is_rental, events["outcome"] == NOWHERE, turned_away)
+        self._city, self._openings, decisions = instance.city, simulator.openings, trace.rows()
+        self._changes, self._lost = stock_changes(simulator), lost_riders(simulator)
+        self._journeys = Journeys(instance, simulator, decisions)
+        self._trucks = len(instance.trucks) * policy.moves_trucks
+        # About how many entries a day's replay has.
+        self.size = (len(self._changes) + 2 * len(decisions)) / len(days) + self.result.bikes_moved.mean()
 
-    def losses(self, bin_minutes: float) -> dict[str, Any]:
-        """Daily means of lost rentals and returns, by station and by time of day."""
-        city, days = self._city, len(self.result.days)
-        bins = int(np.ceil((city.end - city.start) / bin_minutes))
+    def losses(self, chosen: np.ndarray, bin_minutes: float) -> dict[str, Any]:
+        """Means of lost rentals and returns, by station and by time of day, over a mask [D] of days."""
+        city, days = self._city, chosen.sum()
+        bins = period_count(city.start, city.end, bin_minutes)
         means = {}
-        for kind, chosen in (("rentals", self._is_rental), ("returns", ~self._is_rental)):
-            lost = self._events[self._is_lost & chosen]
-            period = ((lost["minute"] - city.start) // bin_minutes).astype(int)
-            means[kind] = {
-                "byStation": _rounded(np.bincount(lost["station"], minlength=len(city.capacity)) / days, 3),
-                "byTime": _rounded(np.bincount(period, minlength=bins) / days, 3),
+        for name, kind in (("rentals", Happening.RENTAL), ("returns", Happening.RETURN)):
+            lost = self._lost[(self._lost["kind"] == kind) & chosen[self._lost["day"]]]
+            period = np.minimum((lost["minute"] - city.start) // bin_minutes, bins - 1).astype(int)
+            means[name] = {
+                "byStation": rounded(np.bincount(lost["station"], minlength=len(city.capacity)) / days, 3),
+                "byTime": rounded(np.bincount(period, minlength=bins) / days, 3),
             }
-        return means
+        return {"lost": float(self.result.lost_demand[chosen].mean()), **means}
 
     def replay(self, day: int) -> dict[str, Any]:
-        """Every change of a stock and every loss by time, and each truck's stops."""
-        rows = slice(self._offsets[day], self._offsets[day + 1])
-        events, is_rental, is_lost = self._events[rows], self._is_rental[rows], self._is_lost[rows]
-        served = events["outcome"] != NOWHERE
-        changes = [(events["minute"][served], events["outcome"][served], np.where(is_rental[served], -1, 1))]
-        trucks = [self._stops(day, truck) for truck in range(len(self._instance.trucks))]
-        for stop in (stop for stops in trucks for stop in stops):
-            count = abs(stop["bikes"])
-            minutes = stop["from"] + self._city.handling * np.arange(1, count + 1)
-            changes.append(
-                (minutes, np.full(count, stop["station"]), np.full(count, -np.sign(stop["bikes"])))
-            )
+        """The first stocks, every change of one and every loss by time, and the work of the trucks."""
+        city, others, lost = self._city, on_day(self._changes, day), on_day(self._lost, day)
+        journeys = [self._journeys.legs(day, truck) for truck in range(self._trucks)]
+        changes = [(others["minute"], others["station"], others["step"])]
+        changes += [single_bikes(legs, city.handling) for legs in journeys]
         minute, station, step = (np.concatenate(column) for column in zip(*changes, strict=True))
         order = np.argsort(minute, kind="stable")
+        order = order[(minute[order] >= city.start) & (minute[order] < city.end)]  # a stop may pass midnight
+        moves = others[others["kind"] == Happening.OPERATOR_MOVE]
         return {
-            "changes": {
-                "minute": _rounded(minute[order], 2),
-                "station": station[order].tolist(),
-                "step": step[order].tolist(),
-            },
-            "losses": {
-                "minute": _rounded(events["minute"][is_lost], 2),
-                "station": events["station"][is_lost].tolist(),
-                "isRental": is_rental[is_lost].astype(int).tolist(),
-            },
-            "trucks": trucks,
+            "opening": self._openings[day].tolist(),
+            "changes": _columns(minute=minute[order], station=station[order], step=step[order]),
+            "losses": _columns(
+                minute=lost["minute"],
+                station=lost["station"],
+                isRental=(lost["kind"] == Happening.RENTAL).astype(int),
+            ),
+            "moves": _columns(minute=moves["minute"], station=moves["station"], step=moves["step"]),
+            "trucks": [
+                {
+                    "shifts": self._journeys.shifts(day, truck),
+                    "legs": _columns(**{name: legs[name] for name in legs.dtype.names or ()}),
+                }
+                for truck, legs in enumerate(journeys)
+            ],
         }
 
-    def _stops(self, day: int, truck: int) -> list[dict[str, Any]]:
-        """Each has its station, the minutes of arriving and leaving, the load before, and the bikes moved."""
-        city, first = self._city, self._instance.trucks[truck]
-        rows = self._decisions[(self._decisions["day"] == day) & (self._decisions["truck"] == truck)]
-        station, arrival, load = self._instance.station_ids.get_loc(first.station_id), city.start, first.load
-        stops = []
-        for drive in rows[rows["deed"] == Deed.DRIVE]:
-            stops.append((station, arrival, drive["minute"], load, drive["load"] - load))
-            arrival = drive["minute"] + city.minutes[station, drive["station"]]
-            station, load = drive["station"], drive["load"]
-        stops.append((station, arrival, max(arrival, city.end), load, self._last_loads[day, truck] - load))
-        return [
-            {
-                "station": int(at),
-                "from": round(came, 3),
-                "to": round(left, 3),
-                "load": int(had),
-                "bikes": int(moved),
-            }
-            for at, came, left, had, moved in stops
-        ]
 
-
-def _rounded(values: np.ndarray, digits: int) -> list[float]:
+def rounded(values: np.ndarray, digits: int) -> list[float]:
     return np.round(values, digits).tolist()
+
+
+def _columns(**columns: np.ndarray) -> dict[str, list[float]]:
+    return {name: rounded(values, 2) for name, values in columns.items()}

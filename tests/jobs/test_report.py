@@ -2,35 +2,59 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
 from bikeshare_env import baseline
-from bikeshare_env.evaluation import play
-from bikeshare_env.simulator import Simulator
+from bikeshare_env.evaluation import play, simulator_for
+from bikeshare_env.policies.simple import Operator
+from bikeshare_env.simulator.batch import Deed
 from jobs.report.page import write_report
 from jobs.report.playback import Playback
+from tests.logged import whole_days
 from tests.processes import needs_isolation
 from tests.support import Haphazard
 
 MARKUP = '</script><img src=x onerror="window.broken=1"><!--/*SCRIPT*/'
 
 
-def test_a_replay_ends_with_the_simulators_stocks_loads_and_losses(town):
-    days = town.days("test").take([0, 1, 2])
-    playback, simulator = Playback(town, Haphazard(), days), Simulator(town, days)
-    result = play(simulator, Haphazard())
-    for day in range(3):
-        replay, stock = playback.replay(day), town.stations["initial_bikes"].to_numpy(copy=True)
+@pytest.mark.parametrize("case", ["morning", "whole days", "operator"])
+def test_a_replay_ends_with_the_simulators_stocks_loads_and_losses(town, case):
+    city = town if case == "morning" else whole_days()
+    days, policy = city.days("test").take(range(8)), Operator if case == "operator" else Haphazard
+    playback, simulator = Playback(city, policy(), days), simulator_for(city, policy(), days)
+    result = play(simulator, policy())
+    for day, episode in enumerate(days.episode_of_day):
+        replay, is_last = playback.replay(day), day + 1 in days.episode_offsets
+        stock = np.array(replay["opening"])
         np.add.at(stock, replay["changes"]["station"], replay["changes"]["step"])
-        assert stock.tolist() == simulator.state.stock[day].tolist()
+        assert (stock == (simulator.state.stock[episode] if is_last else simulator.openings[day + 1])).all()
         assert len(replay["losses"]["minute"]) == result.lost_demand[day]
-        assert (
-            sum(abs(stop["bikes"]) for stops in replay["trucks"] for stop in stops) == result.bikes_moved[day]
-        )
-    losses = playback.losses(15)
-    assert sum(losses["returns"]["byStation"]) == pytest.approx(result.lost_returns.mean(), abs=0.01)
-    assert sum(losses["rentals"]["byTime"]) == pytest.approx(result.lost_rentals.mean(), abs=0.01)
+        on_duty = sum(end - start for truck in replay["trucks"] for start, end in truck["shifts"])
+        assert on_duty / 60 == pytest.approx(result.truck_hours[day])
+        if case == "operator":
+            assert np.abs(replay["moves"]["step"]).sum() == result.bikes_moved[day] > 0
+        elif is_last:
+            loads = [truck["legs"]["load"][-1] + truck["legs"]["bikes"][-1] for truck in replay["trucks"]]
+            assert loads == simulator.state.trucks["load"][episode].tolist()
+    chosen = np.arange(8) % 3 == 0
+    losses = playback.losses(chosen, 15)
+    assert sum(losses["returns"]["byStation"]) == pytest.approx(result.lost_returns[chosen].mean(), abs=0.01)
+    assert sum(losses["rentals"]["byTime"]) == pytest.approx(result.lost_rentals[chosen].mean(), abs=0.05)
+
+
+def test_a_night_shift_shows_on_both_its_days_with_its_break_and_its_drive_home():
+    city = whole_days()
+    night = Playback(city, baseline("greedy", city), city.days("test")).replay(1)["trucks"][1]
+    legs = pd.DataFrame(night["legs"])
+    assert night["shifts"] == [(0, 120), (1200, 1440)]
+    assert (legs["start"].to_numpy()[1:] >= legs["end"].to_numpy()[:-1] - 0.011).all()
+    pause = legs[legs["deed"] == Deed.BREAK].iloc[0]
+    assert pause["start"] >= -15 and pause["end"] - pause["start"] == pytest.approx(30, abs=0.011)
+    last = legs[legs["start"] < 1200].iloc[-1]
+    assert (last["deed"], city.place_ids[int(last["place"])]) == (Deed.DRIVE, "yard")
+    assert last["start"] < last["end"] <= 120
 
 
 @needs_isolation
@@ -52,7 +76,7 @@ def test_the_page_works_offline_and_shows_names_as_text(town, tmp_path):
         assert MARKUP in page.inner_text(".worst >> nth=0")
         assert (page.locator("img").count(), page.evaluate("window.broken")) == (0, None)
 
-        canvas = page.locator("#replay canvas").last
+        canvas = page.locator("#replay .map canvas").last
         opening = canvas.screenshot()
         page.click("#play")
         page.locator("#clock", has_text="07:00").wait_for(state="detached")

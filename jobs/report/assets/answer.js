@@ -4,16 +4,19 @@
   const first = data.policies[0];
   document.title = `${data.name}: rebalancing report`;
   byId("about").textContent =
-    `${data.name} · ${fixed(stations.id.length, 0)} stations · ${data.truckCapacity.length} trucks · ` +
-    `${clock(data.start)} to ${clock(data.end)} · ${data.days} ${data.split} days of about ${fixed(data.tripsADay, 0)} trips`;
+    `${data.name} · ${counted(stations.length, "station")} · ${counted(data.trucks.length, "truck")} · ` +
+    `${span(data.start, data.end)} · ${counted(data.days, `${data.split} day`)} of about ${fixed(data.tripsADay, 0)} trips · ` +
+    `${data.demand.kind} demand`;
+  keepIf("unbroken", data.unbroken);
+  keepIf("operator", data.policies.some((policy) => policy.isOperator));
+  for (const kind of ["true", "recorded", "corrected"]) keepIf(kind, data.demand.kind === kind);
 
   const saved = 1 - best.lost.mean / first.lost.mean;
   const comparison = best === first ? "" : `, ${fixed(Math.floor(100 * saved), 0)}% fewer than ${first.name}`;
   const doubt = best !== first && best.difference.high >= 0 ? " That gap could be chance." : "";
-  byId("headline").textContent =
-    `${best.name} loses ${fixed(best.lost.mean)} riders a day${comparison}, and drives ${fixed(best.km.mean, 0)} km.${doubt}`;
+  const effort = best.isOperator ? `moves ${fixed(best.means.bikes_moved, 0)} bikes` : `drives ${fixed(best.km.mean, 0)} km`;
+  byId("headline").textContent = `${best.name} loses ${fixed(best.lost.mean)} riders a day${comparison}, and ${effort}.${doubt}`;
 
-  const signed = (value) => (value < 0 ? "−" : "+") + fixed(Math.abs(value));
   const withInterval = ({ mean, low, high }, show) =>
     element("td", {}, show(mean), element("div", { className: "quiet" }, `${show(low)} to ${show(high)}`));
   const most = largest(data.policies.map((policy) => policy.lost.high));
@@ -27,7 +30,9 @@
     return element("td", { className: "plot" }, element("div", { className: "track" }, bar, whisker));
   }
 
-  const headings = ["Policy", "Lost demand", "", `Against ${first.name}`, "km", "Lost rentals", "Lost returns", "Bikes moved"];
+  const headings = [
+    "Policy", "Lost demand", "", `Against ${first.name}`, "Lost rentals", "Lost returns", "km", "Bikes moved", "Truck-hours",
+  ];
   byId("scores").append(tableRow("th", headings));
   for (const policy of data.policies) {
     const row = tableRow("td", [
@@ -35,10 +40,11 @@
       withInterval(policy.lost, (value) => fixed(value)),
       plot(policy.lost),
       policy === first ? "" : withInterval(policy.difference, signed),
-      withInterval(policy.km, (value) => fixed(value, 0)),
       fixed(policy.means.lost_rentals),
       fixed(policy.means.lost_returns),
+      policy.isOperator ? "unknown" : withInterval(policy.km, (value) => fixed(value, 0)),
       fixed(policy.means.bikes_moved, 0),
+      policy.isOperator ? "unknown" : fixed(policy.means.truck_hours),
     ]);
     row.className = policy === best ? "best" : "";
     byId("scores").append(row);

@@ -1,8 +1,8 @@
 // A map of the stations that can be moved and zoomed. Maps with the same view move together.
 
 const extent = (values) => [-largest(values.map((value) => -value)), largest(values)];
-const [WEST, EAST] = extent(stations.x);
-const [SOUTH, NORTH] = extent(stations.y);
+const [WEST, EAST] = extent(places.x);
+const [SOUTH, NORTH] = extent(places.y);
 const newView = () => ({ zoom: 1, x: (WEST + EAST) / 2, y: (SOUTH + NORTH) / 2 });
 
 class StationMap {
@@ -19,14 +19,15 @@ class StationMap {
     ];
     holder.append(element("div", { className: "map" }, this.canvas, element("div", { className: "zoom" }, ...buttons)));
 
-    this.canvas.onpointerleave = () => { byId("tip").hidden = true; };
+    this.canvas.onpointerleave = hideTip;
+    this.canvas.onpointerdown = (event) => this.describeNearest(event, describe);
     this.canvas.onpointermove = (event) => {
       if (event.buttons) {
         view.x -= event.movementX / this.scale;
         view.y += event.movementY / this.scale;
         redraw();
       }
-      this.showTip(event, describe);
+      this.describeNearest(event, describe);
     };
   }
 
@@ -37,16 +38,17 @@ class StationMap {
     this.height = this.canvas.clientHeight;
     const fit = Math.min((this.width - 70) / (EAST - WEST + 0.01), (this.height - 70) / (NORTH - SOUTH + 0.01));
     this.scale = fit * this.view.zoom;
-    const room = Math.sqrt((this.width * this.height * this.view.zoom) / stations.id.length);
+    const room = Math.sqrt((this.width * this.height * this.view.zoom) / stations.length);
     this.radius = Math.min(Math.max(room / 7, 2), 9);
     this.drawScale(context);
+    for (const depot of depots) house(context, ...this.place(depot), Math.max(this.radius, 6));
     return context;
   }
 
-  place(station) {
+  place(index) {
     return [
-      this.width / 2 + (stations.x[station] - this.view.x) * this.scale,
-      this.height / 2 - (stations.y[station] - this.view.y) * this.scale,
+      this.width / 2 + (places.x[index] - this.view.x) * this.scale,
+      this.height / 2 - (places.y[index] - this.view.y) * this.scale,
     ];
   }
 
@@ -58,21 +60,25 @@ class StationMap {
     context.fillText(`${km} km`, 12, this.height - 17);
   }
 
-  showTip(event, describe) {
+  describeNearest(event, describe) {
     let nearest = -1;
     let least = 16;
-    stations.id.forEach((_, station) => {
-      const [x, y] = this.place(station);
+    places.id.forEach((_, index) => {
+      const [x, y] = this.place(index);
       const distance = Math.hypot(x - event.offsetX, y - event.offsetY);
-      if (distance < least) [nearest, least] = [station, distance];
+      if (distance < least) [nearest, least] = [index, distance];
     });
-    const tip = byId("tip");
-    tip.hidden = nearest < 0;
-    if (tip.hidden) return;
-    tip.textContent = `${stations.name[nearest]} (${stations.id[nearest]})\n${describe(nearest)}`;
-    tip.style.left = `${Math.min(event.clientX + 14, window.innerWidth - tip.offsetWidth - 20)}px`;
-    tip.style.top = `${event.clientY + 14}px`;
+    if (nearest < 0) showTip(event, "");
+    else if (nearest >= stations.length) showTip(event, `Depot ${places.name[nearest]}`);
+    else showTip(event, `${places.name[nearest]} (${places.id[nearest]})\n${describe(nearest)}`);
   }
+}
+
+function house(context, x, y, size) {
+  const [left, right, eaves, floor] = [x - size, x + size, y - 0.2 * size, y + size];
+  const shape = new Path2D(`M${left} ${floor} V${eaves} L${x} ${y - 1.2 * size} L${right} ${eaves} V${floor} Z`);
+  context.fillStyle = COLOUR.crew;
+  context.fill(shape);
 }
 
 function circle(context, x, y, radius) {
@@ -93,4 +99,9 @@ function triangle(context, x, y, size, kind) {
   context.strokeStyle = "#fff";
   context.lineWidth = 0.8;
   context.stroke();
+}
+
+function cross(context, x, y, size) {
+  Object.assign(context, { strokeStyle: COLOUR.quiet, lineWidth: Math.max(size / 3, 1) });
+  context.stroke(new Path2D(`M${x - size} ${y - size} l${2 * size} ${2 * size} m0 ${-2 * size} l${-2 * size} ${2 * size}`));
 }

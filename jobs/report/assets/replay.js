@@ -1,37 +1,55 @@
 // One day on the map, for two policies at once.
 
 (() => {
-  const RING_MINUTES = 8;
+  const MOST_STACKED = 3;
+  const pace = Math.max(Math.sqrt((data.end - data.start) / 240), 1); // a long day plays faster
+  const fadeMinutes = 8 * pace;
   const view = newView();
   const panels = policyPanels(byId("replay-panels"), draw);
   const [slider, playButton, daySelect] = [byId("time"), byId("play"), byId("day")];
   Object.assign(slider, { min: data.start, max: data.end, value: data.start, oninput: draw });
-  daySelect.append(...data.replayDays.map(({ name, note }, day) => new Option(note ? `${name}, ${note}` : name, day)));
+  daySelect.append(...data.replayDays.map(({ label }, day) => new Option(label, day)));
   daySelect.onchange = draw;
+  const trucks = data.policies.flatMap((policy) => policy.replays.flatMap((replay) => replay.trucks));
+  keepIf("trucks", trucks.length);
+  keepIf("breaks", trucks.some(({ legs }) => legs.deed.includes(DEED.pause)));
+  keepIf("outages", data.replayDays.some((day) => day.outages.length));
+  let closed = new Set();
 
   for (const panel of panels) {
     panel.map = new StationMap(panel.root, view, draw, (station) => {
-      return `${panel.stock[station]} bikes in ${stations.capacity[station]} docks`;
+      return `${panel.stock[station]} bikes in ${places.capacity[station]} docks${closed.has(station) ? ", out of service" : ""}`;
+    });
+    panel.timeline = new Timeline(panel.root, (minute) => {
+      slider.value = minute;
+      draw();
     });
   }
 
   function draw() {
     const now = Number(slider.value);
-    byId("clock").textContent = clock(now);
+    byId("clock").textContent = now === 1440 ? "24:00" : clock(now);
+    const isOn = ([, start, end]) => start <= now && (now < end || end >= data.end);
+    closed = new Set(data.replayDays[daySelect.value].outages.filter(isOn).map(([station]) => station));
+    const mostLost = largest(panels.flatMap((panel) => lossesByPeriod(panel.policy.replays[daySelect.value]).all));
     for (const panel of panels) {
-      const { changes, losses, trucks } = panel.policy.replays[daySelect.value];
-      panel.stock = [...stations.bikes];
+      const replay = panel.policy.replays[daySelect.value];
+      const { opening, changes, losses, moves } = replay;
+      panel.stock = [...opening];
       for (let row = 0; changes.minute[row] <= now; row++) panel.stock[changes.station[row]] += changes.step[row];
       const context = panel.map.begin();
       panel.stock.forEach((bikes, station) => drawStation(context, panel.map, station, bikes));
       panel.tally.textContent = `${drawLosses(context, panel.map, losses, now)} lost so far`;
-      for (const stops of trucks) drawTruck(context, panel.map, stops, now);
+      drawTrucks(context, panel.map, replay.trucks, now);
+      drawMoves(context, panel.map, moves, now);
+      panel.timeline.draw(replay, mostLost, now);
     }
   }
 
   function drawStation(context, map, station, bikes) {
     const [x, y] = map.place(station);
-    const fill = bikes / stations.capacity[station];
+    if (closed.has(station)) return cross(context, x, y, 0.7 * map.radius);
+    const fill = bikes / places.capacity[station];
     if (fill <= 0 || fill >= 1) return triangle(context, x, y, 1.25 * map.radius, fill <= 0 ? "rental" : "return");
     circle(context, x, y, map.radius);
     Object.assign(context, { fillStyle: "#fff", strokeStyle: "#66727f", lineWidth: map.radius > 4 ? 1 : 0.5 });
@@ -48,7 +66,7 @@
   function drawLosses(context, map, losses, now) {
     let row = 0;
     for (; losses.minute[row] <= now; row++) {
-      const age = (now - losses.minute[row]) / RING_MINUTES;
+      const age = (now - losses.minute[row]) / fadeMinutes;
       if (age >= 1) continue;
       circle(context, ...map.place(losses.station[row]), map.radius * (1.6 + 2.2 * age));
       const strokeStyle = losses.isRental[row] ? COLOUR.rental : COLOUR.return;
@@ -59,29 +77,52 @@
     return row;
   }
 
-  function drawTruck(context, map, stops, now) {
-    const at = Math.max(stops.findLastIndex((stop) => stop.from <= now), 0);
-    const [stop, next] = [stops[at], stops[at + 1]];
-    const handled = data.handling ? Math.floor((now - stop.from) / data.handling) : Infinity;
-    const load = stop.load + Math.sign(stop.bikes) * Math.min(Math.abs(stop.bikes), handled);
-    let [x, y] = map.place(stop.station);
-    if (next && now > stop.to) {
-      const [toX, toY] = map.place(next.station);
-      const share = (now - stop.to) / (next.from - stop.to);
-      [x, y] = [x + share * (toX - x), y + share * (toY - y)];
-      Object.assign(context, { strokeStyle: COLOUR.ink, lineWidth: 1.2 });
-      context.setLineDash([3, 4]);
-      context.stroke(new Path2D(`M${x} ${y} L${toX} ${toY}`));
-      context.setLineDash([]);
+  // Trucks that stand at one place are stacked, up to a few.
+  function drawTrucks(context, map, trucks, now) {
+    const parked = new Map();
+    const states = trucks.map((truck) => truckAt(truck, now));
+    for (const { origin, place, driven, load, onDuty, onBreak } of states.sort((one, other) => one.onDuty - other.onDuty)) {
+      let [x, y] = map.place(place);
+      let rank = 0;
+      if (driven < 1) {
+        const [[fromX, fromY], to] = [map.place(origin), `${x} ${y}`];
+        [x, y] = [fromX + driven * (x - fromX), fromY + driven * (y - fromY)];
+        Object.assign(context, { strokeStyle: COLOUR.ink, lineWidth: 1.2 });
+        context.setLineDash([3, 4]);
+        context.stroke(new Path2D(`M${x} ${y} L${to}`));
+        context.setLineDash([]);
+      } else {
+        rank = parked.get(place) ?? 0;
+        parked.set(place, Math.min(rank + 1, MOST_STACKED));
+      }
+      const [ground, ink] = onBreak ? [COLOUR.pause, COLOUR.ink] : onDuty ? [COLOUR.ink, "#fff"] : ["#fff", COLOUR.quiet];
+      if (onDuty || rank < MOST_STACKED) drawBadge(context, map, [x, y], load, { ground, ink, rank });
     }
+  }
+
+  function drawMoves(context, map, moves, now) {
+    const recent = new Map();
+    for (let row = 0; moves.minute[row] <= now; row++) {
+      const station = moves.station[row];
+      if (now - moves.minute[row] < 2 * fadeMinutes) recent.set(station, (recent.get(station) ?? 0) + moves.step[row]);
+    }
+    for (const [station, step] of recent) {
+      if (step) drawBadge(context, map, map.place(station), signed(step, 0), { ground: COLOUR.crew, ink: "#fff", rank: 0 });
+    }
+  }
+
+  function drawBadge(context, map, [x, y], text, { ground, ink, rank }) {
     const size = map.radius > 5 ? 1 : 0.72;
-    y -= map.radius + 7 * size; // above the station, so that both show
+    y -= map.radius + (7 + 17 * rank) * size; // above the station, so that both show
+    Object.assign(context, { textAlign: "center", font: `700 ${11 * size}px system-ui, sans-serif` });
+    const width = Math.max(24 * size, context.measureText(text).width + 6);
     context.beginPath();
-    context.roundRect(x - 12 * size, y - 8 * size, 24 * size, 16 * size, 4);
-    context.fillStyle = COLOUR.ink;
+    context.roundRect(x - width / 2, y - 8 * size, width, 16 * size, 4);
+    Object.assign(context, { fillStyle: ground, strokeStyle: ink, lineWidth: 0.8 });
     context.fill();
-    Object.assign(context, { fillStyle: "#fff", textAlign: "center", font: `700 ${11 * size}px system-ui, sans-serif` });
-    context.fillText(load, x, y + 4 * size);
+    context.stroke();
+    context.fillStyle = ink;
+    context.fillText(text, x, y + 4 * size);
   }
 
   let frame = null;
@@ -93,7 +134,7 @@
     const advance = () => {
       const seconds = Math.min((performance.now() - before) / 1000, 0.25);
       before = performance.now();
-      slider.value = Number(slider.value) + seconds * byId("speed").value;
+      slider.value = Number(slider.value) + seconds * pace * byId("speed").value;
       draw();
       if (Number(slider.value) >= data.end) setPlaying(false);
       else frame = requestAnimationFrame(advance);

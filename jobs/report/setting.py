@@ -1,0 +1,64 @@
+"""What the page needs to know of the instance and its days, whatever the policies do."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from bikeshare_env.evaluation.outcomes import on_day
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.synthetic import RECIPES
+from bikeshare_env.simulator import timetable
+from jobs.report.playback import rounded
+
+_KM_PER_DEGREE = 111.195
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def places(instance: Instance) -> dict[str, Any]:
+    """The stations and then the depots, in km east and north of the middle. Only stations have a capacity."""
+    depots = np.array([(depot.lat, depot.lon) for depot in instance.depots]).reshape(-1, 2)
+    lat, lon = np.concatenate([instance.stations[["lat", "lon"]].to_numpy(float), depots]).T
+    return {
+        "id": instance.place_ids,
+        "name": [*instance.station_names, *(depot.depot_id for depot in instance.depots)],
+        "x": rounded((lon - lon.mean()) * _KM_PER_DEGREE * np.cos(np.radians(lat.mean())), 3),
+        "y": rounded((lat - lat.mean()) * _KM_PER_DEGREE, 3),
+        "capacity": instance.capacity.tolist(),
+    }
+
+
+def kinds_of_day(instance: Instance, days: Days) -> dict[str, np.ndarray]:
+    """A mask [D] for all days and, if there are both kinds, one for each."""
+    weekend, kinds = days.calendar["weekend"], {"All days": np.ones(len(days), bool)}
+    if weekend.any() and not weekend.all():
+        kinds |= {"Weekdays": ~weekend, "Weekends and holidays" if instance.holidays else "Weekends": weekend}
+    return kinds
+
+
+def usual_shifts(instance: Instance, days: Days, chosen: np.ndarray) -> list[list[float]]:
+    """When trucks are on duty on a chosen day, among days of its kind. None, if no truck has shifts."""
+    weekend = days.calendar["weekend"][chosen]
+    if weekend.any() != weekend.all() or not any(truck.shifts for truck in instance.trucks):
+        return []
+    city = instance.city
+    duties = timetable.roster(city, weekend[:1].repeat(1 + city.carry_over)).ravel()
+    spans = np.stack([duties["start"], duties["end"]], axis=1) - DAY_MINUTES * city.carry_over
+    spans = np.unique(spans.clip(city.start, city.end), axis=0)
+    return spans[spans[:, 0] < spans[:, 1]].tolist()
+
+
+def replayed_day(instance: Instance, days: Days, day: int, note: str) -> dict[str, Any]:
+    """Its label, and the times at which stations are out of service."""
+    label = days.names[day]
+    if instance.has_calendar:
+        weekday = _WEEKDAYS[date.fromisoformat(label).weekday()]
+        label = f"{weekday} {label}" + " (holiday)" * (label in instance.holidays)
+    outages = [] if days.outages is None else on_day(days.outages, day)[["station", "start", "end"]].tolist()
+    return {"label": f"{label}, {note}" if note else label, "outages": outages}
+
+
+def demand(instance: Instance) -> dict[str, Any]:
+    return {"kind": "true" if instance.name in RECIPES and instance.status is None else "recorded"}
