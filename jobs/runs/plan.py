@@ -13,7 +13,7 @@ from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
 from jobs.runs.storage import Keyring
-from rllib_configs.config import MACHINE_SETTINGS, Config
+from rllib_configs.config import FINE_TUNING_SETTINGS, MACHINE_SETTINGS, Config
 from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
     start = ExportedPolicy.load(Path(config.start_from))
     start.require_fit(instance)
     for key, value in start.model:
-        if key != "km_price" and getattr(config, key) != value:
+        if key not in FINE_TUNING_SETTINGS and getattr(config, key) != value:
             raise InputError(
                 f"Cannot start from {config.start_from}: it has {key}={value}, not {getattr(config, key)}."
             )

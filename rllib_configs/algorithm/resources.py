@@ -27,7 +27,8 @@ class Resources:
 
     def remote_bundles(self) -> list[Bundle]:
         """In RLlib's order: the runners, then the learners."""
-        return [{"CPU": 1.0}] * self.runners + [{"GPU" if self.gpu else "CPU": 1.0}] * self.learners
+        kinds = ["CPU"] * self.runners + ["GPU" if self.gpu else "CPU"] * self.learners
+        return [{kind: 1.0} for kind in kinds]
 
 
 def plan_resources(config: Config, note: Note = warnings.warn) -> Resources:
