@@ -33,6 +33,8 @@ def draw_figures(rows: list[Row], folder: Path) -> None:
         panels["fleet"] = partial(_trade_off, "trucks", lambda row: row.trial.trucks)
     if len({row.trial.km_price for row in rows if row.trial.config}) > 1:
         panels["distance"] = partial(_trade_off, "km a day", lambda row: row.mean("km"))
+    if len({row.trial.bike_price for row in rows if row.trial.config}) > 1:
+        panels["bikes_moved"] = partial(_trade_off, "bikes moved a day", lambda row: row.mean("bikes_moved"))
     if compares_fleets(rows):
         panels["shifts"] = _shifts
     instances = list(dict.fromkeys(row.trial.instance for row in rows))

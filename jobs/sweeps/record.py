@@ -33,6 +33,7 @@ class Trial(BaseModel):
     trucks: int | None
     km_price: float
     config: Config | None
+    bike_price: float = 0.0
     fleet: str | None = None  # a key of the record's `fleets`
 
     @property

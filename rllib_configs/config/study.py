@@ -16,7 +16,7 @@ from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_setting
 
 BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parents[1] / "sweeps").glob("*.yaml"))}
 MAX_TRIALS = 2_000
-PRICES = ("km_price",)
+PRICES = ("km_price", "bike_price")
 CIRCUMSTANCES = ("trucks", "fleet", *PRICES)  # they change the problem, so baselines and comparisons follow
 
 

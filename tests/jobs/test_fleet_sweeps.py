@@ -75,6 +75,14 @@ def test_fleets_give_one_table_and_one_picture(planned, capsys, monkeypatch):
     assert "…" not in shown
 
 
+def test_lookahead_is_played_at_each_price_of_a_bike(planned):
+    plan = planned("baselines: [greedy, lookahead]\ngrid: {bike_price: [0, 0.5]}")
+    assert [trial.config.bike_price for trial in plan.record.trials if trial.config] == [0, 0.5]
+    moved = summary_of(with_baselines_played(plan)).bikes_moved
+    assert len(moved) == 3
+    assert moved["lookahead, bike_price=0.5"] < moved["lookahead, bike_price=0.0"]
+
+
 def test_the_record_carries_the_fleets_to_a_cluster(planned, town):
     plan = planned(fleets=["early", "both"])
     plan.folder.write(plan.record)
