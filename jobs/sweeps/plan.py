@@ -164,9 +164,13 @@ def _require_same(
 
 
 def _continued(stored: list[Trial], asked: list[Trial]) -> list[Trial]:
+    """A new seed gets the settings of the earlier ones, since a preset may have changed meanwhile."""
     trials = {trial.name: trial for trial in stored}
+    configs = {(trial.instance, trial.label): trial.config for trial in stored}
     for trial in asked:
         kept = trials.setdefault(trial.name, trial)
-        if kept.config and trial.config:
-            kept.config = kept.config.model_copy(update=trial.config.model_dump(include=MACHINE_SETTINGS))
+        if trial.config and (earlier := configs.get((trial.instance, trial.label))):
+            kept.config = earlier.model_copy(
+                update=trial.config.model_dump(include={"seed", *MACHINE_SETTINGS})
+            )
     return list(trials.values())

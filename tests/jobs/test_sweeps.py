@@ -88,6 +88,18 @@ def test_a_resumed_sweep_keeps_its_flags_and_may_gain_seeds(planned):
         planned("seeds: 1", resume=True, settings={"steps": 600})
 
 
+def test_new_seeds_are_like_the_first_though_the_preset_has_changed(planned, tmp_path):
+    (tmp_path / "mine.yaml").write_text("gamma: 0.5")
+    first = planned("preset: mine.yaml", seeds=1)
+    first.folder.write(first.record)
+    (tmp_path / "mine.yaml").write_text("gamma: 0.9")
+    more = planned("preset: mine.yaml", resume=True, seeds=2, settings={"runners": 1}).record.trials
+    assert [(one.config.seed, one.config.gamma, one.config.runners) for one in more] == [
+        (0, 0.5, 1),
+        (1, 0.5, 1),
+    ]
+
+
 def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path, bucket):
     variants = 'variants: {"=calm": {}, wild: {learning_rate: 1e30}}\nbaselines: [static, greedy]\n'
     (tmp_path / "study.yaml").write_text(SMALL + variants)
