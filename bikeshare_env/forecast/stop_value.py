@@ -33,6 +33,7 @@ class Parameters(NamedTuple):
     pull: float = 0.03  # toward a half-loaded truck
     trust: float = 1.0  # in what today's riders foretell
     # The rest are tuned only where there is a calendar.
+    demand: float = 1.0  # scales the forecast, since busy days lose the most
     rush: float = 1.0  # scales what the discount takes off in the busiest hour
     night: float = 0.02  # and when no truck is on duty
     overhead: float = 0.0  # minutes added to every stop, which favours large gains over near ones
@@ -56,7 +57,7 @@ class StopModel(NamedTuple):
         prices: Prices = FREE,
         past_midnight: bool = True,
     ) -> "StopModel":
-        rentals, returns = flows.rates()
+        rentals, returns = (parameters.demand * rate for rate in flows.rates())
         extra = (parameters.churn - 1) * np.minimum(rentals, returns)
         discount = discounts(
             city,

@@ -30,8 +30,19 @@ _SPREAD = {
     "pull": 0.9,
     "trust": 0.3,
 }
-_CALENDAR_SPREAD = _SPREAD | {"trust": 0.6, "rush": 0.6, "night": 0.9, "overhead": 0.9}
-_CALENDAR_START = Parameters(discount=0.96, handling_price=0.02, trust=0.7, night=0.05, overhead=3.0)
+_CALENDAR_SPREAD = _SPREAD | {"trust": 0.6, "demand": 0.2, "rush": 0.6, "night": 0.9, "overhead": 0.9}
+_CALENDAR_START = Parameters(
+    discount=0.97,
+    return_weight=1.0,
+    churn=2.0,
+    handling_price=0.015,
+    pull=0.15,
+    trust=0.5,
+    demand=1.2,
+    rush=0.5,
+    night=0.04,
+    overhead=1.0,
+)
 
 
 def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Lookahead:
@@ -44,7 +55,7 @@ def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bo
 def tuned_parameters(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Parameters:
     if not instance.trucks:
         return Parameters()
-    key = f"lookahead-2-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
+    key = f"lookahead-3-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
     return Parameters(*cached(key, lambda: list(_tune(instance, prices, past_midnight))))
 
 
