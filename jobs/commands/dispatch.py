@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import InstanceOption, JsonOption, KmPriceOption
+from jobs.commands.options import BikePriceOption, InstanceOption, JsonOption, KmPriceOption
 from jobs.terminal.console import results, warn
 
 
@@ -26,6 +26,7 @@ def dispatch(
         ),
     ] = None,
     km_price: KmPriceOption = 0.0,
+    bike_price: BikePriceOption = 0.0,
     as_json: JsonOption = False,
 ) -> None:
     """Say what each truck should do next, and why."""
@@ -46,7 +47,9 @@ def dispatch(
     snapshot = read_snapshot(area, feed, read_trucks(trucks, area.station_ids, area.depot_ids), at)
     if log is not None:
         snapshot = with_todays_riders(area, snapshot, log, feed)
-    moves = Dispatcher(area, load_policy(policy, city, km_price=km_price)).moves(snapshot)
+    moves = Dispatcher(area, load_policy(policy, city, km_price=km_price, bike_price=bike_price)).moves(
+        snapshot
+    )
     for warning in snapshot.warnings:
         warn(warning)
     if as_json:

@@ -11,7 +11,8 @@ import safetensors.numpy
 from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.city import SHIFT, City
+from bikeshare_env.instance.city import SHIFT, City, fleet_arrays
+from bikeshare_env.instance.fleet import Truck
 from bikeshare_env.support.files import write_text
 
 FORMAT = 2
@@ -72,13 +73,39 @@ class Area:
     @classmethod
     def load(cls, folder: Path) -> "Area":
         fields: dict[str, Any] = json.loads((folder / _WORDS).read_bytes())
-        if (version := fields.pop("format", None)) != FORMAT:
+        if (version := fields.pop("format", None)) not in (1, FORMAT):
             raise InputError(
-                f"{folder / _WORDS} has format {version}, and this release reads format {FORMAT}. A model "
-                "holds the code that reads it: serve it, or load it before importing `jobs`."
+                f"{folder / _WORDS} has format {version}, and this release reads formats 1 to {FORMAT}."
             )
         fields |= safetensors.numpy.load_file(folder / _ARRAYS)
+        if version == 1:
+            fields = _upgraded(fields)
         fields["city.shifts"] = fields["city.shifts"].view(SHIFT)
         city = City(*(fields.pop(f"city.{name}") for name in City._fields))
         flows = Flows(*(fields.pop(f"flows.{name}") for name in Flows._fields))
         return cls(**fields, city=city, flows=flows)
+
+
+def _upgraded(old: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew one kind of day, and trucks without names, shifts, depots or zones.
+
+    Its models hold their own code, but MLflow uses ours if `jobs` is already imported.
+    """
+    ids, trucks = old["station_ids"], [Truck(size, 0) for size in old["truck_capacity"]]
+    parts = old | fleet_arrays(trucks, {}, ids, len(ids), old["start"])
+    parts |= {
+        "km_home": np.zeros((0, len(ids))),
+        "minutes_home": np.zeros((0, len(ids))),
+        "carry_over": False,
+    }
+    parts |= {"weekends": np.zeros(1, bool), "first_bin": np.zeros((2, 2), np.int64)}
+    return {
+        **{name: old[name] for name in ("name", "timezone", "station_ids", "station_names")},
+        **{name: [] for name in ("depot_ids", "depot_minutes", "holidays")},
+        **{f"city.{name}": parts[name] for name in City._fields},
+        **{f"flows.{name}": parts[name] for name in Flows._fields},
+        "truck_names": [None] * len(trucks),
+        "truck_places": list(range(len(trucks))),
+        "has_fleet_rules": False,
+        "has_calendar": False,
+    }

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.days import is_weekend
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.readers.cells import shown
+from bikeshare_env.simulator.state import TURN
 from jobs.dispatch.area import Area
 
 STALE_AFTER = timedelta(minutes=10)
@@ -27,6 +30,15 @@ class Moment:
 
     def is_weekend(self, area: Area, days_later: int = 0) -> bool:
         return area.has_calendar and is_weekend(self.day + days_later * _ONE_DAY, area.holidays)
+
+    def turns(self, area: Area, minutes: np.ndarray) -> np.ndarray:
+        """TURN records for minutes on this day's clock. Where days carry over, they may pass midnight."""
+        days = (minutes // DAY_MINUTES).astype(int) * area.city.carry_over
+        turns = np.zeros(len(minutes), TURN)
+        turns["minute"], turns["midnight"] = minutes, days * DAY_MINUTES
+        for field, later in (("weekend", 0), ("weekend_next", 1)):
+            turns[field] = [self.is_weekend(area, day + later) for day in days.tolist()]
+        return turns
 
 
 def clock(minute: float) -> str:

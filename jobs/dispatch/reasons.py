@@ -4,8 +4,11 @@ from datetime import timedelta
 
 import numpy as np
 
+from bikeshare_env.forecast.discounts import cover
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
+from bikeshare_env.forecast.flows import position
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
+from bikeshare_env.instance.demand import period_count
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.rules import bikes_in_time
 from bikeshare_env.simulator.state import Activity, State
@@ -14,6 +17,7 @@ from jobs.dispatch.moment import clock
 from jobs.dispatch.scene import Scene, situation_of
 
 _WORTH_MENTIONING = 0.05  # riders
+_HOURS_THAT_COUNT = 4  # with a truck on duty, where days have no end
 _NEAR_THE_END = 45.0  # minutes of a shift, from which its end is mentioned
 _DEPOT_WORDS = ("yard", "depot", "garage", "base", "warehouse", "workshop")
 
@@ -21,12 +25,13 @@ _DEPOT_WORDS = ("yard", "depot", "garage", "base", "warehouse", "workshop")
 class Reasons:
     def __init__(self, area: Area) -> None:
         self._area = area
-        self._loss = loss_table(area.city.capacity, *area.flows.rates())
+        self._rates = area.flows.rates()
         self._inflow = area.flows.returned - area.flows.rented
+        self._covered = cover(area.city, area.flows) > 0
 
     def stop(self, scene: Scene, station: int, bikes: int, minute: float) -> str:
         """For bikes that a truck is to move now."""
-        stock, loss = scene.stock()[station], self._losses(station, minute)
+        stock, loss = scene.stock()[station], self._losses(scene, station, minute)
         saved = loss[stock] - loss[np.clip(stock - bikes, 0, len(loss) - 1)]
         what = f"{'Pick up' if bikes > 0 else 'Drop'} {_count(abs(bikes), 'bike')} at {self._name(station)}"
         if saved < _WORTH_MENTIONING:
@@ -38,8 +43,9 @@ class Reasons:
         drive, load = scene.city.minutes[state.here[0], station], state.load[0]
         arrival, capacity = state.turn["minute"][0] + drive, scene.city.truck_capacity[state.truck[0]]
         what, ending = f"drive {_minutes(drive)} to {self._name(station)}", self._deadline(state)
-        loss, now = self._losses(station, arrival), arrival - drive
-        change = self._inflow[self._period(arrival), station] - self._inflow[self._period(now), station]
+        loss, now = self._losses(scene, station, arrival), arrival - drive
+        leaving, arriving = (self._period(scene, minute) for minute in (now, arrival))
+        change = self._inflow[arriving, station] - self._inflow[leaving, station]
         stock = int(np.clip(round(scene.stock()[station] + change), 0, len(loss) - 1))
         after = np.arange(len(loss))
         within_reach = (after <= stock + load) & (after >= stock + load - capacity)
@@ -97,23 +103,44 @@ class Reasons:
 
     def _outlook(self, scene: Scene, station: int, bikes: int, minute: float) -> str:
         """When the usual flow would fill the station (for a pick-up) or empty it (for a drop)."""
-        period, filling = self._period(minute), bikes > 0
+        (period, last), filling = self._span(scene, station, minute), bikes > 0
         margin = scene.docks[station] - scene.bikes[station] if filling else scene.bikes[station]
         if margin <= 0:
             return f"it is {'full' if filling else 'empty'} now"
-        flow = (self._inflow[period:, station] - self._inflow[period, station]) * (1 if filling else -1)
+        flow = (self._inflow[period : last + 1, station] - self._inflow[period, station]) * (
+            1 if filling else -1
+        )
         if not len(beyond := np.flatnonzero(flow >= margin)):
             return f"it has {_count(margin, 'free dock' if filling else 'bike')} and may run out"
-        due = min(self._area.city.start + (period + beyond[0]) * BIN_MINUTES, self._area.city.end)
-        return f"due to {'fill up' if filling else 'run empty'} by {clock(due)}"
+        city = scene.city
+        due = minute - (minute - city.start) % BIN_MINUTES + beyond[0] * BIN_MINUTES
+        due = due if city.carry_over else min(due, city.end)
+        tomorrow = city.carry_over and due // DAY_MINUTES > scene.moment.minute // DAY_MINUTES
+        return (
+            f"due to {'fill up' if filling else 'run empty'} by {clock(due)}{' tomorrow' if tomorrow else ''}"
+        )
 
-    def _losses(self, station: int, minute: float) -> np.ndarray:
+    def _losses(self, scene: Scene, station: int, minute: float) -> np.ndarray:
         """The demand that a station is expected to lose from now on, for each stock."""
-        first = self._loss.first
-        return self._loss.values[self._period(minute), first[station] : first[station + 1]]
+        period, last = self._span(scene, station, minute)
+        rentals, returns = (rate[period:last, station, None].copy() for rate in self._rates)
+        return loss_table(scene.city.capacity[[station]], rentals, returns).values[0]
 
-    def _period(self, minute: float) -> int:
-        return min(int((minute - self._area.city.start) // BIN_MINUTES), len(self._inflow) - 1)
+    def _span(self, scene: Scene, station: int, minute: float) -> tuple[int, int]:
+        """The bins that count: to the window's end, or else until trucks have had hours to return."""
+        period = self._period(scene, minute)
+        if not scene.city.carry_over:
+            return period, self._period(scene, scene.city.end)
+        worked = np.cumsum(self._covered[period : period + self._area.flows.day_bins, station]) * BIN_MINUTES
+        return period, period + np.count_nonzero(worked <= _HOURS_THAT_COUNT * 60)
+
+    def _period(self, scene: Scene, minute: float) -> int:
+        """The bin of a minute on the clock of today, which may run on into tomorrow."""
+        city, flows = scene.city, self._area.flows
+        first = int(position(city, flows, scene.moment.turns(self._area, np.array([city.start])))[0])
+        if minute >= city.end and not city.carry_over:
+            return first + period_count(city.start, city.end, BIN_MINUTES)
+        return first + int((minute - city.start) // BIN_MINUTES)
 
     def _name(self, place: int) -> str:
         place_id = self._area.place_ids[place]

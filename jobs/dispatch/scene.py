@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.forecast.flows import Flows, usual_so_far
 from bikeshare_env.simulator.rules import Situation, is_depot
-from bikeshare_env.simulator.state import TURN, UNDECIDED, Activity, Role, State, blank_stations
+from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State, blank_stations
 from jobs.dispatch.area import Area
 from jobs.dispatch.snapshot import Snapshot
-from jobs.dispatch.usual import RIDERS, usual_riders
 
 
 def assume_usual_day(state: State, flows: Flows) -> None:
     """A snapshot does not tell how many have ridden today, so put in the training days' means."""
-    for field, counts in zip(
-        RIDERS, usual_riders(state.city, flows, state.minute, state.weekend), strict=True
-    ):
+    for field, counts in usual_so_far(state.city, flows, state.turn).items():
         state.stations[field] = counts
 
 
@@ -48,14 +44,13 @@ class Scene:
             for place in (self.trucks["station"][index], self.trucks["reserved"][index]):
                 if place != UNDECIDED and not is_depot(self.city, place):
                     stations["held_by"][place] = index
-        days = int(minute // DAY_MINUTES) if self.city.carry_over else 0  # a stop may end after midnight
-        weekends = (self.moment.is_weekend(self._area, days + later) for later in (0, 1))
-        turn = np.array([(minute, truck, role, days * DAY_MINUTES, *weekends)], TURN)
+        turn = self.moment.turns(self._area, np.array([minute]))
+        turn["truck"], turn["role"] = truck, role
         state = State(self.city, turn, stations[None], self.trucks[None])
         assume_usual_day(state, self._area.flows)
-        if self._surplus is not None and not days:
-            for field in RIDERS:
-                stations[field] = np.maximum(stations[field] + self._surplus[field], 0)
+        if self._surplus is not None and not turn["midnight"][0]:
+            for field, more in self._surplus.items():
+                stations[field] = np.maximum(stations[field] + more, 0)
         return state
 
     def stock(self) -> np.ndarray:

@@ -14,14 +14,14 @@ from jobs.dispatch.stocks import Stocks, read_stocks
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`surplus` holds STATION records of how far today's riders exceed a usual day's, where a log tells."""
+    """`surplus` is how far today's riders exceed a usual day's, by STATION field, where a log tells."""
 
     moment: Moment
     stocks: Stocks
     reports: list[TruckReport]
     fleet: Fleet
     warnings: list[str]
-    surplus: np.ndarray | None = None
+    surplus: dict[str, np.ndarray] | None = None
 
 
 def read_snapshot(area: Area, feed: StatusFeed, trucks: list[TruckReport], at: str | None) -> Snapshot:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import ive, pdtrc
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.readers.gbfs import StatusFeed, docked_bikes
 from bikeshare_env.readers.spellings import match_ids
-from bikeshare_env.simulator.state import STATION
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import clock
 from jobs.dispatch.snapshot import Snapshot
-from jobs.dispatch.usual import usual_riders
 from jobs.record.feed import read_document
 from jobs.record.log import Log
 
@@ -48,7 +47,7 @@ def with_todays_riders(area: Area, snapshot: Snapshot, folder: Path, feed: Statu
             for one in feed.stations
             if one.in_service
         }
-    minutes = np.array([moment.minute - (now - time) / _MINUTE for time in counts])
+    minutes = np.array([moment.minute - (now - time) / _MINUTE for time in counts]).clip(area.city.start)
     bikes = _table(area, list(counts.values()))
     gaps, elapsed = np.diff(minutes), moment.minute - area.city.start
     covered, warnings = gaps[gaps <= _LONGEST_GAP].sum(), list(snapshot.warnings)
@@ -61,11 +60,12 @@ def with_todays_riders(area: Area, snapshot: Snapshot, folder: Path, feed: Statu
     return replace(snapshot, warnings=warnings, surplus=surplus)
 
 
-def riders_surplus(area: Area, minutes: np.ndarray, bikes: np.ndarray, snapshot: Snapshot) -> np.ndarray:
-    """[N] STATION records of today's riders less a usual day's, from `bikes` [T, N], NaN where unknown."""
-    now, weekend = snapshot.moment.minute, snapshot.moment.is_weekend(area)
-    rented, returned, riding = usual_riders(area.city, area.flows, minutes, weekend)
-    rentals, returns = (np.maximum(np.diff(total, axis=0), 0) for total in (rented, returned))
+def riders_surplus(
+    area: Area, minutes: np.ndarray, bikes: np.ndarray, snapshot: Snapshot
+) -> dict[str, np.ndarray]:
+    """[N] today's riders less a usual day's, by STATION field, from `bikes` [T, N] with NaN for unknown."""
+    usual = usual_so_far(area.city, area.flows, snapshot.moment.turns(area, minutes))
+    rentals, returns = (np.maximum(np.diff(usual[field], axis=0), 0) for field in ("rentals", "returns"))
     change = np.diff(bikes, axis=0)
     known = ~np.isnan(change) & (np.diff(minutes) <= _LONGEST_GAP)[:, None]
     change = np.where(known, change, 0.0)
@@ -73,14 +73,12 @@ def riders_surplus(area: Area, minutes: np.ndarray, bikes: np.ndarray, snapshot:
     known &= ~_being_served(area, snapshot, minutes)
     unseen = _unseen_pairs(np.abs(change), rentals, returns)
     more_rentals = np.where(known, np.maximum(-change, 0) + unseen - rentals, 0.0)
-    surplus = np.zeros(bikes.shape[1], STATION)
-    surplus["rentals"] = more_rentals.sum(axis=0)
-    surplus["returns"] = np.where(known, np.maximum(change, 0) + unseen - returns, 0.0).sum(axis=0)
-    # A log does not say whose ride has ended, so each is taken to last about the mean time (Little's law).
-    ride = max(riding[1:].sum(axis=1) @ np.diff(minutes) / max(rentals.sum(), 1e-9), 1.0)
-    ago = now - (minutes[1:] + minutes[:-1]) / 2
-    surplus["riding"] = np.exp(-np.pi / 4 * (ago / ride) ** 2) @ more_rentals
-    return surplus
+    more_returns = np.where(known, np.maximum(change, 0) + unseen - returns, 0.0)
+    # A log does not say whose ride has ended, so rides are taken to vary about the mean time (Little's law).
+    ride = max(usual["riding"][1:].sum(axis=1) @ np.diff(minutes) / max(rentals.sum(), 1e-9), 1.0)
+    ago = snapshot.moment.minute - (minutes[1:] + minutes[:-1]) / 2
+    riding = np.exp(-np.pi / 4 * (ago / ride) ** 2) @ more_rentals
+    return {"rentals": more_rentals.sum(axis=0), "returns": more_returns.sum(axis=0), "riding": riding}
 
 
 def _unseen_pairs(size: np.ndarray, rentals: np.ndarray, returns: np.ndarray) -> np.ndarray:

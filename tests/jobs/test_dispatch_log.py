@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from bikeshare_env import InputError, Role
+from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.readers.gbfs import station_status
 from bikeshare_env.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
@@ -15,7 +16,6 @@ from jobs.dispatch.moment import Moment
 from jobs.dispatch.scene import Scene
 from jobs.dispatch.snapshot import read_snapshot
 from jobs.dispatch.today import riders_surplus, with_todays_riders
-from jobs.dispatch.usual import usual_riders
 from jobs.record.log import Log
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of
@@ -101,7 +101,7 @@ def test_riders_who_cancel_between_snapshots_are_allowed_for(town):
     area, days, minutes = Area.of(town), town.days("test"), np.arange(420.0, 601, 10)
     trucks = [TruckReport(str(k), k, "", 0, "arrived", 0.0, "") for k in range(2)]
     snapshot = snapshot_of(area, Moment(date(2024, 1, 1), 600), town.capacity, trucks)
-    usual = usual_riders(area.city, area.flows, minutes[-1:], False)[0][0]
+    usual = usual_so_far(area.city, area.flows, snapshot.moment.turns(area, minutes))["rentals"][-1]
     true, told = [], []
     for day in (days.take([index]) for index in range(20)):
         rented, returned = (

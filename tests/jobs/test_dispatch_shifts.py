@@ -7,10 +7,13 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
+import safetensors.numpy
 
 from bikeshare_env import InputError, Role, baseline
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance.fleet import Depot, Shift, Truck
+from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.readers.gbfs import station_status
 from bikeshare_env.readers.table import Record
 from bikeshare_env.readers.trucks import TruckReport, truck_reports
@@ -23,6 +26,7 @@ from jobs.dispatch.scene import Scene
 from jobs.dispatch.snapshot import read_snapshot
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of
+from tests.support import LEARNED, random_policy
 
 FLEET = (
     Truck(20, 10, depot_id="yard", name="early", shifts=(Shift(360, 840, "weekdays", 600, 630),)),
@@ -186,6 +190,60 @@ def test_breaks_and_drives_home_come_when_the_simulators_do(city, ask):
             seen[action] += 1
         place[row.truck] = row.station_id
     assert seen == {"break": 4, "home": 8}
+
+
+@pytest.mark.parametrize("name", ["lookahead", *LEARNED])
+def test_every_policy_keeps_to_the_rules_at_any_hour(city, name):
+    area, rng, actions = Area.of(city), np.random.default_rng(0), set()
+    is_learned = name in LEARNED
+    policy = (
+        random_policy(name, city).agent(city)
+        if is_learned
+        else Lookahead(city.city, area.flows, Parameters())
+    )
+    dispatcher = Dispatcher(area, policy)
+    for minute in [*rng.uniform(0, 1440, 25), 599, 605, 830, 838, 1315, 1439.5] * 2:
+        stock, places = rng.integers(31, size=4), rng.integers(5, size=3)
+        trucks = [
+            TruckReport(truck.name, place, "", rng.integers(9), rng.choice(["arrived", "ready"]), 0.0, "")
+            for truck, place in zip(FLEET, places, strict=True)
+        ]
+        snapshot = snapshot_of(area, Moment(date(2024, 1, 9), minute), stock, trucks)
+        moves = dispatcher.moves(snapshot)
+        bound_for = [move.next_station_id for move in moves if move.action == "drive"]
+        assert len(set(bound_for)) == len(bound_for)
+        for move, truck, end in zip(moves, FLEET, snapshot.fleet.trucks["shift_end"], strict=True):
+            actions.add(move.action)
+            if move.action == "drive" or move.bikes:
+                home = 2 * (1 + city.place_ids.index(move.next_station_id)) % 10 if truck.depot_id else 0
+                assert minute + abs(move.bikes) + move.drive_minutes + home <= end
+        assert moves[1].action != "drive" or moves[1].next_station_id in ("s0", "s1")
+        assert moves[1].bikes == 0 or places[1] < 2
+    assert {"drive", "break", "home", "off"} <= actions
+
+
+def test_an_evenings_reason_looks_to_the_morning(city):
+    rush = make_city(
+        [30] * 4, [15] * 4, [(1, 0, 420 + k, 500) for k in range(12)], window=(0, 1440), days=(7, 4)
+    )
+    city = replace(city, trips=rush.trips, trucks=FLEET[:2])
+    area = Area.of(city)
+    truck = TruckReport("late", 1, "s1", 12, "arrived", 0.0, "")
+    snapshot = snapshot_of(area, Moment(date(2024, 1, 9), 1260), np.array([15, 3, 15, 15]), [truck])
+    (move,) = Dispatcher(area, baseline("greedy", city)).moves(snapshot)
+    assert (
+        "Drop 12 bikes at s1: due to run empty by 07:05 tomorrow; that saves about 9 rentals" in move.reason
+    )
+
+
+def test_an_area_of_the_first_format_still_opens(town, tmp_path):
+    area = Area.of(town)
+    old = dict(list(area.city._asdict().items())[:8] + list(area.flows._asdict().items())[:6])
+    words = {name: old.pop(name) for name in ("start", "end", "handling")}
+    words |= {name: getattr(area, name) for name in ("name", "timezone", "station_ids", "station_names")}
+    (tmp_path / "area.json").write_text(json.dumps({"format": 1, **words}))
+    safetensors.numpy.save_file(old, tmp_path / "area.safetensors")
+    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(replace(area, truck_places=[0, 1])))
 
 
 def test_an_area_is_stored_whole_and_with_its_version(city, tmp_path):
