@@ -1,0 +1,1 @@
+"""Logs of station status, from tables and from GBFS snapshots."""
