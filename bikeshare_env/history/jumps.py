@@ -1,0 +1,66 @@
+"""Bikes that began a trip elsewhere than their last one ended: a second witness of the operator's moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bikeshare_env.history.moves import Steps, cancel_opposites
+from bikeshare_env.history.rides import Rides, rows_by_station
+from bikeshare_env.support.compiled import kernel
+
+_SLACK_MINUTES = 5.0
+_FLICKER_MINUTES = 120.0
+
+
+class Jumps(NamedTuple):
+    """[K, 2] spans in which a bike must have been picked up at one station, and dropped there."""
+
+    pick_ups: np.ndarray
+    drops: np.ndarray
+
+
+def jumps_of(rides: Rides, bike: np.ndarray) -> Rides:
+    """Each jump, as a ride from where the bike was left to where it turned up. A `bike` of 0 is unknown."""
+    order = np.lexsort((rides.depart, bike))
+    earlier, later = order[:-1], order[1:]
+    jumped = (
+        (bike[earlier] == bike[later]) & (bike[later] != 0) & (rides.arrive[earlier] < rides.depart[later])
+    )
+    jumped &= rides.destination[earlier] != rides.origin[later]
+    earlier, later = earlier[jumped], later[jumped]
+    return Rides(rides.arrive[earlier], rides.depart[later], rides.destination[earlier], rides.origin[later])
+
+
+def jumps_by_station(jumps: Rides, stations: int) -> list[Jumps]:
+    spans = np.column_stack([jumps.depart - _SLACK_MINUTES, jumps.arrive + _SLACK_MINUTES])
+    order = np.argsort(jumps.arrive, kind="stable")
+    taken, brought = (rows_by_station(end[order], stations) for end in (jumps.origin, jumps.destination))
+    return [Jumps(spans[order[one]], spans[order[other]]) for one, other in zip(taken, brought, strict=True)]
+
+
+def confirmed(time: np.ndarray, bikes: np.ndarray, jumps: Jumps) -> np.ndarray:
+    """How many bikes of each move a jump accounts for. No jump counts twice at one end."""
+    picked = _match(time, np.maximum(-bikes, 0), jumps.pick_ups)
+    return picked + _match(time, np.maximum(bikes, 0), jumps.drops)
+
+
+def without_flicker(steps: Steps, jumps: Jumps) -> Steps:
+    """A lone bike that goes and comes back, with no jump to show for it, was never on a truck."""
+    lone = (np.abs(steps.bikes) == 1) & (confirmed(steps.until, steps.bikes, jumps) == 0)
+    bikes, time = steps.bikes.copy(), steps.until[lone]
+    bikes[lone] = cancel_opposites(time, time + _FLICKER_MINUTES, bikes[lone])
+    return Steps(*(column[bikes != 0] for column in steps._replace(bikes=bikes)))
+
+
+@kernel
+def _match(time: np.ndarray, bikes: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Spans in order of their ends each take the earliest bike in them, which matches the most."""
+    matched = np.zeros_like(bikes)
+    for span in spans:
+        row = np.searchsorted(time, span[0])
+        while row < len(time) and time[row] <= span[1]:
+            if matched[row] < bikes[row]:
+                matched[row] += 1
+                break
+            row += 1
+    return matched
