@@ -127,6 +127,10 @@ def summarise_log(
         "inferred_by_station": _largest_first(added, instance),
         "redirected_returns": int(redirected.sum()),
         "redirected_by_station": _largest_first(redirected, instance),
+        "station_names": {
+            instance.station_ids[one]: instance.station_names[one]
+            for one in np.flatnonzero(added + redirected)
+        },
     }
 
 

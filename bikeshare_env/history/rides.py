@@ -30,6 +30,9 @@ class Rides(NamedTuple):
         )
         return cls(*times, *stations)
 
+    def take(self, rows: np.ndarray) -> "Rides":
+        return Rides(*(column[rows] for column in self))
+
     @classmethod
     def none(cls) -> "Rides":
         return cls(np.empty(0), np.empty(0), np.empty(0, np.int16), np.empty(0, np.int16))

@@ -122,6 +122,10 @@ TRIP_HEADERS: dict[str, list[str]] = {
         *("trip id", "ride id", "rental id", "journey id", "01 - Rental Details Rental ID", "viaje id"),
         *("id recorrido", "id trip", "booking hal id", "number", "id"),
     ],
+    "bike_id": [
+        *("bike id", "bike number", "bike no", "bike nr", "bicycle id", "vehicle id", "bike name", "bike"),
+        *("01 - Rental Details Bike ID", "bici", "id bike", "vehicle hal id", "자전거번호"),
+    ],
     "duration": [
         *(f"{duration} {unit}" for unit in _UNITS for duration in _DURATIONS),
         *(

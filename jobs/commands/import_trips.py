@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from jobs.terminal.console import messages, results, warn
 
@@ -28,11 +29,43 @@ HolidaysOption = Annotated[
 ]
 
 
+class ImportCommand(TyperCommand):
+    """Lets one --status take several files, as a shell gives them for a pattern."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        takes_value = {name for one in self.params if not getattr(one, "is_flag", True) for name in one.opts}
+        spread: list[str] = []
+        option, has_trips = "", False
+        for word in args:
+            if spread and spread[-1] in takes_value:
+                pass
+            elif word.startswith("-"):
+                option = word.partition("=")[0]
+            elif option == "--status":
+                spread.append(option)
+            else:
+                has_trips = True
+            spread.append(word)
+        # In `--status LOG TRIPS` the last are the trips, as there are no others.
+        return super().parse_args(ctx, spread if has_trips else args)
+
+
 def import_trips(
     trips: Annotated[list[Path], typer.Argument(help="Files, archives or folders of trips, as downloaded.")],
     out: Annotated[Path, _option("DIR", "A new or empty folder for the instance.")],
     stations: Annotated[
         str | None, _option("FILE|URL", "A table of stations, or GBFS station_information.")
+    ] = None,
+    status: Annotated[
+        list[Path] | None,
+        _option("LOG...", "Logs of station status: tables, or folders or archives of GBFS snapshots."),
+    ] = None,
+    demand: Annotated[
+        str | None,
+        _option("corrected|recorded", "With --status, riders who were turned away are added by default."),
+    ] = None,
+    status_timezone: Annotated[
+        str | None, _option("ZONE", "The zone of the log's times without an offset, if not the trips'.")
     ] = None,
     name: Annotated[str | None, _option("TEXT", "The instance's name; by default the folder's.")] = None,
     column: Annotated[
@@ -83,7 +116,7 @@ def import_trips(
     demand_multiplier: Annotated[
         float, _option("X", "Scale demand, for the riders who found no bike.")
     ] = 1.0,
-    seed: Annotated[int, _option("N", "The seed of --demand-multiplier.")] = 0,
+    seed: Annotated[int, _option("N", "The seed of corrected demand and of --demand-multiplier.")] = 0,
     train_share: Annotated[
         float | None, _option("X", "The share of the days that train; by default 2/3.")
     ] = None,
@@ -150,10 +183,13 @@ def import_trips(
         depots=depots,
         zones=zones,
         holidays=holidays,
+        status=status,
+        status_timezone=status_timezone,
+        demand=demand,
     )
     columns = (*Progress.get_default_columns(), DownloadColumn())
     with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
-        task = bar.add_task("Reading trips", total=None)
+        task = bar.add_task("Reading", total=None)
         instance, ledger = import_instance(
             trips, stations, chosen, lambda done, total: bar.update(task, completed=done, total=total)
         )
@@ -167,6 +203,7 @@ def import_trips(
         typer.echo(json.dumps(summary, indent=2))
     else:
         results.print(describe(summary), soft_wrap=True)
-        results.print(
-            f"\nNext: bikeshare train --instance {shlex.quote(str(out))} --minutes 10", soft_wrap=True
-        )
+        source = f"--instance {shlex.quote(str(out))}"
+        checked = instance.status is not None and instance.has_days("test")
+        backtest = f"bikeshare backtest {source}\nThen: " if checked else ""
+        results.print(f"\nNext: {backtest}bikeshare train {source} --minutes 10", soft_wrap=True)

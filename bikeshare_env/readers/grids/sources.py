@@ -39,7 +39,7 @@ class Source(NamedTuple):
     named: bool
 
 
-def list_files(paths: Sequence[Path]) -> dict[Path, bool]:
+def list_files(paths: Sequence[Path], most: int = MAX_FILES) -> dict[Path, bool]:
     """Each file once, with whether it was named or found in a folder."""
     files: dict[Path, tuple[Path, bool]] = {}
     for path in paths:
@@ -56,22 +56,22 @@ def list_files(paths: Sequence[Path]) -> dict[Path, bool]:
             raise unreadable(path, error) from None
         if not found:
             raise InputError(f"The folder {path} holds no tables. Name the folder with the downloads.")
-        _limit_files(str(path), len(files) + len(found))
+        _limit_files(str(path), len(files) + len(found), most)
         for file in found:
             files.setdefault(file.resolve(), (file, file == path))
     return dict(files.values())
 
 
 def open_file(
-    path: Path, named: bool = True, advance: Callable[[int], None] | None = None
+    path: Path, named: bool = True, advance: Callable[[int], None] | None = None, most: int = MAX_FILES
 ) -> Iterator[Source]:
-    """The file, or the files in it. Each is valid until the next; `advance` hears of bytes read."""
+    """The file, or at `most` so many in it. Each is valid until the next; `advance` hears of bytes read."""
     try:
         file = path.open("rb")
     except OSError as error:
         raise unreadable(path, error) from None
     with file:
-        yield from unpack(str(path), file, named, advance)
+        yield from unpack(str(path), file, named, advance, most=most)
 
 
 def unpack(
@@ -81,6 +81,7 @@ def unpack(
     advance: Callable[[int], None] | None = None,
     packed: GuardedStream | None = None,
     depth: int = 0,
+    most: int = MAX_FILES,
 ) -> Iterator[Source]:
     if depth > MAX_NESTING:
         raise InputError(f"{name} lies more than {MAX_NESTING} archives deep. Unpack it first.")
@@ -88,11 +89,11 @@ def unpack(
     stream = io.BufferedReader(guarded)
     magic = stream.peek(512)
     if opener := next((opener for mark, opener in _DECOMPRESSORS.items() if magic.startswith(mark)), None):
-        yield from unpack(name, opener(stream), named, None, guarded, depth + 1)
+        yield from unpack(name, opener(stream), named, None, guarded, depth + 1, most)
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with seekable(stream) as whole:
             try:
-                yield from _unzip(name, whole, named, guarded, depth)
+                yield from _unzip(name, whole, named, guarded, depth, most)
             except RuntimeError:
                 raise InputError(
                     f"{name} has a password or a rare kind of compression. Unpack it first."
@@ -103,13 +104,13 @@ def unpack(
     elif magic[257:262] == b"ustar":
         with reading(name), tarfile.open(fileobj=stream, mode="r|") as archive:
             for count, member in enumerate(archive):
-                _limit_files(name, count)
+                _limit_files(name, count, most)
                 if (
                     member.isfile()
                     and not _JUNK.search(member.name)
                     and (inner := archive.extractfile(member))
                 ):
-                    yield from unpack(f"{name}/{member.name}", inner, False, None, guarded, depth + 1)
+                    yield from unpack(f"{name}/{member.name}", inner, False, None, guarded, depth + 1, most)
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or CSV.")
     elif magic.startswith((b"Rar!", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
@@ -118,11 +119,13 @@ def unpack(
         yield Source(name, stream, "text", named)
 
 
-def _unzip(name: str, file: IO[bytes], named: bool, packed: GuardedStream, depth: int) -> Iterator[Source]:
+def _unzip(
+    name: str, file: IO[bytes], named: bool, packed: GuardedStream, depth: int, most: int
+) -> Iterator[Source]:
     with reading(name):
         archive = zipfile.ZipFile(file)
     members = sorted(archive.infolist(), key=lambda member: member.filename)
-    _limit_files(name, len(members))
+    _limit_files(name, len(members), most)
     for member in members:
         if member.file_size > unpacked_limit(member.compress_size):
             raise too_large(f"{name}/{member.filename}")
@@ -137,9 +140,9 @@ def _unzip(name: str, file: IO[bytes], named: bool, packed: GuardedStream, depth
             continue
         with reading(name):
             inner = archive.open(member)
-        yield from unpack(f"{name}/{path}", inner, False, None, packed, depth + 1)
+        yield from unpack(f"{name}/{path}", inner, False, None, packed, depth + 1, most)
 
 
-def _limit_files(name: str, count: int) -> None:
-    if count > MAX_FILES:
-        raise InputError(f"{name} holds more than {MAX_FILES:,} files. Name the ones with trips.")
+def _limit_files(name: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(f"{name} holds more than {most:,} files. Name only the ones to import.")

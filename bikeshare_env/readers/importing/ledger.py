@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,7 @@ class Ledger:
     stations_left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    status: dict[str, Any] | None = None  # the summary of a status log
 
     def drop(self, reason: Drop, kept: np.ndarray, wrong: np.ndarray) -> int | None:
         """Count the kept rows that are wrong, clear them from `kept`, and return the first of them."""

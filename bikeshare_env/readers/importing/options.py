@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import date
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zoneinfo import available_timezones
@@ -13,6 +14,7 @@ from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance.validation import MAX_CAPACITY, MAX_STATIONS
 from bikeshare_env.readers.cells import shown, to_number
 from bikeshare_env.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
+from bikeshare_env.readers.status.headers import STATUS_HEADERS
 from bikeshare_env.readers.text import require_encoding
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 WHOLE_DAY = (0, 1440)
 WEEKDAYS = {"weekdays": (0, 1, 2, 3, 4), "weekends": (5, 6), "all": (0, 1, 2, 3, 4, 5, 6)}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+DEMANDS = ("corrected", "recorded")
 SECONDS_IN = {"milliseconds": 0.001, "seconds": 1.0, "minutes": 60.0}
 
 _RANGES = {
@@ -78,28 +81,32 @@ class ImportOptions:
     depots: "DepotSource | None" = None
     zones: "ZoneSource | None" = None
     holidays: "HolidaySource | None" = None
+    status: tuple[Path, ...] = ()
+    status_timezone: str | None = None
+    demand: str | None = None
 
     def __post_init__(self) -> None:
         for field, (least, most) in _RANGES.items():
             if (value := getattr(self, field)) is not None and not least <= value <= most:
                 allowed = f"from {least:,} to {most:,}" if most < math.inf else f"{least} or more"
                 raise InputError(f"--{field.replace('_', '-')} must be {allowed}, not {value}.")
-        for field, known in (("days", WEEKDAYS), ("date_order", DATE_ORDERS), ("duration_unit", SECONDS_IN)):
+        choices = {
+            "days": WEEKDAYS,
+            "date_order": DATE_ORDERS,
+            "duration_unit": SECONDS_IN,
+            "demand": DEMANDS,
+        }
+        for field, known in choices.items():
             if (value := getattr(self, field)) is not None and value not in known:
                 raise InputError(
                     f"--{field.replace('_', '-')} is one of {', '.join(known)}; not {shown(value)}."
                 )
         for role, _ in self.columns:
-            if role not in TRIP_HEADERS | STATION_HEADERS:
-                raise InputError(
-                    f"--column: unknown role {shown(role)}. {suggest(role, TRIP_HEADERS | STATION_HEADERS)}"
-                )
-        if self.timezone is not None and self.timezone not in (zones := available_timezones()):
-            word = self.timezone.lower().replace(" ", "_")
-            close = sorted(zone for zone in zones if word in (zone.lower(), zone.lower().rpartition("/")[2]))
-            raise InputError(
-                f"Unknown --timezone {shown(self.timezone)}. Use one like {[*close, 'Europe/Oslo'][0]}."
-            )
+            if role not in (roles := TRIP_HEADERS | STATION_HEADERS | STATUS_HEADERS):
+                raise InputError(f"--column: unknown role {shown(role)}. {suggest(role, roles)}")
+        _check_zone("--timezone", self.timezone)
+        _check_zone("--status-timezone", self.status_timezone)
+        self._check_status()
         if self.encoding is not None:
             require_encoding(self.encoding)
         if self.first_day and self.last_day and self.first_day > self.last_day:
@@ -113,6 +120,25 @@ class ImportOptions:
                 "--all-day means the window 00:00-24:00 on every day of the week, with days that carry over. "
                 f"Leave out {'--days' if self.window == WHOLE_DAY else '--window'}, or leave out --all-day."
             )
+
+    def _check_status(self) -> None:
+        needs = [f"--column {role}" for role, _ in self.columns if role in STATUS_HEADERS]
+        needs += ["--demand corrected"] * (self.demand == "corrected")
+        needs += ["--status-timezone"] * (self.status_timezone is not None)
+        if needs and not self.status:
+            raise InputError(f"{needs[0]} needs a log of station status. Name one with --status.")
+        if self.status and self.demand_multiplier != 1:
+            raise InputError(
+                "--demand-multiplier cannot be used with --status: the log's stocks and moves belong to the "
+                "real trips, and it tells how many riders found no bike. Leave out one of them."
+            )
+
+
+def _check_zone(option: str, name: str | None) -> None:
+    if name is not None and name not in (zones := available_timezones()):
+        word = name.lower().replace(" ", "_")
+        close = sorted(zone for zone in zones if word in (zone.lower(), zone.lower().rpartition("/")[2]))
+        raise InputError(f"Unknown {option} {shown(name)}. Use one like {[*close, 'Europe/Oslo'][0]}.")
 
 
 def parse_options(**given: Any) -> ImportOptions:
@@ -144,6 +170,8 @@ def parse_options(**given: Any) -> ImportOptions:
     for name in given.keys() & {"keep_rows", "drop_rows"}:
         texts = [given[name]] if isinstance(given[name], str) else given[name]
         given[name] = tuple(_parse_filter(name.replace("_", "-"), text) for text in texts)
+    if (logs := given.get("status")) is not None:
+        given["status"] = tuple(map(Path, [logs] if isinstance(logs, str | PathLike) else logs))
     whole_days: dict[str, Any] = {"window": WHOLE_DAY, "days": "all"} if given.get("all_day") else {}
     return ImportOptions(**whole_days | given)
 

@@ -22,6 +22,7 @@ from bikeshare_env.readers.importing.places import Places
 from bikeshare_env.readers.importing.repeats import drop_repeats
 from bikeshare_env.readers.importing.review import review
 from bikeshare_env.readers.importing.schedule import Schedule
+from bikeshare_env.readers.importing.status_log import set_aside, with_log, witnesses_of
 from bikeshare_env.readers.importing.stocks import with_starting_stocks
 from bikeshare_env.readers.importing.travel import travel_tables
 from bikeshare_env.readers.importing.trip_files import Progress, read_trip_files
@@ -30,6 +31,7 @@ from bikeshare_env.readers.known_headers import STATION_HEADERS
 from bikeshare_env.readers.operations.depots import check_depots
 from bikeshare_env.readers.operations.tables import Operations, read_operations
 from bikeshare_env.readers.stations import Station, read_stations
+from bikeshare_env.readers.status.files import list_log
 
 STATIONS_PER_TRUCK = 20
 
@@ -61,15 +63,19 @@ def _import(
     tables = options.fleet, options.depots, options.zones, options.holidays
     operations = read_operations(*tables, options.window, ledger, options.date_order, options.encoding)
     schedule = Schedule(options, operations.holidays, ledger)
+    log_files = list_log(options.status)  # a wrong path shows before the long read
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
     files = read_trip_files(paths, real_labels, options, schedule, ledger, progress)
+    aside = set_aside(files)
     if not files:
         raise _nothing_kept(ledger, schedule, listed)
     listed = listed or network.stations_from_trips(
         [places for places, _ in files], options.default_capacity or 0
     )
-    trips = _join(files, listed, options, ledger)
-    trips, used = _select(trips, listed, options, bool(schedule.rounding), ledger)
+    joined = _join(files, aside, listed, options, ledger)
+    trips, used, kept = _select(joined, listed, options, bool(schedule.rounding), ledger)
+    witnesses = witnesses_of([joined, *aside], kept, listed, used, options) if log_files else None
+    del joined, aside
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
     if options.demand_multiplier != 1:
@@ -80,6 +86,8 @@ def _import(
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
     review(instance, ledger)
+    if witnesses is not None:
+        instance = with_log(instance, log_files, witnesses, options, ledger, progress)
     return instance
 
 
@@ -110,9 +118,16 @@ def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledg
 
 
 def _join(
-    files: list[tuple[Places, pd.DataFrame]], listed: list[Station], options: ImportOptions, ledger: Ledger
+    files: list[tuple[Places, pd.DataFrame]],
+    aside: list[pd.DataFrame],
+    listed: list[Station],
+    options: ImportOptions,
+    ledger: Ledger,
 ) -> pd.DataFrame:
-    """All trips between listed stations. It empties `files`, so that the rows are not held twice."""
+    """All trips between listed stations. It empties `files`, so that the rows are not held twice.
+
+    Each file's rows that were set `aside` get their stations in place.
+    """
     joiner = Joiner(listed, options.join_on, ledger)
     parts: list[pd.DataFrame] = []
     positions = []
@@ -127,6 +142,11 @@ def _join(
                 unknown[" ".join(filter(None, places.labels[place]))] += counts[place]
             trips[end] = found[trips[end]]
         trips["file"] = np.int32(len(parts))
+        if aside:
+            rest = aside[len(parts)]
+            aside[len(parts)] = rest.assign(
+                file=np.int32(len(parts)), **{end: found[rest[end]] for end in _ENDS}
+            )
         parts.append(trips)
     network.fill_positions(listed, positions, ledger)
     if unknown:
@@ -136,8 +156,8 @@ def _join(
 
 def _select(
     trips: pd.DataFrame, listed: list[Station], options: ImportOptions, rounded: bool, ledger: Ledger
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The trips to keep, with stations renumbered to the positions in the list that they touch."""
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The trips to keep, with stations renumbered to the positions that they touch; those; and a mask."""
     origin, destination = (trips[end].to_numpy() for end in _ENDS)
     kept, usable = np.ones(len(trips), bool), np.ones(len(listed), bool)
     ledger.drop(Drop.UNKNOWN_STATION, kept, (origin == UNKNOWN) | (destination == UNKNOWN))
@@ -161,7 +181,7 @@ def _select(
     position = (np.cumsum(touched) - 1).astype(np.int16)
     columns = {name: trips[name].to_numpy()[kept] for name in ("start", "length")}
     columns |= {"origin": position[origin[kept]], "destination": position[destination[kept]]}
-    return pd.DataFrame(columns, copy=False), np.flatnonzero(touched)
+    return pd.DataFrame(columns, copy=False), np.flatnonzero(touched), kept
 
 
 def _assemble(

@@ -30,12 +30,16 @@ class Schedule:
         self._days: set[int] = set()
 
     def sift(self, raw: RawTrips, order: str, file: str) -> pd.DataFrame:
-        """The rows to keep: start (local) and length in microseconds, origin, destination and trip_id."""
+        """The rows to keep: start (local) and length in microseconds, origin, destination and trip_id.
+
+        A status log is held against every ride. With one, the rest come too, as not `chosen`, and bike_id.
+        """
         options, drop = self._options, self._ledger.drop
         start = raw.start.in_order(order)
         kept = np.ones(len(start.micros), bool)
         drop(Drop.UNREADABLE_START, kept, start.micros == MISSING)
         local = self._local(start, kept, file)
+        ridden = kept & ~raw.staff if options.status else kept
         day = window_day(local, options)
         self._by_hour += np.bincount(local[kept] % DAY // HOUR, minlength=24)
         self._on_steps += on_steps(local[kept])
@@ -58,12 +62,17 @@ class Schedule:
         drop(Drop.STAFF, kept, raw.staff)
 
         end = raw.end.in_order(order) if isinstance(raw.end, Stamps) else raw.end
-        drop(Drop.UNREADABLE_END, kept, (end.micros if isinstance(end, Stamps) else end) == MISSING)
-        length = self._elapsed(start, end, kept, file) if isinstance(end, Stamps) else end
+        endless = (end.micros if isinstance(end, Stamps) else end) == MISSING
+        drop(Drop.UNREADABLE_END, kept, endless)
+        ridden &= ~endless
+        length = self._elapsed(start, end, ridden, file) if isinstance(end, Stamps) else end
         drop(Drop.ENDS_BEFORE_START, kept, length < 0)
+        ridden &= length >= 0
         columns = {"start": local, "length": np.where(length == 0, SECOND, length)}
         columns |= {"origin": raw.origin, "destination": raw.destination, "trip_id": raw.trip_id}
-        return pd.DataFrame({name: values[kept] for name, values in columns.items()}, copy=False)
+        if raw.bike_id is not None:
+            columns |= {"bike_id": raw.bike_id, "chosen": kept}
+        return pd.DataFrame({name: values[ridden] for name, values in columns.items()}, copy=False)
 
     def describe(self) -> str:
         """When the rows start, for a user whose choices keep none."""

@@ -44,6 +44,7 @@ class RawTrips(NamedTuple):
     trip_id: np.ndarray
     staff: np.ndarray
     filtered: np.ndarray
+    bike_id: np.ndarray | None  # read only beside a status log
 
 
 def lacking_trip_roles(roles: Collection[str]) -> list[str]:
@@ -62,6 +63,8 @@ class TripFile:
         """`chosen` holds the roles that the user gave a column of this header."""
         self.name, self._header, self._options = grid.name, header, options
         self._first = {role: columns[0] for role, columns in header.columns.items()}
+        if not options.status:
+            self._first.pop("bike_id", None)
         self.filter = RowFilter(header, options)
         if "duration" in chosen and not chosen & {"end_time", "end_date"}:
             self._first = {
@@ -112,9 +115,10 @@ class TripFile:
                 end,
                 self._places(cells, 0),
                 self._places(cells, 1),
-                self._ids(cells, len(filled)),
+                self._ids(cells, "trip_id", len(filled)),
                 self.filter.staff(cells, len(filled), ledger),
                 self.filter.filtered(cells, len(filled)),
+                self._ids(cells, "bike_id", len(filled)) if self._options.status else None,
             )
         _refuse_if_mostly_wrong(faults, examples, rows)
         if overlong:
@@ -187,10 +191,10 @@ class TripFile:
         position = [cells[self._first[role]] for role in roles] if set(roles) <= set(self._first) else []
         return self.places.encode([cells[pair[side]] for pair in self._labels], position)
 
-    def _ids(self, cells: dict[int, pa.Array], rows: int) -> np.ndarray:
-        if "trip_id" not in self._first:
+    def _ids(self, cells: dict[int, pa.Array], role: str, rows: int) -> np.ndarray:
+        if role not in self._first:
             return np.full(rows, NO_ID, np.uint64)
-        ids = pc.utf8_trim(cells[self._first["trip_id"]], _PADDING)
+        ids = pc.utf8_trim(cells[self._first[role]], _PADDING)
         if pc.ends_with(ids, ".0").true_count:
             ids = pc.replace_substring_regex(ids, r"\.0$", "")
         absent = pc.is_in(ids, pa.array(["", "NA", "N/A", "NULL", "null", "nan", "NaN", "None", "\\N"]))

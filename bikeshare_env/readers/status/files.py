@@ -23,14 +23,17 @@ MAX_FILES = 2_000_000  # nearly four years of a snapshot a minute
 _RECORDER_FILE = "log.json"
 
 
+def list_log(paths: Sequence[Path]) -> dict[Path, bool]:
+    return list_files(paths, MAX_FILES)
+
+
 def read_log(
-    paths: Sequence[Path],
+    files: dict[Path, bool],
     form: LogFormat,
     ledger: Ledger,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Log:
-    """`progress` hears of the bytes read so far, and of all there are."""
-    files = list_files(paths)
+    """`files` are those of `list_log`. `progress` hears of the bytes read so far, and of all there are."""
     total, done = sum(path.stat().st_size for path in files), 0
 
     def advance(size: int) -> None:
@@ -41,7 +44,7 @@ def read_log(
     reader = _Reader(form, len(files) > 1)
     for path, named in files.items():
         reader.read_file(path, named, advance)
-    return reader.finish(paths, ledger)
+    return reader.finish(ledger)
 
 
 class _Reader:
@@ -56,7 +59,7 @@ class _Reader:
         self._others: list[tuple[str, InputError]] = []
 
     def read_file(self, path: Path, named: bool, advance: Callable[[int], None]) -> None:
-        sources, opened = open_file(path, named, advance), False
+        sources, opened = open_file(path, named, advance, MAX_FILES), False
         while True:
             try:
                 source = next(sources, None)
@@ -70,7 +73,7 @@ class _Reader:
             opened = True
             self._read_source(source)
 
-    def finish(self, paths: Sequence[Path], ledger: Ledger) -> Log:
+    def finish(self, ledger: Ledger) -> Log:
         self._snapshots.flush()
         # A log's dates follow the trips' order only where they cannot tell their own.
         proven = any(table.dates.proven_order() for table in self._tables)
@@ -82,7 +85,9 @@ class _Reader:
         if not self._log.rows:
             if self._log.files:
                 raise InputError(f"{self._log.files[0]} has a header but no rows. Is it the right file?")
-            nothing = InputError(f"{paths[0]} holds no status log: no table of bikes, and no snapshot.")
+            nothing = InputError(
+                "--status names no table of bikes and no snapshot. Has anything been recorded yet?"
+            )
             raise next(iter([*self._damaged, *(error for _, error in self._others)]), nothing)
         for role, title in set(self._form.columns) - self._chosen - self._snapshots.chosen:
             if role in STATUS_HEADERS:
