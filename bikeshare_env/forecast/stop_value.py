@@ -108,8 +108,9 @@ def read_today(model: StopModel, now: Situation, turn: np.record, surprise: np.n
 
 @inlined
 def is_worth_weighing(now: Situation, model: StopModel, station: int) -> bool:
-    """Whether the truck may stop there next, in time to matter."""
-    return rules.may_choose(now, station) and now.minute + rules.drive_minutes(now, station) < model.horizon
+    """Whether the truck may stop there next, in time to matter or because it has to leave."""
+    in_time = now.minute + rules.drive_minutes(now, station) < model.horizon
+    return rules.may_choose(now, station) and (in_time or not may_stay(now, model))
 
 
 @inlined

@@ -8,7 +8,6 @@ from bikeshare_env.simulator import kernel, timetable
 from bikeshare_env.simulator.batch import CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch
 from bikeshare_env.simulator.state import TURN, Activity, Decisions, State, blank_stations, blank_trucks
 from bikeshare_env.simulator.trace import Trace
-from bikeshare_env.simulator.trucks import REPORTING_MINUTES
 
 
 class Simulator:
@@ -127,5 +126,5 @@ def _opening_trucks(instance: Instance, duties: np.ndarray, trucks_move: bool) -
     trucks = np.tile(blank_trucks(np.array(places), np.array(loads)), (len(duties), 1))
     trucks["activity"] = Activity.OFF_DUTY
     trucks["next_shift"] = duties["start"][:, :, 0] if trucks_move else np.inf
-    trucks["next_event"] = trucks["next_shift"] - REPORTING_MINUTES
+    trucks["next_event"] = trucks["next_shift"]
     return trucks

@@ -7,7 +7,7 @@ from bikeshare_env.simulator.batch import NOWHERE, Batch
 from bikeshare_env.simulator.rules import NOBODY, Rows, Situation, deciding, may_choose, situation
 from bikeshare_env.simulator.state import UNDECIDED, Decisions, Role
 from bikeshare_env.simulator.stations import begin_day, play_events
-from bikeshare_env.simulator.trucks import begin_stop, reserve, route, take_turn
+from bikeshare_env.simulator.trucks import begin_stop, goes_before, reserve, route, take_turn
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
 
@@ -48,9 +48,9 @@ def _is_forbidden(city: City, batch: Batch, decisions: Decisions, row: int) -> b
     now, role, station = _situation(city, batch, row), batch.turns[row].role, decisions.station[row]
     if role == Role.DONE or (role == Role.INVENTORY and not decisions.reserve):
         return False
-    return station != deciding(now).station and not (
-        0 <= station < len(now.stations) and may_choose(now, station)
-    )
+    if 0 <= station < len(now.stations):
+        return not may_choose(now, station)
+    return station != deciding(now).station  # a wait at its depot
 
 
 @inlined
@@ -60,8 +60,9 @@ def _advance(city: City, batch: Batch, row: int) -> bool:
     while True:
         index, minute = NOBODY, np.inf
         for other in range(len(trucks)):
-            if trucks[other].next_event < minute:
-                index, minute = other, trucks[other].next_event
+            due = trucks[other].next_event
+            if due < minute or (due == minute < np.inf and goes_before(trucks[other], trucks[index])):
+                index, minute = other, due
         now = Situation(city, batch.stations[row], trucks, index, minute)
         play_events(now, batch, row, minute)
         if minute >= cursor.end:

@@ -10,8 +10,18 @@ from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
 from bikeshare_env.simulator.stations import change_stock
 from bikeshare_env.support.compiled import inlined
 
-# A truck reports just before its shift, so that all who begin together are in place before any decides.
-REPORTING_MINUTES = 1e-9
+
+@inlined
+def goes_before(truck: np.record, other: np.record) -> bool:
+    """At one minute shifts end, then shifts begin, and only then do trucks act."""
+    return _rank(truck) < _rank(other)
+
+
+@inlined
+def _rank(truck: np.record) -> int:
+    if truck.activity == Activity.OFF_DUTY:
+        return 1
+    return 0 if truck.next_event >= truck.shift_end else 2
 
 
 @inlined
@@ -30,13 +40,13 @@ def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarra
             return UNDECIDED
     if now.minute >= truck.shift_end:
         _release(now)
-        truck.activity, truck.next_event = Activity.OFF_DUTY, truck.next_shift - REPORTING_MINUTES
+        truck.activity, truck.next_event = Activity.OFF_DUTY, truck.next_shift
     elif now.minute >= truck.break_start:
         _begin_break(now, batch, cursor)
     elif _has_a_choice(now):
         return Role.ROUTING.value
     else:
-        _stay(now, batch, cursor, False)
+        _stay(now, batch, cursor)
     return UNDECIDED
 
 
@@ -59,7 +69,7 @@ def reserve(now: Situation, station: int) -> None:
 def route(now: Situation, batch: Batch, cursor: np.record, station: int) -> None:
     truck = deciding(now)
     if station == truck.station and not rules.may_wait(now):
-        _stay(now, batch, cursor, True)
+        _stay(now, batch, cursor)
         return
     km, minutes = now.city.km[truck.station, station], rules.drive_minutes(now, station)
     _drive(now, batch, cursor, station, km, minutes)
@@ -104,14 +114,14 @@ def _has_a_choice(now: Situation) -> bool:
 
 
 @inlined
-def _stay(now: Situation, batch: Batch, cursor: np.record, chosen: bool) -> None:
+def _stay(now: Situation, batch: Batch, cursor: np.record) -> None:
     """For a truck that goes to no station and cannot wait at one: it stands by, or its work is over."""
     truck, city, again = deciding(now), now.city, now.minute + WAIT_MINUTES
     here, depot = truck.station, city.depot[now.truck]
     truck.activity = Activity.PAUSED
     if here == depot:
         truck.next_event = min(again, truck.shift_end)
-    elif (chosen or depot == NO_DEPOT) and rules.has_time(now, here, again):
+    elif depot == NO_DEPOT and rules.has_time(now, here, again):
         truck.next_event = again
     elif depot != NO_DEPOT:
         km = city.km_home[depot - len(now.stations), here]
