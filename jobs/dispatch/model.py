@@ -37,8 +37,8 @@ _SIGNATURE = ModelSignature(
 )
 # What the shipped code imports. It needs no Ray.
 _REQUIREMENTS = (
-    "filelock", "gymnasium", "mlflow", "numba", "numpy", "openpyxl", "pandas", "pyarrow", "pydantic",
-    "pyyaml", "rich", "safetensors", "scipy", "torch", "tzdata",
+    "charset-normalizer", "filelock", "gymnasium", "mlflow", "numba", "numpy", "openpyxl", "pandas",
+    "pyarrow", "pydantic", "pyyaml", "rich", "safetensors", "scipy", "torch", "tzdata",
 )  # fmt: skip
 
 
