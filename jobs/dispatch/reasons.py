@@ -132,7 +132,7 @@ class Reasons:
         if not scene.city.carry_over:
             return period, self._period(scene, scene.city.end)
         worked = np.cumsum(self._covered[period : period + self._area.flows.day_bins, station]) * BIN_MINUTES
-        return period, period + np.count_nonzero(worked <= _HOURS_THAT_COUNT * 60)
+        return period, period + int((worked <= _HOURS_THAT_COUNT * 60).sum())
 
     def _period(self, scene: Scene, minute: float) -> int:
         """The bin of a minute on the clock of today, which may run on into tomorrow."""

@@ -18,7 +18,8 @@ from jobs.record.feed import read_document
 from jobs.record.log import Log
 
 _MINUTE = timedelta(minutes=1)
-_FINEST = 2.0  # minutes between the snapshots that are read; a day of them must take seconds
+# The least time between snapshots that are read, lately and before that. A day of them must take seconds.
+_LATELY, _FINE, _COARSE = 120 * _MINUTE, 1.8 * _MINUTE, 5.5 * _MINUTE
 _LONGEST_GAP = 20.0  # minutes, past which a change says little of who came and went
 _STOP_SPANS = (0.0, 4.0, 8.0, 16.0)  # minutes over which a truck's work may be spread
 _RARE = 1e-3  # a change that riders make less often than this is a truck's
@@ -112,7 +113,8 @@ def _being_served(area: Area, snapshot: Snapshot, minutes: np.ndarray) -> np.nda
 def _read_counts(log: Log, times: list[datetime]) -> dict[datetime, dict[str, int]]:
     counts: dict[datetime, dict[str, int]] = {}
     for time in reversed(times):
-        if counts and next(reversed(counts)) - time < 0.9 * _FINEST * _MINUTE:
+        spacing = _FINE if times[-1] - time < _LATELY else _COARSE
+        if counts and time != times[0] and next(reversed(counts)) - time < spacing:
             continue
         file = str(log.file_at(time))
         try:
