@@ -9,7 +9,7 @@ from jobs.commands.cluster import cluster
 from jobs.commands.dispatch import dispatch
 from jobs.commands.evaluate import evaluate
 from jobs.commands.generate import generate
-from jobs.commands.import_trips import import_trips
+from jobs.commands.import_trips import ImportCommand, import_trips
 from jobs.commands.record import record
 from jobs.commands.report import report
 from jobs.commands.submit import job, submit
@@ -28,7 +28,7 @@ app = typer.Typer(
 )
 app.command()(generate)
 app.command()(record)
-app.command("import")(import_trips)
+app.command("import", cls=ImportCommand)(import_trips)
 app.command()(train)
 app.command()(evaluate)
 app.command()(sweep)
