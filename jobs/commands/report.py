@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import InstanceOption, KmPriceOption, PoliciesOption
+from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption, PoliciesOption
 from jobs.terminal.console import results
 
 
@@ -16,6 +16,7 @@ def report(
         str | None, typer.Option(metavar="YYYY-MM-DD", help="The day to replay. Default: a typical one.")
     ] = None,
     km_price: KmPriceOption = 0.0,
+    bike_price: BikePriceOption = 0.0,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
     from bikeshare_env.instance.catalog import load_instance
@@ -24,6 +25,6 @@ def report(
 
     city = load_instance(instance)
     check_report(out, city, len(set(policy)), split, day)
-    policies = load_policies({name: name for name in policy}, city, km_price=km_price)
+    policies = load_policies({name: name for name in policy}, city, km_price=km_price, bike_price=bike_price)
     write_report(out, city, policies, split, day)
     results.print(f"Wrote {out}. Open it in a browser.", soft_wrap=True)
