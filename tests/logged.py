@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env import Depot, Shift, Truck, generate
+from bikeshare_env.policies.simple import Operator
+from jobs.report.playback import Playback
+
+STATUS_COLUMNS = ["day", "minute", "station_id", "bikes", "docks"]
 
 
 @cache
@@ -36,3 +40,25 @@ def whole_days():
     outages = pd.DataFrame({"day": kept, "station_id": ids[2], "start": 480.0, "end": 700.0})
     trips = city.trips[city.trips["day"].isin(kept)].reset_index(drop=True)
     return replace(city, trips=trips, moves=moves, outages=outages)
+
+
+@cache
+def logged_city():
+    """`whole_days` with the log that its operator leaves, and every 20th rider marked as inferred."""
+    city, stocks, status = whole_days(), [], []
+    for days in map(city.days, ("train", "test")):
+        playback = Playback(city, Operator(), days)
+        for index, day in enumerate(days.names):
+            replay = playback.replay(index)
+            bikes = replay["opening"]
+            stocks += [(day, station, held) for station, held in zip(city.station_ids, bikes, strict=True)]
+            changes = [(0.0, station, 0) for station in range(len(bikes))]
+            for minute, at, step in [*changes, *zip(*replay["changes"].values(), strict=True)]:
+                bikes[at] += step
+                status.append((day, minute, city.station_ids[at], bikes[at], city.capacity[at] - bikes[at]))
+    return replace(
+        city,
+        trips=city.trips.assign(inferred=city.trips.index % 20 == 0),
+        stocks=pd.DataFrame(stocks, columns=["day", "station_id", "bikes"]),
+        status=pd.DataFrame(status, columns=STATUS_COLUMNS),
+    )

@@ -1,0 +1,39 @@
+"""How well the simulator and the forecast agree with a status log. docs/backtest.md has the method."""
+
+from typing import Any
+
+from bikeshare_env.backtest.forecast import check_forecast
+from bikeshare_env.backtest.log import logged_days
+from bikeshare_env.backtest.replay import check_replay
+from bikeshare_env.errors import InputError
+from bikeshare_env.history.inferred import demand_kind
+from bikeshare_env.instance import Instance
+
+
+def backtest(instance: Instance) -> dict[str, Any]:
+    """Both checks on the test days, as `bikeshare backtest --json` prints them."""
+    if instance.status is None:
+        raise InputError(
+            f"A backtest compares with a status log, and '{instance.name}' has none. Import it with --status."
+        )
+    days = instance.days("test")
+    if not (log := list(logged_days(instance, days))):
+        raise InputError(
+            f"The status log of '{instance.name}' knows none of its test days, {days.names[0]} to "
+            f"{days.names[-1]}. Import a log that reaches them, or only the trips of the days that it covers."
+        )
+    apart = None
+    if days.calendar["continues"].any():
+        apart = check_replay(instance, days.take(range(len(days)), apart=True), log)["replayed"]
+    return {
+        "instance": instance.name,
+        "demand": demand_kind(instance),
+        "days": len(log),
+        **check_replay(instance, days, log),
+        "replayed_apart": apart,
+        "forecast": check_forecast(instance, days, log),
+    }
+
+
+def can_backtest(instance: Instance) -> bool:
+    return instance.has_days("test") and any(True for _ in logged_days(instance, instance.days("test")))
