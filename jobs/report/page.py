@@ -20,7 +20,7 @@ from jobs.report.playback import Playback
 
 MAX_POLICIES = 8
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "timeline.js", "replay.js")
+_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "timeline.js", "replay.js", "log.js")
 _MARK = b'<meta name="generator" content="bikeshare-rl">'
 _MOST_DAYS, _MOST_EVENTS = 8, 250_000  # to replay; an event takes about 13 bytes
 
@@ -59,7 +59,7 @@ def write_report(
         "days": len(days),
         "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),
-        "demand": setting.demand(instance),
+        "demand": setting.demand(instance, days),
         "start": city.start,
         "end": city.end,
         "handling": city.handling,
@@ -71,6 +71,7 @@ def write_report(
             for name, chosen in kinds.items()
         ],
         "replayDays": [setting.replayed_day(instance, days, *noted) for noted in replayed.items()],
+        "backtest": setting.backtest_section(instance),
         "policies": [
             {
                 "name": name,

@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 
@@ -7,12 +8,13 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from bikeshare_env import baseline
+from bikeshare_env.backtest import backtest
 from bikeshare_env.evaluation import play, simulator_for
 from bikeshare_env.policies.simple import Operator
 from bikeshare_env.simulator.batch import Deed
 from jobs.report.page import write_report
 from jobs.report.playback import Playback
-from tests.logged import whole_days
+from tests.logged import logged_city, whole_days
 from tests.processes import needs_isolation
 from tests.support import Haphazard
 
@@ -88,3 +90,34 @@ def test_the_page_works_offline_and_shows_names_as_text(town, tmp_path):
         page.locator("#replay .panel select").first.select_option("1")
         assert page.locator("#replay .tally").all_inner_texts() == [tallies[1]] * 2
     assert (requests, errors) == ([file.as_uri()], [])
+
+
+@needs_isolation
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
+    city, file = logged_city(), tmp_path / "report.html"
+    days, policies = city.days("test"), {name: baseline(name, city) for name in ("operator", "greedy")}
+    results = write_report(file, city, policies, day=days.names[1])
+    with sync_playwright() as playwright:
+        browser, errors = playwright.chromium.launch(executable_path=shutil.which("chromium")), []
+        page = browser.new_page(viewport={"width": 360, "height": 700})
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(file.as_uri())
+
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.inner_text("#about").endswith("corrected demand")
+        inferred = city.trips.query("split == 'test'")["inferred"].sum() / len(days)
+        assert float(page.inner_text("#inferred-total").split()[0]) == pytest.approx(inferred, abs=0.06)
+        assert f"{backtest(city)['recorded']['minutes_empty']:,.0f}" in page.inner_text(
+            "#backtest table >> nth=0"
+        )
+
+        page.select_option("#kind", "2")
+        weekend = results["greedy"].lost_demand[days.calendar["weekend"]].mean()
+        assert page.inner_text("#losses .tally >> nth=1") == f"{weekend:.1f} lost a day"
+
+        line = page.locator(".timeline").last
+        line.click(position={"x": 58 + (line.bounding_box()["width"] - 58) / 2, "y": 60})
+        assert "11:45" < page.inner_text("#clock") < "12:15"
+        assert re.search(r"night, with \d+ bikes?\noff duty at yard", page.inner_text("#tip"))
+    assert errors == []

@@ -14,7 +14,10 @@
   const saved = 1 - best.lost.mean / first.lost.mean;
   const comparison = best === first ? "" : `, ${fixed(Math.floor(100 * saved), 0)}% fewer than ${first.name}`;
   const doubt = best !== first && best.difference.high >= 0 ? " That gap could be chance." : "";
-  const effort = best.isOperator ? `moves ${fixed(best.means.bikes_moved, 0)} bikes` : `drives ${fixed(best.km.mean, 0)} km`;
+  const moved = (policy) => fixed(policy.means.bikes_moved, 0);
+  let effort = `drives ${fixed(best.km.mean, 0)} km`;
+  if (best.isOperator) effort = `moves ${moved(best)} bikes`;
+  else if (first.isOperator) effort = `moves ${moved(best)} bikes to its ${moved(first)}`;
   byId("headline").textContent = `${best.name} loses ${fixed(best.lost.mean)} riders a day${comparison}, and ${effort}.${doubt}`;
 
   const withInterval = ({ mean, low, high }, show) =>
@@ -46,6 +49,7 @@
       fixed(policy.means.bikes_moved, 0),
       policy.isOperator ? "unknown" : fixed(policy.means.truck_hours),
     ]);
+    headings.forEach((heading, column) => { row.cells[column].dataset.heading = heading; });
     row.className = policy === best ? "best" : "";
     byId("scores").append(row);
   }

@@ -38,10 +38,8 @@
   function drawMap(map, { rentals, returns }, most) {
     const context = map.begin();
     const marks = [];
-    context.fillStyle = "#b4bec9";
+    drawDots(context, map);
     stations.forEach((station) => {
-      circle(context, ...map.place(station), Math.max(map.radius / 3.5, 1.2));
-      context.fill();
       marks.push([rentals.byStation[station], station, "rental"]);
       marks.push([returns.byStation[station], station, "return"]);
     });

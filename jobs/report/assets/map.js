@@ -74,6 +74,14 @@ class StationMap {
   }
 }
 
+function drawDots(context, map) {
+  context.fillStyle = "#b4bec9";
+  for (const station of stations) {
+    circle(context, ...map.place(station), Math.max(map.radius / 3.5, 1.2));
+    context.fill();
+  }
+}
+
 function house(context, x, y, size) {
   const [left, right, eaves, floor] = [x - size, x + size, y - 0.2 * size, y + size];
   const shape = new Path2D(`M${left} ${floor} V${eaves} L${x} ${y - 1.2 * size} L${right} ${eaves} V${floor} Z`);
