@@ -5,6 +5,7 @@ import gc
 
 import typer
 
+from jobs.commands.backtest import backtest
 from jobs.commands.cluster import cluster
 from jobs.commands.dispatch import dispatch
 from jobs.commands.evaluate import evaluate
@@ -29,6 +30,7 @@ app = typer.Typer(
 app.command()(generate)
 app.command()(record)
 app.command("import", cls=ImportCommand)(import_trips)
+app.command()(backtest)
 app.command()(train)
 app.command()(evaluate)
 app.command()(sweep)
