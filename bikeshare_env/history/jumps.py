@@ -6,6 +6,7 @@ import numpy as np
 
 from bikeshare_env.history.moves import Steps, cancel_opposites
 from bikeshare_env.history.rides import Rides, rows_by_station
+from bikeshare_env.history.timeline import Timeline
 from bikeshare_env.support.compiled import kernel
 
 _SLACK_MINUTES = 5.0
@@ -44,11 +45,18 @@ def confirmed(time: np.ndarray, bikes: np.ndarray, jumps: Jumps) -> np.ndarray:
     return picked + _match(time, np.maximum(bikes, 0), jumps.drops)
 
 
-def without_flicker(steps: Steps, jumps: Jumps) -> Steps:
-    """A lone bike that goes and comes back, with no jump to show for it, was never on a truck."""
+def without_flicker(steps: Steps, jumps: Jumps, timeline: Timeline) -> Steps:
+    """A lone bike that goes and comes back, with no jump to show for it, was never on a truck.
+
+    It is let stand if the station was empty or full meanwhile, since riders then felt it.
+    """
     lone = (np.abs(steps.bikes) == 1) & (confirmed(steps.until, steps.bikes, jumps) == 0)
     bikes, time = steps.bikes.copy(), steps.until[lone]
-    bikes[lone] = cancel_opposites(time, time + _FLICKER_MINUTES, bikes[lone])
+    at_limit = (timeline.bikes == 0) | (timeline.docks == 0)
+    limits = np.append(np.flatnonzero(at_limit), len(at_limit))
+    next_limit = limits[np.searchsorted(limits, timeline.row_at(time))]
+    reach = np.minimum(time + _FLICKER_MINUTES, np.append(timeline.time, np.inf)[next_limit])
+    bikes[lone] = cancel_opposites(time, reach, bikes[lone])
     return Steps(*(column[bikes != 0] for column in steps._replace(bikes=bikes)))
 
 

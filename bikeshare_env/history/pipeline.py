@@ -9,13 +9,14 @@ import numpy as np
 from bikeshare_env.history import findings
 from bikeshare_env.history.cadence import cadence_of, gaps_of_changes
 from bikeshare_env.history.clock import compare_clocks
-from bikeshare_env.history.demand import DemandModel
+from bikeshare_env.history.demand import correct_demand
 from bikeshare_env.history.jumps import jumps_by_station
 from bikeshare_env.history.moves import Moves, for_replay
 from bikeshare_env.history.rides import Rides, Traffic, traffic_by_station
 from bikeshare_env.history.station import Setting, StationHistory, station_history
 from bikeshare_env.history.tables import Tables
 from bikeshare_env.history.timeline import stale_rows, unreadable_rows
+from bikeshare_env.history.usage import Usage
 from bikeshare_env.history.windows import NO_DAY, Windows
 from bikeshare_env.instance import Instance
 from bikeshare_env.readers.importing.ledger import Ledger
@@ -78,8 +79,8 @@ def with_status(
     changes |= {"outages": tables.outages(histories), "status": tables.status(histories)}
     redirected = np.zeros(stations, np.int64)
     if corrected:
-        model = DemandModel(rides, [one.conditions for one in histories], windows, seed)
-        correction = model.correct(instance.city.nearest)
+        usage = Usage([one.conditions for one in histories], windows, seed)
+        correction = correct_demand(rides, usage, instance.city.nearest)
         changes["trips"] = tables.trips(correction)
         redirected = np.bincount(
             correction.destination[correction.destination != rides.destination], None, stations

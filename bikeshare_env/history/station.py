@@ -31,8 +31,8 @@ class Conditions(NamedTuple):
     time: np.ndarray
     condition: np.ndarray
 
-    def before(self, time: np.ndarray) -> np.ndarray:
-        return self.condition[np.searchsorted(self.time, time) - 1]
+    def at(self, time: np.ndarray) -> np.ndarray:
+        return self.condition[np.searchsorted(self.time, time, "right") - 1]
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def station_history(
 
     level, steps = moving.unexplained_steps(timeline, traffic, capacity, cadence, lag, starts)
     if jumps is not None:
-        steps = without_flicker(steps, jumps)
+        steps = without_flicker(steps, jumps, timeline)
     heard = timeline.time[timeline.bikes >= 0]
     if len(outages) and outages[0, 0] == -np.inf and len(heard) and not timeline.closed[1]:
         # A new station stands empty until its first bikes are brought.
