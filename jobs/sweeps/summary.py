@@ -15,7 +15,6 @@ from jobs.sweeps.rows import Row, compares_fleets, finished_rows
 from jobs.terminal.console import results, warn
 
 _LABEL_WIDTH = 20  # a narrow terminal drops columns until it has this much for the labels
-_FIRST_TO_DROP = ("std_over_days", "lost_demand_noisy", "seeds", "low", "bikes_moved", "km")
 
 
 class _Column(NamedTuple):
@@ -118,7 +117,9 @@ def _fitting(columns: list[_Column], records: list[dict[str, Any]]) -> list[_Col
         return 1 + max(map(len, [*column.heading.split("\n"), *(f" {column.cell(one)}" for one in records)]))
 
     room = results.width - min(max(len(one["policy"]) for one in records), _LABEL_WIDTH)
-    for key in _FIRST_TO_DROP:
+    # Between fleets, the intervals tell more than the differences between policies do.
+    last = "difference" if "fleet" in records[0] else "low"
+    for key in ("std_over_days", "lost_demand_noisy", "seeds", last):
         if sum(map(width, columns)) > room:
             columns = [column for column in columns if column.keys[0] != key]
     return columns

@@ -71,7 +71,7 @@ def test_fleets_give_one_table_and_one_picture(planned, capsys, monkeypatch):
     monkeypatch.setattr(results, "width", 80)
     show_sweep(folder)
     shown = capsys.readouterr().out
-    assert all(text in shown for text in ("greedy, fleet=early", "hours", "extra hour"))
+    assert all(text in shown for text in ("greedy, fleet=early", "moved", "hours", "interval"))
     assert "…" not in shown
 
 
