@@ -2,10 +2,12 @@
 
 from tests.oracle.episodes import episodes, trips_by_day
 from tests.oracle.greedy import greedy_drive, greedy_load
+from tests.oracle.streets import MEASURES
 from tests.oracle.traces import Mismatch, read_trace, replay, replay_split
 from tests.oracle.world import World
 
 __all__ = [
+    "MEASURES",
     "Mismatch",
     "World",
     "episodes",

@@ -21,7 +21,7 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     try:
         instance, trace = load_instance(options.instance), read_trace(options.trace)
-        days = replay_split(instance, options.split, trace, options.operator)
+        days = replay_split(instance, options.split, trace, operator=options.operator)
     except Mismatch as error:
         sys.exit(str(error))
     except (InputError, OSError, ValueError, csv.Error) as error:

@@ -6,7 +6,15 @@ from tests.oracle.episodes import DAY, logged
 
 # The order of events at equal times.
 MIDNIGHT, OUTAGE, RETURN, RENTAL, OPERATOR, SHIFT_ENDS, SHIFT_BEGINS, TRUCK = range(8)
-MEASURES = ("lost_rentals", "lost_returns", "km", "bikes_moved", "minutes_empty", "minutes_full")
+MEASURES = (
+    "lost_rentals",
+    "lost_returns",
+    "km",
+    "bikes_moved",
+    "minutes_empty",
+    "minutes_full",
+    "truck_hours",
+)
 
 
 class Streets:
@@ -22,7 +30,8 @@ class Streets:
         self.now, self.end = instance.start_minute, DAY * max(len(dates) - 1, 0) + instance.end_minute
         self.outages = [0] * len(self.ids)  # under way at each station: they may overlap
         self.lost_rentals = self.lost_returns = self.bikes_moved = 0
-        self.km = self.minutes_empty = self.minutes_full = 0.0
+        self.km = self.minutes_empty = self.minutes_full = self.truck_hours = 0.0
+        self.roster = []
         self.days, self._before_today = [], dict.fromkeys(MEASURES, 0)
         self._changed = [self.now] * len(self.ids)
 
@@ -30,7 +39,7 @@ class Streets:
         self._queue += [(DAY * count, MIDNIGHT, 0, None) for count in range(1, len(dates))]
         for midnight, row in logged(instance.outages, dates):
             for minute, step in ((row.start, 1), (row.end, -1)):
-                due = max(midnight + minute, self.now)
+                due = midnight + min(max(minute, instance.start_minute), instance.end_minute)
                 self._queue.append((due, OUTAGE, self.ids.index(row.station_id), step))
 
     def add_operator(self):
@@ -72,6 +81,7 @@ class Streets:
     def _close_day(self):
         for station in range(len(self.ids)):
             self._change(station, 0)
+        self.truck_hours = sum(max(min(duty.end, self.now) - duty.start, 0) for duty in self.roster) / 60
         totals = {name: getattr(self, name) for name in MEASURES}
         self.days.append({name: totals[name] - self._before_today[name] for name in MEASURES})
         self._before_today = totals

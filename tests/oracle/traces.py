@@ -43,13 +43,13 @@ class Replay(World):
         return Mismatch(f"After {position} rows from {self.dates[0]}, the trace {found}. {reason}")
 
 
-def replay(instance, trips, trace, dates=None, operator=False):
-    """Play one episode's rows, each a dict. Without rows no truck moves."""
+def replay(instance, trips, trace, dates=None, *, operator=False, trucks_move=None):
+    """Play one episode's rows, each a dict. Unless `trucks_move` says, they do if there are rows."""
     world = Replay(instance, trips, dates or [trace[0]["day"] if trace else None], trace)
     if operator:
         world.add_operator()
     try:
-        world.play(Replay.load if trace else None, Replay.drive)
+        world.play(Replay.load if trace or trucks_move else None, Replay.drive)
     except ValueError as error:
         raise world.mismatch(error) from None
     if len(world.rows) < len(trace):
@@ -57,15 +57,16 @@ def replay(instance, trips, trace, dates=None, operator=False):
     return world
 
 
-def replay_split(instance, split, trace, operator=False):
+def replay_split(instance, split, trace, *, operator=False, trucks_move=None):
     """Each day's measures, by its date."""
-    rows, days = {}, {}
+    rows, days, trucks_move = {}, {}, trucks_move or bool(trace)
     for row in trace:
         rows.setdefault(row["day"], []).append(row)
     if [row["day"] for row in trace] != sorted(row["day"] for row in trace):
         raise Mismatch("The trace's days are out of order.")
     for trips, dates in episodes(instance, split):
-        world = replay(instance, trips, [row for day in dates for row in rows.pop(day, [])], dates, operator)
+        own = [row for day in dates for row in rows.pop(day, [])]
+        world = replay(instance, trips, own, dates, operator=operator, trucks_move=trucks_move)
         days |= zip(dates, world.days, strict=True)
     if rows:
         raise Mismatch(f"The trace has rows on {min(rows)}, which is not a {split} day.")

@@ -51,6 +51,7 @@ class World(Streets):
         self._load, self._drive = load, drive
         for index, truck in enumerate(self.instance.trucks if load else ()):
             for duty in duties(self.instance, truck, self.dates, self.end):
+                self.roster.append(duty)
                 self._queue += [(duty.start, SHIFT_BEGINS, index, duty), (duty.end, SHIFT_ENDS, index, None)]
         for kind, truck, detail in self.truck_events():
             if kind == SHIFT_BEGINS:
@@ -71,10 +72,16 @@ class World(Streets):
         """Where a truck may drive, or wait if it is there already."""
         van = self.vans[truck]
         taken = self._taken(truck)
-        free = [place for place in self.zones[van.duty.zone] if not (place in taken or self.outages[place])]
+        free = [place for place in self.zones[van.duty.zone] if place not in taken]
+        if any(self.outages):
+            free = [place for place in free if place == van.station or not self.outages[place]]
         if van.duty.end == math.inf:
             return free
         return [place for place in free if self._fits(van, self._minutes(van.station, place), place)]
+
+    def may_stay(self, truck):
+        """Whether a truck may choose its own place, which ends its work if no wait fits."""
+        return self.vans[truck].station == self.vans[truck].depot or self._may_hold(truck)
 
     def row(self, truck, decision, place, bikes=0):
         today = len(self.days)
@@ -86,13 +93,17 @@ class World(Streets):
     def _taken(self, truck):
         return {van.station for index, van in enumerate(self.vans) if van.holds and index != truck}
 
+    def _may_hold(self, truck):
+        van = self.vans[truck]
+        return van.station in self.zones[van.duty.zone] and van.station not in self._taken(truck)
+
     def _minutes(self, origin, destination):
         return WAIT if origin == destination else max(self.minutes_table[origin][destination], 1)
 
     def _fits(self, van, minutes, place):
         """Whether, after so many minutes and from this place, there is time for the break and to get home."""
         home = 0 if van.depot in (None, place) else self._minutes(place, van.depot)
-        return self.now + minutes + home + van.duty.pause <= van.duty.end
+        return self.now + minutes + van.duty.pause + home <= van.duty.end
 
     def _then(self, truck, due, action):
         if due < self.vans[truck].duty.end:
@@ -104,7 +115,7 @@ class World(Streets):
     def _begin_shift(self, truck, duty):
         van = self.vans[truck]
         van.duty = duty
-        van.holds = van.station in self.zones[duty.zone] and van.station not in self._taken(truck)
+        van.holds = self._may_hold(truck)
         self._then(truck, self.now, INVENTORY if van.holds else ROUTING)
 
     def _end_shift(self, truck):
@@ -116,7 +127,7 @@ class World(Streets):
     def _plan_stop(self, truck):
         van = self.vans[truck]
         wanted = self._load(self, truck)
-        count = abs(wanted)
+        count = 0 if self.outages[van.station] else abs(wanted)
         while count and not self._fits(van, count * self.instance.handling_minutes, van.station):
             count -= 1
         van.planned, van.moved, van.began = count if wanted > 0 else -count, 0, self.now
@@ -155,18 +166,18 @@ class World(Streets):
             return
         free = self.free_stations(truck)
         choice = self._drive(self, truck) if free else here
-        may_wait = self._fits(van, WAIT, here)
         if choice in free:
             self._set_off(truck, choice)
             self._then(truck, self.now + self._minutes(here, choice), INVENTORY)
-        elif choice != here or (free and may_wait and here != van.depot):
+        elif choice != here or (free and not self.may_stay(truck)):
             raise ValueError(f"Truck {truck} may not go to {self.places[choice]}.")
         elif van.depot not in (None, here):
             self._set_off(truck, van.depot)
-            van.busy_until = self.now + self._minutes(here, van.depot)
-        elif may_wait:  # at its depot, or by a station that it may not hold
-            van.holds = False
+            self._then(truck, self.now + self._minutes(here, van.depot), ROUTING)
+        elif self._fits(van, WAIT, here):  # at its depot, or by a station that it may not hold
             self._then(truck, self.now + WAIT, ROUTING)
+        else:
+            van.holds = self._may_hold(truck)
 
     def _set_off(self, truck, place):
         van = self.vans[truck]
