@@ -1,6 +1,8 @@
 """The paper's dual-policy problem as an RLlib MultiAgentEnv."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import gymnasium as gym
@@ -8,29 +10,39 @@ import numpy as np
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from bikeshare_env.envs.episode import Episode
+from bikeshare_env.envs.options import Options
+from bikeshare_env.errors import suggest
 from bikeshare_env.simulator.state import Role
 
 _ROLES = {"inventory": Role.INVENTORY, "routing": Role.ROUTING}
+_DEFAULTS = {"instance": "gt1", "split": "train", "flatten": False, **vars(Options())}
 
 
 class DualPolicyEnv(MultiAgentEnv):
     """The agents `inventory` and `routing` take turns, each acting for whichever truck is deciding.
 
-    Config: `instance` (an Instance, a folder or a built-in name; default gt1), `split` (default train) and
-    `flatten` (default false).
+    Config: `instance` (an Instance, a folder or a built-in name; default gt1), `split` (default train),
+    `flatten` (default false), and the fields of `Options`.
     Observation, for the agent whose turn it is: `observation`, float32 [1 + 2N + 6V] as `FlatObserver`
     lists it and the same for both agents, and `action_mask`, float32 [actions]. With `flatten` it is one
     array, the mask first, as RLlib's own DQN needs.
     Actions: a fill level (0.1, 0.5, 0.9) or a station. A masked station gives way to the nearest allowed.
-    Reward: minus the demand lost until the next decision. The waiting agent gets it too, so that its
-    transition adds up all that is lost until its own next turn.
-    An episode is one day's window, and terminates at its end. `reset(options={"day": k})` picks the day.
+    With `observation="stops"` the features are `StopsObserver`'s, an action is one of its 12 stops, and a
+    masked one gives way to the first.
+    Reward: minus the demand lost until the next decision, or the decision's own gain. The waiting agent gets
+    it too, so that its transition adds up all that happens until its own next turn.
+    An episode is one day's window, or days in a row that carry over, and terminates at its end. With
+    `episode_days` it is truncated at the first decision after that many. `reset(options={"day": k})` picks
+    the first day; if no truck works, there is one step, whose action is ignored.
     """
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:
         super().__init__()
-        settings = {"instance": "gt1", "split": "train", "flatten": False, **(config or {})}
-        self._episode = Episode(settings["instance"], settings["split"], routing="dqn")
+        settings = {**_DEFAULTS, **(config or {})}
+        for key in settings.keys() - _DEFAULTS.keys():
+            warnings.warn(f"DualPolicyEnv ignores '{key}'. {suggest(str(key), _DEFAULTS)}", stacklevel=2)
+        options = Options(**{field.name: settings[field.name] for field in fields(Options)})
+        self._episode = Episode(settings["instance"], settings["split"], "dqn", options)
         self._flatten = settings["flatten"]
         self.agents, self.possible_agents = list(_ROLES), list(_ROLES)
         self.action_spaces: dict[str, gym.spaces.Discrete] = {
@@ -58,8 +70,11 @@ class DualPolicyEnv(MultiAgentEnv):
         over = self._episode.role == Role.DONE
         acted = sorted(self._have_acted)
         observations, infos = self._observe(acted if over else [self._turn()])
-        terminated = dict.fromkeys([*observations, "__all__"], over)
-        return observations, dict.fromkeys(acted, reward), terminated, {"__all__": False}, infos
+        terminated = dict.fromkeys([*observations, "__all__"], self._episode.terminated)
+        truncated = (
+            dict.fromkeys([*acted, "__all__"], True) if self._episode.truncated else {"__all__": False}
+        )
+        return observations, dict.fromkeys(acted, reward), terminated, truncated, infos
 
     def _turn(self) -> str:
         return self._episode.role.name.lower()
