@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import pytest
 
+from bikeshare_env import load_instance
 from bikeshare_env.readers.gbfs import read_station_status
 from jobs.record import recorder
 from jobs.record.log import Log
@@ -219,3 +220,22 @@ def test_a_log_has_one_recorder_and_outlives_its_being_killed(record, site, tmp_
     (log / "2024-05-13" / ".draft-0-120030.json.gz").write_bytes(b"\x1f")
     assert record([snapshot(0, 1), snapshot(60, 3)])[0] == 0
     assert logged(log) == [(0, 1), (60, 3)]
+
+
+def test_import_reads_the_log(record, command, tmp_path):
+    days = ("2024-05-13", "2024-05-14", "2024-05-15")
+    for day in range(3):
+        answers = [snapshot(86400 * day + 300 * poll, 2 + day) for poll in range(-2, 15)]
+        for answer in answers:
+            answer["data"]["stations"].append({"station_id": "8", "num_bikes_available": 5})
+        recorder.time.now = NOON + 86400.0 * day
+        record(answers)
+    (tmp_path / "log" / days[2] / ".draft-0-131500.json.gz").write_bytes(b"\x1f")
+    (tmp_path / "stations.csv").write_text("station_id,lat,lon,capacity\n7,50,8,30\n8,50.01,8,30\n")
+    trips = "".join(f"{day} 12:1{k}:10,{day} 12:1{k}:50,{7 + k},{7 + k}\n" for day in days for k in (0, 1))
+    (tmp_path / "trips.csv").write_text("started_at,ended_at,start_station_id,end_station_id\n" + trips)
+    options = "--stations stations.csv --status log --window 12:00-13:00 --timezone UTC --out city"
+    status, _, errors = command("import", "trips.csv", *options.split())
+    assert status == 0, errors
+    stocks = load_instance("city").stocks
+    assert stocks[stocks["station_id"] == "7"]["bikes"].tolist() == [2, 3, 4]
