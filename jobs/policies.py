@@ -1,13 +1,21 @@
 """A policy from what the user typed: a baseline's name or a run's folder."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import BASELINES, baseline
+from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
 from bikeshare_env.simulator.policy import Policy
+
+if TYPE_CHECKING:
+    from rllib_configs.policy.agent import Agent
+    from rllib_configs.policy.exported import ExportedPolicy
 
 
 def load_policy(
@@ -18,13 +26,18 @@ def load_policy(
     km_price: float = 0.0,
     bike_price: float = 0.0,
     mip_seconds: float = DEFAULT_SECONDS,
+    equal_effort: bool = False,
 ) -> Policy:
     """A baseline or a trained policy, ready to act in `instance`.
 
     `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead`; a trained
     policy keeps those that it learned with. `mip_seconds` is the time limit of `dr30` and `dr60`.
+    With `equal_effort`, `lookahead` or a trained policy gets the price on bikes that holds it to the
+    operator's number on the training days.
     """
-    check_options(epsilon=epsilon, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds)
+    check_options(epsilon, km_price, mip_seconds, bike_price, equal_effort)
+    if equal_effort and source == "lookahead":
+        return lookahead_at_equal_effort(instance, km_price)
     if source in BASELINES:
         return baseline(
             str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
@@ -36,10 +49,15 @@ def load_policy(
         )
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    return ExportedPolicy.load(Path(source)).agent(instance, epsilon)
+    exported = ExportedPolicy.load(Path(source))
+    if not equal_effort:
+        return exported.agent(instance, epsilon)
+    agent = _trained_at_equal_effort(exported, instance)
+    agent.exploration.epsilon = epsilon
+    return agent
 
 
-def load_policies(sources: Mapping[str, str], instance: Instance, **options: float) -> dict[str, Policy]:
+def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any) -> dict[str, Policy]:
     """By the names that `sources` gives them. Folders load first, so a mistake shows before a slow solve."""
     loaded = {
         name: load_policy(sources[name], instance, **options)
@@ -48,7 +66,18 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: flo
     return {name: loaded[name] for name in sources}
 
 
-def check_options(epsilon: float, km_price: float, mip_seconds: float, bike_price: float = 0.0) -> None:
+def _trained_at_equal_effort(exported: "ExportedPolicy", instance: Instance) -> "Agent":
+    exported.require_fit(instance)
+    flows = fit_flows(instance.city, instance.days("train"))
+    priced = partial(exported.with_bike_price, city=instance.city, flows=flows)
+    return priced(equal_effort_price(instance, priced, least=exported.model.bike_price))
+
+
+def check_options(
+    epsilon: float, km_price: float, mip_seconds: float, bike_price: float = 0.0, equal_effort: bool = False
+) -> None:
+    if equal_effort and bike_price:
+        raise InputError("Equal effort chooses the price of a bike. Leave out --bike-price.")
     if not 0 <= epsilon <= 1:
         raise InputError(f"Epsilon is a chance from 0 to 1, not {epsilon}.")
     for unit, price in (("km", km_price), ("bike", bike_price)):

@@ -66,7 +66,7 @@ class FlatObserver(Observer):
         return observation
 
     def _open_stations(self, state: State) -> np.ndarray:
-        free, rows = state.allowed, np.flatnonzero(~is_depot(state.city, state.here))
+        free, rows = state.allowed, np.flatnonzero(state.here < len(state.city.capacity))
         if not self._allow_wait:
             free[rows, state.here[rows]] = False
             # A truck with nowhere to go has to wait.

@@ -26,7 +26,7 @@ def baseline(
         return Planned.solved(instance, PLAN_PERIODS[name], mip_seconds)
     if name == "lookahead":
         return tuned_lookahead(instance, Prices(km_price, bike_price))
-    return {"static": Static, "greedy": Greedy, "operator": Operator}[name]()
+    return {"static": Static(), "greedy": Greedy(), "operator": Operator()}[name]
 
 
 def require_playable(name: str, instance: Instance) -> None:

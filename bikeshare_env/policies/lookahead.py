@@ -33,6 +33,7 @@ class Lookahead(Policy):
         past_midnight: bool = True,
     ) -> None:
         self.model = StopModel.of(city, flows, parameters, prices, past_midnight)
+        self.bike_price = prices.bike
 
     def decide(self, state: State) -> Decisions:
         decisions = Decisions(np.zeros(len(state), np.int64), np.zeros(len(state), np.int64))

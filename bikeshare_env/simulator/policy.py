@@ -10,6 +10,7 @@ class Policy(ABC):
 
     moves_trucks: bool = True  # if not, it is never asked
     replays_operator: bool = False  # whether the instance's recorded moves are made
+    bike_price: float | None = None  # what it takes a bike moved to cost, if it weighs that
 
     def reset(self, days: int) -> None:  # noqa: B027 - most policies remember nothing
         """Called before a batch of this many episodes begins. Each keeps its row until the batch ends."""

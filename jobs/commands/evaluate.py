@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import BikePriceOption, InstanceOption, JsonOption, KmPriceOption, PoliciesOption
+from jobs.commands.options import (
+    BikePriceOption,
+    EqualEffortOption,
+    InstanceOption,
+    JsonOption,
+    KmPriceOption,
+    PoliciesOption,
+)
 
 
 def evaluate(
@@ -14,6 +21,7 @@ def evaluate(
     epsilon: Annotated[float, typer.Option(help="A trained policy's chance of a random move.")] = 0.0,
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
+    equal_effort: EqualEffortOption = False,
     mip_seconds: Annotated[float, typer.Option(help="The time limit of dr30 and dr60.")] = 100.0,
     trace: Annotated[Path | None, typer.Option(help="Write one policy's decisions to this CSV file.")] = None,
     as_json: JsonOption = False,
@@ -24,6 +32,7 @@ def evaluate(
     from jobs.evaluation.results import show_evaluation
 
     options = {"epsilon": epsilon, "km_price": km_price, "bike_price": bike_price, "mip_seconds": mip_seconds}
+    options["equal_effort"] = equal_effort
     plan = EvaluationPlan(load_instance(instance), instance, policy, split, options, trace, as_json)
     if submission := context.obj:
         submission.evaluate(plan)

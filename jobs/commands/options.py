@@ -10,7 +10,9 @@ InstanceOption = Annotated[
 PoliciesOption = Annotated[
     list[str],
     typer.Option(
-        "--policy", metavar="POLICY", help="A baseline's name or a run's folder. Repeat to compare."
+        "--policy",
+        metavar="POLICY",
+        help="static, greedy, lookahead, dr30, dr60, operator, or the folder of a run. Repeat to compare.",
     ),
 ]
 KmPriceOption = Annotated[float, typer.Option(help="What a km costs, in lost riders, for lookahead.")]
@@ -21,7 +23,21 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 StepsOption = Annotated[int | None, typer.Option(help="A budget of decisions, in place of the preset's.")]
 MinutesOption = Annotated[float | None, typer.Option(help="A budget of time, in place of the preset's.")]
 SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A key of a run's config.yaml and a YAML value, such as km_price=0.05, bike_price=0.02, "
+        "hidden=[64,64] or start_from=runs/old. docs/training.md lists them all. Repeatable.",
+    ),
+]
+EqualEffortOption = Annotated[
+    bool,
+    typer.Option(
+        "--equal-effort",
+        help="Price bikes so that no more are moved than the operator moved on the training days. "
+        "It needs an instance with a status log.",
+    ),
 ]
 
 

@@ -3,7 +3,14 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import InstanceOption, MinutesOption, SetOption, StepsOption, overrides_of
+from jobs.commands.options import (
+    EqualEffortOption,
+    InstanceOption,
+    MinutesOption,
+    SetOption,
+    StepsOption,
+    overrides_of,
+)
 from jobs.terminal.console import messages, results
 from jobs.terminal.interrupts import Stopped
 
@@ -21,16 +28,26 @@ def train(
     steps: StepsOption = None,
     minutes: MinutesOption = None,
     assignments: SetOption = None,
+    equal_effort: EqualEffortOption = False,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
+    from bikeshare_env.errors import InputError
     from bikeshare_env.instance.catalog import load_instance
+    from bikeshare_env.policies.effort import lookahead_at_equal_effort
     from jobs.evaluation.results import show_run
     from jobs.runs.plan import plan_run
     from jobs.tracking.store import how_to_open
 
     overrides = overrides_of(assignments, seed=seed, steps=steps, minutes=minutes)
-    plan = plan_run(preset, overrides, load_instance(instance), out, resume=resume)
+    city = load_instance(instance)
+    plan = plan_run(preset, overrides, city, out, resume=resume)
+    if equal_effort:
+        if "bike_price" in overrides:
+            raise InputError("Equal effort chooses the price of a bike. Leave out --set bike_price.")
+        overrides["bike_price"] = price = lookahead_at_equal_effort(city, plan.config.km_price).bike_price
+        messages.print(f"At equal effort, a bike moved costs {price:g} riders.")
+        plan = plan_run(preset, overrides, city, out, resume=resume)
     if submission := context.obj:
         submission.train(plan)
         return

@@ -7,7 +7,10 @@ from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
+from bikeshare_env.policies.baselines import baseline
+from bikeshare_env.policies.effort import logged_days
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.files import new_file, require_writable
@@ -45,8 +48,33 @@ def evaluate_all(plan: EvaluationPlan) -> dict[str, Any]:
         played[name] = result_json(name, play_days(instance, policy, days, trace))
         if isinstance(policy, Planned):
             played[name]["mip_gap"] = policy.gap
+        if policy.bike_price:
+            played[name]["bike_price"] = policy.bike_price
     if plan.trace and trace:
         with new_file(plan.trace) as draft:
             trace.table(instance, days.names).to_csv(draft, index=False)
     results = [played[name] for name in plan.policies]
-    return {"instance": plan.instance_name, "split": plan.split, "results": results}
+    evaluation: dict[str, Any] = {"instance": plan.instance_name, "split": plan.split, "results": results}
+    if demand_kind(instance) == "corrected":
+        evaluation["demand"] = "corrected"
+    if warnings := _operator_warnings(plan, results):
+        evaluation["warnings"] = warnings
+    return evaluation
+
+
+def _operator_warnings(plan: EvaluationPlan, results: list[dict[str, Any]]) -> list[str]:
+    """What makes a comparison with the operator less than fair."""
+    instance, days, warnings = plan.instance, plan.instance.days(plan.split), []
+    if "operator" in plan.policies and (unlogged := len(days) - len(logged_days(instance, plan.split))):
+        warnings.append(
+            f"The log lacks {unlogged} of these {len(days)} days, on which operator moves nothing."
+        )
+    if plan.options.get("equal_effort"):
+        allowed = play_days(instance, baseline("operator", instance), days).bikes_moved.mean()
+        warnings += [
+            f"On these days {result['policy']} moves {result['bikes_moved']:.0f} bikes a day, "
+            f"and the operator only {allowed:.0f}."
+            for result in results
+            if result["bikes_moved"] > allowed
+        ]
+    return warnings

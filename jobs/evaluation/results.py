@@ -65,6 +65,7 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
         "lost\nreturns",
         "km",
         "bikes\nmoved",
+        "truck\nhours",
         "mins\nempty",
         "mins\nfull",
     )
@@ -76,7 +77,9 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
             f"{result['lost_demand']:.2f}",
             " {:.1f}–{:.1f}".format(*result["interval"]),
             *(f" {result[name]:.1f}" for name in ("std", "lost_rentals", "lost_returns")),
-            *(f" {result[name]:.0f}" for name in ("km", "bikes_moved", "minutes_empty", "minutes_full")),
+            *(f" {result[name]:.0f}" for name in ("km", "bikes_moved")),
+            f" {result['truck_hours']:.1f}" if "truck_hours" in result else "",
+            *(f" {result[name]:.0f}" for name in ("minutes_empty", "minutes_full")),
         )
     return table
 
@@ -99,9 +102,18 @@ def show_run(folder: RunFolder) -> None:
 
 
 def show_evaluation(evaluation: Mapping[str, Any], as_json: bool) -> None:
+    for warning in evaluation.get("warnings", ()):
+        warn(warning)
     if as_json:
         print(json.dumps(evaluation, indent=2))
         return
     days = len(evaluation["results"][0]["days"])
     title = f"{evaluation['instance']}: daily means over {days} {evaluation['split']} days"
+    if "demand" in evaluation:
+        title += f", with {evaluation['demand']} demand"
     results.print(results_table(title, evaluation["results"]))
+    for result in evaluation["results"]:
+        if "bike_price" in result:
+            results.print(
+                f"{result['policy']} prices a bike moved at {result['bike_price']:g} riders.", soft_wrap=True
+            )

@@ -73,6 +73,7 @@ class Agent(Policy):
         self.observer, self.networks = observer, networks
         self.learns = np.isin(list(Role), list(networks))  # by role
         self.exploration = Exploration()
+        self.surcharge = 0.0  # on each bike, beyond the price that the networks learned with
 
     @classmethod
     def untrained(cls, model: Model, city: City, flows: Flows, parameters: Parameters) -> "Agent":
@@ -80,7 +81,9 @@ class Agent(Policy):
         networks = {
             role: build_network(model, observer.size, count) for role, count in observer.actions.items()
         }
-        return cls(observer, networks)
+        agent = cls(observer, networks)
+        agent.bike_price = model.bike_price
+        return agent
 
     def set_weights(self, weights: Weights) -> None:
         for role, network in self.networks.items():
@@ -104,6 +107,12 @@ class Agent(Policy):
                 rows = np.flatnonzero((state.role == role) & ~exploring)
                 if len(rows):
                     values = self.values(role, rows, torch.from_numpy(observation.features[rows]))
+                    if self.surcharge:
+                        values = (
+                            values
+                            - self.surcharge
+                            * torch.from_numpy(observation.bikes[rows, : values.shape[1]]).abs()
+                        )
                     action[rows] = best_actions(values, torch.from_numpy(observation.mask[rows])).numpy()
         return action
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -136,6 +136,12 @@ class ExportedPolicy:
         self.require_fit(instance)
         agent = self.agent_in(instance.city, fit_flows(instance.city, instance.days("train")))
         agent.exploration = Exploration(epsilon, rng=np.random.default_rng(seed))
+        return agent
+
+    def with_bike_price(self, price: float, city: City, flows: Flows) -> Agent:
+        """With no more training: the shortlist goes by the new price, and the rise comes off each Q."""
+        agent = replace(self, model=self.model.model_copy(update={"bike_price": price})).agent_in(city, flows)
+        agent.surcharge = price - self.model.bike_price
         return agent
 
     def agent_in(self, city: City, flows: Flows) -> Agent:

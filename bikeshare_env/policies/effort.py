@@ -1,0 +1,75 @@
+"""Comparing with the operator at equal effort: the price on bikes at which a policy moves no more."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.evaluation import play, play_days
+from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.scenarios import affordable_days
+from bikeshare_env.forecast.stop_value import Parameters, Prices
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import Days
+from bikeshare_env.policies.lookahead import Lookahead
+from bikeshare_env.policies.simple import Operator
+from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.policy import Policy
+
+_MOST_DAYS = 128
+_CHEAPEST, _DEAREST = 1e-3, 4.0  # a bike saves at most a rider or two
+_HALVINGS = 8
+_TUNINGS = 2
+
+
+def logged_days(instance: Instance, split: str) -> np.ndarray:
+    """Positions of the split's days for which the operator's moves are known."""
+    names = instance.days(split).names
+    if instance.status is None:
+        return np.arange(len(names))
+    heard = instance.status["day"][instance.status["bikes"] >= 0]
+    return np.flatnonzero(np.isin(names, heard.unique().astype(str)))
+
+
+def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], least: float = 0.0) -> float:
+    """The lowest price from `least` up at which a policy moves no more bikes on the training days."""
+    days = _days(instance)
+    allowed, simulator = play_days(instance, Operator(), days).bikes_moved.mean(), Simulator(instance, days)
+
+    def is_within(price: float) -> bool:
+        return play(simulator, priced(price)).bikes_moved.mean() <= allowed
+
+    if is_within(least):
+        return least
+    low, high = max(least, _CHEAPEST), max(least, _DEAREST)
+    for _ in range(_HALVINGS):
+        middle = float(f"{np.sqrt(low * high):.3g}")
+        low, high = (low, middle) if is_within(middle) else (middle, high)
+    return high
+
+
+def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Lookahead:
+    """The best parameters depend on the price, and the price on them, so each is chosen in turn."""
+    flows = fit_flows(instance.city, instance.days("train"))
+
+    def priced(parameters: Parameters, price: float) -> Lookahead:
+        return Lookahead(instance.city, flows, parameters, Prices(km_price, price))
+
+    _days(instance)  # refuse before the slow part
+    parameters = tuned_parameters(instance, Prices(km_price))
+    price = equal_effort_price(instance, partial(priced, parameters))
+    for _ in range(_TUNINGS if price else 0):
+        parameters = tuned_parameters(instance, Prices(km_price, price))
+        price = equal_effort_price(instance, partial(priced, parameters))
+    return priced(parameters, price)
+
+
+def _days(instance: Instance) -> Days:
+    if instance.moves is None or not len(logged := logged_days(instance, "train")):
+        raise InputError(
+            f"Equal effort goes by the crews' own moves, and '{instance.name}' has none on its training "
+            "days. Import it with a --status log that covers some."
+        )
+    return instance.days("train").take(logged[-max(7, affordable_days(instance, _MOST_DAYS)) :])
