@@ -85,7 +85,17 @@ def may_hold(now: Situation, place: int) -> bool:
     if is_depot(now.city, place):
         return False
     holder = now.stations[place].held_by
-    return (holder == NOBODY or holder == now.truck) and now.city.zones[deciding(now).zone, place]
+    free = holder == NOBODY or holder == now.truck or _gives_way(now, holder, place)
+    return free and now.city.zones[deciding(now).zone, place]
+
+
+@inlined
+def _gives_way(now: Situation, holder: int, station: int) -> bool:
+    """No trace shows a reservation, so it must not keep a truck that holds no station from its work."""
+    here = deciding(now).station
+    return now.trucks[holder].station != station and (
+        is_depot(now.city, here) or now.stations[here].held_by != now.truck
+    )
 
 
 @inlined

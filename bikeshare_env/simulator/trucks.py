@@ -144,9 +144,9 @@ def _drive(now: Situation, batch: Batch, cursor: np.record, place: int, km: floa
 @inlined
 def _release(now: Situation) -> None:
     truck = deciding(now)
-    if truck.reserved != UNDECIDED:
+    if truck.reserved != UNDECIDED and now.stations[truck.reserved].held_by == now.truck:
         now.stations[truck.reserved].held_by = NOBODY
-        truck.reserved = UNDECIDED
+    truck.reserved = UNDECIDED
     if not rules.is_depot(now.city, truck.station) and now.stations[truck.station].held_by == now.truck:
         now.stations[truck.station].held_by = NOBODY
 
