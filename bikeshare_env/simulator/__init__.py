@@ -96,7 +96,7 @@ class Simulator:
             )
         self.done = waiting == 0
         if self._trace is not None:
-            self._trace.add(batch.trace[: batch.traced[0]].copy())
+            self._trace.add(batch.trace[: batch.traced[0]])
             batch.traced[0] = 0
 
     def _whole(self, name: str, values: np.ndarray) -> np.ndarray:

@@ -11,14 +11,14 @@ COLUMNS = ("day", "minute", "truck", "decision", "station_id", "bikes")
 
 class Trace:
     def __init__(self) -> None:
-        self._rounds = [np.empty(0, TRACE_ROW)]
+        self._rounds: list[bytes] = []  # as bytes, which join far faster than records
 
     def add(self, rows: np.ndarray) -> None:
-        self._rounds.append(rows)
+        self._rounds.append(rows.tobytes())
 
     def rows(self) -> np.ndarray:
         """TRACE_ROW records by day, in the order of the decisions."""
-        rows = np.concatenate(self._rounds)
+        rows = np.frombuffer(b"".join(self._rounds), TRACE_ROW)
         return rows[np.argsort(rows["day"], kind="stable")]
 
     def table(self, instance: Instance, day_names: tuple[str, ...]) -> pd.DataFrame:
