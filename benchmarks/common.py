@@ -5,16 +5,19 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 import jobs  # noqa: F401 - keeps Ray and MLflow offline
-from bikeshare_env import Instance, evaluate
+from bikeshare_env import Instance, Result, evaluate
+from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
+from bikeshare_env.support.files import write_text
 from jobs.policies import load_policy
 
 BIKESHARE = [sys.executable, "-m", "jobs.cli"]
+_SF_FLEET = "truck,capacity,shift,depot\nearly,20,06:00-14:00,yard\nlate,20,14:00-22:00,yard\n"
 
 
 def hardware() -> str:
@@ -34,12 +37,66 @@ def source_of(city: str, folder: Path) -> str:
     if city != "sf":
         return city
     if not (folder / "sf").exists():
-        if "BIKESHARE_DATA" not in os.environ:
-            sys.exit("Set BIKESHARE_DATA to a folder with sf-2014/trips.csv.gz and sf-2014/stations.csv.")
-        data = Path(os.environ["BIKESHARE_DATA"]) / "sf-2014"
+        data = real_data("sf-2014")
         files = [data / "trips.csv.gz", "--stations", data / "stations.csv", "--out", folder / "sf"]
         subprocess.run([*BIKESHARE, "import", *files], check=True, capture_output=True)
     return str(folder / "sf")
+
+
+def all_day_sf(year: int, folder: Path, *options: str) -> Path:
+    """San Francisco with a van of 20 from 06:00 to 14:00 and one from 14:00 to 22:00, both from a yard."""
+    out = folder / "-".join([f"sf-{year}", *(option.strip("-") for option in options)])
+    if not out.exists():
+        data = real_data(f"sf-{year}")
+        write_text(folder / "fleet.csv", _SF_FLEET)
+        write_text(folder / "depots.csv", "depot_id,lat,lon\nyard,37.768,-122.392\n")
+        command = [
+            *BIKESHARE,
+            "import",
+            data / "trips.csv.gz",
+            "--stations",
+            data / "stations.csv",
+            "--out",
+            out,
+        ]
+        command += ["--all-day", "--fleet", folder / "fleet.csv", "--depots", folder / "depots.csv"]
+        command += ["--holidays=US", "--timezone=America/Los_Angeles", *options]
+        if (data / "status.csv.gz").exists():
+            command += ["--status", data / "status.csv.gz"]
+        subprocess.run(command, check=True, stdout=sys.stderr)
+    return out
+
+
+def real_data(name: str) -> Path:
+    if "BIKESHARE_DATA" not in os.environ:
+        sys.exit(f"Set BIKESHARE_DATA to a folder with {name}/trips.csv.gz and {name}/stations.csv.")
+    return Path(os.environ["BIKESHARE_DATA"]) / name
+
+
+def print_comparison(results: Mapping[str, Sequence[Result]], *references: str) -> None:
+    """Each policy's results are by seed. Comparisons are paired by day."""
+    lost = {name: np.array([one.lost_demand for one in seeds]) for name, seeds in results.items()}
+    print_table(
+        [
+            "Policy",
+            "Lost demand",
+            "km",
+            "Bikes moved",
+            "Each seed",
+            *(f"Against {name}" for name in references),
+        ],
+        (
+            [
+                name,
+                "{:.2f} ({:.1f} to {:.1f})".format(*mean_interval(lost[name])),
+                f"{np.mean([one.km for one in seeds]):.0f}",
+                f"{np.mean([one.bikes_moved for one in seeds]):.0f}",
+                ", ".join(f"{mean:.2f}" for mean in lost[name].mean(axis=1)) * (len(seeds) > 1),
+                *(change(ratio_interval(lost[name], lost[other])) * (name != other) for other in references),
+            ]
+            for name, seeds in results.items()
+        ),
+    )
 
 
 def trained(run: Path, source: str, *options: str) -> Path:
