@@ -3,7 +3,13 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption, PoliciesOption
+from jobs.commands.options import (
+    BikePriceOption,
+    EqualEffortOption,
+    InstanceOption,
+    KmPriceOption,
+    PoliciesOption,
+)
 from jobs.terminal.console import results
 
 
@@ -17,14 +23,24 @@ def report(
     ] = None,
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
+    equal_effort: EqualEffortOption = False,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
     from bikeshare_env.instance.catalog import load_instance
+    from bikeshare_env.policies.baselines import require_playable
     from jobs.policies import load_policies
     from jobs.report.page import check_report, write_report
 
     city = load_instance(instance)
     check_report(out, city, len(set(policy)), split, day)
-    policies = load_policies({name: name for name in policy}, city, km_price=km_price, bike_price=bike_price)
+    if equal_effort:
+        require_playable("operator", city)
+    policies = load_policies(
+        {name: name for name in policy},
+        city,
+        km_price=km_price,
+        bike_price=bike_price,
+        equal_effort=equal_effort,
+    )
     write_report(out, city, policies, split, day)
     results.print(f"Wrote {out}. Open it in a browser.", soft_wrap=True)

@@ -13,6 +13,7 @@ from bikeshare_env.evaluation import Result
 from bikeshare_env.evaluation.intervals import difference_interval, mean_interval
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.policies.effort import logged_days
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.support.files import require_writable, write_text
 from jobs.report import setting
@@ -57,6 +58,8 @@ def write_report(
         "name": instance.name,
         "split": split,
         "days": len(days),
+        "unloggedDays": len(days) - len(logged_days(instance, split)),
+        "carryOver": city.carry_over,
         "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),
         "demand": setting.demand(instance, days),
@@ -77,6 +80,7 @@ def write_report(
                 "name": name,
                 "isOperator": policies[name].replays_operator,
                 "movesTrucks": policies[name].moves_trucks,
+                "bikePrice": policies[name].bike_price,
                 "means": playback.result.means(),
                 "lost": playback.result.interval._asdict(),
                 "km": mean_interval(playback.result.km)._asdict(),

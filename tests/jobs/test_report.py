@@ -97,6 +97,7 @@ def test_the_page_works_offline_and_shows_names_as_text(town, tmp_path):
 def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
     city, file = logged_city(), tmp_path / "report.html"
     days, policies = city.days("test"), {name: baseline(name, city) for name in ("operator", "greedy")}
+    policies["greedy"].bike_price = 0.125
     results = write_report(file, city, policies, day=days.names[1])
     with sync_playwright() as playwright:
         browser, errors = playwright.chromium.launch(executable_path=shutil.which("chromium")), []
@@ -106,6 +107,7 @@ def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
 
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.inner_text("#about").endswith("corrected demand")
+        assert page.inner_text("#scores").count("at 0.125 riders each") == 1
         inferred = city.trips.query("split == 'test'")["inferred"].sum() / len(days)
         assert float(page.inner_text("#inferred-total").split()[0]) == pytest.approx(inferred, abs=0.06)
         assert f"{backtest(city)['recorded']['minutes_empty']:,.0f}" in page.inner_text(

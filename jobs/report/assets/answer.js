@@ -8,6 +8,8 @@
     `${span(data.start, data.end)} · ${counted(data.days, `${data.split} day`)} of about ${fixed(data.tripsADay, 0)} trips · ` +
     `${data.demand.kind} demand`;
   keepIf("unbroken", data.unbroken);
+  keepIf("window", !data.carryOver);
+  if (data.unloggedDays) byId("unlogged").textContent = `The log lacks ${data.unloggedDays} of these days, on which the operator moves nothing.`;
   keepIf("operator", data.policies.some((policy) => policy.isOperator));
   for (const kind of ["true", "recorded", "corrected"]) keepIf(kind, data.demand.kind === kind);
 
@@ -22,6 +24,7 @@
 
   const withInterval = ({ mean, low, high }, show) =>
     element("td", {}, show(mean), element("div", { className: "quiet" }, `${show(low)} to ${show(high)}`));
+  const price = ({ bikePrice }) => (bikePrice ? `at ${Number(bikePrice.toPrecision(3))} riders each` : "");
   const most = largest(data.policies.map((policy) => policy.lost.high));
   const percent = (value) => `${(100 * value) / most}%`;
 
@@ -46,7 +49,7 @@
       fixed(policy.means.lost_rentals),
       fixed(policy.means.lost_returns),
       policy.isOperator ? "unknown" : withInterval(policy.km, (value) => fixed(value, 0)),
-      fixed(policy.means.bikes_moved, 0),
+      element("td", {}, moved(policy), element("div", { className: "quiet" }, price(policy))),
       policy.isOperator ? "unknown" : fixed(policy.means.truck_hours),
     ]);
     headings.forEach((heading, column) => { row.cells[column].dataset.heading = heading; });
