@@ -9,7 +9,9 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.history.clock import Clock
 from bikeshare_env.history.inferred import demand_kind, inferred_riders
 from bikeshare_env.history.jumps import Jumps, confirmed
+from bikeshare_env.history.rides import ELSEWHERE, Rides
 from bikeshare_env.history.station import Setting, StationHistory
+from bikeshare_env.history.timeline import has_fixed_docks
 from bikeshare_env.history.windows import NO_DAY, Windows
 from bikeshare_env.instance import Instance
 from bikeshare_env.readers.cells import shown
@@ -36,8 +38,9 @@ def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledge
     for name, capacity, own in zip(instance.station_names, instance.capacity, readings, strict=True):
         own = own[:: len(own) // 1000 + 1]
         own = own[~own["closed"] & (own["bikes"] >= 0)]
-        docks = own["bikes"] + own["docks"].clip(0) + own["disabled"].clip(0)
-        docks = docks[(docks > capacity) | (own["docks"] > 0)]
+        free = own["docks"].clip(0) * (not has_fixed_docks(own["bikes"], own["docks"], capacity))
+        docks = own["bikes"] + free + own["disabled"].clip(0)
+        docks = docks[(docks > capacity) | (free > 0)]
         if len(docks) > MANY * len(own) and abs((usual := np.median(docks)) - capacity) > max(
             2, capacity / 5
         ):
@@ -46,6 +49,16 @@ def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledge
         ledger.warn(
             f"Stations whose docks differ in the status log: {len(wrong):,}, such as {wrong[0]}. The listed "
             "capacities were kept, and counts cut to them. Use a list of stations from the time of the log."
+        )
+
+
+def warn_of_crossings(kept: Rides, others: Rides, windows: Windows, ledger: Ledger) -> None:
+    crossing = (others.origin == ELSEWHERE) != (others.destination == ELSEWHERE)
+    if (count := int((crossing & (windows.day_of(others.depart) != NO_DAY)).sum())) > MANY * len(kept.depart):
+        ledger.warn(
+            f"{count:,} trips have only one end at the instance's stations. The simulator does not play "
+            "them, so a replay strays from the status log; over whole days, the operator's moves make up for "
+            "them. An area that few riders leave gives a fairer comparison."
         )
 
 

@@ -10,7 +10,8 @@ from bikeshare_env.history.timeline import Timeline
 from bikeshare_env.support.compiled import kernel
 
 _SLACK_MINUTES = 5.0
-_FLICKER_MINUTES = 120.0
+_STOP_MINUTES = 15.0  # steps of one sign that are closer together are one stop
+_FLICKER_MINUTES, _UNCONFIRMED_MINUTES = 30.0, 180.0
 
 
 class Jumps(NamedTuple):
@@ -45,18 +46,25 @@ def confirmed(time: np.ndarray, bikes: np.ndarray, jumps: Jumps) -> np.ndarray:
     return picked + _match(time, np.maximum(bikes, 0), jumps.drops)
 
 
-def without_flicker(steps: Steps, jumps: Jumps, timeline: Timeline) -> Steps:
-    """A lone bike that goes and comes back, with no jump to show for it, was never on a truck.
+def without_flicker(steps: Steps, jumps: Jumps | None, timeline: Timeline) -> Steps:
+    """A bike or two that go and come back, with no jump to show for it, were never on a truck.
 
-    It is let stand if the station was empty or full meanwhile, since riders then felt it.
+    Without bike ids that is believed only of a lone bike that is soon back. Either is let stand if the
+    station was empty or full meanwhile, since riders then felt it.
     """
-    lone = (np.abs(steps.bikes) == 1) & (confirmed(steps.until, steps.bikes, jumps) == 0)
-    bikes, time = steps.bikes.copy(), steps.until[lone]
+    if jumps is None:
+        apart = np.diff(steps.until, prepend=-np.inf, append=np.inf) > _STOP_MINUTES
+        apart[1:-1] |= steps.bikes[1:] * steps.bikes[:-1] < 0
+        doubtful, patience = (np.abs(steps.bikes) == 1) & apart[1:] & apart[:-1], _FLICKER_MINUTES
+    else:
+        doubtful = (np.abs(steps.bikes) <= 2) & (confirmed(steps.until, steps.bikes, jumps) == 0)
+        patience = _UNCONFIRMED_MINUTES
+    bikes, time = steps.bikes.copy(), steps.until[doubtful]
     at_limit = (timeline.bikes == 0) | (timeline.docks == 0)
     limits = np.append(np.flatnonzero(at_limit), len(at_limit))
     next_limit = limits[np.searchsorted(limits, timeline.row_at(time))]
-    reach = np.minimum(time + _FLICKER_MINUTES, np.append(timeline.time, np.inf)[next_limit])
-    bikes[lone] = cancel_opposites(time, reach, bikes[lone])
+    reach = np.minimum(time + patience, np.append(timeline.time, np.inf)[next_limit])
+    bikes[doubtful] = cancel_opposites(time, reach, bikes[doubtful])
     return Steps(*(column[bikes != 0] for column in steps._replace(bikes=bikes)))
 
 

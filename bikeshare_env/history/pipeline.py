@@ -50,6 +50,7 @@ def with_status(
     clock = compare_clocks(readings, traffic, windows)
     findings.warn_of_clock(clock, ledger)
     findings.warn_of_capacities(readings, instance, ledger)
+    findings.warn_of_crossings(rides, witnesses.others, windows, ledger)
     setting = _setting(readings, traffic, windows, instance.carry_over, clock.lag)
     jumps = None if witnesses.jumps is None else jumps_by_station(witnesses.jumps, stations)
 

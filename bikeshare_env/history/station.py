@@ -74,8 +74,7 @@ def station_history(
     outages = outages_of(timeline, traffic, setting.logged_ends, len(traffic.time) / setting.trip_ends)
 
     level, steps = moving.unexplained_steps(timeline, traffic, capacity, cadence, lag, starts)
-    if jumps is not None:
-        steps = without_flicker(steps, jumps, timeline)
+    steps = without_flicker(steps, jumps, timeline)
     heard = timeline.time[timeline.bikes >= 0]
     if len(outages) and outages[0, 0] == -np.inf and len(heard) and not timeline.closed[1]:
         # A new station stands empty until its first bikes are brought.

@@ -77,9 +77,7 @@ def timeline_of(
 ) -> Timeline:
     """`gaps` are those of a log of changes."""
     time, bikes, docks, disabled = (readings[name].copy() for name in ("time", "bikes", "docks", "disabled"))
-    docks[docks > 3 * capacity + 60] = UNKNOWN
-    if not (docks > 0).any() and len(np.unique(bikes)) > 2:  # a station that does not count its docks
-        docks[:] = UNKNOWN
+    docks[(docks > 3 * capacity + 60) | has_fixed_docks(bikes, docks, capacity)] = UNKNOWN
     closed = readings["closed"] | ((bikes == 0) & (docks == 0) & ~unusable)
     known = ~closed & ~unusable
     fresh = np.zeros(len(time) + 1, bool)
@@ -144,6 +142,13 @@ def merged(spans: np.ndarray) -> np.ndarray:
     apart = spans[1:, 0] > reach[:-1]
     one = np.ones(min(len(spans), 1), bool)
     return np.column_stack([spans[np.append(one, apart), 0], reach[np.append(apart, one)]])
+
+
+def has_fixed_docks(bikes: np.ndarray, docks: np.ndarray, capacity: int) -> bool:
+    """Whether `docks` stands still as bikes come and go. It is then the total, or a station without any."""
+    changed = np.diff(bikes) != 0
+    enough = 1 if np.isin(docks, (0, capacity)).all() else 5
+    return bool(changed.sum() >= enough and (np.diff(docks) == 0)[changed].mean() > 0.9)
 
 
 @kernel

@@ -56,7 +56,8 @@ class Usage:
     def minutes(self, station: int, wanted: Sequence[Condition]) -> np.ndarray:
         """[D, bin] minutes in these conditions."""
         time, condition = self.conditions[station]
-        minutes = self.windows.minutes_in(time, np.isin(condition, wanted), self.edges).clip(0)
+        holds = np.array([one in wanted for one in Condition])[condition]
+        minutes = np.maximum(self.windows.minutes_in(time, holds, self.edges), 0)
         minutes[self._on_trust] = np.diff(self.edges)
         return minutes
 

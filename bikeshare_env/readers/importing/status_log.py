@@ -54,7 +54,8 @@ def witnesses_of(
     rides = Rides(*times, position[trips["origin"]], position[trips["destination"]])
 
     bike, jumps = trips["bike_id"].to_numpy()[distinct], None
-    if len(pd.unique(bike[bike != NO_ID])) > _MOST_KINDS_OF_BIKE:
+    named = bike[bike != NO_ID]
+    if _MOST_KINDS_OF_BIKE < len(pd.unique(named)) < len(named):
         jumps = jumps_of(rides.take(distinct), bike)
     distinct[: len(kept)] &= ~kept
     return Witnesses(listed, rides.take(distinct), jumps)

@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.readers.cells import shown
-from bikeshare_env.readers.grids.formats import CHUNK_BYTES, grids_of, looks_like_json
+from bikeshare_env.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.readers.grids.grid import Grid
 from bikeshare_env.readers.grids.sources import Source, list_files, open_file
 from bikeshare_env.readers.header import Header
@@ -20,6 +20,7 @@ from bikeshare_env.readers.text import marked_encoding, utf8_chunks
 
 MAX_FILES = 2_000_000  # nearly four years of a snapshot a minute
 
+_SNAPSHOT_CHUNK_BYTES = 2**20
 _RECORDER_FILE = "log.json"
 
 
@@ -112,7 +113,7 @@ class _Reader:
             return
         if looks_like_feed(top):
             self._read_snapshots(source)
-        elif PurePath(source.name).name == _RECORDER_FILE and top.startswith("{") and "bikes" not in top:
+        elif PurePath(source.name).name == _RECORDER_FILE and top.startswith("{") and '"format"' in top:
             return
         elif is_json and source.kind == "text" and not (looks_like_json(top) and _is_rows(top)):
             self._damaged.append(InputError(f"{source.name} is not a snapshot of station_status."))
@@ -122,7 +123,7 @@ class _Reader:
                 self._read_table(grid, alone=source.named and len(grids) == 1 and not self._many)
 
     def _read_snapshots(self, source: Source) -> None:
-        chunks = utf8_chunks(source.stream, source.name, self._form.encoding, CHUNK_BYTES)
+        chunks = utf8_chunks(source.stream, source.name, self._form.encoding, _SNAPSHOT_CHUNK_BYTES)
         try:
             lines = self._snapshots.read(source.name, chunks)
         except NotStatusError as error:

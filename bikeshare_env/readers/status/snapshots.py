@@ -21,6 +21,7 @@ from bikeshare_env.readers.status.log import Log, LogFormat
 _BATCH_ROWS = 50_000
 _FEED_TIMES = ("last_updated", "lastUpdatedOther", "executionTime", "timestamp")
 _BY_TYPE = {"status_bikes": "vehicle_types_available", "status_docks": "vehicle_docks_available"}
+_TWO_LINES = re.compile(rb"\s*+\{[^\n]++\s++\{")
 _NOT_READ = ("status_time", "status_date", "status_bikes_part")
 
 
@@ -115,31 +116,32 @@ class Snapshots:
 
 
 def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
-    first = next(chunks, b"")
-    head, _, rest = first.lstrip().partition(b"\n")
-    if head.rstrip().endswith(b"}") and (rest.lstrip().startswith(b"{") or not rest.strip()):
-        try:
-            yield from_json(head)
-        except ValueError:
-            if not rest.strip():
-                raise _not_json(name) from None
-            yield None
-        for line in (line for chunk in chain([rest], chunks) for line in chunk.split(b"\n") if line.strip()):
-            try:
-                yield from_json(line)
-            except ValueError:
-                yield None
-        return
-    content = bytearray(first)
+    """The file's one document, those of its list, or those on its lines: None for a line that is not JSON."""
+    content = b""
     for chunk in chunks:
         content += chunk
+        if _TWO_LINES.match(content):
+            yield from map(_document, _lines(chain([content], chunks)))
+            return
         if len(content) > MAX_BYTES:
             raise InputError(f"{name} is over {MAX_BYTES:,} bytes. Keep one snapshot in a file or on a line.")
-    try:
-        document = from_json(content)
-    except ValueError:
-        raise _not_json(name) from None
+    if (document := _document(content)) is None:
+        raise DamagedError(f"{name} is not valid JSON. Download it again, or leave it out.")
     yield from document if isinstance(document, list) else [document]
+
+
+def _lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for chunk in chain(chunks, [b"\n"]):
+        *lines, rest = (rest[:MAX_BYTES] + chunk).split(b"\n")
+        yield from filter(bytes.strip, lines)
+
+
+def _document(content: bytes) -> Any:
+    try:
+        return from_json(content)
+    except ValueError:
+        return None
 
 
 def _unless_damaged(chunks: Iterator[bytes]) -> Iterator[bytes]:
@@ -147,10 +149,6 @@ def _unless_damaged(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield from chunks
     except InputError as error:
         raise DamagedError(str(error)) from None
-
-
-def _not_json(name: str) -> InputError:
-    return DamagedError(f"{name} is not valid JSON. Download it again, or leave it out.")
 
 
 def _texts(cells: list[Any]) -> pa.Array:
