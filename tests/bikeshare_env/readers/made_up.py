@@ -45,7 +45,8 @@ def imported(folder: Path, *trips: str | bytes | Path, stations: str | bytes | N
     listed = None if stations is None else write(folder, "stations.csv", stations)
     instance, ledger = import_instance(paths, listed, parse_options(**options))
     summary = summarise(instance, ledger)
-    assert summary["trips"] == summary["kept"] or "demand_multiplier" in options, "a row is unaccounted for"
+    recorded = summary["trips"] - (summary["status"] or {}).get("inferred_riders", 0)
+    assert recorded == summary["kept"] or "demand_multiplier" in options, "a row is unaccounted for"
     return instance, summary
 
 
