@@ -16,6 +16,7 @@ from benchmarks.common import change, hardware, lost_by_day, print_table, source
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.instance.synthetic import RECIPES
 from jobs.dispatch.scene import assume_usual_day
 from jobs.policies import load_policy
 
@@ -43,7 +44,7 @@ def scores(city: str, instance: Instance, runs: list[Path]) -> list[list[str]]:
     lost = {name: np.array([one.lost_demand for one in seeds]) for name, seeds in results.items()}
     return [
         [
-            city if name == "static" else "",
+            f"{city}, {'true' if city in RECIPES else 'recorded'}" if name == "static" else "",
             f"`{name}`",
             "{:.2f} ({:.1f} to {:.1f})".format(*mean_interval(lost[name])),
             f"{np.mean([one.km for one in seeds]):.0f}",
@@ -92,7 +93,7 @@ def main() -> None:
     cities = {city: load_instance(source) for city, source in sources.items()}
     print(hardware())
     print_table(
-        ["City", "Policy", "Lost demand", "km", "Of `static`", "Against `lookahead`"],
+        ["City, demand", "Policy", "Lost demand", "km", "Of `static`", "Against `lookahead`"],
         [row for city in cities for row in scores(city, cities[city], runs[city])],
     )
     print_table(
