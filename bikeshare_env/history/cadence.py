@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bikeshare_env.history.windows import Windows
+from bikeshare_env.instance.fleet import DAY_MINUTES
 
 SHORTEST_GAP_MINUTES = 30.0
 
@@ -20,7 +21,7 @@ class Cadence:
     """`step` is the minutes between polls, even behind changes. `heard` has each minute with a row.
 
     `has_ages` is whether the stations' times of report can be believed. With a `heartbeat`, stations report
-    even when nothing changes, and `usual_age` is then the minutes that most reports stay under.
+    even when nothing changes. `blur` is the minutes by which old reports and rounded trips may be off.
     """
 
     polls: bool
@@ -28,7 +29,7 @@ class Cadence:
     heard: np.ndarray
     has_ages: bool
     heartbeat: bool
-    usual_age: float
+    blur: float
 
     @property
     def longest_silence(self) -> float:
@@ -36,8 +37,8 @@ class Cadence:
         return _longest_silence(self.step)
 
 
-def cadence_of(stations: Sequence[np.ndarray]) -> Cadence:
-    """From each station's READING records. There must be some."""
+def cadence_of(stations: Sequence[np.ndarray], rounding: int) -> Cadence:
+    """From each station's READING records, of which there must be some, and the trips' `rounding`."""
     stations = [readings for readings in stations if len(readings)]
     heard = _minutes_heard(stations)
     sample = stations[:: sum(map(len, stations)) // _SAMPLE_ROWS + 1]
@@ -48,7 +49,10 @@ def cadence_of(stations: Sequence[np.ndarray]) -> Cadence:
         return Cadence(True, 1.0, heard, False, False, 0.0)
 
     step = float(np.median(interval[same])) if same.mean() > 0.02 else np.inf
-    polls = step <= _SLOWEST_POLL_MINUTES
+    # A log that has only changes on some of its days is safely read as changes throughout.
+    day = np.unique(after["time"] // DAY_MINUTES, return_inverse=True)[1]
+    rows, repeats = np.bincount(day), np.bincount(day, same)
+    polls = step <= _SLOWEST_POLL_MINUTES and ((rows > 200) & (repeats < 0.01 * rows)).mean() < 0.1
     if polls:
         # In polls, a station is seldom silent while the others are heard.
         running = np.concatenate([[0], np.cumsum(np.minimum(np.diff(heard), max(step, 1)))])
@@ -64,8 +68,8 @@ def cadence_of(stations: Sequence[np.ndarray]) -> Cadence:
         bool(len(age)) and -5 < np.quantile(age, 0.1) < 45 and (~same & ~renewed).sum() <= 0.2 * (~same).sum()
     )
     heartbeat = has_ages and (same & renewed).sum() > min(0.5, step / 20) * same.sum()
-    usual_age = float(np.quantile(age, 0.75).clip(0, 20)) if heartbeat else 0.0
-    return Cadence(bool(polls), step, heard, bool(has_ages), bool(heartbeat), usual_age)
+    blur = rounding / 2 + (float(np.quantile(age, 0.75).clip(0, 20)) if heartbeat else 0.0)
+    return Cadence(bool(polls), step, heard, bool(has_ages), bool(heartbeat), blur)
 
 
 def gaps_of_changes(cadence: Cadence, trip_ends: np.ndarray, windows: Windows) -> np.ndarray:

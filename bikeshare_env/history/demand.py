@@ -48,8 +48,9 @@ def _completed(
 
     # A station without training trips borrows its nearest neighbour's, and a kind of day the other's.
     sizes = np.bincount(group, minlength=2 * stations).reshape(-1, 2)
-    lender = nearest[np.arange(stations), sizes.any(axis=1)[nearest[:stations]].argmax(axis=1)]
-    source = np.where(sizes.any(axis=1), np.arange(stations), lender)[origin]
+    has_trips = sizes.sum(axis=1) > 0
+    lender = nearest[np.arange(stations), has_trips[nearest[:stations]].argmax(axis=1)]
+    source = np.where(has_trips, np.arange(stations), lender)[origin]
     kind = windows.kind[own_day]
     own_group = 2 * source + np.where(sizes[source, kind] > 0, kind, 1 - kind)
     first, last = np.searchsorted(key, [own_group * span, (own_group + 1) * span])

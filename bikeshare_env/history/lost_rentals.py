@@ -9,6 +9,7 @@ event brought them, more follow. Training days tell which.
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from bikeshare_env.history.moves import MOMENT
 from bikeshare_env.history.rates import BIN_MINUTES, best_smoothing, fit_rates
 from bikeshare_env.history.rides import Rides, rows_by_station
 from bikeshare_env.history.station import Condition
@@ -25,7 +26,13 @@ _FACTORS = (0.1, 3.0)
 class RentalModel:
     def __init__(self, rides: Rides, usage: Usage) -> None:
         self._usage, self._windows = usage, usage.windows
-        self._cells = cells = usage.cells(rides.depart, rides.origin)
+        cells = usage.cells(rides.depart, rides.origin)
+        # A bike that no poll showed is brought a moment before its rider, and tells nothing of a rate.
+        earlier, later = (
+            usage.condition(rides.depart - MOMENT * share, rides.origin) for share in (1.5, 0.5)
+        )
+        unseen = (earlier == Condition.EMPTY) & (later != Condition.EMPTY)
+        self._cells = cells = cells._replace(counted=cells.counted & ~unseen)
         self._stations = range(len(usage.conditions))
         self._rows = rows_by_station(np.where(cells.counted, cells.station, -1), len(self._stations))
         riders = usage.total_riders(cells, np.ones(len(cells.day)))

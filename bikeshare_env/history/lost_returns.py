@@ -74,7 +74,7 @@ def _sweep(
     due: np.ndarray, destination: np.ndarray, station: np.ndarray, condition: np.ndarray, nearest: np.ndarray
 ) -> np.ndarray:
     now, done = np.zeros(nearest.shape[1], np.int8), 0
-    pairs = [0 for _ in range(0)]
+    pairs = [np.int64(0) for _ in range(0)]
     for trip in range(len(due)):
         while done < due[trip]:
             now[station[done]] = condition[done]
@@ -85,7 +85,7 @@ def _sweep(
             for other in nearest[wanted]:
                 if now[other] != Condition.FULL and now[other] != Condition.CLOSED:
                     if other == destination[trip]:
-                        pairs.append(trip)
+                        pairs.append(np.int64(trip))
                         pairs.append(np.int64(wanted))
                     break
     return np.array(pairs)

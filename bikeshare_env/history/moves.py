@@ -69,7 +69,7 @@ def unexplained_steps(
     after = np.minimum(np.where(straddles & ~opens, np.maximum(after, start), after), until)
 
     next_start = np.append(starts, np.inf)[np.searchsorted(starts, written[1:] - MOMENT)]
-    patience = written[1:] + 1.5 * cadence.step + _JITTER_MINUTES + 2 * cadence.usual_age
+    patience = written[1:] + 1.5 * cadence.step + _JITTER_MINUTES + 2 * cadence.blur
     patience = np.where(np.abs(bikes) > _GROUP, np.minimum(patience, next_start), patience)
     rows = np.flatnonzero(bikes)
     reach = np.where(in_gap & (np.abs(bikes) > _GROUP), -np.inf, patience)

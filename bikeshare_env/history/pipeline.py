@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bikeshare_env.history import findings
-from bikeshare_env.history.cadence import cadence_of, gaps_of_changes
+from bikeshare_env.history.cadence import Cadence, cadence_of, gaps_of_changes
 from bikeshare_env.history.clock import compare_clocks
 from bikeshare_env.history.demand import correct_demand
 from bikeshare_env.history.jumps import jumps_by_station
@@ -31,6 +31,7 @@ class Witnesses(NamedTuple):
     listed: Sequence[Station] = ()
     others: Rides = Rides.none()
     jumps: Rides | None = None
+    rounding: int = 0  # minutes, of the trips' times
 
 
 def with_status(
@@ -51,7 +52,8 @@ def with_status(
     findings.warn_of_clock(clock, ledger)
     findings.warn_of_capacities(readings, instance, ledger)
     findings.warn_of_crossings(rides, witnesses.others, windows, ledger)
-    setting = _setting(readings, traffic, windows, instance.carry_over, clock.lag)
+    cadence = cadence_of(readings, witnesses.rounding)
+    setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag)
     jumps = None if witnesses.jumps is None else jumps_by_station(witnesses.jumps, stations)
 
     histories = []
@@ -67,7 +69,7 @@ def with_status(
     known = np.hstack(
         [windows.minutes_in(one.status.time, one.status.bikes >= 0, whole) for one in histories]
     )
-    logged = known.any(axis=1)
+    logged = known.sum(axis=1) > 0
     findings.check_coverage(logged, setting, clock, ledger)
     tables = Tables(instance, windows, logged)
     moves = [one.moves for one in histories]
@@ -96,9 +98,9 @@ def with_status(
 
 
 def _setting(
-    readings: Sequence[np.ndarray], traffic: Sequence[Traffic], windows: Windows, carry_over: bool, lag: float
+    cadence: Cadence, traffic: Sequence[Traffic], windows: Windows, carry_over: bool, lag: float
 ) -> Setting:
-    cadence, ends = cadence_of(readings), np.sort(np.concatenate([one.time for one in traffic]))
+    ends = np.sort(np.concatenate([one.time for one in traffic]))
     gaps = np.empty((0, 2)) if cadence.polls else gaps_of_changes(cadence, ends + lag, windows)
     last_heard = np.append(-np.inf, cadence.heard)[np.searchsorted(cadence.heard, ends, "right")]
     logged_ends = ends[ends - last_heard <= cadence.longest_silence]

@@ -49,7 +49,8 @@ class Traffic(NamedTuple):
         """Returns less rentals up to and including each time."""
         return np.concatenate([[0], np.cumsum(self.change)])[np.searchsorted(self.time, time, "right")]
 
-    def count(self, after: np.ndarray, until: np.ndarray) -> np.ndarray:
+    def between(self, after: np.ndarray, until: np.ndarray) -> np.ndarray:
+        """How many there were."""
         return np.searchsorted(self.time, until, "right") - np.searchsorted(self.time, after, "right")
 
 

@@ -59,8 +59,11 @@ def stale_rows(readings: np.ndarray, traffic: Traffic, cadence: Cadence) -> np.n
     time, age = readings["time"], readings["age"]
     if not (cadence.has_ages and len(time)):
         return np.zeros(len(time), bool)
-    reported, patience = time - age, 10 + 2 * cadence.usual_age
-    overtaken = traffic.count(reported + SETTLING_MINUTES, time - patience) > 1
+    reported, patience = time - age, 10 + 2 * cadence.blur
+    then = traffic.net(reported)
+    overtaken = (
+        (np.abs(traffic.net(time - patience) - then) > 1) & (traffic.net(time) != then) & (age > patience)
+    )
     report = np.cumsum(~(np.abs(np.diff(reported, prepend=0)) < 0.02))
     expired = np.bincount(report, (age > _STALE_MINUTES[cadence.heartbeat]) | overtaken) > 0
     return expired[report] & (age > patience) & ~readings["closed"]
@@ -106,7 +109,7 @@ def checkpoints(timeline: Timeline, traffic: Traffic, cadence: Cadence, lag: flo
     time = timeline.time[1:]
     if not cadence.polls:
         due = traffic.time + lag + cadence.step + SETTLING_MINUTES
-        quiet = (traffic.count(traffic.time, due - lag) == 0) & (
+        quiet = (traffic.between(traffic.time, due - lag) == 0) & (
             timeline.row_at(due) == timeline.row_at(traffic.time + lag)
         )
         time = np.union1d(time, due[quiet])
@@ -118,7 +121,7 @@ def without_frozen(timeline: Timeline, traffic: Traffic, cadence: Cadence, lag: 
     runs = timeline.take(timeline.changes())
     start, end = runs.time, np.append(runs.time[1:], np.inf)
     time = checkpoints(timeline, traffic, cadence, lag)
-    run, margin = runs.row_at(time), SETTLING_MINUTES + cadence.usual_age
+    run, margin = runs.row_at(time), SETTLING_MINUTES + cadence.blur
     inner = (
         (time > start[run] + margin) & (time < end[run] - margin) & ((end - start)[run] >= _FROZEN_MINUTES)
     )
@@ -127,7 +130,7 @@ def without_frozen(timeline: Timeline, traffic: Traffic, cadence: Cadence, lag: 
     net, (run, first) = traffic.net(time[inner] - lag), np.unique(run[inner], return_index=True)
     swing = np.maximum.reduceat(net, first) - np.minimum.reduceat(net, first)
     after, until = start[run] + margin - lag, end[run] - margin - lag
-    rentals = (traffic.count(after, until) - traffic.net(until) + traffic.net(after)) // 2
+    rentals = (traffic.between(after, until) - traffic.net(until) + traffic.net(after)) // 2
     # A station that only takes returns may really have no bike to rent: they may be locked or taken away.
     frozen = (swing >= _FROZEN_BIKES) & ((runs.bikes[run] > 0) | (rentals > 1))
     first_trip = traffic.time[np.searchsorted(traffic.time, after[frozen])] + lag

@@ -74,7 +74,9 @@ def _import(
     )
     joined = _join(files, aside, listed, options, ledger)
     trips, used, kept = _select(joined, listed, options, bool(schedule.rounding), ledger)
-    witnesses = witnesses_of([joined, *aside], kept, listed, used, options) if log_files else None
+    witnesses = (
+        witnesses_of([joined, *aside], kept, listed, used, schedule.rounding, options) if log_files else None
+    )
     del joined, aside
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)

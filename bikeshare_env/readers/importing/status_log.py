@@ -41,6 +41,7 @@ def witnesses_of(
     kept: np.ndarray,
     listed: list[Station],
     used: np.ndarray,
+    rounding: int,
     options: ImportOptions,
 ) -> Witnesses:
     """`parts` hold every ride, and the instance has the `kept` rows of the first, at the `used` stations."""
@@ -58,7 +59,7 @@ def witnesses_of(
     if _MOST_KINDS_OF_BIKE < len(pd.unique(named)) < len(named):
         jumps = jumps_of(rides.take(distinct), bike)
     distinct[: len(kept)] &= ~kept
-    return Witnesses(listed, rides.take(distinct), jumps)
+    return Witnesses(listed, rides.take(distinct), jumps, rounding)
 
 
 def with_log(

@@ -89,7 +89,8 @@ class Snapshots:
         for role, key in _BY_TYPE.items():
             if role not in cells and key in stations[0]:
                 cells[role] = _texts([_total(station.get(key)) for station in stations])
-        if lacking_status_roles({*cells, "status_time"}):
+        lacking = lacking_status_roles({*cells, "status_time"})
+        if lacking or not pc.match_substring_regex(cells["status_bikes"][:200], r"^\d").true_count:
             raise NotStatusError
         if self._rows > _BATCH_ROWS or (self._waiting and cells.keys() != self._waiting[0].keys()):
             self.flush()

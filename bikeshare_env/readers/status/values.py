@@ -55,5 +55,9 @@ def untimed_readings(cells: Mapping[str, pa.Array], bikes: np.ndarray) -> np.nda
     readings["bikes"], readings["docks"], readings["disabled"] = bikes, docks, disabled
     for role, words in _CLOSING_WORDS.items():
         if role in cells:
-            readings["closed"] |= by_value(cells[role], lambda text, words=words: fold(text) in words, bool)
+            readings["closed"] |= _is_among(cells[role], words)
     return readings
+
+
+def _is_among(texts: pa.Array, words: frozenset[str]) -> np.ndarray:
+    return by_value(texts, lambda text: fold(text) in words, bool)

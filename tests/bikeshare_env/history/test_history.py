@@ -85,7 +85,16 @@ def without_station(served, station, start, end):
     return replace(served, trips=trips[~leaves & ~comes])
 
 
-@pytest.mark.parametrize("kept", [lambda served: served.polls(2), lambda served: changes_of(served.polls(1))])
+@pytest.mark.parametrize(
+    "kept",
+    [
+        lambda served: served.polls(2),
+        lambda served: changes_of(served.polls(1)),
+        lambda served: pd.concat(
+            [changes_of(served.polls(1).query(f"time < '{DAY}'")), served.polls(2).query(f"time > '{DAY}'")]
+        ),
+    ],
+)
 def test_stocks_and_moves_are_the_true_ones(mornings, imported, kept):
     instance, truth = imported(mornings, kept(mornings), demand="recorded"), mornings.instance
     assert (instance.days("test").opening == truth.stations["initial_bikes"].to_numpy()).all()
@@ -182,6 +191,11 @@ def test_a_station_that_repeats_an_old_report_is_unknown(unserved, imported, has
     assert bikes_at(instance, "0", 540) == -1
     assert bikes_at(instance, "1", 540) >= 0
     assert moved(instance) <= 2
+
+
+def test_a_feed_that_never_shows_a_bike_adds_no_crowds(unserved, imported):
+    instance = imported(unserved, unserved.polls(2).assign(bikes=0).drop(columns="docks"))
+    assert instance.trips["inferred"].mean() < 0.01
 
 
 def test_an_outage_is_what_the_flags_say_unless_trips_went_on(unserved, imported):
