@@ -41,27 +41,38 @@ def affordable_days(instance: Instance, wanted: int) -> int:
 
 
 def draw_recorded(
-    instance: Instance, days: Days, rng: np.random.Generator, count: int, length: int = EPISODE_DAYS
+    instance: Instance,
+    days: Days,
+    rng: np.random.Generator,
+    count: int,
+    length: int = EPISODE_DAYS,
+    favour_busy: bool = False,
 ) -> Days:
     """About `count` of the recorded days. Those that carry over come in episodes of up to `length`."""
     if not instance.has_calendar:
         return days.take(rng.integers(len(days), size=count))
-    positions, continues = _draw_episodes(instance, days, rng, count, length)
+    positions, continues = _draw_episodes(instance, days, rng, count, length, favour_busy)
     drawn = days.take(positions)
     drawn.calendar["continues"] = continues
     return drawn
 
 
 def _draw_episodes(
-    instance: Instance, days: Days, rng: np.random.Generator, count: int, length: int
+    instance: Instance, days: Days, rng: np.random.Generator, count: int, length: int, favour_busy: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Positions in `days`, and whether each continues the one before. An episode begins on a working day."""
+    """Positions in `days`, and whether each continues the one before. An episode begins on a working day.
+
+    Quiet days lose nothing whatever the trucks do, so `favour_busy` goes by the square of an episode's trips.
+    """
     length, shifts = length if instance.carry_over else 1, instance.city.shifts
+    positions = np.arange(len(days))[:, None] + np.arange(length)
+    inside = positions < days.episode_offsets[days.episode_of_day + 1, None]
     works = np.where(days.calendar["weekend"], shifts["weekends"].any(), shifts["weekdays"].any())
-    first = rng.choice(np.flatnonzero(works | ~works.any()), max(1, round(count / length)))
-    positions = first[:, None] + np.arange(length)
-    inside = positions < days.episode_offsets[days.episode_of_day[first] + 1, None]
-    return positions[inside], (positions > first[:, None])[inside]
+    odds = (works | ~works.any()).astype(float)
+    if favour_busy:
+        odds *= (1 + np.sum(np.diff(days.offsets)[positions % len(days)] * inside, axis=1)) ** 2
+    first = rng.choice(len(days), max(1, round(count / length)), p=odds / odds.sum())
+    return positions[first][inside[first]], (positions[first] > first[:, None])[inside[first]]
 
 
 class Scenarios:
@@ -72,9 +83,11 @@ class Scenarios:
 
     Where there is a calendar, a drawn day takes after days of its own kind, and half the drawn days are
     one recorded day intact: only those have the riders who come in the morning and leave in the evening.
+    `stress` holds only there too: busy days are then drawn more often, and made up to that much busier.
     """
 
-    def __init__(self, instance: Instance, days: Days) -> None:
+    def __init__(self, instance: Instance, days: Days, stress: float = 0.0) -> None:
+        self._stress = stress * instance.has_calendar
         self._instance, self._days, self._stations = instance, days, len(instance.stations)
         weekend, trips = days.calendar["weekend"], np.diff(days.offsets)
         self._by_kind, self._kind_sizes = (
@@ -90,19 +103,21 @@ class Scenarios:
         self._by_block = np.argsort(block, kind="stable")
         self._block_offsets = offsets_of(np.bincount(block, minlength=len(days) * self._stations))
 
-    def draw(self, rng: np.random.Generator, count: int, extra_demand: float = 0.0) -> Days:
+    def draw(
+        self, rng: np.random.Generator, count: int, extra_demand: float = 0.0, length: int = EPISODE_DAYS
+    ) -> Days:
         """About `count` days, whose demand varies as much as the recorded days' and `extra_demand` beyond."""
         days, instance = self._days, self._instance
         # Each drawn day has the calendar and the opening stocks of a recorded one, its model.
         model, continues, intact = np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool)
         if instance.has_calendar or days.opening is not None:
-            model, continues = _draw_episodes(instance, days, rng, count, EPISODE_DAYS)
+            model, continues = _draw_episodes(instance, days, rng, count, length, self._stress > 0)
             intact = (rng.random(len(model)) < _INTACT_SHARE) & instance.has_calendar
         calendar = days.calendar[model]
         calendar["continues"] = continues
         kind = calendar["weekend"].astype(np.int64)
         spread = np.where(intact, 0.0, self._spread[kind])
-        level = rng.uniform(1 - spread, 1 + spread + extra_demand)
+        level = rng.uniform(1 - spread, 1 + spread + max(extra_demand, self._stress))
         # A level of 1.3 is one whole layer of recorded days and 30% of a second.
         layers = []
         for layer in range(int(np.ceil(level.max()))):

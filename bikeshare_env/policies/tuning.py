@@ -34,12 +34,12 @@ _CALENDAR_SPREAD = _SPREAD | {"trust": 0.6, "demand": 0.2, "rush": 0.6, "night":
 _CALENDAR_START = Parameters(
     discount=0.97,
     return_weight=1.0,
-    churn=2.0,
+    churn=3.0,
     handling_price=0.015,
     pull=0.15,
     trust=0.5,
-    demand=1.2,
-    rush=0.5,
+    demand=1.4,
+    rush=0.3,
     night=0.04,
     overhead=1.0,
 )
@@ -55,7 +55,7 @@ def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bo
 def tuned_parameters(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Parameters:
     if not instance.trucks:
         return Parameters()
-    key = f"lookahead-3-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
+    key = f"lookahead-4-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
     return Parameters(*cached(key, lambda: list(_tune(instance, prices, past_midnight))))
 
 
@@ -112,4 +112,4 @@ def _drawer(instance: Instance, days: Days, flows: Flows, rng: np.random.Generat
         return lambda: scenarios.draw(rng, count)
     if instance.carry_over:
         days = with_midnight_stocks(instance, days, Lookahead(instance.city, flows, _CALENDAR_START))
-    return lambda: draw_recorded(instance, days, rng, count, _EPISODE_DAYS)
+    return lambda: draw_recorded(instance, days, rng, count, _EPISODE_DAYS, favour_busy=True)

@@ -32,6 +32,7 @@ _FEWEST_ROUNDS = 40
 _MINUTES_A_DECISION = 5  # a first guess, until days have been played
 _MOST_ROWS_A_CALL = 32_768
 _POLISH_ROUND_GROWTH = 3  # polishing ships no transitions, and larger batches simulate faster
+_WHOLE_DAY_ROUND_GROWTH = 3  # so that a round has as many episodes as one of mornings
 
 
 class BikeshareConfig(AlgorithmConfig):
@@ -149,6 +150,8 @@ class BikeshareDQN(Algorithm):
         settings, counters = self.settings, self.counters
         polishing = settings.polish_fraction > 0 and self.progress >= 1 - settings.polish_fraction
         steps: float = settings.steps_per_round * (_POLISH_ROUND_GROWTH if polishing else 1)
+        if settings.scenarios and self.env_runner.instance.carry_over:
+            steps *= _WHOLE_DAY_ROUND_GROWTH
         steps = max(steps, self.config.num_env_runners * self._steps_a_day())  # a day for each runner
         steps = min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS)
         days = max(1, round(steps / self._steps_a_day() / (2 if polishing else 1)))

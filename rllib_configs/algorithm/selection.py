@@ -36,7 +36,7 @@ class Selection:
         if config.scenarios:
             wanted = min((config.steps or np.inf) / _STEPS_A_DAY, (config.minutes or np.inf) * _DAYS_A_MINUTE)
             count = affordable_days(instance, int(np.clip(wanted, _FEWEST_DAYS, _MOST_DAYS)))
-            days = Scenarios(instance, days).draw(np.random.default_rng(0), count)
+            days = Scenarios(instance, days, config.stress).draw(np.random.default_rng(0), count)
         self._simulator = Simulator(instance, days)
         self._agent = Agent.untrained(config.fitted_to(instance), city, flows, parameters)
         self.lookahead_cost = play(self._simulator, lookahead).cost(*self._prices)

@@ -13,7 +13,7 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.forecast.scenarios import Scenarios, draw_recorded, hold_back
+from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, hold_back
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
@@ -60,7 +60,7 @@ class DayRunner(EnvRunner, Checkpointable):
         if city.carry_over:
             lookahead = Lookahead(city, flows, parameters, self.settings.prices, self.settings.past_midnight)
             days = with_midnight_stocks(self.instance, days, lookahead)
-        self.learning_days, self.scenarios = days, Scenarios(self.instance, days)
+        self.learning_days, self.scenarios = days, Scenarios(self.instance, days, self.settings.stress)
         self.agent = Agent.untrained(self.settings, city, flows, parameters)
         self.module = torch.nn.ModuleDict(
             {ROLE_NAMES[role]: net for role, net in self.agent.networks.items()}
@@ -79,7 +79,9 @@ class DayRunner(EnvRunner, Checkpointable):
                 self.agent, request.noise_shapes, self.instance, days, rng, settings.prices
             )
         else:
-            simulator = Simulator(self.instance, self._draw(rng, request.days, settings.extra_demand))
+            # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
+            length = 1 if settings.reward == "own_gain" else EPISODE_DAYS
+            simulator = Simulator(self.instance, self._draw(rng, request.days, settings.extra_demand, length))
             heuristic = settings.heuristic_exponent, settings.heuristic_distance_weight
             self.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
             payload = roll_out(simulator, self.agent, settings)
@@ -92,10 +94,12 @@ class DayRunner(EnvRunner, Checkpointable):
         days = self._draw(np.random.default_rng(request.seed), request.days, extra_demand=0.0)
         return fit_noise_shapes(self.agent, Simulator(self.instance, days))
 
-    def _draw(self, rng: np.random.Generator, count: int, extra_demand: float) -> Days:
+    def _draw(
+        self, rng: np.random.Generator, count: int, extra_demand: float, length: int = EPISODE_DAYS
+    ) -> Days:
         if self.settings.scenarios:
-            return self.scenarios.draw(rng, count, extra_demand)
-        return draw_recorded(self.instance, self.learning_days, rng, count)
+            return self.scenarios.draw(rng, count, extra_demand, length)
+        return draw_recorded(self.instance, self.learning_days, rng, count, length)
 
     def get_spaces(self) -> dict[str, tuple[gym.Space, gym.Space]]:
         observer = self.agent.observer
