@@ -13,18 +13,20 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import print_table
+from benchmarks.common import change, print_table
 from benchmarks.served import serve
 from bikeshare_env import Instance, baseline, evaluate, generate, import_trips
+from bikeshare_env.evaluation.intervals import ratio_interval
 
 CITIES, POLL_MINUTES = ("gt1", "gt2", "gt1-rush"), (2, 10)
 STRETCH_MINUTES, HIDDEN_SHARE = (30, 60, 120), 0.05
 
-Figures = dict[str, float]
+Figures = dict[str, Any]
 
 
 def known_truth(out: Path, seed: int = 0, lookahead: bool = True) -> None:
@@ -61,15 +63,14 @@ def _city_rows(city: str, out: Path, seed: int, lookahead: bool) -> Iterator[lis
 
     def measure(demand: str, minutes: int) -> Figures:
         instance = imported(demand, minutes) if minutes else truth
-        figures = evaluate(instance, baseline("static", instance)).means()
-        figures["bikes_moved"] = evaluate(
-            instance, baseline("operator" if minutes else "greedy", instance)
-        ).means()["bikes_moved"]
+        figures: Figures = evaluate(instance, baseline("static", instance)).means()
+        crews = baseline("operator" if minutes else "greedy", instance)
+        figures["bikes_moved"] = evaluate(instance, crews).means()["bikes_moved"]
         if lookahead:
-            figures["lookahead"] = evaluate(truth, baseline("lookahead", instance)).means()["lost_demand"]
+            figures["lookahead"] = evaluate(truth, baseline("lookahead", instance)).lost_demand.tolist()
         return figures
 
-    keys = ["lost_demand", "lost_rentals", "lost_returns", "bikes_moved"] + ["lookahead"] * lookahead
+    keys = ["lost_demand", "lost_rentals", "lost_returns", "bikes_moved"]
     true = None
     for demand, minutes in [
         ("true", 0),
@@ -79,6 +80,10 @@ def _city_rows(city: str, out: Path, seed: int, lookahead: bool) -> Iterator[lis
         file = out / f"{city}-{demand}-{minutes}-{seed}{'-lookahead' * lookahead}.json"
         figures = _kept(file, lambda demand=demand, minutes=minutes: measure(demand, minutes))
         cells = [_beside(figures[key], true[key], ".1f") if true else f"{figures[key]:.1f}" for key in keys]
+        if lookahead:
+            lost = np.array(figures["lookahead"])
+            versus = f", {change(ratio_interval(lost, np.array(true['lookahead'])))}" if true else ""
+            cells.append(f"{lost.mean():.1f}{versus}")
         true = true or figures
         yield [city, f"{demand}, polls every {minutes} min" if minutes else demand, *cells]
 
@@ -138,11 +143,8 @@ def _kept(file: Path, measure: Callable[[], Figures]) -> Figures:
 
 
 def _beside(figure: float, true: float, spelling: str) -> str:
-    return (
-        f"{figure:{spelling}} ({figure / true - 1:+.0%})".replace("-", "−")
-        if true
-        else f"{figure:{spelling}}"
-    )
+    difference = f" ({figure / true - 1:+z.0%})" if true else ""
+    return f"{figure:{spelling}}{difference}".replace("-", "−")
 
 
 def main() -> None:

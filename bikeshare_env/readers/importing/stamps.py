@@ -87,8 +87,10 @@ def _read_iso(texts: pa.Array) -> Stamps | None:
 
 def _read_any(texts: pa.Array) -> Stamps:
     """Each reader, the quickest first, gets the cells that those before it could not read."""
-    stamps = _read_plain(texts)
-    for reader in (_read_numbers, _read_written, _read_compact):
+    are_numbers = pc.all(pc.ascii_is_decimal(texts[:20])).as_py()
+    first, second = (_read_numbers, _read_plain) if are_numbers else (_read_plain, _read_numbers)
+    stamps = first(texts)
+    for reader in (second, _read_written, _read_compact):
         if len(rest := np.flatnonzero(stamps.micros == MISSING)):
             for column, values in zip(stamps, reader(texts.take(rest)), strict=True):
                 column[rest] = values
