@@ -7,7 +7,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.history.clock import Clock
-from bikeshare_env.history.inferred import demand_kind, inferred_riders
+from bikeshare_env.history.inferred import inferred_riders
 from bikeshare_env.history.jumps import Jumps, confirmed
 from bikeshare_env.history.rides import ELSEWHERE, Rides
 from bikeshare_env.history.station import Setting, StationHistory
@@ -135,7 +135,6 @@ def summarise_log(
         "outage_hours": 0.0 if outages is None else float((outages["end"] - outages["start"]).sum() / 60),
         "bikes_picked_up": 0 if moves is None else int(moves["bikes"].clip(lower=0).sum()),
         "bikes_dropped": 0 if moves is None else -int(moves["bikes"].clip(upper=0).sum()),
-        "demand": demand_kind(instance),
         "inferred_riders": int(added.sum()),
         "inferred_by_station": _largest_first(added, instance),
         "redirected_returns": int(redirected.sum()),

@@ -8,8 +8,8 @@ from bikeshare_env.instance import Instance
 
 
 def demand_kind(instance: Instance) -> str:
-    """Either "corrected", from a status log, or "recorded": the trips as they were given."""
-    return "corrected" if "inferred" in instance.trips else "recorded"
+    """Either "corrected", with riders inferred from a status log, or "recorded": the trips as given."""
+    return "corrected" if "inferred" in instance.trips and instance.trips["inferred"].any() else "recorded"
 
 
 def inferred_riders(instance: Instance, days: Sequence[str] | None = None) -> np.ndarray:

@@ -88,8 +88,11 @@ def with_status(
         redirected = np.bincount(
             correction.destination[correction.destination != rides.destination], None, stations
         )
+    else:
+        changes["trips"] = instance.trips.assign(inferred=False)
     instance = replace(instance, **changes) if logged.any() else instance
     summary = findings.summarise_log(log, setting, known, instance, redirected)
+    summary["demand"] = "corrected" if corrected and logged.any() else "recorded"
     summary["jumps"] = (
         None if jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )

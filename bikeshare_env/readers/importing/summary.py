@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bikeshare_env.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
 from bikeshare_env.readers.cells import shown
 from bikeshare_env.readers.importing.ledger import Drop, Ledger
@@ -19,6 +18,7 @@ _STATIONS_NAMED = 3
 def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
     """`rows` is `kept` plus all of `dropped`. `trips` counts copies and inferred riders too."""
     days = instance.trips.drop_duplicates("day")
+    demand = ledger.status["demand"] if ledger.status else "recorded"
     test_days = days["day"][days["split"] == "test"]
     return {
         "instance": instance.name,
@@ -43,9 +43,9 @@ def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
         },
         "joined_on": list(ledger.joins),
         "stations_left_out": dict(+ledger.stations_left_out),
-        "demand": demand_kind(instance),
+        "demand": demand,
         "status": ledger.status,
-        "notes": ledger.notes + [CENSORED_DEMAND] * (demand_kind(instance) == "recorded"),
+        "notes": ledger.notes + [CENSORED_DEMAND] * (demand == "recorded"),
         "warnings": ledger.warnings,
     }
 

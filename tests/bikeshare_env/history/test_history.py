@@ -101,6 +101,7 @@ def test_stocks_and_moves_are_the_true_ones(mornings, imported, kept):
     assert moved(instance) == pytest.approx(mornings.changes["by_truck"].sum(), rel=0.03)
     assert instance.outages.empty
     assert demand_kind(instance) == "recorded"
+    assert not instance.trips["inferred"].any()
     for measure in ("minutes_empty", "minutes_full"):
         assert played(instance, "operator")[measure] == pytest.approx(
             played(truth, "greedy")[measure], rel=0.05
