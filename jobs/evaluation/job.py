@@ -26,7 +26,7 @@ class EvaluationPlan:
     instance_name: str
     policies: Sequence[str]
     split: str
-    options: Mapping[str, float]
+    options: Mapping[str, Any]
     trace: Path | None
     as_json: bool
     moved: Mapping[str, str] = field(default_factory=dict)
