@@ -2,9 +2,9 @@
 
     python -m benchmarks.status_speed [--rows 2000000 20000000] [--form iso|epoch|snapshots]
 
-500 stations are polled every 2 minutes for as many days as it takes, and have 10,000 trips a day; the seed
-is 0. The log is a CSV file, or a folder of gzipped GBFS snapshots. Each measurement is one fresh process,
-start-up included, after a small one that compiles the kernels.
+500 stations are polled every 2 minutes for as many days as it takes, and have 7,900 trips a day from 05:00.
+The seed is 0. The log is a CSV file, or a folder of gzipped GBFS snapshots. Each measurement is one fresh
+process, start-up included, after a small one that compiles the kernels.
 """
 
 import argparse
@@ -31,6 +31,7 @@ def write_city(folder: Path, rows: int, form: str) -> None:
     places = {"lat": rng.uniform(40.7, 40.8, STATIONS), "lon": rng.uniform(-74.0, -73.9, STATIONS)}
     pd.DataFrame(places | {"capacity": DOCKS}).to_csv(folder / "stations.csv", index_label="station_id")
     start = rng.integers(polls * POLL_SECONDS, size=TRIPS_PER_DAY * polls * POLL_SECONDS // 86400)
+    start = start[start % 86400 >= 5 * 3600]
     end = start + rng.integers(120, 2400, len(start))
     origin, destination = rng.integers(STATIONS, size=(2, len(start)))
     times = {"started_at": start + FIRST_SECOND, "ended_at": end + FIRST_SECOND}
