@@ -1,6 +1,6 @@
 """San Francisco's real crews of 2013 and 2014 beside our policies, and the checks behind that comparison.
 
-    python -m benchmarks.real_operator [--minutes 3] [--seeds 3] [--out runs/real-operator]
+    python -m benchmarks.real_operator [--minutes 2] [--seeds 3] [--out runs/real-operator]
 
 It needs sf-2013 in BIKESHARE_DATA, and the machine to itself. Finished parts are kept: the same command goes
 on where it stopped.
@@ -18,7 +18,7 @@ from jobs.policies import load_policy
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--minutes", type=float, default=3)
+    parser.add_argument("--minutes", type=float, default=2)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/real-operator"))
     chosen = parser.parse_args()

@@ -1,6 +1,6 @@
 """San Francisco's whole days of 2014 with two vans, and what looking past midnight is worth.
 
-    python -m benchmarks.whole_days [--minutes 10] [--steps 2000000] [--seeds 3] [--out runs/whole-days]
+    python -m benchmarks.whole_days [--minutes 10] [--steps 1500000] [--seeds 3] [--out runs/whole-days]
 
 The trainings of --minutes need the machine to themselves. Those of --steps compare looking past midnight with
 not doing so. Finished ones are kept: the same command goes on where it stopped.
@@ -18,7 +18,7 @@ from jobs.policies import load_policy
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--steps", type=int, default=2_000_000)
+    parser.add_argument("--steps", type=int, default=1_500_000)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/whole-days"))
     chosen = parser.parse_args()
