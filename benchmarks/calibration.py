@@ -2,7 +2,7 @@
 
 from benchmarks.common import print_table
 from bikeshare_env import baseline, evaluate, generate
-from bikeshare_env.instance.synthetic import RECIPES
+from bikeshare_env.cities.synthetic import RECIPES
 
 PAPERS = {"gt1": 112.8, "gt2": 82.1}
 

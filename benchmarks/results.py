@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.common import change, hardware, lost_by_day, print_table, source_of, summary, trained
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
+from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.instance.synthetic import RECIPES
 from jobs.dispatch.scene import assume_usual_day
 from jobs.policies import load_policy
 

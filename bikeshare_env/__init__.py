@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from bikeshare_env.cities.catalog import load_instance as load_instance
+    from bikeshare_env.cities.imported import import_trips as import_trips
+    from bikeshare_env.cities.synthetic import generate as generate
     from bikeshare_env.errors import InputError as InputError
     from bikeshare_env.evaluation import Result as Result
     from bikeshare_env.evaluation import evaluate as evaluate
     from bikeshare_env.instance import Instance as Instance
-    from bikeshare_env.instance.catalog import load_instance as load_instance
     from bikeshare_env.instance.fleet import Depot as Depot
     from bikeshare_env.instance.fleet import Shift as Shift
     from bikeshare_env.instance.fleet import Truck as Truck
     from bikeshare_env.instance.folder import save_instance as save_instance
-    from bikeshare_env.instance.synthetic import generate as generate
     from bikeshare_env.policies.baselines import baseline as baseline
-    from bikeshare_env.readers.importing.library import import_trips as import_trips
     from bikeshare_env.simulator.policy import Policy as Policy
     from bikeshare_env.simulator.state import Decisions as Decisions
     from bikeshare_env.simulator.state import Role as Role
@@ -40,9 +40,9 @@ _HOMES = {
     "Truck": "instance.fleet",
     "baseline": "policies.baselines",
     "evaluate": "evaluation",
-    "generate": "instance.synthetic",
-    "import_trips": "readers.importing.library",
-    "load_instance": "instance.catalog",
+    "generate": "cities.synthetic",
+    "import_trips": "cities.imported",
+    "load_instance": "cities.catalog",
     "save_instance": "instance.folder",
 }
 __all__ = list(_HOMES)

@@ -5,10 +5,10 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
+from bikeshare_env.cities.catalog import load_instance
 from bikeshare_env.envs.options import Options
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.catalog import load_instance
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations import Observation
 from bikeshare_env.observations.flat import Routing

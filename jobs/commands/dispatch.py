@@ -30,7 +30,7 @@ def dispatch(
     as_json: JsonOption = False,
 ) -> None:
     """Say what each truck should do next, and why."""
-    from bikeshare_env.instance.catalog import load_instance
+    from bikeshare_env.cities.catalog import load_instance
     from bikeshare_env.readers.gbfs import read_station_status
     from bikeshare_env.readers.trucks import read_trucks
     from jobs.dispatch.area import Area

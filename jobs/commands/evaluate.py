@@ -27,7 +27,7 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Compare policies on the same days."""
-    from bikeshare_env.instance.catalog import load_instance
+    from bikeshare_env.cities.catalog import load_instance
     from jobs.evaluation.job import EvaluationPlan, evaluate_all
     from jobs.evaluation.results import show_evaluation
 

@@ -23,7 +23,7 @@ def generate(
     holidays: HolidaysOption = None,
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
-    from bikeshare_env.instance import synthetic
+    from bikeshare_env.cities import synthetic
     from bikeshare_env.instance.folder import save_instance
     from bikeshare_env.readers.operations.overview import describe_fleet, fleet_overview
     from bikeshare_env.support.files import require_unused

@@ -26,7 +26,7 @@ def report(
     equal_effort: EqualEffortOption = False,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
-    from bikeshare_env.instance.catalog import load_instance
+    from bikeshare_env.cities.catalog import load_instance
     from bikeshare_env.policies.baselines import require_playable
     from jobs.policies import load_policies
     from jobs.report.page import check_report, write_report

@@ -32,8 +32,8 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
+    from bikeshare_env.cities.catalog import load_instance
     from bikeshare_env.errors import InputError
-    from bikeshare_env.instance.catalog import load_instance
     from bikeshare_env.policies.effort import lookahead_at_equal_effort
     from jobs.evaluation.results import show_run
     from jobs.runs.plan import plan_run

@@ -8,8 +8,8 @@ from typing import Any
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.files import new_file, new_folder
 from jobs.evaluation.results import show_evaluation, show_run
-from jobs.remote.archives import pack, unpack
 from jobs.remote.client import Cluster
+from jobs.runs.archives import pack, unpack
 from jobs.runs.folder import RunFolder, read_json
 from jobs.sweeps.record import SweepFolder
 from jobs.sweeps.summary import show_sweep

@@ -14,9 +14,9 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import read_instance
 from jobs.cluster.offline import LOOPBACK_HOSTS
 from jobs.evaluation.job import EvaluationPlan, evaluate_all
-from jobs.remote.archives import unpack
 from jobs.remote.outbox import inputs_archive, outbox
 from jobs.remote.submission import KEYS_FILE, SENDERS_STORE
+from jobs.runs.archives import unpack
 from jobs.runs.folder import RunFolder, read_json, write_json
 from jobs.runs.plan import RunPlan
 from jobs.runs.storage import Keyring

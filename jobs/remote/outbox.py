@@ -22,7 +22,7 @@ def inputs_archive(job_id: str) -> Path:
 
 
 def main() -> None:
-    from jobs.remote.archives import pack
+    from jobs.runs.archives import pack
 
     action, job_id = sys.argv[1:]
     if action == "receive":

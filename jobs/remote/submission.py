@@ -15,7 +15,7 @@ from bikeshare_env.instance.folder import save_instance
 from bikeshare_env.policies.baselines import BASELINES
 from jobs.evaluation.job import EvaluationPlan
 from jobs.policies import check_options, load_policy
-from jobs.remote.archives import pack_into
+from jobs.runs.archives import pack_into
 from jobs.runs.folder import RunFolder, write_config, write_json
 from jobs.runs.plan import RunPlan
 from jobs.runs.version import SHIPPED_VERSION, code_version

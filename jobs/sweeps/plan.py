@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bikeshare_env.cities.catalog import load_instance
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.catalog import load_instance
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.support.files import require_unused

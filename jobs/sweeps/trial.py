@@ -18,7 +18,7 @@ from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.support.files import write_text
 from jobs.evaluation.results import result_json, tested_metrics
-from jobs.remote.archives import pack, unpack
+from jobs.runs.archives import pack, unpack
 from jobs.runs.folder import write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan

@@ -6,9 +6,9 @@ from zipfile import ZipFile
 import pytest
 
 from bikeshare_env import InputError
-from jobs.remote.archives import pack, pack_into, unpack
 from jobs.remote.entry import store_for_job
 from jobs.remote.submission import _needed_to_resume
+from jobs.runs.archives import pack, pack_into, unpack
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.journal import Journal

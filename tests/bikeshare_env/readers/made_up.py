@@ -5,8 +5,8 @@ import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from bikeshare_env.cities.import_steps import import_instance
 from bikeshare_env.readers.importing.options import parse_options
-from bikeshare_env.readers.importing.pipeline import import_instance
 from bikeshare_env.readers.importing.summary import summarise
 
 STATIONS = """id,name,lat,lon,capacity

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from bikeshare_env.cities.synthetic import RECIPES, generate
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.folder import read_instance
-from bikeshare_env.instance.synthetic import RECIPES, generate
 
 
 def is_built_in(source: str | Path) -> bool:

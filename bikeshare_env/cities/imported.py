@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bikeshare_env.cities.import_steps import import_instance
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.readers.importing.options import parse_options
-from bikeshare_env.readers.importing.pipeline import import_instance
 from bikeshare_env.readers.importing.summary import describe, summarise
 
 

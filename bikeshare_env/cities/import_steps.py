@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.history.witnesses import set_aside, with_log, witnesses_of
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.validation import MAX_STATIONS
 from bikeshare_env.readers.cells import shown
@@ -22,7 +23,6 @@ from bikeshare_env.readers.importing.places import Places
 from bikeshare_env.readers.importing.repeats import drop_repeats
 from bikeshare_env.readers.importing.review import review
 from bikeshare_env.readers.importing.schedule import Schedule
-from bikeshare_env.readers.importing.status_log import set_aside, with_log, witnesses_of
 from bikeshare_env.readers.importing.stocks import with_starting_stocks
 from bikeshare_env.readers.importing.travel import travel_tables
 from bikeshare_env.readers.importing.trip_files import Progress, read_trip_files

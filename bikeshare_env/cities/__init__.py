@@ -1,0 +1,1 @@
+"""Where instances come from: generated, imported from an operator's files, or found by name."""
