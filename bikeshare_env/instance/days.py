@@ -61,7 +61,7 @@ class Days:
 
         Neighbours stay one episode, unless they are taken `apart`.
         """
-        positions = np.asarray(days, dtype=np.int64) % max(len(self), 1)
+        positions = np.arange(len(self))[np.asarray(days, dtype=np.int64)]
         sizes = np.diff(self.offsets)[positions]
         rows = concatenated_ranges(self.offsets[positions], sizes)
         calendar = self.calendar[positions]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.simulator.timetable import duties_of, truck_hours
 from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
@@ -99,6 +100,12 @@ def require_trainable(instance: Instance) -> None:
         )
     for split in ("train", "test"):
         instance.days(split)
+    days = instance.days("train")
+    if not truck_hours(instance.city, days, duties_of(instance.city, days)).any():
+        raise InputError(
+            f"No truck of '{instance.name}' has a shift in the window of a training day, so there is nothing "
+            "to learn. Change the fleet's days or hours, or the import's --days or --window."
+        )
 
 
 def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bikeshare_env import Shift, Truck, evaluate
+from bikeshare_env import InputError, Shift, Truck, evaluate
 from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.observations.stop_features import MOMENT, ROSTER
 from bikeshare_env.simulator import Simulator
+from jobs.runs.plan import plan_run
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.cities import make_city
@@ -50,3 +51,9 @@ def test_a_stored_policy_keeps_its_roster_and_heeds_a_higher_price(city, tmp_pat
         evaluate(city, policy.with_bike_price(price, city.city, flows)).bikes_moved.sum() for price in (0, 50)
     ]
     assert moved[0] > moved[1] == 0
+
+
+def test_a_training_in_which_no_truck_works_is_refused(city, tmp_path):
+    idle = replace(city, trucks=(Truck(6, 3, "s0", shifts=(Shift(360, 480, "weekends"),)),))
+    with pytest.raises(InputError, match="No truck of 'tiny' has a shift"):
+        plan_run(None, {}, idle, tmp_path / "run")
