@@ -75,7 +75,9 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
         table.add_row(
             result["policy"],
             f"{result['lost_demand']:.2f}",
-            " {:.1f}–{:.1f}".format(*result["interval"]),
+            (" {:.1f}–{:.1f}" if result["interval"][1] < 100 else " {:.0f}–{:.0f}").format(
+                *result["interval"]
+            ),
             *(f" {result[name]:.1f}" for name in ("std", "lost_rentals", "lost_returns")),
             *(f" {result[name]:.0f}" for name in ("km", "bikes_moved")),
             f" {result['truck_hours']:.1f}" if "truck_hours" in result else "",
