@@ -7,6 +7,7 @@ from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import DUTY, EVENT, NOWHERE, Happening
 from bikeshare_env.support.compiled import inlined, kernel
+from bikeshare_env.support.sorting import stable_order
 
 
 def episode_ends(city: City, days: Days) -> np.ndarray:
@@ -138,7 +139,7 @@ def _order_trips(
     for episode in range(len(offsets) - 1):
         first, last = offsets[episode], offsets[episode + 1]
         rental = first
-        for returning in first + np.argsort(arrive[first:last], kind="mergesort"):
+        for returning in first + stable_order(arrive[first:last]):
             while rental < last and depart[rental] < arrive[returning]:
                 _set_event(events[row], depart[rental], origin[rental], NOWHERE)
                 row_of_rental[rental] = row
