@@ -8,10 +8,9 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.files import new_file, require_writable, write_text
+from bikeshare_env.support.locks import take_lock
 from jobs.record.feed import Answer, read_document
 
 FORMAT = 1
@@ -46,17 +45,13 @@ class Log:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """For one recorder. The system drops the lock when its process dies, however that happens."""
+        """For one recorder."""
         is_new = not self.path.exists()
         self._require_ours()
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another recorder is writing {self.path}. Stop it, or choose another --out."
-            ) from None
+        lock = take_lock(
+            self.path, f"Another recorder is writing {self.path}. Stop it, or choose another --out."
+        )
         try:
             for folder in (self.path, *self._days()[-2:]):
                 for draft in folder.glob(".draft-*"):  # left by a recorder that was killed

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, write_text
+from bikeshare_env.support.locks import take_lock
 from jobs.runs.version import code_version
 from rllib_configs.config import Config
 from rllib_configs.config.loading import load_config
@@ -72,14 +72,10 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The system drops the lock when its process dies, however that happens."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another training is using {self.path}. Wait for it, or choose another --out."
-            ) from None
+        """For one training."""
+        lock = take_lock(
+            self.path, f"Another training is using {self.path}. Wait for it, or choose another --out."
+        )
         try:
             yield
         finally:
