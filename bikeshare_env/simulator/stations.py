@@ -18,12 +18,14 @@ def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
             return
         cursor.next_event += 1
         score, left = batch.scores[cursor.day], cursor.midnight + now.city.end - event.minute
+        if event.kind <= Happening.RETURN and _serve(now, score, events, cursor.next_event - 1, left):
+            continue
         if event.kind == Happening.RENTAL:
-            _rent(now, score, event, left)
+            score.lost_rentals += 1
         elif event.kind == Happening.RETURN:
             if events[event.rental].outcome != NOWHERE:
                 now.stations[events[event.rental].station].riding -= 1
-                _dock(now, score, event, left)
+                _divert(now, score, event, left)
         elif event.kind == Happening.MIDNIGHT:
             cursor.day += 1
             cursor.midnight += DAY_MINUTES
@@ -68,24 +70,31 @@ def _charge(now: Situation, score: np.record, station: int, minutes: float) -> N
 
 
 @inlined
-def _rent(now: Situation, score: np.record, event: np.record, left: float) -> None:
-    station = now.stations[event.station]
-    if station.stock == 0 or station.closed:
-        score.lost_rentals += 1
-        return
-    event.outcome = event.station
-    station.rentals += 1
-    station.riding += 1
-    change_stock(now, score, event.station, -1, left)
+def _serve(now: Situation, score: np.record, events: np.ndarray, row: int, left: float) -> bool:
+    """A rental or a return, unless it is lost or its rider never left.
+
+    The two come in an order that no CPU can predict, so arithmetic tells them apart, not a branch.
+    """
+    event = events[np.uint64(row)]
+    returns, place = np.int64(event.kind), np.uint32(event.station)
+    rental = events[np.uint64(row + returns * (event.rental - row))]
+    station, docks = now.stations[place], now.city.capacity[place]
+    before, after = station.stock, station.stock + 2 * returns - 1
+    if (after < 0) | (after > docks) | (station.closed != 0) | (returns * (rental.outcome == NOWHERE) != 0):
+        return False
+    event.outcome, station.stock = event.station, after
+    station.rentals += 1 - returns
+    station.returns += returns
+    now.stations[np.uint32(rental.station)].riding += 1 - 2 * returns
+    score.minutes_empty += left * (int(after == 0) - int(before == 0))
+    score.minutes_full += left * (int(after == docks) - int(before == docks))
+    return True
 
 
 @inlined
-def _dock(now: Situation, score: np.record, event: np.record, left: float) -> None:
-    station = event.station
-    if now.stations[station].stock == now.city.capacity[station] or now.stations[station].closed:
-        score.lost_returns += 1
-        station = _nearest_dock(now, event.station)
-    event.outcome = station
+def _divert(now: Situation, score: np.record, event: np.record, left: float) -> None:
+    score.lost_returns += 1
+    event.outcome = station = _nearest_dock(now, event.station)
     if station != NO_DOCK:
         now.stations[station].returns += 1
         change_stock(now, score, station, 1, left)

@@ -1,12 +1,14 @@
 """What is bound to happen in each episode, whatever the trucks decide: events and shifts, on its clock."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from bikeshare_env.instance.city import NO_DEPOT, City
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import DUTY, EVENT, NOWHERE, Happening
-from bikeshare_env.support.compiled import inlined, kernel
+from bikeshare_env.support.compiled import kernel
 from bikeshare_env.support.sorting import stable_order
 
 
@@ -30,9 +32,10 @@ def duties_of(city: City, days: Days) -> np.ndarray:
     """[B, V, S] DUTY records. Those of the day after an episode are there too, as a roster is known ahead."""
     rosters: dict[bytes, np.ndarray] = {}
     keys = []
-    for calendar, end in zip(
-        np.split(days.calendar, days.episode_offsets[1:-1]), episode_ends(city, days), strict=True
+    for (first, last), end in zip(
+        pairwise(days.episode_offsets.tolist()), episode_ends(city, days), strict=True
     ):
+        calendar = days.calendar[first:last]
         keys.append(calendar.tobytes())
         if keys[-1] not in rosters:
             rosters[keys[-1]] = roster(
@@ -40,8 +43,8 @@ def duties_of(city: City, days: Days) -> np.ndarray:
             )
     most = max(duties.shape[1] for duties in rosters.values())
     table = _never((len(keys), len(city.truck_capacity), most))
-    for episode, key in enumerate(keys):
-        table[episode, :, : rosters[key].shape[1]] = rosters[key]
+    for key, duties in rosters.items():
+        table[[own == key for own in keys], :, : duties.shape[1]] = duties
     return table
 
 
@@ -134,25 +137,19 @@ def _order_trips(
     events: np.ndarray,
 ) -> None:
     """Fill `events` with each episode's rentals and returns by time: returns first, then in trip order."""
-    row_of_rental = np.empty(len(origin), np.int64)
-    row = 0
+    row_of_rental = np.empty(len(origin) + 1, np.int64)
     for episode in range(len(offsets) - 1):
         first, last = offsets[episode], offsets[episode + 1]
-        rental = first
-        for returning in first + stable_order(arrive[first:last]):
-            while rental < last and depart[rental] < arrive[returning]:
-                _set_event(events[row], depart[rental], origin[rental], NOWHERE)
-                row_of_rental[rental] = row
-                rental += 1
-                row += 1
-            _set_event(events[row], arrive[returning], destination[returning], row_of_rental[returning])
-            row += 1
-
-
-@inlined
-def _set_event(event: np.record, minute: float, station: int, rental: int) -> None:
-    event.minute = minute
-    event.station = station
-    event.rental = rental
-    event.kind = Happening.RENTAL if rental == NOWHERE else Happening.RETURN
-    event.bikes = 0
+        by_arrival, rental, returned = first + stable_order(arrive[first:last]), first, 0
+        for row in range(2 * first, 2 * last):
+            # No branch: which comes next cannot be predicted. A rental precedes its own return.
+            returning, leaving = by_arrival[np.uint64(returned)], np.uint64(min(rental, last - 1))
+            ending = np.uint64(returning)
+            rents = int((rental < last) & (depart[leaving] < arrive[ending]))
+            row_of_rental[np.uint64(rental)] = row
+            event = events[np.uint64(row)]
+            event.minute = min(depart[leaving] if rental < last else np.inf, arrive[ending])
+            event.station = destination[ending] + rents * (origin[leaving] - destination[ending])
+            event.rental = row_of_rental[ending] + rents * (NOWHERE - row_of_rental[ending])
+            event.kind, event.bikes = Happening.RETURN.value - rents, 0
+            rental, returned = rental + rents, returned + 1 - rents
