@@ -29,7 +29,9 @@ class Greedy(Policy):
     """Fills each station to half, then drives to the best match g(n); the nearest of equal matches."""
 
     def decide(self, state: State) -> Decisions:
-        return Decisions(bikes=state.bikes_to_fill(0.5), station=best_match(state))
+        decisions = Decisions(np.empty(len(state), np.int64), np.empty(len(state), np.int64))
+        _greedy(state.rows, decisions.bikes, decisions.station)
+        return decisions
 
 
 @inlined
@@ -41,23 +43,25 @@ def match(stock: Any, docks: Any, load: Any, capacity: Any) -> Any:
 
 def best_match(state: State) -> np.ndarray:
     """[B] the allowed station with the highest g(n), or the truck's own place if there is none."""
-    chosen = np.empty(len(state), np.int64)
-    _best_match(state.rows, chosen)
-    return chosen
+    return Greedy().decide(state).station
 
 
 @lean_kernel
-def _best_match(rows: Rows, chosen: np.ndarray) -> None:
+def _greedy(rows: Rows, bikes: np.ndarray, chosen: np.ndarray) -> None:
     city = rows.city
     for row in range(len(rows.turns)):
         now = situation(rows, row)
-        truck, best = deciding(now), -1.0
-        chosen[row] = truck.station
+        truck, capacity, best = deciding(now), truck_capacity(now), -1.0
+        here = min(truck.station, len(city.capacity) - 1)  # no inventory decision is made at a depot
+        surplus = now.stations[here].stock - (city.capacity[here] + 1) // 2
+        bikes[row], chosen[row] = min(max(surplus, -truck.load), capacity - truck.load), truck.station
         if rows.turns[row].role != Role.ROUTING:
             continue
-        for station in city.nearest[truck.station]:
-            score = match(
-                now.stations[station].stock, city.capacity[station], truck.load, truck_capacity(now)
-            )
+        ideal = max(truck.load, capacity - truck.load) / capacity
+        for rank in range(len(city.capacity)):
+            station: Any = np.uint32(city.nearest[truck.station, rank])  # unsigned indexes faster
+            score = match(now.stations[station].stock, city.capacity[station], truck.load, capacity)
             if score > best and may_drive_to(now, station):
                 chosen[row], best = station, score
+                if best == ideal:
+                    break
