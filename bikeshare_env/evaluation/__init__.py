@@ -1,6 +1,7 @@
 """Playing a policy through days, and what came of it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -76,6 +77,6 @@ def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Re
     """Play the simulator's days from their start to their end."""
     simulator.reset(trace)
     policy.reset(len(simulator.state))
-    while not simulator.done:
-        simulator.step(policy.decide(simulator.state))
+    # A user's policy need not inherit from Policy.
+    (policy.play_out if isinstance(policy, Policy) else partial(Policy.play_out, policy))(simulator)
     return Result(simulator.days.names, **{name: simulator.scores[name].copy() for name in MEASURES})

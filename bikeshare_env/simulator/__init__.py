@@ -49,8 +49,8 @@ class Simulator:
         cursors["day"], cursors["end"] = self._first_days, timetable.episode_ends(self.city, self.days)
         # With no decision, a truck can only go home once, and take a break in each shift.
         most_deeds = len(state) + state.trucks.size + self._duties.size
-        self._trace = trace
-        self._batch = Batch(
+        self.trace = trace
+        self.batch = Batch(
             turns=state.turn,
             stations=state.stations,
             trucks=state.trucks,
@@ -86,7 +86,7 @@ class Simulator:
         return self.lost_demand + km_price * self.total("km") + bike_price * self.total("bikes_moved")
 
     def _step(self, decisions: Decisions, opening: bool) -> None:
-        batch = self._batch
+        batch = self.batch
         waiting, row = kernel.step(self.city, batch, decisions, opening)
         if row != NOWHERE:
             raise ValueError(
@@ -95,8 +95,8 @@ class Simulator:
                 "choose from state.allowed."
             )
         self.done = waiting == 0
-        if self._trace is not None:
-            self._trace.add(batch.trace[: batch.traced[0]])
+        if self.trace is not None:
+            self.trace.add(batch.trace[: batch.traced[0]])
             batch.traced[0] = 0
 
     def _whole(self, name: str, values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Decisions, State
 
 
@@ -18,3 +19,8 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, state: State) -> Decisions:
         """Answer the decision that each episode of the batch is waiting for."""
+
+    def play_out(self, simulator: Simulator) -> None:
+        """Make every decision that is left. A policy may have a faster way to make the same ones."""
+        while not simulator.done:
+            simulator.step(self.decide(simulator.state))

@@ -32,7 +32,7 @@ _HELPERS: set[Callable[..., Any]] = set()
 
 def kernel(function: F) -> F:
     """A function that Python calls."""
-    return _cached(function, numba.njit(nogil=True, error_model="numpy")(function))
+    return _cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=True)(function))
 
 
 def lean_kernel(function: F) -> F:
