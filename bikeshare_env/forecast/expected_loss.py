@@ -75,7 +75,9 @@ def locate(bins: int, start: float, minute: float) -> tuple[int, float]:
 
 @inlined
 def interpolate(table: np.ndarray, period: int, through: float, column: int) -> float:
-    return table[period, column] + through * (table[period + 1, column] - table[period, column])
+    # Unsigned, or Numba would check each index for counting from the end.
+    before = table[np.uint64(period), np.uint64(column)]
+    return before + through * (table[np.uint64(period + 1), np.uint64(column)] - before)
 
 
 @inlined
@@ -85,3 +87,13 @@ def loss_at(table: LossTable, station: int, period: int, through: float, stock: 
     below = min(max(int(stock), 0), table.first[station + 1] - first - 2)
     low = interpolate(table.values, period, through, first + below)
     return low + (stock - below) * (interpolate(table.values, period, through, first + below + 1) - low)
+
+
+@inlined
+def rise_at(table: LossTable, cell: tuple[int, int, float], stock: int) -> float:
+    """What one more bike adds to U, at a (station, bin, way through it)."""
+    station, period, through = cell
+    first = table.first[station]
+    column = first + min(max(stock, 0), table.first[station + 1] - first - 2)
+    low = interpolate(table.values, period, through, column)
+    return interpolate(table.values, period, through, column + 1) - low

@@ -19,7 +19,8 @@ HORIZON_BINS = 9
 LIKELY_DESTINATIONS = 24
 _SIGNS = 4
 _RIDGE = 10.0
-_PRIOR_RENTALS = 50.0  # damps the demand level while few riders have been seen
+PRIOR_RENTALS = 50.0  # damps the demand level while few riders have been seen
+_PRIOR_RIDERS = 500.0  # in all windows of all days; draws a quiet station's dispersion toward 1
 _MOST_CELLS = 4_000_000  # days × bins × stations in the regression
 # Days that carry over are forecast as Friday to Tuesday, which has every kind of day before every other.
 _WEEK = (False, True, True, False, False)
@@ -35,7 +36,8 @@ class Flows(NamedTuple):
 
     `rented` and `returned` are cumulative, and `riding` counts bikes on the road by origin. `shares`
     [N, K] of a station's riders go to its likeliest `destinations` [N, K]. `weights` [bin, 4] turn the
-    signs that `read_surprise` lists into extra bikes expected over the next 45 minutes.
+    signs that surprise.py lists into extra bikes expected over the next 45 minutes. `dispersion` [N] is the
+    variance of the net flow in that time, against that of riders who come at random.
     """
 
     rented: np.ndarray
@@ -46,10 +48,17 @@ class Flows(NamedTuple):
     weights: np.ndarray
     weekends: np.ndarray
     first_bin: np.ndarray
+    dispersion: np.ndarray
 
     @property
     def day_bins(self) -> int:
         return len(self.weights) // len(self.weekends)
+
+    def heading(self) -> sparse.csr_array:
+        """[origin, destination] the share of a station's riders that go to another."""
+        stations, likely = self.shares.shape
+        origins = np.repeat(np.arange(stations), likely)
+        return sparse.csr_array((self.shares.ravel(), (origins, self.destinations.ravel())), (stations,) * 2)
 
     def rates(self) -> tuple[np.ndarray, np.ndarray]:
         """Rentals and returns in each [bin, station], lightly smoothed over time."""
@@ -68,10 +77,9 @@ def fit_flows(city: City, days: Days) -> Flows:
     for kind in np.unique(weekend).tolist():
         alike = days.take(np.flatnonzero(weekend == kind))
         weights = np.zeros((period_count(city.start, city.end, BIN_MINUTES), _SIGNS))
-        flows = Flows(
-            *_totals(city, alike), destinations, shares, weights, np.array([kind]), np.zeros((2, 2), np.int64)
-        )
-        by_kind[kind] = flows._replace(weights=_fit_weights(city, alike, flows))
+        calendar = np.array([kind]), np.zeros((2, 2), np.int64)
+        flows = Flows(*_totals(city, alike), destinations, shares, weights, *calendar, np.ones(len(shares)))
+        by_kind[kind] = _with_deviations(city, alike, flows)
     if city.carry_over:
         return _in_a_row([by_kind.get(kind, by_kind[weekend[0]]) for kind in _WEEK], _WEEK, _WEEK_DAY, gap=0)
     if len(by_kind) == 2:
@@ -148,25 +156,29 @@ def _totals(city: City, days: Days) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return rented, returned, rented - ended
 
 
-def _fit_weights(city: City, days: Days, flows: Flows) -> np.ndarray:
-    """One ridge regression for each bin, pooled over stations and the latest days."""
+def _with_deviations(city: City, days: Days, flows: Flows) -> Flows:
+    """From the latest days: the dispersion, and a ridge regression for each bin, pooled over stations."""
     bins, stations = len(flows.weights), len(city.capacity)
-    rows = np.repeat(np.arange(stations), flows.shares.shape[1])
-    heading = sparse.csr_array(
-        (flows.shares.ravel(), (rows, flows.destinations.ravel())), (stations, stations)
-    )
+    heading = flows.heading()
     later = np.minimum(np.arange(bins + 1) + HORIZON_BINS, bins)
     net = flows.returned - flows.rented
     gram, moment = np.tile(_RIDGE * np.eye(_SIGNS), (bins + 1, 1, 1)), np.zeros((bins + 1, _SIGNS, 1))
-    for day in range(len(days))[-max(1, _MOST_CELLS // (bins * stations)) :]:
+    latest, squares = range(len(days))[-max(1, _MOST_CELLS // (bins * stations)) :], np.zeros(stations)
+    for day in latest:
         totals = _totals(city, days.take([day]))
         rented, returned, riding = (today - mean for today, mean in zip(totals, flows, strict=False))
-        level = rented.sum(axis=1) / (flows.rented.sum(axis=1) + _PRIOR_RENTALS)
+        level = rented.sum(axis=1) / (flows.rented.sum(axis=1) + PRIOR_RENTALS)
         signs = np.stack([rented, returned, riding @ heading, level[:, None] * (net[later] - net)], axis=1)
         extra = (returned - rented)[later] - (returned - rented)
         gram += signs @ signs.transpose(0, 2, 1)
         moment += signs @ extra[:, :, None]
-    return np.ascontiguousarray(np.linalg.solve(gram, moment)[:bins, :, 0])
+        squares += np.sum(extra**2, axis=0)
+    riders = flows.returned + flows.rented
+    by_chance = (len(latest) - 1) * np.sum(riders[later] - riders, axis=0)
+    return flows._replace(
+        weights=np.ascontiguousarray(np.linalg.solve(gram, moment)[:bins, :, 0]),
+        dispersion=(squares + _PRIOR_RIDERS) / (by_chance + _PRIOR_RIDERS),
+    )
 
 
 @inlined
@@ -174,33 +186,3 @@ def net_inflow(flows: Flows, period: int, through: float, station: int) -> float
     """Returns less rentals expected at a station since the first bin."""
     returned = interpolate(flows.returned, period, through, station)
     return returned - interpolate(flows.rented, period, through, station)
-
-
-@inlined
-def read_surprise(
-    flows: Flows, stations: np.ndarray, first: int, period: int, through: float, surprise: np.ndarray
-) -> float:
-    """Fill `surprise` [N] with the extra bikes that today's riders foretell, and return the demand level.
-
-    The signs, each against its mean: the station's rentals so far, its returns so far, bikes on the road
-    from stations that feed it, and the whole city's rentals. A level of 0.1 is a day 10% busier than usual.
-    Today began with the bin `first`.
-    """
-    of_rentals, of_returns, of_riding, of_level = flows.weights[period]
-    seen, expected = 0.0, 0.0
-    for station in range(len(stations)):
-        rented = interpolate(flows.rented, period, through, station) - flows.rented[first, station]
-        returned = interpolate(flows.returned, period, through, station) - flows.returned[first, station]
-        surprise[station] = of_rentals * (stations[station].rentals - rented)
-        surprise[station] += of_returns * (stations[station].returns - returned)
-        seen += stations[station].rentals
-        expected += rented
-    level = (seen - expected) / (expected + _PRIOR_RENTALS)
-    later = min(period + HORIZON_BINS, len(flows.weights) - 1)
-    for station in range(len(stations)):
-        coming = net_inflow(flows, later, 0.0, station) - net_inflow(flows, period, 0.0, station)
-        surprise[station] += of_level * level * coming
-        riding = of_riding * (stations[station].riding - interpolate(flows.riding, period, through, station))
-        for rank in range(flows.shares.shape[1]):
-            surprise[flows.destinations[station, rank]] += riding * flows.shares[station, rank]
-    return level

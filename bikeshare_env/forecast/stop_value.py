@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.discounts import discounts
-from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, locate, loss_at, loss_table
-from bikeshare_env.forecast.flows import Flows, net_inflow, read_surprise
+from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, locate, loss_at, loss_table, rise_at
+from bikeshare_env.forecast.flows import Flows, net_inflow
+from bikeshare_env.forecast.reach import Reach
+from bikeshare_env.forecast.surprise import Clock, Signs, demand_level, surprise_at
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
@@ -21,6 +23,7 @@ class Prices(NamedTuple):
 
 
 FREE = Prices()
+_MOST_FEEDERS = 32
 
 
 class Parameters(NamedTuple):
@@ -32,17 +35,35 @@ class Parameters(NamedTuple):
     handling_price: float = 0.04  # for each minute spent moving bikes
     pull: float = 0.03  # toward a half-loaded truck
     trust: float = 1.0  # in what today's riders foretell
-    # The rest are tuned only where there is a calendar.
     demand: float = 1.0  # scales the forecast, since busy days lose the most
     rush: float = 1.0  # scales what the discount takes off in the busiest hour
     night: float = 0.02  # and when no truck is on duty
     overhead: float = 0.0  # minutes added to every stop, which favours large gains over near ones
+    level_trust: float = 1.0  # scales the trust in one sign: how busy the whole city is
+    patience: float = 1.0  # divides what the discount takes off, where days carry over
+
+
+# For a city that none were tuned on. They were chosen on generated cities.
+UNTUNED = Parameters(
+    discount=0.93,
+    return_weight=0.75,
+    churn=2.5,
+    handling_price=0.035,
+    pull=0.06,
+    trust=0.9,
+    night=0.04,
+    overhead=0.5,
+    level_trust=0.0,
+    patience=2.5,
+)
 
 
 class StopModel(NamedTuple):
     """`horizon` is the minute from which nothing counts."""
 
     flows: Flows
+    signs: Signs
+    reach: Reach
     loss: LossTable
     parameters: Parameters
     prices: Prices
@@ -56,31 +77,41 @@ class StopModel(NamedTuple):
         parameters: Parameters,
         prices: Prices = FREE,
         past_midnight: bool = True,
+        *,
+        reach: int | None,
     ) -> "StopModel":
-        rentals, returns = (parameters.demand * rate for rate in flows.rates())
-        extra = (parameters.churn - 1) * np.minimum(rentals, returns)
-        discount = discounts(
-            city,
-            flows,
-            parameters.discount,
-            rush=parameters.rush,
-            night=parameters.night,
-            past_midnight=past_midnight,
+        """A decision weighs at least `reach` stations. With None it reads the whole city, however large."""
+        return cls(
+            flows=flows,
+            signs=Signs.of(flows, len(city.capacity) if reach is None else _MOST_FEEDERS),
+            reach=Reach.whole(city) if reach is None else Reach.of(city, flows, reach),
+            loss=tuned_loss(city, flows, parameters, past_midnight),
+            parameters=Parameters(*map(float, parameters)),
+            prices=Prices(*map(float, prices)),
+            horizon=np.inf if city.carry_over else city.end,
         )
-        loss = loss_table(city.capacity, rentals + extra, returns + extra, discount, parameters.return_weight)
-        horizon = np.inf if city.carry_over else city.end
-        return cls(flows, loss, Parameters(*map(float, parameters)), Prices(*map(float, prices)), horizon)
+
+
+def tuned_loss(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> LossTable:
+    rentals, returns = (parameters.demand * rate for rate in flows.rates())
+    extra = (parameters.churn - 1) * np.minimum(rentals, returns)
+    discount = discounts(
+        city,
+        flows,
+        1 - (1 - parameters.discount) / parameters.patience if city.carry_over else parameters.discount,
+        rush=parameters.rush,
+        night=parameters.night,
+        past_midnight=past_midnight,
+    )
+    return loss_table(city.capacity, rentals + extra, returns + extra, discount, parameters.return_weight)
 
 
 class Today(NamedTuple):
-    """The forecast at one turn. Its first bin begins at the minute `origin` of the episode's clock.
-
-    `surprise` [N] and `level` are what `read_surprise` makes of today's riders.
-    """
+    """The forecast at one turn. Its first bin begins at the minute `origin` of the episode's clock."""
 
     model: StopModel
     origin: float
-    surprise: np.ndarray
+    clock: Clock
     level: float
 
 
@@ -96,14 +127,12 @@ class Arrival(NamedTuple):
 
 
 @inlined
-def read_today(model: StopModel, now: Situation, turn: np.record, surprise: np.ndarray) -> Today:
-    """`surprise` is room to work in."""
+def read_today(model: StopModel, now: Situation, turn: np.record) -> Today:
     first = model.flows.first_bin[int(turn.weekend), int(turn.weekend_next)]
     origin = now.city.start + turn.midnight - first * BIN_MINUTES
     period, through = locate(len(model.flows.weights), origin, now.minute)
-    return Today(
-        model, origin, surprise, read_surprise(model.flows, now.stations, first, period, through, surprise)
-    )
+    clock = Clock(first, period, through)
+    return Today(model, origin, clock, demand_level(model.signs, now.stations, clock))
 
 
 @inlined
@@ -126,13 +155,14 @@ def may_stay(now: Situation, model: StopModel) -> bool:
 
 @inlined
 def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> Arrival:
-    flows = today.model.flows
-    period, through = locate(len(flows.weights), today.origin, now.minute)
-    before = net_inflow(flows, period, through, station)
+    model, flows = today.model, today.model.flows
+    before = net_inflow(flows, today.clock.period, today.clock.through, station)
     period, through = locate(len(flows.weights), today.origin, now.minute + drive)
     projected = now.stations[station].stock + net_inflow(flows, period, through, station) - before
     projected = min(max(projected, 0.0), now.city.capacity[station])
-    outlook = projected + today.model.parameters.trust * today.surprise[station]
+    level = model.parameters.level_trust * today.level
+    surprise = surprise_at(flows, model.signs, now.stations, today.clock, level, station)
+    outlook = projected + model.parameters.trust * surprise
     return Arrival(station, drive, period, through, projected, outlook)
 
 
@@ -165,18 +195,31 @@ def worth(model: StopModel, arrival: Arrival, bikes: int, load: int, capacity: i
 @inlined
 def best_bikes(now: Situation, model: StopModel, arrival: Arrival, load: int, capacity: int) -> int:
     """The quantity of most worth net of handling. Worth is concave, so the first fall ends the search."""
-    price = model.parameters.handling_price * stop_minutes(now.city, 1)
+    price = model.parameters.handling_price * stop_minutes(now.city, 1) + model.prices.bike
+    pull, whole = model.parameters.pull / capacity, int(np.floor(arrival.outlook))
     most_dropped, most_picked = most_bikes(now, arrival, load, capacity)
-    for step, most in ((1, most_picked), (-1, most_dropped)):
-        count, best = 0, 0.0
-        while count < most:
-            value = worth(model, arrival, step * (count + 1), load, capacity) - price * (count + 1)
-            if value <= best:
-                break
-            count, best = count + 1, value
-        if count:
-            return step * count
-    return 0
+    # A fractional stock lies between two whole ones, and each bike's gain between their rises.
+    part, table, cell = (
+        arrival.outlook - whole,
+        model.loss,
+        (arrival.station, arrival.period, arrival.through),
+    )
+    middle = upper = rise_at(table, cell, whole)
+    picked = 0
+    while picked < most_picked:
+        lower = rise_at(table, cell, whole - picked - 1)
+        if lower + part * (upper - lower) - pull * (2 * (load + picked) + 1 - capacity) <= price:
+            break
+        picked, upper = picked + 1, lower
+    if picked:
+        return picked
+    dropped, lower = 0, middle
+    while dropped < most_dropped:
+        upper = rise_at(table, cell, whole + dropped + 1)
+        if pull * (2 * (load - dropped) - 1 - capacity) - lower - part * (upper - lower) <= price:
+            break
+        dropped, lower = dropped + 1, upper
+    return -dropped
 
 
 @inlined

@@ -1,5 +1,7 @@
 """Which stops a truck chooses among: the best-rated stations, or quantities around the best."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bikeshare_env.forecast.stop_value import (
@@ -13,41 +15,71 @@ from bikeshare_env.forecast.stop_value import (
     most_bikes,
     worth_a_minute,
 )
-from bikeshare_env.simulator.rules import Situation, deciding, drive_minutes, may_hold, truck_capacity
+from bikeshare_env.simulator.rules import NOBODY, Situation, deciding, drive_minutes, may_hold, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
+_POST_MINUTES = 15.0
+
 # What a truck with any load could do at a station now, and what the deciding truck could on arrival.
-CANDIDATE = np.dtype([("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
+CANDIDATE = np.dtype([("turn", "i8"), ("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
+
+
+class Survey(NamedTuple):
+    """One turn's CANDIDATE records [N]: only those marked with its `turn` are up to date.
+
+    The truck may stop at each of `stations`, and found `trucks` at work among them, itself included.
+    """
+
+    candidates: np.ndarray
+    turn: int
+    stations: np.ndarray
+    trucks: int
 
 
 @inlined
-def survey(now: Situation, today: Today, candidates: np.ndarray) -> None:
-    """Fill in a CANDIDATE for every station. One where the truck may not stop gets a rate of −∞."""
+def survey(now: Situation, today: Today, size: int, blank: Survey) -> Survey:
+    """Appraise the first `size` stations within reach. `blank` lends its arrays, and names the turn."""
+    count, trucks = 0, 1
+    for station in today.model.reach.order[deciding(now).station]:
+        if count == size:
+            break
+        holder = now.stations[station].held_by
+        trucks += holder != NOBODY and holder != now.truck
+        if appraise(now, today, blank, station).rate > -np.inf:
+            blank.stations[count] = station
+            count += 1
+    return Survey(blank.candidates, blank.turn, blank.stations[:count], trucks)
+
+
+@inlined
+def appraise(now: Situation, today: Today, surveyed: Survey, station: int) -> np.record:
+    """The station's CANDIDATE, brought up to date. One where the truck may not stop gets a rate of −∞."""
+    candidate = surveyed.candidates[station]
+    if candidate.turn == surveyed.turn:
+        return candidate
     model, truck, capacity = today.model, deciding(now), truck_capacity(now)
-    for station in range(len(candidates)):
-        candidate = candidates[station]
-        candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
-        if not (
-            may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station)
-        ):
-            continue
+    candidate.turn = surveyed.turn
+    candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
+    if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
         arrival = expect_arrival(now, today, station, drive_minutes(now, station))
         candidate.bikes = best_bikes(now, model, arrival, truck.load, capacity)
         candidate.rate = worth_a_minute(now, model, arrival, candidate.bikes)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
         candidate.need_bikes = best_bikes(now, model, arrival, capacity, 2 * capacity)
-        left = loss_after(model.loss, arrival, candidate.need_bikes)
-        candidate.need = loss_after(model.loss, arrival, 0) - left
+        if candidate.need_bikes:
+            left = loss_after(model.loss, arrival, candidate.need_bikes)
+            candidate.need = loss_after(model.loss, arrival, 0) - left
+    return candidate
 
 
 @inlined
-def list_stations(now: Situation, candidates: np.ndarray, with_wait: bool, listed: np.ndarray) -> int:
-    """The wait, then the best-rated stations; of equals, the nearest. Returns how many there are."""
+def list_stations(now: Situation, surveyed: Survey, with_wait: bool, listed: np.ndarray) -> int:
+    """The wait, then the best-rated stations; of equals, the first in reach. Returns how many there are."""
     listed[0] = here = deciding(now).station
     count = first = int(with_wait)
-    for rank in range(len(candidates)):
-        station = now.city.nearest[here, rank]
-        if station == here or candidates[station].rate == -np.inf:
+    candidates = surveyed.candidates
+    for station in surveyed.stations:
+        if station == here:
             continue
         place = count
         while place > first and candidates[listed[place - 1]].rate < candidates[station].rate:
@@ -61,12 +93,33 @@ def list_stations(now: Situation, candidates: np.ndarray, with_wait: bool, liste
 
 
 @inlined
-def favourite_station(candidates: np.ndarray, listed: np.ndarray) -> int:
+def list_post(now: Situation, surveyed: Survey, work: np.ndarray, listed: np.ndarray, place: int) -> None:
+    """Give a place on the list to the best other station for `work` [N, 2]: to pick up, and to drop."""
+    share, best = deciding(now).load / truck_capacity(now), 0.0
+    for station in surveyed.stations:
+        fitting = (1 - share) * work[station, 0] + share * work[station, 1]
+        minutes = drive_minutes(now, station) + _POST_MINUTES
+        if fitting > best * minutes and station != deciding(now).station and not _has(listed, station):
+            listed[place], best = station, fitting / minutes
+
+
+@inlined
+def _has(listed: np.ndarray, value: int) -> bool:
+    found = False
+    for other in listed:
+        found |= other == value
+    return found
+
+
+@inlined
+def favourite_station(surveyed: Survey, listed: np.ndarray) -> int:
     """The action that `lookahead` would take."""
     favourite, best = 0, 0.0
     for action in range(len(listed)):
-        if listed[action] < len(candidates) and candidates[listed[action]].rate > best:
-            favourite, best = action, candidates[listed[action]].rate
+        if listed[action] < len(surveyed.candidates):
+            candidate = surveyed.candidates[listed[action]]
+            if candidate.turn == surveyed.turn and candidate.rate > best:
+                favourite, best = action, candidate.rate
     return favourite
 
 
@@ -88,10 +141,7 @@ def list_quantities(
             step = trial // 2
             bikes = best + (step + (step - 1) ** 2 // 7) * (1 - 2 * (trial % 2))
         bikes = min(max(bikes, -most_dropped), most_picked)
-        known = False
-        for earlier in range(count):
-            known |= listed[earlier] == bikes
-        if not known and count < len(listed):
+        if count < len(listed) and not _has(listed[:count], bikes):
             listed[count] = bikes
             count += 1
     return count

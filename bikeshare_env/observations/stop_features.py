@@ -4,46 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.expected_loss import LossTable, locate
+from bikeshare_env.forecast.expected_loss import locate
 from bikeshare_env.forecast.flows import net_inflow
-from bikeshare_env.forecast.stop_value import Arrival, StopModel, Today, loss_after, worth
+from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after, worth
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.observations.shortlist import Survey
+from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
-NEIGHBOURS = 20
 _REACH_MINUTES = 8.0
 
 
-def _floats(*names: str) -> np.dtype:
+def floats(*names: str) -> np.dtype:
     return np.dtype([(name, "f4") for name in names])
 
 
 # docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
-MOMENT = _floats(
+MOMENT = floats(
     "hours_left", "ending", "load", "bikes_aboard", "room_aboard", "fleet_load", "demand_level",
     "drop_need", "pick_need", "best_rate",
 )  # fmt: skip
-STOP = _floats(
+STOP = floats(
     "drive", "km_cost", "waits", "picked", "dropped", "gain", "pick_gain", "drop_gain", "lasting_gain",
     "urgent_gain", "rate", "favourite", "loss_left", "urgent_loss_left", "bikes_left", "docks_left",
     "bikes_aboard", "room_aboard", "imbalance", "inflow_soon", "inflow_later", "surprise", "remoteness",
     "rival_lag", "next_rate", "two_stop_rate", "drop_need_near", "pick_need_near",
 )  # fmt: skip
-ROSTER = _floats(
+ROSTER = floats(
     "next_truck", "relief_gap", "break_due", "weekend", "day_sine", "day_cosine", "busy_soon", "busy_later",
 )  # fmt: skip
 
 
-class FeatureTables(NamedTuple):
-    """Expected loss over three horizons, each station's mean drive to the riders, and each bin's busyness."""
+class Route(NamedTuple):
+    """Stops in a row: the last, the load after it, and their worth and minutes in all."""
 
-    model: StopModel
-    lasting: LossTable
-    urgent: LossTable
-    remoteness: np.ndarray
-    busyness: np.ndarray
+    station: int
+    load: int
+    value: float
+    minutes: float
 
 
 @inlined
@@ -53,14 +53,15 @@ def squash(riders: float) -> float:
 
 
 @inlined
-def _plenty(count: float) -> float:
+def plenty(count: float) -> float:
     """From 0 for none toward 1 for many: the first few bikes or docks matter most."""
     count = max(count, 0.0)
     return count / (count + 5.0)
 
 
 @inlined
-def describe_moment(now: Situation, today: Today, candidates: np.ndarray, out: np.record) -> None:
+def describe_moment(now: Situation, today: Today, surveyed: Survey, nearby: bool, out: np.record) -> int:
+    """Returns the number of trucks on duty."""
     load, capacity = deciding(now).load, truck_capacity(now)
     on_duty, fleet_load, drop_need, pick_need, best_rate = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(now.trucks)):
@@ -68,8 +69,8 @@ def describe_moment(now: Situation, today: Today, candidates: np.ndarray, out: n
         if truck.activity != Activity.OFF_DUTY:
             on_duty += 1
             fleet_load += (truck.load + truck.remaining) / now.city.truck_capacity[index]
-    for station in range(len(candidates)):
-        candidate = candidates[station]
+    for station in surveyed.stations:
+        candidate = surveyed.candidates[station]
         drop_need += candidate.need * (candidate.need_bikes < 0)
         pick_need += candidate.need * (candidate.need_bikes > 0)
         best_rate = max(best_rate, candidate.rate)
@@ -77,13 +78,15 @@ def describe_moment(now: Situation, today: Today, candidates: np.ndarray, out: n
     out.hours_left = min(left / 240, 1.0)
     out.ending = np.exp(-left / 30)
     out.load = load / capacity
-    out.bikes_aboard = _plenty(load)
-    out.room_aboard = _plenty(capacity - load)
+    out.bikes_aboard = plenty(load)
+    out.room_aboard = plenty(capacity - load)
     out.fleet_load = fleet_load / on_duty
     out.demand_level = min(max(3 * today.level * (today.model.parameters.trust > 0), -2.0), 2.0)
-    out.drop_need = squash(drop_need / on_duty) / 2
-    out.pick_need = squash(pick_need / on_duty) / 2
+    trucks = surveyed.trucks if nearby else on_duty
+    out.drop_need = squash(drop_need / trucks) / 2
+    out.pick_need = squash(pick_need / trucks) / 2
     out.best_rate = squash(10 * best_rate)
+    return on_duty
 
 
 @inlined
@@ -126,15 +129,17 @@ def describe_handling(
     )
     out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left)
     out.loss_left, out.urgent_loss_left = squash(left), squash(urgent_left)
-    out.bikes_left = _plenty(arrival.stock - bikes)
-    out.docks_left = _plenty(now.city.capacity[arrival.station] - arrival.stock + bikes)
-    out.bikes_aboard, out.room_aboard = _plenty(load + bikes), _plenty(capacity - load - bikes)
+    out.bikes_left = plenty(arrival.stock - bikes)
+    out.docks_left = plenty(now.city.capacity[arrival.station] - arrival.stock + bikes)
+    out.bikes_aboard, out.room_aboard = plenty(load + bikes), plenty(capacity - load - bikes)
     out.imbalance = (2 * (load + bikes) / capacity - 1) ** 2
     return gain
 
 
 @inlined
-def describe_place(now: Situation, tables: FeatureTables, arrival: Arrival, out: np.record) -> None:
+def describe_place(
+    now: Situation, tables: FeatureTables, arrival: Arrival, rivals: np.ndarray, out: np.record
+) -> None:
     flows, station = tables.model.flows, arrival.station
     last = len(flows.weights) - 1
     so_far = net_inflow(flows, arrival.period, 0.0, station)
@@ -143,42 +148,63 @@ def describe_place(now: Situation, tables: FeatureTables, arrival: Arrival, out:
     out.surprise = squash(arrival.outlook - arrival.stock)
     out.remoteness = tables.remoteness[station]
     rival = 30.0 + arrival.drive
-    for index in range(len(now.trucks)):
+    for index in rivals:
         other = now.trucks[index]
-        if index != now.truck and (
-            other.activity == Activity.OFF_DUTY or now.city.zones[other.zone, station]
-        ):
-            busy = other.next_event - now.minute + stop_minutes(now.city, other.remaining)
-            rival = min(rival, busy + now.city.minutes[other.station, station])
+        busy = other.next_event - now.minute + stop_minutes(now.city, other.remaining)
+        rival = min(rival, busy + now.city.minutes[other.station, station])
     out.rival_lag = max(rival - arrival.drive, -30.0) / 15
 
 
 @inlined
 def describe_sequel(
-    now: Situation, model: StopModel, candidates: np.ndarray, arrival: Arrival, bikes: int, out: np.record
-) -> None:
-    """Fill in the stop's worth a minute, alone and with the best stop nearby that could follow it."""
-    city, load, capacity = now.city, deciding(now).load, truck_capacity(now)
-    value = worth(model, arrival, bikes, load, capacity) - out.km_cost
-    minutes = arrival.drive + stop_minutes(city, bikes)
-    next_rate, two_stop_rate, drop_need, pick_need = 0.0, value / (minutes + 15), 0.0, 0.0
-    for rank in range(min(NEIGHBOURS + 1, len(candidates))):
-        other = city.nearest[arrival.station, rank]
-        candidate = candidates[other]
-        if other == arrival.station or candidate.need_bikes == 0:
+    now: Situation, tables: FeatureTables, surveyed: Survey, arrival: Arrival, bikes: int, out: np.record
+) -> tuple[Route, Route]:
+    """Fill in the stop's worth a minute, alone and with the best stop nearby that could follow it.
+
+    Returns that stop and the one that follows, each as a Route of its own.
+    """
+    load = deciding(now).load
+    value = worth(tables.model, arrival, bikes, load, truck_capacity(now)) - out.km_cost
+    first = Route(arrival.station, load + bikes, value, arrival.drive + stop_minutes(now.city, bikes))
+    second, drop_need, pick_need = Route(first.station, first.load, 0.0, 1.0), 0.0, 0.0
+    both_value, both_minutes = value, first.minutes + 15
+    for rank in range(tables.onward_minutes.shape[1]):
+        if not has_need(now, surveyed, first.station, rank):
             continue
-        onward, wanted = city.minutes[arrival.station, other], abs(candidate.need_bikes)
-        nearby_need = candidate.need / (1 + (onward / _REACH_MINUTES) ** 2)
-        if candidate.need_bikes < 0:
-            drop_need, moved = drop_need + nearby_need, min(wanted, load + bikes)
-        else:
-            pick_need, moved = pick_need + nearby_need, min(wanted, capacity - load - bikes)
-        # The first bikes do the most good.
-        next_value = candidate.need * (1 - (1 - moved / wanted) ** 2)
-        next_value -= model.prices.km * city.km[arrival.station, other] + model.prices.bike * moved
-        onward += stop_minutes(city, moved)
-        next_rate = max(next_rate, next_value / onward)
-        two_stop_rate = max(two_stop_rate, (value + next_value) / (minutes + onward))
-    out.rate = squash(10 * value / max(minutes, 1.0))
-    out.next_rate, out.two_stop_rate = squash(10 * next_rate), squash(10 * two_stop_rate)
+        candidate = surveyed.candidates[now.city.nearest[first.station, rank]]
+        nearby_need = candidate.need / (
+            1 + (tables.onward_minutes[first.station, rank] / _REACH_MINUTES) ** 2
+        )
+        drop_need += nearby_need * (candidate.need_bikes < 0)
+        pick_need += nearby_need * (candidate.need_bikes > 0)
+        step = next_stop(now, tables, surveyed, first, rank)
+        if step.value * second.minutes > second.value * step.minutes:
+            second = step
+        if (value + step.value) * both_minutes > both_value * (first.minutes + step.minutes):
+            both_value, both_minutes = value + step.value, first.minutes + step.minutes
+    out.rate = squash(10 * value / max(first.minutes, 1.0))
+    out.next_rate = squash(10 * second.value / second.minutes)
+    out.two_stop_rate = squash(10 * both_value / both_minutes)
     out.drop_need_near, out.pick_need_near = squash(drop_need) / 2, squash(pick_need) / 2
+    return first, second
+
+
+@inlined
+def has_need(now: Situation, surveyed: Survey, station: int, rank: int) -> bool:
+    """Whether the station's neighbour of that rank is known to need a truck."""
+    other = now.city.nearest[station, rank]
+    candidate = surveyed.candidates[other]
+    return (other != station) & (candidate.turn == surveyed.turn) & (candidate.need_bikes != 0)
+
+
+@inlined
+def next_stop(now: Situation, tables: FeatureTables, surveyed: Survey, last: Route, rank: int) -> Route:
+    """At the neighbour of that rank, which has a need."""
+    other, prices = now.city.nearest[last.station, rank], tables.model.prices
+    need, wanted = surveyed.candidates[other].need, surveyed.candidates[other].need_bikes
+    bikes = min(max(wanted, -last.load), truck_capacity(now) - last.load)
+    # The first bikes do the most good.
+    value = need * (1 - (1 - bikes / wanted) ** 2)
+    value -= prices.km * tables.onward_km[last.station, rank] + prices.bike * abs(bikes)
+    minutes = tables.onward_minutes[last.station, rank] + stop_minutes(now.city, bikes)
+    return Route(np.int64(other), last.load + bikes, value, minutes)  # type: ignore[arg-type]

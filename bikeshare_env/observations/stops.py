@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.discounts import busyness, discounts
-from bikeshare_env.forecast.expected_loss import LossTable, loss_table
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import (
     FREE,
+    Arrival,
     Parameters,
     Prices,
-    StopModel,
     Today,
     expect_arrival,
     may_stay,
@@ -20,9 +18,22 @@ from bikeshare_env.forecast.stop_value import (
 )
 from bikeshare_env.instance.city import WAIT_MINUTES, City
 from bikeshare_env.observations import Observation, Observer
+from bikeshare_env.observations.details import (
+    CONTEXT,
+    DETAIL,
+    describe_context,
+    describe_gains,
+    describe_relief,
+    describe_route,
+    find_help,
+)
+from bikeshare_env.observations.rivals import PROSPECT, list_rivals
 from bikeshare_env.observations.shortlist import (
     CANDIDATE,
+    Survey,
+    appraise,
     favourite_station,
+    list_post,
     list_quantities,
     list_stations,
     survey,
@@ -31,13 +42,13 @@ from bikeshare_env.observations.stop_features import (
     MOMENT,
     ROSTER,
     STOP,
-    FeatureTables,
     describe_handling,
     describe_moment,
     describe_place,
     describe_roster,
     describe_sequel,
 )
+from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.rules import (
     NOBODY,
     Rows,
@@ -50,25 +61,33 @@ from bikeshare_env.simulator.rules import (
 from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
-MOMENT_FEATURES, ROSTER_FEATURES, STOP_FEATURES = (len(kind.descr) for kind in (MOMENT, ROSTER, STOP))
-_URGENT_DISCOUNT = 0.7
-_LASTING_DISCOUNT = 0.995  # where days carry over, so that there is no end to look to
+MOMENT_FEATURES, ROSTER_FEATURES, CONTEXT_FEATURES, STOP_FEATURES, DETAIL_FEATURES = (
+    len(kind.descr) for kind in (MOMENT, ROSTER, CONTEXT, STOP, DETAIL)
+)
+_FEWEST_FOR_POSTS = 6  # places on the shortlist
+_SURE_NEIGHBOURS = 3  # of a listed stop, which are appraised even if they are out of the truck's reach
 
 
-class _Choices(NamedTuple):
+class Layout(NamedTuple):
+    """A row has `shared` features, and then `each` for every stop."""
+
     fill_levels: np.ndarray
     allow_wait: bool
+    sees_roster: bool
+    nearby: bool
+    shared: int
+    each: int
 
 
-class _Sheet(NamedTuple):
-    """What the kernel fills in: an Observation, its features by name, and room to work in [N]."""
+class Sheet(NamedTuple):
+    """The Observation that the kernel fills in, and its room to work in. `turns[0]` counts the decisions."""
 
     menu: Observation
-    moments: np.ndarray
-    rosters: np.ndarray  # [B, 1], or [B, 0] if the roster is not seen
-    stops: np.ndarray
-    surprise: np.ndarray
+    turns: np.ndarray
     candidates: np.ndarray
+    surveyed: np.ndarray
+    prospects: np.ndarray
+    rivals: np.ndarray
 
 
 class StopsObserver(Observer):
@@ -77,6 +96,8 @@ class StopsObserver(Observer):
     A stop is a station and a number of bikes. An inventory decision chooses among quantities at the truck's
     own station: those of `fill_levels`, or else none and those around `lookahead`'s. A routing decision
     chooses among the stations that `lookahead` rates highest, each with its best quantity, and a wait.
+
+    With `nearby` it reads only the stations within reach, and adds the features of details.py.
     """
 
     def __init__(
@@ -91,42 +112,32 @@ class StopsObserver(Observer):
         prices: Prices = FREE,
         sees_roster: bool = False,
         past_midnight: bool = True,
+        nearby: bool = False,
     ) -> None:
-        rentals, returns = flows.rates()
-
-        def loss_at_discount(discount: float) -> LossTable:
-            by_bin = discounts(city, flows, discount, night=1.0, past_midnight=past_midnight)
-            return loss_table(city.capacity, rentals, returns, by_bin)
-
-        riders = flows.rented[-1] + flows.returned[-1] + 1e-9
-        drive = city.minutes[: len(riders)] @ riders / riders.sum()
-        self._tables = FeatureTables(
-            model=StopModel.of(city, flows, parameters, prices, past_midnight),
-            lasting=loss_at_discount(_LASTING_DISCOUNT if city.carry_over else 1.0),
-            urgent=loss_at_discount(_URGENT_DISCOUNT),
-            remoteness=np.log(drive / drive.mean()),
-            busyness=busyness(flows),
+        self.tables = FeatureTables.of(city, flows, parameters, prices, past_midnight, nearby)
+        shared = MOMENT_FEATURES + sees_roster * ROSTER_FEATURES + nearby * CONTEXT_FEATURES
+        each = STOP_FEATURES + nearby * DETAIL_FEATURES
+        self.layout = Layout(
+            np.array(fill_levels or (), float), allow_wait, sees_roster, nearby, shared, each
         )
-        self._choices, self._shortlist = _Choices(np.array(fill_levels or (), float), allow_wait), shortlist
-        self._row = np.dtype(
-            [("moment", MOMENT), ("roster", ROSTER, (int(sees_roster),)), ("stops", STOP, shortlist)]
-        )
-        self.size = MOMENT_FEATURES + sees_roster * ROSTER_FEATURES + shortlist * STOP_FEATURES
+        self.size = shared + shortlist * each
         self.actions = {Role.INVENTORY: shortlist, Role.ROUTING: shortlist}
 
     def observe(self, state: State) -> Observation:
-        menu, stations = Observation.blank(len(state), self.size, self._shortlist), len(state.city.capacity)
-        named = menu.features.view(self._row)[:, 0]
-        sheet = _Sheet(
-            menu=menu,
-            moments=named["moment"],
-            rosters=named["roster"],
-            stops=named["stops"],
-            surprise=np.empty(stations),
-            candidates=np.empty(stations, CANDIDATE),
+        sheet = self.sheet(state, len(state))
+        observe_rows(state.rows, self.tables, self.layout, sheet)
+        return sheet.menu
+
+    def sheet(self, state: State, rows: int) -> Sheet:
+        stations, trucks = state.stations.shape[1], state.trucks.shape[1]
+        return Sheet(
+            menu=Observation.blank(rows, self.size, self.actions[Role.ROUTING]),
+            turns=np.zeros(1, np.int64),
+            candidates=np.zeros(stations, CANDIDATE),
+            surveyed=np.empty(stations, np.int64),
+            prospects=np.zeros(trucks, PROSPECT),
+            rivals=np.empty(trucks, np.int64),
         )
-        _observe(state.rows, self._tables, self._choices, sheet)
-        return menu
 
 
 def own_gain(state: State, observation: Observation, action: np.ndarray, prices: Prices) -> np.ndarray:
@@ -143,49 +154,82 @@ def own_gain(state: State, observation: Observation, action: np.ndarray, prices:
 
 
 @lean_kernel
-def _observe(rows: Rows, tables: FeatureTables, choices: _Choices, sheet: _Sheet) -> None:
+def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet) -> None:
+    """Into a blank menu."""
     for row in range(len(rows.turns)):
         turn = rows.turns[row]
         if turn.role == Role.DONE:
             continue
-        now, routing = situation(rows, row), turn.role == Role.ROUTING
-        today = read_today(tables.model, now, turn, sheet.surprise)
-        survey(now, today, sheet.candidates)
-        describe_moment(now, today, sheet.candidates, sheet.moments[row])
-        if sheet.rosters.shape[1]:
-            describe_roster(now, today, turn, tables.busyness, sheet.rosters[row, 0])
+        now, routing, features = situation(rows, row), turn.role == Role.ROUTING, sheet.menu.features[row]
+        today, reach = read_today(tables.model, now, turn), tables.model.reach.size
+        sheet.turns[0] += 1
+        blank = Survey(sheet.candidates, sheet.turns[0], sheet.surveyed, 0)
+        # A truck that is not choosing where to go has less need of what is far away.
+        surveyed = survey(now, today, reach // 2 if layout.nearby and not routing else reach, blank)
+        on_duty = describe_moment(
+            now, today, surveyed, layout.nearby, features[:MOMENT_FEATURES].view(MOMENT)[0]
+        )
+        if layout.sees_roster:
+            roster = features[MOMENT_FEATURES : MOMENT_FEATURES + ROSTER_FEATURES].view(ROSTER)[0]
+            describe_roster(now, today, turn, tables.busyness, roster)
+        if layout.nearby:
+            context = features[layout.shared - CONTEXT_FEATURES : layout.shared].view(CONTEXT)[0]
+            describe_context(now, today, tables, surveyed, on_duty, context)
         stations, bikes = sheet.menu.station[row], sheet.menu.bikes[row]
         if routing:
-            count = list_stations(
-                now, sheet.candidates, choices.allow_wait and may_stay(now, tables.model), stations
-            )
-            favourite = favourite_station(sheet.candidates, stations[:count])
+            count = list_stations(now, surveyed, layout.allow_wait and may_stay(now, tables.model), stations)
+            if layout.nearby and count == len(stations) >= _FEWEST_FOR_POSTS:
+                soon = min(today.clock.period + 2, len(tables.workload) - 1)
+                list_post(now, surveyed, tables.pressure[soon], stations, len(stations) - 2)
+                list_post(now, surveyed, tables.rush_beside[soon], stations, len(stations) - 1)
+            favourite = favourite_station(surveyed, stations[:count])
         else:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            count = list_quantities(now, tables.model, arrival, choices.fill_levels, bikes)
-            favourite = NOBODY if len(choices.fill_levels) else 0
-            for action in range(count):
-                stations[action] = arrival.station
-        for action in range(count):
-            sheet.menu.mask[row, action], sheet.stops[row, action].favourite = True, action == favourite
-            _describe_action(now, today, tables, sheet, (row, action), routing)
+            count = list_quantities(now, tables.model, arrival, layout.fill_levels, bikes)
+            favourite = NOBODY if len(layout.fill_levels) else 0
+            stations[:count] = arrival.station
+        _describe_actions(now, today, tables, layout, sheet, surveyed, (row, count, favourite), routing)
 
 
 @inlined
-def _describe_action(
-    now: Situation, today: Today, tables: FeatureTables, sheet: _Sheet, cell: tuple[int, int], routing: bool
+def _describe_actions(
+    now: Situation,
+    today: Today,
+    tables: FeatureTables,
+    layout: Layout,
+    sheet: Sheet,
+    surveyed: Survey,
+    listing: tuple[int, int, int],
+    routing: bool,
 ) -> None:
-    here, station, out = deciding(now).station, sheet.menu.station[cell], sheet.stops[cell]
-    out.waits = routing and station == here
-    if is_depot(now.city, station):
-        out.drive = WAIT_MINUTES / 10
-        return
-    if routing:
-        sheet.menu.bikes[cell] = sheet.candidates[station].bikes
-    bikes = sheet.menu.bikes[cell]
-    arrival = expect_arrival(now, today, station, drive_minutes(now, station) * routing)
-    out.drive, out.km_cost = arrival.drive / 10, tables.model.prices.km * now.city.km[here, station]
-    gain = describe_handling(now, tables, arrival, bikes, out)
-    describe_place(now, tables, arrival, out)
-    describe_sequel(now, tables.model, sheet.candidates, arrival, bikes, out)
-    sheet.menu.gain[cell] = 0.0 if routing else gain
+    """`listing` is the menu's row, its number of actions and its favourite."""
+    (row, count, favourite), here, menu = listing, deciding(now).station, sheet.menu
+    arrival, rivals, help_ = Arrival(NOBODY, 0.0, 0, 0.0, 0.0, 0.0), sheet.rivals[:0], (0.0, 0.0, 0.0)
+    for action in range(count):
+        station, first = menu.station[row, action], layout.shared + action * layout.each
+        out = menu.features[row, first : first + STOP_FEATURES].view(STOP)[0]
+        menu.mask[row, action], out.favourite = True, action == favourite
+        out.waits = routing and station == here
+        if is_depot(now.city, station):
+            out.drive = WAIT_MINUTES / 10
+            continue
+        if station != arrival.station:
+            arrival = expect_arrival(now, today, station, drive_minutes(now, station) * routing)
+            rivals = sheet.rivals[: list_rivals(now, station, layout.nearby, sheet.rivals)]
+            for neighbour in now.city.nearest[station, : _SURE_NEIGHBOURS + 1]:
+                appraise(now, today, surveyed, neighbour)
+            if layout.nearby:
+                help_ = find_help(now, today, surveyed, sheet.prospects, rivals, arrival)
+        if routing and surveyed.candidates[station].turn == surveyed.turn:
+            menu.bikes[row, action] = surveyed.candidates[station].bikes
+        bikes = menu.bikes[row, action]
+        out.drive, out.km_cost = arrival.drive / 10, tables.model.prices.km * now.city.km[here, station]
+        gain = describe_handling(now, tables, arrival, bikes, out)
+        menu.gain[row, action] = 0.0 if routing else gain
+        describe_place(now, tables, arrival, rivals, out)
+        stop, sequel = describe_sequel(now, tables, surveyed, arrival, bikes, out)
+        if layout.nearby:
+            detail = menu.features[row, first + STOP_FEATURES : first + layout.each].view(DETAIL)[0]
+            describe_gains(now, today, tables, arrival, bikes, detail)
+            describe_relief(now, today, tables, arrival, bikes, help_, detail)
+            describe_route(now, tables, surveyed, stop, sequel, detail)

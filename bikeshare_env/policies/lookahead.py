@@ -1,5 +1,7 @@
 """`lookahead`: the best expected gain a minute, with no learning. The baseline to beat."""
 
+from copy import copy
+
 import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
@@ -14,6 +16,7 @@ from bikeshare_env.forecast.stop_value import (
     is_worth_weighing,
     may_stay,
     read_today,
+    tuned_loss,
     worth_a_minute,
 )
 from bikeshare_env.instance.city import City
@@ -21,6 +24,8 @@ from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.rules import Rows, Situation, deciding, drive_minutes, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
+
+_REACH = 96  # stations; weighing more gains nothing on Chicago's training days
 
 
 class Lookahead(Policy):
@@ -32,23 +37,29 @@ class Lookahead(Policy):
         prices: Prices = FREE,
         past_midnight: bool = True,
     ) -> None:
-        self.model = StopModel.of(city, flows, parameters, prices, past_midnight)
-        self.bike_price = prices.bike
+        self.model = StopModel.of(city, flows, parameters, prices, past_midnight, reach=_REACH)
+        self.bike_price, self._city, self._past_midnight = prices.bike, city, past_midnight
+
+    def retuned(self, parameters: Parameters) -> "Lookahead":
+        """A copy with other parameters, which shares all that does not depend on them."""
+        other, loss = copy(self), tuned_loss(self._city, self.model.flows, parameters, self._past_midnight)
+        other.model = self.model._replace(loss=loss, parameters=Parameters(*map(float, parameters)))
+        return other
 
     def decide(self, state: State) -> Decisions:
         decisions = Decisions(np.zeros(len(state), np.int64), np.zeros(len(state), np.int64))
-        _decide(state.rows, self.model, np.empty(len(state.city.capacity)), decisions)
+        _decide(state.rows, self.model, decisions)
         return decisions
 
 
 @lean_kernel
-def _decide(rows: Rows, model: StopModel, surprise: np.ndarray, out: Decisions) -> None:
+def _decide(rows: Rows, model: StopModel, out: Decisions) -> None:
     for row in range(len(rows.turns)):
         turn = rows.turns[row]
         if turn.role == Role.DONE:
             continue
         now = situation(rows, row)
-        today = read_today(model, now, turn, surprise)
+        today = read_today(model, now, turn)
         if turn.role == Role.INVENTORY:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
             out.bikes[row] = best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now))
@@ -61,8 +72,12 @@ def _best_station(now: Situation, today: Today) -> int:
     """The truck's own place if no drive pays."""
     truck, model = deciding(now), today.model
     chosen, best = truck.station, 0.0 if may_stay(now, model) else -np.inf
-    for station in range(len(now.stations)):
+    weighed = 0
+    for station in model.reach.order[truck.station]:
+        if weighed == model.reach.size:
+            break
         if is_worth_weighing(now, model, station):
+            weighed += 1
             arrival = expect_arrival(now, today, station, drive_minutes(now, station))
             bikes = best_bikes(now, model, arrival, truck.load, truck_capacity(now))
             rate = worth_a_minute(now, model, arrival, bikes)

@@ -81,6 +81,7 @@ class Area:
         if version == 1:
             fields = _upgraded(fields)
         fields["city.shifts"] = fields["city.shifts"].view(SHIFT)
+        fields.setdefault("flows.dispersion", np.ones(len(fields["station_ids"])))  # older policies ignore it
         city = City(*(fields.pop(f"city.{name}") for name in City._fields))
         flows = Flows(*(fields.pop(f"flows.{name}") for name in Flows._fields))
         return cls(**fields, city=city, flows=flows)
@@ -103,7 +104,7 @@ def _upgraded(old: dict[str, Any]) -> dict[str, Any]:
         **{name: old[name] for name in ("name", "timezone", "station_ids", "station_names")},
         **{name: [] for name in ("depot_ids", "depot_minutes", "holidays")},
         **{f"city.{name}": parts[name] for name in City._fields},
-        **{f"flows.{name}": parts[name] for name in Flows._fields},
+        **{f"flows.{name}": parts[name] for name in Flows._fields if name in parts},
         "truck_names": [None] * len(trucks),
         "truck_places": list(range(len(trucks))),
         "has_fleet_rules": False,
