@@ -11,6 +11,7 @@ EPISODE_DAYS = 2  # of drawn days that carry over: the shortest in which an even
 _WIDEST_SPREAD = 0.6
 _INTACT_SHARE = 0.5
 _WEEK_DAYS = 7
+_MOST_WEIGHED = 100  # about as many stations as a decision reads
 
 
 def hold_back(days: Days) -> tuple[Days, Days]:
@@ -30,8 +31,9 @@ def hold_back(days: Days) -> tuple[Days, Days]:
 
 
 def day_work(instance: Instance) -> float:
-    """The work of playing a day, against that in a city of 100 stations, 5 trucks and 4 hours."""
-    work = len(instance.stations) * len(instance.trucks) * (instance.end_minute - instance.start_minute)
+    """The work of playing a day, against that in a city of 100 stations or more, 5 trucks and 4 hours."""
+    weighed = min(len(instance.stations), _MOST_WEIGHED)
+    work = weighed * len(instance.trucks) * (instance.end_minute - instance.start_minute)
     return max(work, 1) / (100 * 5 * 240)
 
 
@@ -81,13 +83,17 @@ class Scenarios:
     Resampling single trips would make every count Poisson. Taking a station's day whole keeps what
     regular riders give it: counts steadier than chance, and a busy hour followed by a quieter one.
 
-    Where there is a calendar, a drawn day takes after days of its own kind, and half the drawn days are
-    one recorded day intact: only those have the riders who come in the morning and leave in the evening.
-    `stress` holds only there too: busy days are then drawn more often, and made up to that much busier.
+    A share of the drawn days is one recorded day `intact`: only those have stations that are busy together,
+    and riders who come in the morning and leave in the evening. It is by default half where there is a
+    calendar, and else none. `stress` holds only with some: busy days are then drawn more often, and made up
+    to that much busier. A drawn day takes after days of its own kind.
     """
 
-    def __init__(self, instance: Instance, days: Days, stress: float = 0.0) -> None:
-        self._stress = stress * instance.has_calendar
+    def __init__(
+        self, instance: Instance, days: Days, stress: float = 0.0, intact: float | None = None
+    ) -> None:
+        self._intact = _INTACT_SHARE * instance.has_calendar if intact is None else intact
+        self._stress = stress * (self._intact > 0)
         self._instance, self._days, self._stations = instance, days, len(instance.stations)
         weekend, trips = days.calendar["weekend"], np.diff(days.offsets)
         self._by_kind, self._kind_sizes = (
@@ -110,9 +116,9 @@ class Scenarios:
         days, instance = self._days, self._instance
         # Each drawn day has the calendar and the opening stocks of a recorded one, its model.
         model, continues, intact = np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool)
-        if instance.has_calendar or days.opening is not None:
+        if instance.has_calendar or self._intact or days.opening is not None:
             model, continues = _draw_episodes(instance, days, rng, count, length, self._stress > 0)
-            intact = (rng.random(len(model)) < _INTACT_SHARE) & instance.has_calendar
+            intact = rng.random(len(model)) < self._intact
         calendar = days.calendar[model]
         calendar["continues"] = continues
         kind = calendar["weekend"].astype(np.int64)

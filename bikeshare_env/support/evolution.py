@@ -3,12 +3,15 @@
 Candidates come in mirrored pairs and all meet the same days, so that the riders' luck cancels out.
 """
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 POPULATION, PARENTS = 16, 5
 _FINAL_SPREAD = 0.4
+_MOST_THREADS = 4
 
 
 def mirrored_noise(rng: np.random.Generator, pairs: int, *shape: int) -> np.ndarray:
@@ -24,13 +27,18 @@ def minimise(
     generations: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """For a few numbers: each generation gets a fresh cost from `draw_cost`, and its best are averaged."""
-    for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
-        cost = draw_cost(generation)
-        points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
-        costs = np.array([cost(point) for point in points])
-        centre = points[costs <= np.sort(costs)[PARENTS - 1]].mean(axis=0)
-    return centre
+    """For a few numbers: each generation gets a fresh cost from `draw_cost`, and its best are averaged.
+
+    So are the last generations, since each is partly luck. Costs are worked out on several threads.
+    """
+    centres = []
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
+            points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
+            costs = np.array(list(pool.map(draw_cost(generation), points)))
+            centre = points[costs <= np.sort(costs)[PARENTS - 1]].mean(axis=0)
+            centres.append(centre)
+    return np.mean(centres[-1 - generations // 4 :], axis=0)
 
 
 def uphill(noise: np.ndarray, cost_difference: np.ndarray) -> np.ndarray:
