@@ -1,5 +1,6 @@
 """Every setting of a training run. The defaults are the paper's DPRL; docs/training.md explains each."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -12,6 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
 WIDE = 256  # units in a layer
+PRETRAINED = "pretrained"
 
 # These may change when a run is resumed.
 MACHINE_SETTINGS = {
@@ -28,19 +30,26 @@ MACHINE_SETTINGS = {
 FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "past_midnight"}
 
 
+def is_pretrained(source: str | Path) -> bool:
+    """Whether `source` names the policy that is shipped. A run's folder of the same name comes first."""
+    return str(source) == PRETRAINED and not any(
+        (Path(source) / inner / "policy.json").exists() for inner in ("", "policy")
+    )
+
+
 class Model(BaseModel):
     """What a policy observes and how its networks are built: all that is needed to load its weights."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    observation: Literal["flat", "stops"] = "flat"
+    observation: Literal["flat", "stops", "nearby"] = "flat"
     inventory: Literal["dqn", "forecast"] = "dqn"
     routing: Literal["dqn", "greedy", "on_arrival"] = "dqn"
     fill_levels: Annotated[tuple[Share, ...], Field(min_length=1, max_length=101)] | None = (0.1, 0.5, 0.9)
     allow_wait: bool = False
     shortlist: Annotated[int, Field(ge=2, le=256)] = 12
     read_today: bool = True
-    sees_roster: bool | None = None  # None means: if the instance has a calendar
+    sees_roster: bool | None = None  # None means: with observation: nearby, or if there is a calendar
     past_midnight: bool = True
     km_price: Annotated[float, Field(ge=0)] = 0.0
     bike_price: Annotated[float, Field(ge=0)] = 0.0
@@ -56,11 +65,19 @@ class Model(BaseModel):
             raise ValueError("with inventory: forecast, routing must be dqn, or nothing is learned")
         if self.observation == "flat" and (self.fill_levels is None or self.network == "shared"):
             raise ValueError("observation: flat needs a list of fill_levels and network: mlp")
-        if self.observation == "stops" and (self.inventory, self.routing) != ("dqn", "dqn"):
-            raise ValueError("observation: stops needs inventory: dqn and routing: dqn")
-        if self.observation == "stops" and len(self.fill_levels or ()) > self.shortlist:
+        if self.lists_stops and (self.inventory, self.routing) != ("dqn", "dqn"):
+            raise ValueError(f"observation: {self.observation} needs inventory: dqn and routing: dqn")
+        if self.lists_stops and len(self.fill_levels or ()) > self.shortlist:
             raise ValueError("there are more fill_levels than places on the shortlist")
         return self
+
+    @property
+    def lists_stops(self) -> bool:
+        return self.observation != "flat"
+
+    @property
+    def is_nearby(self) -> bool:
+        return self.observation == "nearby"
 
     @property
     def prices(self) -> Prices:
@@ -68,7 +85,7 @@ class Model(BaseModel):
 
     def fitted_to(self, instance: Instance) -> Self:
         """With what was left to the instance filled in."""
-        if self.sees_roster is None and self.observation == "stops" and instance.has_calendar:
+        if self.sees_roster is None and self.lists_stops and (instance.has_calendar or self.is_nearby):
             return self.model_copy(update={"sees_roster": True})
         return self
 
@@ -91,6 +108,7 @@ class Config(Model):
     # Days and rewards
     scenarios: bool = False
     extra_demand: Annotated[float, Field(ge=0, le=4)] = 0.15
+    intact_share: Share | None = None  # None means: half where there is a calendar, and else none
     stress: Annotated[float, Field(ge=0, le=4)] = 0.4
     reward: Literal["lost_demand", "own_gain"] = "lost_demand"
     next_decision: Literal["same_role", "same_truck"] = "same_role"
@@ -113,7 +131,7 @@ class Config(Model):
     steps_per_target_copy: Count = 500
     steps_per_round: Annotated[int, Field(ge=1, le=1_000_000)] = 2_000
     double_q: bool = False
-    loss: Literal["squared", "huber"] = "squared"
+    loss: Literal["squared", "huber", "relative"] = "squared"
     polish_fraction: Annotated[float, Field(ge=0, lt=1)] = 0.0
     validations: Annotated[int, Field(ge=1, le=1_000)] = 20
 
@@ -131,8 +149,10 @@ class Config(Model):
     def _settings_agree(self) -> Self:
         if self.steps is None and self.minutes is None:
             raise ValueError("a run needs a budget: set steps or minutes")
-        if self.reward == "own_gain" and (self.observation, self.next_decision) != ("stops", "same_truck"):
-            raise ValueError("reward: own_gain needs observation: stops and next_decision: same_truck")
+        if self.reward == "own_gain" and not (self.lists_stops and self.next_decision == "same_truck"):
+            raise ValueError(
+                "reward: own_gain needs observation: stops or nearby, and next_decision: same_truck"
+            )
         if self.network != "shared" and self.polish_fraction:
             raise ValueError("polish_fraction needs network: shared; set it to 0")
         return self

@@ -13,11 +13,14 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.flat import PAPER_FILL_LEVELS, FlatObserver
 from bikeshare_env.observations.stops import StopsObserver
+from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
 from rllib_configs.config import Model
 from rllib_configs.policy.exploration import draw, exploring_odds
+from rllib_configs.policy.fused import FusedPlayer
 from rllib_configs.policy.networks import best_actions, build_network
+from rllib_configs.policy.packed import packed
 
 ROLE_NAMES = {Role.INVENTORY: "inventory", Role.ROUTING: "routing"}
 
@@ -36,8 +39,13 @@ def nested(arrays: Mapping[str, np.ndarray]) -> Weights:
     return weights
 
 
+def stacked(weights: Weights) -> np.ndarray:
+    """[role, P] a shared scorer's, packed."""
+    return np.stack([packed(weights[name]) for name in ROLE_NAMES.values()])
+
+
 def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) -> Observer:
-    if model.observation == "stops":
+    if model.lists_stops:
         return StopsObserver(
             city,
             flows,
@@ -48,6 +56,7 @@ def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) ->
             prices=model.prices,
             sees_roster=bool(model.sees_roster),
             past_midnight=model.past_midnight,
+            nearby=model.is_nearby,
         )
     return FlatObserver(
         city,
@@ -81,7 +90,11 @@ class Agent(Policy):
         networks = {
             role: build_network(model, observer.size, count) for role, count in observer.actions.items()
         }
-        agent = cls(observer, networks)
+        agent = (
+            FusedAgent(observer, networks, model.hidden)
+            if model.is_nearby and model.network == "shared"
+            else cls(observer, networks)
+        )
         agent.bike_price = model.bike_price
         return agent
 
@@ -102,11 +115,15 @@ class Agent(Policy):
             rows = np.flatnonzero(exploring)
             odds = exploring_odds(state, observation, rows, explore.exponent, explore.distance_weight)
             action[rows] = draw(explore.rng, odds)
+        return np.where(exploring, action, self._best(state, observation, ~exploring))
+
+    def _best(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
+        action = np.zeros(len(state), np.int64)
         with torch.inference_mode():
-            for role in self.networks:
-                rows = np.flatnonzero((state.role == role) & ~exploring)
+            for role, network in self.networks.items():
+                rows = np.flatnonzero((state.role == role) & wanted)
                 if len(rows):
-                    values = self.values(role, rows, torch.from_numpy(observation.features[rows]))
+                    values = network(torch.from_numpy(observation.features[rows]))
                     if self.surcharge:
                         values = (
                             values
@@ -116,6 +133,37 @@ class Agent(Policy):
                     action[rows] = best_actions(values, torch.from_numpy(observation.mask[rows])).numpy()
         return action
 
-    def values(self, role: Role, rows: np.ndarray, features: torch.Tensor) -> torch.Tensor:
-        """Q for the days at `rows` of the batch."""
-        return self.networks[role](features)
+
+class FusedAgent(Agent):
+    """Ranks stops in compiled code, whether it is asked for one decision or for all, so that both agree."""
+
+    observer: StopsObserver
+
+    def __init__(
+        self, observer: Observer, networks: Mapping[Role, nn.Module], hidden: tuple[int, ...]
+    ) -> None:
+        super().__init__(observer, networks)
+        self._hidden = hidden
+        self._pack()
+
+    def set_weights(self, weights: Weights) -> None:
+        super().set_weights(weights)
+        self._pack()
+
+    def play_out(self, simulator: Simulator) -> None:
+        if simulator.trace is not None or self.surcharge or self.exploration.epsilon:
+            super().play_out(simulator)
+        else:
+            self.player.play_out(simulator)
+
+    def _best(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
+        if self.surcharge:
+            return super()._best(state, observation, wanted)
+        return self.player.best_actions(state, observation)
+
+    def _pack(self) -> None:
+        weights = {
+            ROLE_NAMES[role]: {name: value.numpy() for name, value in network.state_dict().items()}
+            for role, network in self.networks.items()
+        }
+        self.player = FusedPlayer(self.observer, self._hidden, stacked(weights))

@@ -1,12 +1,14 @@
 """Q-networks: features [B, D] in, a value for each action [B, A] out. Plain torch, so no Ray is needed."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bikeshare_env.observations.stops import MOMENT_FEATURES, ROSTER_FEATURES, STOP_FEATURES
+from bikeshare_env.observations.details import CONTEXT, DETAIL
+from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
 from rllib_configs.config import WIDE, Model
 from rllib_configs.policy.dense import dense_relu
 
@@ -22,7 +24,8 @@ class QNetwork(nn.Module):
 def build_network(model: Model, features: int, actions: int) -> QNetwork:
     activation = _OUTPUT_ACTIVATIONS[model.output_activation]()
     if model.network == "shared":
-        return SharedScorer(features - actions * STOP_FEATURES, model.hidden, activation)
+        each = len(stop_columns(model))
+        return SharedScorer(features - actions * each, each, model.hidden, activation)
     return Perceptron(features, model.hidden, actions, activation)
 
 
@@ -50,14 +53,16 @@ class SharedScorer(QNetwork):
     Q is a value of the moment, plus the network's score, plus a linear term in the stop's own features.
     """
 
-    def __init__(self, moment_features: int, hidden: tuple[int, ...], activation: nn.Module) -> None:
+    def __init__(
+        self, moment_features: int, stop_features: int, hidden: tuple[int, ...], activation: nn.Module
+    ) -> None:
         super().__init__()
-        self.stop = nn.Linear(STOP_FEATURES, hidden[0], bias=False)
+        self.stop = nn.Linear(stop_features, hidden[0], bias=False)
         self.moment = nn.Linear(moment_features, hidden[0])
         self.body = nn.Sequential(nn.ReLU(inplace=True), *_layers(*hidden))
         self.value = nn.Sequential(*_layers(moment_features, hidden[0]), nn.Linear(hidden[0], 1))
         self.score = nn.Parameter(torch.zeros(hidden[-1]))
-        self.linear = nn.Parameter(torch.zeros(STOP_FEATURES))
+        self.linear = nn.Parameter(torch.zeros(stop_features))
         self.activation = activation
 
     def forward(self, features: Tensor) -> Tensor:
@@ -86,19 +91,35 @@ class SharedScorer(QNetwork):
     def _split(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The moment's features [B, M], with the roster's if it is seen, and the stops' [B, A, S]."""
         first = self.moment.in_features
-        return features[:, :first].float(), features[:, first:].unflatten(1, (-1, STOP_FEATURES))
+        return features[:, :first].float(), features[:, first:].unflatten(1, (-1, self.stop.in_features))
 
 
-def with_roster_inputs(arrays: dict[str, np.ndarray], wanted: bool) -> dict[str, np.ndarray]:
-    """A network's weights with inputs for the roster added, at zero, or else taken away."""
+def with_inputs_of(arrays: dict[str, np.ndarray], old: Model, new: Model) -> dict[str, np.ndarray]:
+    """A network's weights for the features that `new` has. Those that `old` lacked count for nothing."""
 
-    def changed(weight: np.ndarray) -> np.ndarray:
-        if wanted:
-            return np.insert(weight, [MOMENT_FEATURES] * ROSTER_FEATURES, 0.0, axis=1)
-        return np.delete(weight, MOMENT_FEATURES + np.arange(ROSTER_FEATURES), axis=1)
+    def moved(weight: np.ndarray, columns: Callable[[Model], list[str]]) -> np.ndarray:
+        place = {name: index for index, name in enumerate(columns(old))}
+        padded = np.concatenate([weight, np.zeros_like(weight[..., :1])], axis=-1)
+        return np.ascontiguousarray(padded[..., [place.get(name, -1) for name in columns(new)]])
 
-    first_layers = ("moment.weight", "value.0.weight") if "score" in arrays else ("body.0.weight",)
-    return arrays | {name: changed(arrays[name]) for name in first_layers}
+    def whole_row(model: Model) -> list[str]:
+        stops = [f"{name} {stop}" for stop in range(model.shortlist) for name in stop_columns(model)]
+        return _shared_columns(model) + stops
+
+    inputs = {"body.0.weight": whole_row}
+    if "score" in arrays:
+        inputs = dict.fromkeys(("moment.weight", "value.0.weight"), _shared_columns)
+        inputs |= dict.fromkeys(("stop.weight", "linear"), stop_columns)
+    return arrays | {name: moved(arrays[name], columns) for name, columns in inputs.items()}
+
+
+def stop_columns(model: Model) -> list[str]:
+    return [field[0] for field in STOP.descr + DETAIL.descr * model.is_nearby]
+
+
+def _shared_columns(model: Model) -> list[str]:
+    kinds = MOMENT.descr + ROSTER.descr * bool(model.sees_roster) + CONTEXT.descr * model.is_nearby
+    return [field[0] for field in kinds]
 
 
 def masked(values: Tensor, mask: Tensor) -> Tensor:

@@ -9,7 +9,8 @@ from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.observations.stops import own_gain
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import Agent
+from rllib_configs.policy.agent import Agent, FusedAgent
+from rllib_configs.policy.fused import Steps
 
 
 class Transitions(NamedTuple):
@@ -27,24 +28,16 @@ class Transitions(NamedTuple):
     ahead: np.ndarray
 
 
-class _Steps(NamedTuple):
-    """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once."""
-
-    episode: np.ndarray
-    turn: np.ndarray
-    features: np.ndarray
-    mask: np.ndarray
-    action: np.ndarray
-    cost: np.ndarray
-    own_gain: np.ndarray
-
-
 def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:
     """Play the simulator's episodes to their end."""
-    rounds = [_step(simulator, agent, config.prices)]
-    while not simulator.done:
-        rounds.append(_step(simulator, agent, config.prices))
-    steps = _Steps(*map(np.concatenate, zip(*rounds, strict=True)))
+    explore = agent.exploration
+    if isinstance(agent, FusedAgent) and explore.exponent == 0 and not simulator.done:
+        parts = list(agent.player.pages(simulator, explore.epsilon, explore.rng))
+    else:
+        parts = [_step(simulator, agent, config.prices)]
+        while not simulator.done:
+            parts.append(_step(simulator, agent, config.prices))
+    steps = Steps.joined(parts)
 
     rows, minute = np.arange(len(steps.episode)), steps.turn["minute"]
     following = _following(
@@ -69,12 +62,12 @@ def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:
     )
 
 
-def _step(simulator: Simulator, agent: Agent, prices: Prices) -> _Steps:
+def _step(simulator: Simulator, agent: Agent, prices: Prices) -> Steps:
     state = simulator.state
     observation = agent.observer.observe(state)
     action = agent.act(state, observation)
     episode = np.flatnonzero(agent.learns[state.role])
-    steps = _Steps(
+    steps = Steps(
         episode=episode,
         turn=state.turn[episode],
         features=torch.from_numpy(observation.features[episode]).half().numpy(),

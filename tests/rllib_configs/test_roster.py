@@ -33,7 +33,7 @@ def test_it_sees_what_is_left_of_its_shift_and_when_the_next_truck_comes(city):
 
 @pytest.mark.parametrize("network", ["shared", "mlp"])
 def test_a_morning_policy_starts_a_whole_day_training_unchanged(city, town, network):
-    settings = {"network": network, "polish_fraction": 0, "hidden": [16, 16]}
+    settings = {"network": network, "polish_fraction": 0, "hidden": [16, 16], "observation": "stops"}
     morning = random_policy("dprl-plus", town, **settings)
     model = load_config("dprl-plus", settings).fitted_to(city).model
     widened = replace(morning, model=model, weights=morning.weights_for(model))
