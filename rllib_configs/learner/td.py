@@ -9,6 +9,8 @@ from torch.nn import functional
 from rllib_configs.config import Config
 from rllib_configs.policy.networks import QNetwork, best_actions, masked
 
+_SMALL_VALUE = 0.5  # riders
+
 
 def td_loss(
     batch: Mapping[str, Tensor],
@@ -28,5 +30,10 @@ def td_loss(
             next_value = masked(next_target(next_features), next_mask).amax(dim=1)
         target = batch["reward"] + batch["discount"] * next_value.float()
     value = network.value_of(batch["features"], batch["action"]).float()
+    if config.loss == "relative":
+        # Or the few decisions on which twenty riders hang would drown those that weigh a tenth of one.
+        weight = 1 / (value.detach().abs() + _SMALL_VALUE)
+        errors = functional.huber_loss(value, target, reduction="none", delta=_SMALL_VALUE)
+        return (weight * errors).sum() / weight.sum(), value.detach().mean()
     error = functional.huber_loss if config.loss == "huber" else functional.mse_loss
     return error(value, target), value.detach().mean()
