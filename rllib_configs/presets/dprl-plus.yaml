@@ -4,7 +4,7 @@ name: dprl-plus
 steps: null
 minutes: 3
 
-observation: stops
+observation: nearby
 shortlist: 12
 fill_levels: null
 allow_wait: true
@@ -22,7 +22,7 @@ epsilon_end: 0.1
 heuristic_exponent: 0
 
 double_q: true
-loss: huber
+loss: relative
 learning_rate: 4.0e-3
 learning_rate_decay: 0.97
 batch_size: 128
@@ -30,5 +30,5 @@ buffer_size: 50000
 steps_per_update: 128
 steps_per_target_copy: 12000
 steps_per_round: 12000
-polish_fraction: 0.6
+polish_fraction: 0.85
 validations: 6

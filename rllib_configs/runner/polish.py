@@ -5,76 +5,126 @@ twice, with the output weights perturbed one way and then the opposite way, and 
 the side that lost less: an evolution strategy with common random numbers.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from bikeshare_env.evaluation import play
-from bikeshare_env.forecast.stop_value import Prices
-from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
-from bikeshare_env.observations import Observation
+from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.evolution import mirrored_noise, uphill
-from rllib_configs.policy.agent import ROLE_NAMES, Agent, Weights
-from rllib_configs.policy.networks import SharedScorer, masked
+from rllib_configs.config import Model
+from rllib_configs.policy.agent import ROLE_NAMES, Weights, stacked
+from rllib_configs.policy.fused import FusedPlayer, Steps
+from rllib_configs.policy.networks import SharedScorer, masked, stop_columns
+from rllib_configs.runner.venue import Venue
 
-PERTURBATION_IN_GAPS = 2.5  # how far the ranking shifts, in typical gaps between rival actions
-STEP_PER_PAIR = 1 / 64
-FINAL_STEP_SHARE = 0.15
+PERTURBATION_IN_GAPS = 5.0  # how far the ranking shifts, in typical gaps between rival actions
+STEP_PER_PAIR = 1 / 56
+FINAL_STEP_SHARE = 0.05
+_STEPS_A_PAIR = 500  # for which STEP_PER_PAIR holds
 _RIDGE = 0.1
 _RIVALS = 3
+_MOST_WATCHED = 40_000  # decisions
+# With these weights on these features alone, a policy ranks stops much as `lookahead` does.
+_FORMULA = {"inventory": ("net_worth", 2.0), "routing": ("rate", 1.0)}
+_BLENDS = (1.0, 0.4, 0.15)  # what is kept of the DQNs' own ranking, beside the formula's
 
 NoiseShapes = dict[str, np.ndarray]  # by role name: a matrix from white noise to a perturbation
+Plays = Sequence[tuple[Venue, Days]]
 
 
 class MirroredPairs(NamedTuple):
-    """For each pair of plays: its noise [pairs, roles, weights], and the cost with it less that against."""
+    """For each pair of plays: its noise [pairs, roles, weights], the cost with it less that against, and
+    about how many steps it took."""
 
     noise: np.ndarray
     cost_difference: np.ndarray
+    steps: np.ndarray
 
 
-def fit_noise_shapes(agent: Agent, simulator: Simulator) -> NoiseShapes:
-    """Shape the noise so that every direction changes the agent's close calls about equally."""
-    watcher = _Watcher(agent)
-    play(simulator, watcher)
-    return {
-        ROLE_NAMES[role]: _whitened(*map(np.concatenate, zip(*calls, strict=True)))
-        for role, calls in watcher.calls.items()
-    }
+def blends(weights: Weights, model: Model) -> list[Weights]:
+    """The DQNs as they are, and with less and less of their say against `lookahead`'s formula.
+
+    Their reward is each truck's own. Where trucks abound they compete for it, and the formula does better.
+    """
+
+    def blended(name: str, kept: float) -> dict[str, np.ndarray]:
+        arrays, (feature, size) = weights[name], _FORMULA[name]
+        formula = size * (np.array(stop_columns(model)) == feature).astype(np.float32)
+        return arrays | {"score": kept * arrays["score"], "linear": kept * arrays["linear"] + formula}
+
+    return [weights, *({name: blended(name, kept) for name in weights} for kept in _BLENDS * model.is_nearby)]
+
+
+def cheapest(candidates: Sequence[Weights], plays: Plays) -> Weights:
+    """Every city counts alike, whatever it loses."""
+    costs = np.zeros(len(candidates))
+    for venue, days in plays if len(candidates) > 1 else ():
+        simulator = Simulator(venue.instance, days)
+        for index, weights in enumerate(candidates):
+            simulator.reset()
+            _player(venue, stacked(weights)).play_out(simulator)
+            costs[index] += np.log1p(simulator.cost(*venue.config.prices).sum())
+    return candidates[int(costs.argmin())]
+
+
+@torch.inference_mode()
+def fit_noise_shapes(weights: Weights, plays: Plays) -> NoiseShapes:
+    """Shape the noise so that every direction changes the policy's close calls about equally."""
+    rng, agent = np.random.default_rng(0), plays[0][0].agent
+    agent.set_weights(weights)
+    steps = Steps.joined(
+        page
+        for venue, days in plays
+        for page in _player(venue, stacked(weights)).pages(Simulator(venue.instance, days), 0.0, rng)
+    )
+    watched, shapes = rng.permutation(len(steps.action))[:_MOST_WATCHED], {}
+    for role, network in agent.networks.items():
+        assert isinstance(network, SharedScorer)
+        rows = watched[steps.turn["role"][watched] == role]
+        features = torch.from_numpy(steps.features[rows]).float()
+        values = masked(network(features), torch.from_numpy(steps.mask[rows]))
+        best = values.topk(min(_RIVALS, values.shape[1]))
+        # How the runners-up differ from each chosen action, in the output layer's inputs and in value.
+        basis = network.basis(features).take_along_dim(best.indices[..., None], dim=1).double()
+        gaps = best.values[:, :1] - best.values[:, 1:]
+        shapes[ROLE_NAMES[role]] = _whitened((basis[:, 1:] - basis[:, :1]).numpy(), gaps.numpy())
+    return shapes
 
 
 def play_mirrored(
-    agent: Agent,
-    noise_shapes: NoiseShapes,
-    instance: Instance,
-    days: Days,
-    rng: np.random.Generator,
-    prices: Prices,
+    venue: Venue, weights: Weights, noise_shapes: NoiseShapes, days: Days, rng: np.random.Generator
 ) -> tuple[MirroredPairs, Simulator, int]:
     """Returns a pair for each episode, the simulator as they left it, and the number of steps taken."""
-    pairs = len(days.episode_offsets) - 1
-    noise = mirrored_noise(rng, pairs, len(noise_shapes), len(noise_shapes["routing"]))
-    perturbed = _Perturbed(
-        agent, {role: noise[:, role] @ noise_shapes[name].T for role, name in ROLE_NAMES.items()}
-    )
-    simulator = Simulator(instance, days.take(np.tile(np.arange(len(days)), 2)))
-    play(simulator, perturbed)
-    cost = simulator.cost(*prices)
-    return MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:]), simulator, perturbed.steps
+    pairs, size = len(days.episode_offsets) - 1, len(noise_shapes["routing"])
+    noise = mirrored_noise(rng, pairs, len(noise_shapes), size)
+    perturbed = np.tile(stacked(weights), (2 * pairs, 1, 1))
+    for role, name in ROLE_NAMES.items():
+        perturbed[:, role, -size:] += noise[:, role] @ noise_shapes[name].T
+    simulator = Simulator(venue.instance, days.take(np.tile(np.arange(len(days)), 2)))
+    steps = _player(venue, perturbed).play_out(simulator)
+    cost = simulator.cost(*venue.config.prices)
+    mirrored = MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:], np.full(pairs, steps / pairs))
+    return mirrored, simulator, steps
 
 
 def polished(
-    weights: Weights, noise_shapes: NoiseShapes, mirrored: MirroredPairs, progress: float
+    weights: Weights, noise_shapes: NoiseShapes, by_city: Sequence[MirroredPairs], progress: float
 ) -> Weights:
-    """One step toward the cheaper side of each pair. Steps shrink as `progress` goes from 0 to 1."""
+    """One step toward the cheaper side of each pair. Steps shrink as `progress` goes from 0 to 1.
+
+    A long pair says more: a perturbation's effect grows with its decisions, and luck only with their root.
+    """
     size = STEP_PER_PAIR * (1 - (1 - FINAL_STEP_SHARE) * min(progress, 1.0))
     moved = {}
     for role, name in ROLE_NAMES.items():
-        direction = uphill(mirrored.noise[:, role], mirrored.cost_difference)
+        direction = sum(
+            uphill(pairs.noise[:, role], pairs.cost_difference) * np.sqrt(pairs.steps.mean() / _STEPS_A_PAIR)
+            for pairs in by_city
+        )
         step = (-size * noise_shapes[name] @ direction).astype(np.float32)
         score, linear = weights[name]["score"], weights[name]["linear"]
         moved[name] = {
@@ -85,59 +135,24 @@ def polished(
     return moved
 
 
+def _player(venue: Venue, weights: np.ndarray) -> FusedPlayer:
+    assert isinstance(venue.agent.observer, StopsObserver)
+    return FusedPlayer(venue.agent.observer, venue.config.hidden, weights)
+
+
 def _whitened(differences: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    if not len(gaps):
-        return np.zeros((differences.shape[1],) * 2)
+    """From [decisions, rivals, weights] and [decisions, rivals]. A missing rival has no finite gap."""
+    there = np.isfinite(gaps)
+    if not there.any():
+        return np.zeros((differences.shape[2],) * 2)
+    typical = max(np.median(gaps[there]), 1e-9)
+    # Decisions with a clear winner differ most, and would set the scale though no noise changes them.
+    closeness = 2 * typical / (typical + np.where(there, gaps, 0.0).max(axis=1))
+    differences = (differences * closeness[:, None, None])[there]
     spread = np.sqrt(np.mean(differences**2, axis=0))
     scale = np.where(spread > 1e-3, 1 / np.maximum(spread, 1e-3), 0.0)
     scaled = differences * scale
     variances, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))
     shape = scale[:, None] * axes / np.sqrt(variances + _RIDGE)
     shift = np.sqrt(np.mean(np.sum((differences @ shape) ** 2, axis=1)))
-    return shape * PERTURBATION_IN_GAPS * np.median(gaps) / max(shift, 1e-9)
-
-
-def _scorer(agent: Agent, role: Role) -> SharedScorer:
-    network = agent.networks[role]
-    assert isinstance(network, SharedScorer)
-    return network
-
-
-class _Watcher(Agent):
-    """Notes how the runners-up differ from each chosen action, in the output layer's inputs and in value."""
-
-    def __init__(self, agent: Agent) -> None:
-        super().__init__(agent.observer, agent.networks)
-        self.calls: dict[Role, list[tuple[np.ndarray, np.ndarray]]] = {role: [] for role in agent.networks}
-
-    @torch.inference_mode()
-    def act(self, state: State, observation: Observation) -> np.ndarray:
-        for role, calls in self.calls.items():
-            rows, network = state.role == role, _scorer(self, role)
-            features = torch.from_numpy(observation.features[rows])
-            values = masked(network(features), torch.from_numpy(observation.mask[rows]))
-            best = values.topk(min(_RIVALS, values.shape[1]))
-            basis = network.basis(features).take_along_dim(best.indices[..., None], dim=1).double()
-            gaps = best.values[:, :1] - best.values[:, 1:]
-            calls.append(
-                ((basis[:, 1:] - basis[:, :1])[gaps.isfinite()].numpy(), gaps[gaps.isfinite()].numpy())
-            )
-        return super().act(state, observation)
-
-
-class _Perturbed(Agent):
-    """Plays each episode of a batch with output weights of its own."""
-
-    def __init__(self, agent: Agent, offsets: dict[Role, np.ndarray]) -> None:
-        super().__init__(agent.observer, agent.networks)
-        self.steps = 0
-        self._weights = {}
-        for role, offset in offsets.items():
-            network = _scorer(self, role)
-            self._weights[role] = (
-                torch.cat([network.score, network.linear]).detach() + torch.from_numpy(offset).float()
-            )
-
-    def values(self, role: Role, rows: np.ndarray, features: torch.Tensor) -> torch.Tensor:
-        self.steps += len(rows)
-        return torch.bmm(_scorer(self, role).basis(features), self._weights[role][rows, :, None])[..., 0]
+    return shape * PERTURBATION_IN_GAPS * typical / max(shift, 1e-9)

@@ -1,0 +1,76 @@
+"""The compiled player against torch and the simulator's own steps, and polishing on top of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bikeshare_env import evaluate, generate
+from bikeshare_env.cities.varied import Purpose, draw_city
+from bikeshare_env.evaluation import play_days
+from bikeshare_env.forecast.stop_value import UNTUNED
+from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.trace import Trace
+from rllib_configs.config.loading import load_config
+from rllib_configs.policy.agent import Agent, FusedAgent, stacked
+from rllib_configs.policy.fused import FusedPlayer
+from rllib_configs.runner.polish import blends, cheapest, fit_noise_shapes, play_mirrored, polished
+from rllib_configs.runner.venue import Venue
+from tests.support import random_policy
+
+
+@pytest.fixture(scope="module", params=["town", "large", "whole-day"])
+def city(request, town):
+    if request.param == "whole-day":
+        return draw_city("whole-day", Purpose.TEST).instance
+    return town if request.param == "town" else generate("gt1", stations=240)
+
+
+@pytest.mark.parametrize("hidden", [[16], [8, 24, 16]])
+def test_it_chooses_as_torch_does(city, hidden):
+    fused = random_policy("dprl-plus", city, hidden=hidden).agent(city)
+    assert isinstance(fused, FusedAgent)
+    plain, simulator, same = Agent(fused.observer, fused.networks), Simulator(city, city.days("test")), []
+    for _ in range(40):
+        observation = fused.observer.observe(simulator.state)
+        assert np.isfinite(observation.features).all()
+        action = fused.act(simulator.state, observation)
+        same += list(action == plain.act(simulator.state, observation))
+        simulator.step(fused.observer.decisions(observation, action))
+    assert np.mean(same) > 0.995  # the last digit may settle a tie
+
+
+def test_playing_to_the_end_at_once_equals_stepping(city):
+    agent, days = random_policy("dprl-plus", city).agent(city), city.days("test").take(range(3))
+    at_once, stepped = play_days(city, agent, days), play_days(city, agent, days, Trace())
+    assert at_once.means() == stepped.means()
+    assert at_once.bikes_moved.sum() > 0
+
+
+def test_each_episode_can_have_weights_of_its_own(town):
+    policy, days = random_policy("dprl-plus", town), town.days("test").take([0, 0])
+    observer, one = policy.agent(town).observer, stacked(policy.weights)
+
+    def km(weights):
+        simulator = Simulator(town, days)
+        FusedPlayer(observer, policy.model.hidden, weights).play_out(simulator)
+        return simulator.scores["km"].tolist()
+
+    assert km(np.stack([one, -one])) == [km(one)[0], km(-one)[0]] != km(one)
+
+
+def test_polishing_improves_a_poor_policy(town):
+    config, rng = load_config("dprl-plus", {"hidden": [16, 16]}).fitted_to(town), np.random.default_rng(0)
+    venue, start = Venue(config, town, UNTUNED), random_policy("dprl-plus", town)
+    plays = [(venue, venue.draw(rng, 40))]
+    weights = cheapest(blends(start.weights, config.model), plays)
+    assert weights is not start.weights
+
+    def lost(weights):
+        return evaluate(town, replace(start, weights=weights).agent(town), "train").cost(0)
+
+    blended, shapes = lost(weights), fit_noise_shapes(weights, plays)
+    for round_ in range(15):
+        pairs, _, _ = play_mirrored(venue, weights, shapes, venue.draw(rng, 100), rng)
+        weights = polished(weights, shapes, [pairs], round_ / 15)
+    assert lost(weights) < 0.9 * blended
