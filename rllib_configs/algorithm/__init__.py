@@ -14,43 +14,54 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from rllib_configs.algorithm.replay import Replay
 from rllib_configs.algorithm.resources import Resources
-from rllib_configs.algorithm.sampling import Sampler
+from rllib_configs.algorithm.sampling import Sampler, round_size
 from rllib_configs.config import Config
 from rllib_configs.learner import QLearner, QModule
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
 from rllib_configs.runner import DayRunner, Sample, SampleRequest
-from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, polished
+from rllib_configs.runner.polish import (
+    MirroredPairs,
+    NoiseShapes,
+    blends,
+    cheapest,
+    fit_noise_shapes,
+    polished,
+)
 from rllib_configs.runner.rollout import Transitions
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
 
-_FEWEST_ROUNDS = 40
-_MINUTES_A_DECISION = 5  # a first guess, until days have been played
 _MOST_ROWS_A_CALL = 32_768
-_POLISH_ROUND_GROWTH = 3  # polishing ships no transitions, and larger batches simulate faster
-_WHOLE_DAY_ROUND_GROWTH = 3  # so that a round has as many episodes as one of mornings
 
 
 class BikeshareConfig(AlgorithmConfig):
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class or BikeshareDQN)
         self.settings: Any = None
-        self.instance: Any = None  # an ObjectRef, so that the instance reaches each node once
-        self.parameters: tuple[float, ...] = tuple(Parameters())
+        self.instance: Any = None  # an ObjectRef to a Mix, so that it reaches each node once
+        self.parameters: list[tuple[float, ...]] = []  # for each instance
         self.learner_threads = 1
         self.env_runner_cls = DayRunner
         self._dont_auto_sync_env_runner_states = True
 
     @classmethod
     def of(
-        cls, settings: Config, instance: Instance, parameters: Parameters, resources: Resources
+        cls,
+        settings: Config,
+        cities: Mix | Instance,
+        parameters: Parameters | list[Parameters],
+        resources: Resources,
     ) -> "BikeshareConfig":
-        config, settings = cls(), settings.fitted_to(instance)
-        config.settings, config.instance, config.parameters = settings, ray.put(instance), tuple(parameters)
+        config, mix = cls(), Mix.of(cities)
+        config.settings, config.instance = settings.fitted_to(mix.first), ray.put(mix)
+        config.parameters = [
+            tuple(one) for one in (parameters if isinstance(parameters, list) else [parameters])
+        ]
         config.learner_threads = resources.threads
         config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
         config.env_runners(
@@ -112,6 +123,7 @@ class BikeshareDQN(Algorithm):
         self._replay = Replay(self.settings.buffer_size * len(self._roles))
         self._sampler = Sampler(self.env_runner_group)
         self._noise_shapes: NoiseShapes | None = None
+        self._start: Weights | None = None
         self._clock: float | None = None
         self.load_weights(self.weights())  # several learners start alike
 
@@ -129,14 +141,19 @@ class BikeshareDQN(Algorithm):
     def load_weights(self, weights: Weights) -> None:
         self._on_learners(lambda learner: learner.load_weights(weights))
 
+    def start_from(self, weights: Weights) -> None:
+        """Polishing goes back to these, if the TD phase has not improved on them."""
+        self._start = weights
+        self.load_weights(weights)
+
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
         if not self._sampler.busy:
             self._request()
         samples = self._sampler.collect()
         metrics = self._count(samples)
-        if mirrored := [sample.payload for sample in samples if isinstance(sample.payload, MirroredPairs)]:
-            self._polish(mirrored)
+        if isinstance(samples[0].payload, MirroredPairs):
+            self._polish(samples)
         else:
             if self.progress < 1 - self.settings.polish_fraction:
                 self._request()
@@ -149,23 +166,26 @@ class BikeshareDQN(Algorithm):
     def _request(self) -> None:
         settings, counters = self.settings, self.counters
         polishing = settings.polish_fraction > 0 and self.progress >= 1 - settings.polish_fraction
-        steps: float = settings.steps_per_round * (_POLISH_ROUND_GROWTH if polishing else 1)
-        if settings.scenarios and self.env_runner.instance.carry_over:
-            steps *= _WHOLE_DAY_ROUND_GROWTH
-        steps = max(steps, self.config.num_env_runners * self._steps_a_day())  # a day for each runner
-        steps = min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS)
-        days = max(1, round(steps / self._steps_a_day() / (2 if polishing else 1)))
         self._epsilon = 0.0 if polishing else settings.epsilon(self.progress / (1 - settings.polish_fraction))
-        request = SampleRequest(self.weights(), days, (settings.seed, counters.rounds), self._epsilon)
+        size = round_size(
+            settings, self.env_runner.mix, self._steps_a_day(), self.config.num_env_runners, polishing
+        )
+        request = SampleRequest(self.weights(), size, (settings.seed, counters.rounds), self._epsilon)
         if polishing and self._noise_shapes is None:
-            self._noise_shapes = self.env_runner.fit_noise_shapes(request._replace(days=max(1, days // 2)))
+            self._begin_polishing(request)
+            request = request._replace(weights=self.weights())
         self._sampler.request(request._replace(noise_shapes=self._noise_shapes), join_in=polishing)
 
-    def _steps_a_day(self) -> float:
-        if self.counters.steps:
-            return self.counters.steps / self.counters.days
-        city = self.env_runner.instance.city
-        return len(city.truck_capacity) * (city.end - city.start) / _MINUTES_A_DECISION
+    def _begin_polishing(self, request: SampleRequest) -> None:
+        rng = np.random.default_rng(request.seed)
+        visits = self.env_runner.visits(request._replace(size=2 * request.size), rng)
+        plays = [(venue, venue.draw(rng, count)) for _, venue, count in visits]
+        candidates = [*filter(None, [self._start]), *blends(request.weights, self.settings)]
+        self.load_weights(best := cheapest(candidates, plays))
+        self._noise_shapes = fit_noise_shapes(best, plays)
+
+    def _steps_a_day(self) -> float | None:
+        return self.counters.steps / self.counters.days if self.counters.steps else None
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
         scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
@@ -179,13 +199,18 @@ class BikeshareDQN(Algorithm):
         self.metrics.log_value(
             (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum"
         )
-        return {
+        metrics = {
             "train/episode_return": -float(lost.mean() + prices.km * km.mean() + prices.bike * bikes.mean()),
             "train/lost_demand": float(lost.mean()),
             "train/km": float(km.mean()),
             "train/bikes_moved": float(bikes.mean()),
             "train/epsilon": self._epsilon,
         }
+        if not (mix := self.env_runner.mix).is_single:
+            labels = np.concatenate([np.full(len(sample.scores), sample.label) for sample in samples])
+            for label in np.unique(labels):
+                metrics[f"train/{mix.labels[label]}/lost_demand"] = float(lost[labels == label].mean())
+        return metrics
 
     def _learn(self, samples: list[Sample]) -> dict[str, float]:
         settings, counters = self.settings, self.counters
@@ -215,11 +240,13 @@ class BikeshareDQN(Algorithm):
             for key in (results[0] if results else ())
         }
 
-    def _polish(self, mirrored: list[MirroredPairs]) -> None:
+    def _polish(self, samples: list[Sample]) -> None:
         assert self._noise_shapes is not None
-        joined = MirroredPairs(*map(np.concatenate, zip(*mirrored, strict=True)))
+        by_city = [sample.payload for sample in samples if isinstance(sample.payload, MirroredPairs)]
+        if self.env_runner.mix.is_single:
+            by_city = [MirroredPairs(*map(np.concatenate, zip(*by_city, strict=True)))]
         through = 1 - (1 - self.progress) / self.settings.polish_fraction
-        self.load_weights(polished(self.weights(), self._noise_shapes, joined, through))
+        self.load_weights(polished(self.weights(), self._noise_shapes, by_city, through))
 
     def _on_learners(self, function: Any) -> list[Any]:
         results = [result.get() for result in self.learner_group.foreach_learner(function)]
@@ -236,8 +263,10 @@ class BikeshareDQN(Algorithm):
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(*args, **kwargs)
         state.pop("env_runner", None)
-        return {**state, RESULTS: {"counters": asdict(self.counters), "nudges": self._noise_shapes}}
+        own = {"counters": asdict(self.counters), "nudges": self._noise_shapes, "start": self._start}
+        return {**state, RESULTS: own}
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
         self.counters, self._noise_shapes = Counters(**state[RESULTS]["counters"]), state[RESULTS]["nudges"]
+        self._start = state[RESULTS].get("start")

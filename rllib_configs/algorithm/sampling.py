@@ -7,11 +7,30 @@ from typing import Any
 import numpy as np
 import ray
 
-from rllib_configs.runner import Sample, SampleRequest
+from bikeshare_env.cities.mix import Mix
+from rllib_configs.config import Config
+from rllib_configs.runner import VISIT_STEPS, Sample, SampleRequest
 
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0
 _PATIENCE_IN_ROUNDS = 20
+_FEWEST_ROUNDS = 40
+_MINUTES_A_DECISION = 5  # a first guess, until days have been played
+_POLISH_ROUND_GROWTH = 4  # polishing ships no transitions, and its runners wait for each other
+_WHOLE_DAY_ROUND_GROWTH = 3  # so that a round has as many episodes as one of mornings
+
+
+def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: int, polishing: bool) -> int:
+    """In days, each of which polishing plays twice; or in a mix of cities, in visits."""
+    steps: float = settings.steps_per_round * (_POLISH_ROUND_GROWTH if polishing else 1)
+    each: float = VISIT_STEPS
+    if mix.is_single:
+        city = mix.first.city
+        each = steps_a_day or len(city.truck_capacity) * (city.end - city.start) / _MINUTES_A_DECISION
+        each *= 2 if polishing else 1
+        steps *= _WHOLE_DAY_ROUND_GROWTH if settings.scenarios and city.carry_over else 1
+    steps = max(steps, (runners + polishing) * each)  # one for each runner
+    return max(1, round(min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS) / each))
 
 
 class Sampler:
@@ -20,8 +39,8 @@ class Sampler:
     def __init__(self, group: Any) -> None:
         self._group = group
         self._asked: list[int] = []
-        self._own_share: Callable[[], Sample] | None = None
-        self._fallback: Callable[[], Sample] | None = None
+        self._own_share: Callable[[], list[Sample]] | None = None
+        self._fallback: Callable[[], list[Sample]] | None = None
         self._longest_round = 0.0
 
     @property
@@ -32,25 +51,25 @@ class Sampler:
         """Split the request's days. With `join_in`, or with no runner alive, this process takes a share."""
         remote = self._group.healthy_worker_ids()
         own = join_in or not remote
-        sizes = [len(part) for part in np.array_split(range(request.days), len(remote) + own) if len(part)]
-        shares = [(days, (*request.seed, place)) for place, days in enumerate(sizes)]
+        sizes = [len(part) for part in np.array_split(range(request.size), len(remote) + own) if len(part)]
+        shares = [(size, (*request.seed, place)) for place, size in enumerate(sizes)]
         local = self._group.local_env_runner
         self._fallback = lambda: local.sample(request=request)
         self._own_share = None
         if own:
-            days, seed = shares.pop()
-            self._own_share = lambda: local.sample(request=request._replace(days=days, seed=seed))
+            size, seed = shares.pop()
+            self._own_share = lambda: local.sample(request=request._replace(size=size, seed=seed))
         self._asked, self._asked_at = remote[: len(shares)], time.monotonic()
         if shares:
             # The weights reach each node once, however many runners it has.
             stored = ray.put(request)
-            calls = [_call(stored, days, seed) for days, seed in shares]
+            calls = [_call(stored, size, seed) for size, seed in shares]
             self._group.foreach_env_runner_async(calls, tag=_TAG, remote_worker_ids=self._asked)
 
     def collect(self) -> list[Sample]:
         """The round's samples in a fixed order. A dead or silent runner's share is done without."""
         assert self._fallback is not None
-        own = [self._own_share()] if self._own_share else []
+        own = self._own_share() if self._own_share else []
         patience = max(_PATIENCE_IN_ROUNDS * self._longest_round, _LEAST_PATIENCE_SECONDS)
         if not self._longest_round:
             patience = _FIRST_PATIENCE_SECONDS
@@ -59,9 +78,9 @@ class Sampler:
             self._restart(silent & set(self._group.healthy_worker_ids()))
         else:
             self._longest_round = max(self._longest_round, time.monotonic() - self._asked_at)
-        samples = [answers[runner] for runner in self._asked if runner in answers] + own
+        samples = [sample for runner in self._asked for sample in answers.get(runner, ())] + own
         # If no runner answered, sampling here either carries on or shows the error that stopped them.
-        samples, self._fallback = samples or [self._fallback()], None
+        samples, self._fallback = samples or self._fallback(), None
         return samples
 
     def _restart(self, hung: set[int]) -> None:
@@ -71,5 +90,5 @@ class Sampler:
             ray.kill(manager.actors()[runner], no_restart=False)
 
 
-def _call(stored: Any, days: int, seed: tuple[int, ...]) -> Callable[[Any], Sample]:
-    return lambda runner: runner.sample(request=ray.get(stored)._replace(days=days, seed=seed))
+def _call(stored: Any, size: int, seed: tuple[int, ...]) -> Callable[[Any], list[Sample]]:
+    return lambda runner: runner.sample(request=ray.get(stored)._replace(size=size, seed=seed))

@@ -1,6 +1,6 @@
 """The env runner: steps the batched simulator and returns columns, not episode objects."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,28 +12,29 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
-from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, hold_back
+from bikeshare_env.cities.mix import Mix
+from bikeshare_env.forecast.scenarios import EPISODE_DAYS
 from bikeshare_env.forecast.stop_value import Parameters
-from bikeshare_env.instance import Instance
-from bikeshare_env.instance.days import Days
-from bikeshare_env.policies.lookahead import Lookahead
-from bikeshare_env.policies.tuning import with_midnight_stocks
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights
-from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, fit_noise_shapes, play_mirrored
+from rllib_configs.policy.agent import ROLE_NAMES, Exploration, Weights
+from rllib_configs.runner.circuit import Circuit
+from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, play_mirrored
 from rllib_configs.runner.rollout import Transitions, roll_out
+from rllib_configs.runner.venue import Venue
+
+VISIT_STEPS = 4_000  # in one city of a mix
 
 
 class SampleRequest(NamedTuple):
     """A request for days. It carries the weights and the seed, so a restarted runner needs no catching up.
 
-    With `noise_shapes` the days are played in mirrored pairs; without, ε-greedily for the replay buffer.
+    `size` counts days, or in a mix of cities, visits. The `seed` is the run's, the round and the runner's
+    place. With `noise_shapes` the days are played in mirrored pairs; without, ε-greedily.
     """
 
     weights: Weights
-    days: int
+    size: int
     seed: tuple[int, ...]
     epsilon: float
     noise_shapes: NoiseShapes | None = None
@@ -41,9 +42,12 @@ class SampleRequest(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
+    """Of one city. `label` is its index in the mix's labels."""
+
     payload: Transitions | MirroredPairs
     steps: int
     scores: np.ndarray  # SCORE records, by day
+    label: int
     node: str
 
 
@@ -51,55 +55,59 @@ class DayRunner(EnvRunner, Checkpointable):
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
         self.settings: Config = config.settings
-        self.instance: Instance = ray.get(config.instance)
+        self.mix: Mix = ray.get(config.instance)
         if self.worker_index:
             torch.set_num_threads(1)
-        city, parameters = self.instance.city, Parameters(*config.parameters)
-        days, _ = hold_back(self.instance.days("train"))
-        flows = fit_flows(city, days)
-        if city.carry_over:
-            lookahead = Lookahead(city, flows, parameters, self.settings.prices, self.settings.past_midnight)
-            days = with_midnight_stocks(self.instance, days, lookahead)
-        self.learning_days, self.scenarios = days, Scenarios(self.instance, days, self.settings.stress)
-        self.agent = Agent.untrained(self.settings, city, flows, parameters)
+        self.circuit = Circuit(self.settings, self.mix, [Parameters(*one) for one in config.parameters])
+        _, venue = self.circuit.pick(np.random.default_rng(0), 0, 0)
+        self.agent = venue.agent
         self.module = torch.nn.ModuleDict(
             {ROLE_NAMES[role]: net for role, net in self.agent.networks.items()}
         )
         # Compile or load the kernels now, not on the training clock.
-        simulator = Simulator(self.instance, self.learning_days.take([0]))
-        simulator.step(self.agent.decide(simulator.state))
+        roll_out(
+            Simulator(venue.instance, venue.draw(np.random.default_rng(0), 1, length=1)),
+            self.agent,
+            venue.config,
+        )
 
-    def sample(self, *, request: SampleRequest, **kwargs: Any) -> Sample:
-        settings, rng = self.settings, np.random.default_rng(request.seed)
-        self.agent.set_weights(request.weights)
-        payload: Transitions | MirroredPairs
-        if request.noise_shapes is not None:
-            days = self._draw(rng, request.days, extra_demand=0.0)
-            payload, simulator, steps = play_mirrored(
-                self.agent, request.noise_shapes, self.instance, days, rng, settings.prices
-            )
-        else:
-            # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
-            length = 1 if settings.reward == "own_gain" else EPISODE_DAYS
-            simulator = Simulator(self.instance, self._draw(rng, request.days, settings.extra_demand, length))
-            heuristic = settings.heuristic_exponent, settings.heuristic_distance_weight
-            self.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
-            payload = roll_out(simulator, self.agent, settings)
-            steps = len(payload.role)
-        node = ray.get_runtime_context().get_node_id()
-        return Sample(payload, steps, simulator.scores, node)
+    def sample(self, *, request: SampleRequest, **kwargs: Any) -> list[Sample]:
+        rng, node = np.random.default_rng(request.seed), ray.get_runtime_context().get_node_id()
+        samples = []
+        for label, venue, count in self.visits(request, rng):
+            payload: Transitions | MirroredPairs
+            if request.noise_shapes is not None:
+                days = venue.draw(rng, count)
+                payload, simulator, steps = play_mirrored(
+                    venue, request.weights, request.noise_shapes, days, rng
+                )
+            else:
+                payload, simulator = self._explore(venue, request, count, rng)
+                steps = len(payload.role)
+            samples.append(Sample(payload, steps, simulator.scores, label, node))
+        return samples
 
-    def fit_noise_shapes(self, request: SampleRequest) -> NoiseShapes:
-        self.agent.set_weights(request.weights)
-        days = self._draw(np.random.default_rng(request.seed), request.days, extra_demand=0.0)
-        return fit_noise_shapes(self.agent, Simulator(self.instance, days))
+    def visits(self, request: SampleRequest, rng: np.random.Generator) -> Iterator[tuple[int, Venue, int]]:
+        """A label, a venue and a number of days for each."""
+        if self.mix.is_single:
+            yield 0, self.circuit.venues[0], request.size
+            return
+        place = request.seed[2] if len(request.seed) > 2 else 0
+        for _ in range(request.size):
+            label, venue = self.circuit.pick(rng, request.seed[1], place)
+            yield label, venue, venue.days_for(VISIT_STEPS / (1 if request.noise_shapes is None else 2))
 
-    def _draw(
-        self, rng: np.random.Generator, count: int, extra_demand: float, length: int = EPISODE_DAYS
-    ) -> Days:
-        if self.settings.scenarios:
-            return self.scenarios.draw(rng, count, extra_demand, length)
-        return draw_recorded(self.instance, self.learning_days, rng, count, length)
+    def _explore(
+        self, venue: Venue, request: SampleRequest, count: int, rng: np.random.Generator
+    ) -> tuple[Transitions, Simulator]:
+        settings = venue.config
+        # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
+        length = 1 if settings.reward == "own_gain" else EPISODE_DAYS
+        simulator = Simulator(venue.instance, venue.draw(rng, count, settings.extra_demand, length))
+        heuristic = settings.heuristic_exponent, settings.heuristic_distance_weight
+        venue.agent.set_weights(request.weights)
+        venue.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
+        return roll_out(simulator, venue.agent, settings), simulator
 
     def get_spaces(self) -> dict[str, tuple[gym.Space, gym.Space]]:
         observer = self.agent.observer

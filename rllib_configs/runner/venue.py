@@ -1,0 +1,75 @@
+"""One city as a runner plays it: its forecast and its agent, and where its days come from."""
+
+import numpy as np
+
+from bikeshare_env.cities.varied import Purpose, draw_city
+from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, hold_back
+from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import Days
+from bikeshare_env.policies.lookahead import Lookahead
+from bikeshare_env.policies.tuning import with_midnight_stocks
+from bikeshare_env.simulator.timetable import duties_of, truck_hours
+from rllib_configs.config import Config
+from rllib_configs.policy.agent import Agent
+
+_STEPS_A_TRUCK_HOUR = 10
+
+
+class Venue:
+    """It learns from the training days that are not `held_back`.
+
+    A `generated` city has days to spare: it is played on its test days, which its forecast has not seen.
+    """
+
+    def __init__(
+        self, config: Config, instance: Instance, parameters: Parameters, generated: bool = False
+    ) -> None:
+        self.config, self.instance, self.parameters, self.generated = config, instance, parameters, generated
+        days, self.held_back = (
+            (instance.days("train"), instance.days("test"))
+            if generated
+            else hold_back(instance.days("train"))
+        )
+        self.flows = fit_flows(instance.city, days)
+        self.days = self.opened(self.held_back if generated else days)
+        self._scenarios = self.scenarios_of(self.days)
+        self.agent = Agent.untrained(config, instance.city, self.flows, parameters)
+
+    @classmethod
+    def drawn(cls, config: Config, family: str, purpose: Purpose, *seed: int) -> "Venue":
+        """A generated city. It has prices of its own, unless the run has some."""
+        instance, prices = draw_city(family, purpose, *seed)
+        if config.prices == FREE:
+            config = config.model_copy(update={"km_price": prices.km, "bike_price": prices.bike})
+        return cls(config, instance, UNTUNED, generated=True)
+
+    def lookahead(self, parameters: Parameters) -> Lookahead:
+        return Lookahead(
+            self.instance.city, self.flows, parameters, self.config.prices, self.config.past_midnight
+        )
+
+    def opened(self, days: Days) -> Days:
+        """With the stocks that each day really begins with."""
+        if not self.instance.carry_over:
+            return days
+        return with_midnight_stocks(self.instance, days, self.lookahead(self.parameters))
+
+    def scenarios_of(self, days: Days) -> Scenarios | None:
+        if self.generated or not self.config.scenarios:
+            return None
+        return Scenarios(self.instance, days, self.config.stress, self.config.intact_share)
+
+    def draw(
+        self, rng: np.random.Generator, count: int, extra_demand: float = 0.0, length: int = EPISODE_DAYS
+    ) -> Days:
+        if self._scenarios:
+            return self._scenarios.draw(rng, count, extra_demand, length)
+        return draw_recorded(self.instance, self.days, rng, count, length, favour_busy=self.generated)
+
+    def days_for(self, steps: float) -> int:
+        """About how many days take that many steps."""
+        city = self.instance.city
+        hours = truck_hours(city, self.days, duties_of(city, self.days)).mean()
+        return max(1, round(steps / (_STEPS_A_TRUCK_HOUR * max(hours, 1.0))))
