@@ -27,7 +27,7 @@ class DualPolicyEnv(MultiAgentEnv):
     lists it and the same for both agents, and `action_mask`, float32 [actions]. With `flatten` it is one
     array, the mask first, as RLlib's own DQN needs.
     Actions: a fill level (0.1, 0.5, 0.9) or a station. A masked station gives way to the nearest allowed.
-    With `observation="stops"` the features are `StopsObserver`'s, an action is one of its 12 stops, and a
+    With any other `observation` the features are `StopsObserver`'s, an action is one of its 12 stops, and a
     masked one gives way to the first.
     Reward: minus the demand lost until the next decision, or the decision's own gain. The waiting agent gets
     it too, so that its transition adds up all that happens until its own next turn.

@@ -21,10 +21,11 @@ SHORTLIST = 12  # as in the preset dprl-plus
 class Options:
     """The words are those of a training's settings. The defaults are the paper's problem.
 
-    `observation` is `flat`, or `stops` for `dprl-plus`'s observation and actions. `reward` is `lost_demand`,
-    or `own_gain` for `dprl-plus`'s. The prices are in lost riders, and come off either reward. `parameters`
-    are the forecast's, as a policy stores them under `dials`; by default they are tuned as for a training.
-    `episode_days` cuts days that carry over into episodes of that many.
+    `observation` is `flat`, `nearby` for `dprl-plus`'s observation and actions, or `stops` for the same
+    actions with fewer features. `reward` is `lost_demand`, or `own_gain` for `dprl-plus`'s. The prices are in
+    lost riders, and come off either reward. `parameters` are the forecast's, as a policy stores them under
+    `dials`; by default they are tuned as for a training. `episode_days` cuts days that carry over into
+    episodes of that many.
     """
 
     observation: str = "flat"
@@ -35,10 +36,12 @@ class Options:
     episode_days: int | None = None
 
     def __post_init__(self) -> None:
-        _require_known("observation", self.observation, ("flat", "stops"))
+        _require_known("observation", self.observation, ("flat", "stops", "nearby"))
         _require_known("reward", self.reward, ("lost_demand", "own_gain"))
         if not self.lists_stops and (self.reward == "own_gain" or self.parameters is not None):
-            raise InputError("The reward own_gain and the forecast's parameters need observation='stops'.")
+            raise InputError(
+                "The reward own_gain and the forecast's parameters need observation='stops' or 'nearby'."
+            )
         if not isinstance(self.parameters, Mapping | None):
             raise InputError("parameters is a dict of names and numbers, such as `dials` in a policy.json.")
         for name in self.parameters or ():
@@ -57,19 +60,20 @@ class Options:
 
     @property
     def lists_stops(self) -> bool:
-        return self.observation == "stops"
+        return self.observation != "flat"
 
     def observer(self, instance: Instance, routing: Routing) -> Observer:
         if not self.lists_stops:
             return FlatObserver(instance.city, routing=routing)
-        given = self.parameters
+        given, nearby = self.parameters, self.observation == "nearby"
         return StopsObserver(
             instance.city,
             fit_flows(instance.city, instance.days("train")),
             tuned_parameters(instance, self.prices) if given is None else Parameters(**given),
             shortlist=SHORTLIST,
             prices=self.prices,
-            sees_roster=instance.has_calendar,
+            sees_roster=instance.has_calendar or nearby,
+            nearby=nearby,
         )
 
 

@@ -24,7 +24,7 @@ class SinglePolicyEnv(gym.Env):
     `episode_days` it is truncated at the first step after that many. `reset(options={"day": k})` picks the
     first day; if no truck works, there is one step, whose action is ignored.
 
-    The keywords are the fields of `Options`. With `observation="stops"` a step is a decision of either role.
+    The keywords are the fields of `Options`. Unless `observation` is flat, a step is either role's decision.
     The observation is then `StopsObserver`'s features followed by 1 for a routing decision or else 0, an
     action is one of its 12 stops, and a masked one gives way to the first.
     """
