@@ -31,6 +31,7 @@ from rllib_configs.runner.polish import (
     cheapest,
     fit_noise_shapes,
     polished,
+    without_ranking,
 )
 from rllib_configs.runner.rollout import Transitions
 
@@ -144,7 +145,7 @@ class BikeshareDQN(Algorithm):
     def start_from(self, weights: Weights) -> None:
         """Polishing goes back to these, if the TD phase has not improved on them."""
         self._start = weights
-        self.load_weights(weights)
+        self.load_weights(without_ranking(weights) if self.settings.polish_fraction else weights)
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()

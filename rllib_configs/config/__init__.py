@@ -108,7 +108,6 @@ class Config(Model):
     # Days and rewards
     scenarios: bool = False
     extra_demand: Annotated[float, Field(ge=0, le=4)] = 0.15
-    intact_share: Share | None = None  # None means: half where there is a calendar, and else none
     stress: Annotated[float, Field(ge=0, le=4)] = 0.4
     reward: Literal["lost_demand", "own_gain"] = "lost_demand"
     next_decision: Literal["same_role", "same_truck"] = "same_role"

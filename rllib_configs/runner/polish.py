@@ -45,6 +45,14 @@ class MirroredPairs(NamedTuple):
     steps: np.ndarray
 
 
+def without_ranking(weights: Weights) -> Weights:
+    """For a TD phase to start from. Polished outputs rank stops well, but are far from being Q-values."""
+    return {
+        role: arrays | {name: np.zeros_like(arrays[name]) for name in ("score", "linear")}
+        for role, arrays in weights.items()
+    }
+
+
 def blends(weights: Weights, model: Model) -> list[Weights]:
     """The DQNs as they are, and with less and less of their say against `lookahead`'s formula.
 

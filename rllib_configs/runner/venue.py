@@ -59,7 +59,7 @@ class Venue:
     def scenarios_of(self, days: Days) -> Scenarios | None:
         if self.generated or not self.config.scenarios:
             return None
-        return Scenarios(self.instance, days, self.config.stress, self.config.intact_share)
+        return Scenarios(self.instance, days, self.config.stress)
 
     def draw(
         self, rng: np.random.Generator, count: int, extra_demand: float = 0.0, length: int = EPISODE_DAYS
