@@ -20,7 +20,7 @@ from bikeshare_env.support.evolution import minimise
 
 _LOG = logging.getLogger(__name__)
 _REPORT_EVERY_SECONDS = 3.0
-_GENERATIONS, _CALENDAR_GENERATIONS = 14, 24
+_GENERATIONS, _CALENDAR_GENERATIONS, _FEWEST_GENERATIONS = 14, 24, 6
 _DAYS_A_GENERATION, _EPISODE_DAYS = 64, 4
 _INTACT_SHARE = 0.5
 # The spread of the first generation, in logarithms. The discount varies as one minus itself.
@@ -74,7 +74,7 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
     # A very large city's days take so long that it gets fewer generations, or none.
     episodes = _DAYS_A_GENERATION / (_EPISODE_DAYS if instance.carry_over else 1)
     generations = int(generations * min(1.0, episodes / day_work(instance)))
-    if not generations:
+    if generations < _FEWEST_GENERATIONS:
         return start
     untuned = Lookahead(instance.city, fit_flows(instance.city, days), start, prices, past_midnight)
     draw = _drawer(instance, days, untuned, rng)
