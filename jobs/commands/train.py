@@ -5,7 +5,6 @@ import typer
 
 from jobs.commands.options import (
     EqualEffortOption,
-    InstanceOption,
     MinutesOption,
     SetOption,
     StepsOption,
@@ -17,7 +16,15 @@ from jobs.terminal.interrupts import Stopped
 
 def train(
     context: typer.Context,
-    instance: InstanceOption,
+    instances: Annotated[
+        list[str],
+        typer.Option(
+            "--instance",
+            metavar="INSTANCE",
+            help="An instance's folder, gt1, gt2 or gt1-rush; or generated, for ever new cities. "
+            "Repeat to train one policy on several.",
+        ),
+    ],
     preset: Annotated[
         str | None, typer.Argument(help="dprl-plus (the default), dprl, sprl, rihr, rrhi, or a YAML file.")
     ] = None,
@@ -32,7 +39,7 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
-    from bikeshare_env.cities.catalog import load_instance
+    from bikeshare_env.cities.mix import load_mix
     from bikeshare_env.errors import InputError
     from bikeshare_env.policies.effort import lookahead_at_equal_effort
     from jobs.evaluation.results import show_run
@@ -40,14 +47,18 @@ def train(
     from jobs.tracking.store import how_to_open
 
     overrides = overrides_of(assignments, seed=seed, steps=steps, minutes=minutes)
-    city = load_instance(instance)
-    plan = plan_run(preset, overrides, city, out, resume=resume)
+    mix = load_mix(instances)
+    plan = plan_run(preset, overrides, mix, out, resume=resume)
     if equal_effort:
+        if not mix.is_single:
+            raise InputError("Equal effort goes by one city's crews. Give one --instance.")
         if "bike_price" in overrides:
             raise InputError("Equal effort chooses the price of a bike. Leave out --set bike_price.")
-        overrides["bike_price"] = price = lookahead_at_equal_effort(city, plan.config.km_price).bike_price
+        overrides["bike_price"] = price = lookahead_at_equal_effort(
+            mix.first, plan.config.km_price
+        ).bike_price
         messages.print(f"At equal effort, a bike moved costs {price:g} riders.")
-        plan = plan_run(preset, overrides, city, out, resume=resume)
+        plan = plan_run(preset, overrides, mix, out, resume=resume)
     if submission := context.obj:
         submission.train(plan)
         return

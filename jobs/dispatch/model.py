@@ -95,7 +95,7 @@ def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Ins
     with tempfile.TemporaryDirectory() as scratch:
         data, area = Path(scratch) / "area", Area.of(instance)
         area.save(data)
-        ExportedPolicy.load(policy).save(data / "policy")
+        ExportedPolicy.load(policy).settled_in(instance).save(data / "policy")
         mlflow.pyfunc.save_model(
             path=f"{scratch}/model",
             loader_module=__name__,

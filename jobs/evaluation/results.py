@@ -86,18 +86,30 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
     return table
 
 
+def origin(start_from: str | None) -> str:
+    return "random weights" if start_from is None else start_from
+
+
 def show_run(folder: RunFolder) -> None:
     summary = read_json(folder.summary_file)
     cost, lookahead_cost = summary["validation"]["cost"], summary["validation"]["lookahead_cost"]
     if cost > lookahead_cost:
-        warn(
-            f"On held-back training days this policy is worse than lookahead: {cost:.2f} against "
-            f"{lookahead_cost:.2f} a day. Use lookahead, or train dprl-plus for longer."
+        how = (
+            f"{cost:.2f} times its cost"
+            if "cities" in summary
+            else f"{cost:.2f} against {lookahead_cost:.2f} a day"
         )
-    title = f"{summary['instance']}: daily means over {len(summary['test']['days'])} test days"
-    results.print(results_table(title, [*summary["baselines"], summary["test"]]))
+        warn(
+            f"On held-back training days this policy is worse than lookahead: {how}. "
+            "Use lookahead, or train dprl-plus for longer."
+        )
+    for name, city in summary.get("cities", {summary["instance"]: summary}).items():
+        title = f"{name}: daily means over {len(city['test']['days'])} test days"
+        results.print(results_table(title, [*city["baselines"], city["test"]]))
+        results.print()
     results.print(
-        f"\nTrained for {summary['steps']:,} steps in {summary['seconds']:.0f} s. "
+        f"Trained for {summary['steps']:,} steps in {summary['seconds']:.0f} s, "
+        f"starting from {origin(folder.config().start_from)}. "
         f"The run is in {folder.path}\nSee what the policy does: {folder.report_file}",
         soft_wrap=True,
     )

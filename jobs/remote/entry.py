@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import read_instance
 from jobs.cluster.offline import LOOPBACK_HOSTS
@@ -81,8 +82,9 @@ def _train(request: dict[str, Any], out: Path) -> None:
     from rllib_configs.policy.exported import ExportedPolicy
 
     start = ExportedPolicy.load(Path("start")) if Path("start").exists() else None
-    config, instance = load_config(Path("config.yaml")), read_instance(Path("instance"))
-    plan = RunPlan(config, instance, RunFolder(out), request["resume"], start, _keyring())
+    instances = tuple(read_instance(Path(f"instance-{index}")) for index in range(request["instances"]))
+    config, mix = load_config(Path("config.yaml")), Mix(instances, tuple(request["families"]))
+    plan = RunPlan(config, mix, RunFolder(out), request["resume"], start, _keyring())
     _leave_inputs(request)
     train(plan)
 

@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import save_instance
-from bikeshare_env.policies.baselines import BASELINES
 from jobs.evaluation.job import EvaluationPlan
-from jobs.policies import check_options, load_policy
+from jobs.policies import check_options, is_named, load_policy
 from jobs.runs.archives import pack_into
 from jobs.runs.folder import RunFolder, write_config, write_json
 from jobs.runs.plan import RunPlan
@@ -45,12 +44,17 @@ class Submission:
 
     def train(self, plan: RunPlan) -> None:
         with self._parcel("train", plan.folder) as (inputs, request):
-            save_instance(plan.instance, inputs / "instance")
+            for index, instance in enumerate(plan.mix.instances):
+                save_instance(instance, inputs / f"instance-{index}")
             write_config(inputs / "config.yaml", plan.config)
             if plan.start:
                 plan.start.save(inputs / "start")
             write_json(inputs / KEYS_FILE, {"addresses": plan.keyring.addresses})
-            request["resume"] = plan.resume
+            request |= {
+                "resume": plan.resume,
+                "instances": len(plan.mix.instances),
+                "families": plan.mix.families,
+            }
 
     def sweep(self, plan: "SweepPlan") -> None:
         with self._parcel("sweep", plan.folder) as (inputs, request):
@@ -64,7 +68,7 @@ class Submission:
 
     def evaluate(self, plan: EvaluationPlan) -> None:
         check_options(**plan.options)
-        trained = [name for name in dict.fromkeys(plan.policies) if name not in BASELINES]
+        trained = [name for name in dict.fromkeys(plan.policies) if not is_named(name)]
         with self._parcel("evaluate", None) as (inputs, request):
             save_instance(plan.instance, inputs / "instance")
             for index, name in enumerate(trained):

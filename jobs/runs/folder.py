@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.support.files import new_folder, write_text
@@ -42,9 +43,9 @@ class RunFolder:
     def finished(self) -> bool:
         return self.summary_file.exists()
 
-    def create(self, config: Config | None, instance: Instance) -> None:
+    def create(self, config: Config | None, cities: Mix | Instance) -> None:
         """A baseline's run has no config."""
-        record = {"instance": instance.name, "fingerprint": instance.fingerprint, "name": self.path.name}
+        record = {"instance": cities.name, "fingerprint": cities.fingerprint, "name": self.path.name}
         record |= {"id": secrets.token_hex(8), "code_version": code_version()}
         with new_folder(self.path) as path:
             if config:

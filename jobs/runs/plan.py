@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.simulator.timetable import duties_of, truck_hours
@@ -14,21 +15,35 @@ from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
 from jobs.runs.storage import Keyring
-from rllib_configs.config import FINE_TUNING_SETTINGS, MACHINE_SETTINGS, Config
+from rllib_configs.config import (
+    FINE_TUNING_SETTINGS,
+    MACHINE_SETTINGS,
+    PRETRAINED,
+    Config,
+    Model,
+    is_pretrained,
+)
 from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
 
+# An earlier release's dprl-plus chose these otherwise, and its runs go on as they began.
+_NEWER_DEFAULTS = {"observation", "start_from", "loss", "polish_fraction"}
+
 
 @dataclass(frozen=True)
 class RunPlan:
     config: Config
-    instance: Instance
+    mix: Mix
     folder: RunFolder
     resume: bool
     start: "ExportedPolicy | None"  # the policy to fine-tune
     keyring: Keyring = field(default_factory=Keyring)  # `config.storage` is without its keys
+
+    @property
+    def instance(self) -> Instance:
+        return self.mix.first
 
     def checkpoints(self) -> Checkpoints:
         """In the run's folder, or else at `storage` under the name that the folder was first given."""
@@ -41,7 +56,7 @@ class RunPlan:
 def plan_run(
     preset: str | Path | None,
     overrides: Mapping[str, Any],
-    instance: Instance,
+    cities: Mix | Instance,
     out: Path | None,
     *,
     resume: bool = False,
@@ -49,23 +64,29 @@ def plan_run(
     """With `resume`, a run that has not begun yet simply begins, so one command serves for every restart."""
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the run to continue.")
-    require_trainable(instance)
-    keyring = Keyring()
+    mix, keyring = Mix.of(cities), Keyring()
+    for instance in mix.instances:
+        require_trainable(instance)
     if resume and out is not None and RunFolder(out).begun:
         folder = RunFolder(out)
-        config = _resumed_config(folder, preset, overrides, instance, keyring)
+        config = _resumed_config(folder, preset, overrides, mix, keyring)
         # Once there is a checkpoint, the policy that the run began from may be gone.
         underway = folder.finished or folder.checkpoints.exists()
-        start = None if underway else start_of(config, instance)
-        return RunPlan(config, instance, folder, True, start, keyring)
-    config = keyring.stripped(load_config(preset or DEFAULT_PRESET, overrides))
-    folder = RunFolder(out or fresh_path("runs", config.name, instance.name, f"seed{config.seed}"))
+        start = None if underway else start_of(config, mix.first)
+        return RunPlan(config, mix, folder, True, start, keyring)
+    config = keyring.stripped(_with_default_start(load_config(preset or DEFAULT_PRESET, overrides), mix))
+    if not (mix.is_single or config.is_nearby):
+        raise InputError(
+            f"{config.name} has observation: {config.observation}, and learns one city at a time. "
+            "Give one --instance, or use dprl-plus."
+        )
+    folder = RunFolder(out or fresh_path("runs", config.name, mix.name, f"seed{config.seed}"))
     if folder.begun:
         raise InputError(
             f"{folder.path} already holds a run. Continue it with --resume, or choose another --out."
         )
     require_unused(folder.path)
-    return RunPlan(config, instance, folder, resume, start_of(config, instance), keyring)
+    return RunPlan(config, mix, folder, resume, start_of(config, mix.first), keyring)
 
 
 def recovered(plan: RunPlan) -> RunPlan:
@@ -87,10 +108,17 @@ def recovered(plan: RunPlan) -> RunPlan:
                 f"{checkpoints} already holds a run. Continue it with --resume, or choose another --out."
             )
         stored = RunFolder(checkpoint / "run")
-        _require_same_run(str(checkpoints), stored, plan.config, set(Config.model_fields), plan.instance)
+        _require_same_run(
+            str(checkpoints), stored, plan.config, set(Config.model_fields) - _NEWER_DEFAULTS, plan.mix
+        )
         with new_folder(plan.folder.path) as draft:
             stored.copy_records(draft)
-    return replace(plan, start=None)
+    config = plan.keyring.stripped(plan.folder.config())
+    return replace(
+        plan,
+        config=config.model_copy(update=plan.config.model_dump(include=MACHINE_SETTINGS | {"storage"})),
+        start=None,
+    )
 
 
 def require_trainable(instance: Instance) -> None:
@@ -113,14 +141,31 @@ def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
         return None
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    start = ExportedPolicy.load(Path(config.start_from))
+    start = ExportedPolicy.named(config.start_from)
     start.require_fit(instance)
-    for key, value in start.model:
-        if key not in FINE_TUNING_SETTINGS and getattr(config, key) != value:
-            raise InputError(
-                f"Cannot start from {config.start_from}: it has {key}={value}, not {getattr(config, key)}."
-            )
+    if key := _first_difference(config, start.model):
+        raise InputError(
+            f"Cannot start from {config.start_from}: it has {key}={getattr(start.model, key)}, "
+            f"not {getattr(config, key)}."
+        )
     return start
+
+
+def _first_difference(config: Config, model: Model) -> str | None:
+    """Of the settings in which a run must agree with the policy that it starts from."""
+    free = FINE_TUNING_SETTINGS | ({"observation"} if config.lists_stops and model.lists_stops else set())
+    return next((key for key, value in model if key not in free and getattr(config, key) != value), None)
+
+
+def _with_default_start(config: Config, mix: Mix) -> Config:
+    """Unless it says otherwise, a run that could start from `pretrained` does. Generated cities made that."""
+    if "start_from" in config.model_fields_set or not config.is_nearby or not mix.instances:
+        return config
+    from rllib_configs.policy.exported import ExportedPolicy
+
+    if not is_pretrained(PRETRAINED) or _first_difference(config, ExportedPolicy.named(PRETRAINED).model):
+        return config
+    return config.model_copy(update={"start_from": PRETRAINED})
 
 
 def slug(*words: str) -> str:
@@ -136,23 +181,21 @@ def _resumed_config(
     folder: RunFolder,
     preset: str | Path | None,
     overrides: Mapping[str, Any],
-    instance: Instance,
+    mix: Mix,
     keyring: Keyring,
 ) -> Config:
     asked = keyring.stripped(load_config(preset or folder.config_file, overrides))
     with folder.locked():
         # What is left out is as it was. A preset's own values only count for its name.
-        _require_same_run(str(folder.path), folder, asked, {*overrides, "name"}, instance)
+        _require_same_run(str(folder.path), folder, asked, {*overrides, "name"}, mix)
         return keyring.stripped(folder.config()).model_copy(
             update={key: getattr(asked, key) for key in MACHINE_SETTINGS & set(overrides)}
         )
 
 
-def _require_same_run(
-    where: str, folder: RunFolder, asked: Config, keys: set[str], instance: Instance
-) -> None:
+def _require_same_run(where: str, folder: RunFolder, asked: Config, keys: set[str], mix: Mix) -> None:
     record, stored = folder.record(), Keyring().stripped(folder.config())
-    if record.get("fingerprint") != instance.fingerprint:
+    if record.get("fingerprint") != mix.fingerprint:
         raise InputError(
             f"{where} was begun on another instance, '{record.get('instance')}'. Resume it on that one."
         )

@@ -12,12 +12,13 @@ import ray
 from ray import tune
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.evaluation import evaluate
 from bikeshare_env.instance import Instance
-from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.support.files import write_text
 from jobs.evaluation.results import result_json, tested_metrics
+from jobs.policies import load_policy
 from jobs.runs.archives import pack, unpack
 from jobs.runs.folder import write_json
 from jobs.runs.journal import Journal
@@ -54,7 +55,9 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
             if trial.config is None:
                 _test_baseline(trial, instance, folder)
             elif not folder.finished:
-                plan = RunPlan(trial.config, instance, folder, True, assignment.start, assignment.keyring)
+                plan = RunPlan(
+                    trial.config, Mix.of(instance), folder, True, assignment.start, assignment.keyring
+                )
                 learn(plan, assignment.resources, _Reporter(send_home))
         except Exception as error:
             write_text(folder.error_file, f"{error or type(error).__name__}\n\n{traceback.format_exc()}")
@@ -62,7 +65,7 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
 
 
 def _test_baseline(trial: Trial, instance: Instance, folder: TrialFolder) -> None:
-    policy = baseline(trial.method, instance, **trial.prices)
+    policy = load_policy(trial.method, instance, km_price=trial.km_price, bike_price=trial.bike_price)
     result = result_json(trial.method, evaluate(instance, policy))
     # A baseline makes no random moves, so both tests are the same.
     summary = {"name": trial.method, "instance": instance.name, "test": result, "test_noisy": result}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.instance import Instance
 from jobs.runs.folder import RunFolder, config_text, read_json
 from jobs.runs.storage import Keyring
@@ -9,11 +10,11 @@ from jobs.runs.version import code_version
 from jobs.tracking.tracker import Tracker
 
 
-def run_tags(name: str, instance: Instance) -> dict[str, str]:
+def run_tags(name: str, cities: Mix | Instance) -> dict[str, str]:
     return {
         "mlflow.runName": name,
         "code_version": code_version(),
-        "instance_fingerprint": instance.fingerprint,
+        "instance_fingerprint": cities.fingerprint,
     }
 
 

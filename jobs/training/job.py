@@ -1,16 +1,14 @@
 """One training on Ray, from its plan to its exported policy, test results and report."""
 
+import gc
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from bikeshare_env.evaluation import evaluate
 from bikeshare_env.forecast.stop_value import Parameters
-from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.cluster.session import ray_session, without_restart_notice
-from jobs.evaluation.results import result_json, tested_metrics
-from jobs.report.page import write_report
+from jobs.evaluation.results import origin, tested_metrics
 from jobs.runs.folder import read_json, write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan, recovered
@@ -21,71 +19,74 @@ from jobs.tracking.tracker import Tracker
 from jobs.tracking.uploads import run_tags, upload_run
 from jobs.training.loop import TrainingLoop, Watcher
 from jobs.training.progress import TrainingProgress
+from jobs.training.testing import tested
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
 from rllib_configs.policy.exported import ExportedPolicy, Home
-
-REPORTED_BASELINES = ("static", "greedy", "lookahead")
-NOISY_EPSILON = 0.05  # the paper also tests with this many random moves
 
 
 def train(plan: RunPlan) -> None:
     """Carry out the plan, or what is left of it. The results are in the run's folder."""
     uri = tracking_uri()
     plan = recovered(plan)
-    config, instance, folder = plan.config, plan.instance, plan.folder
-    messages.print(f"Preparing {config.name} on {instance.name}. A first run also compiles the simulator.")
+    config, mix, folder = plan.config, plan.mix, plan.folder
+    messages.print(
+        f"Preparing {config.name} on {mix.name}, starting from {origin(config.start_from)}. "
+        "A first run also compiles the simulator."
+    )
     with ray_session():
         resources, client = plan_resources(config, warn), open_store(uri)
         if not folder.begun:
-            folder.create(config, instance)
-        params = {**config.model_dump(), **vars(resources), "instance": instance.name}
-        tags = run_tags(f"{config.name} on {instance.name}, seed {config.seed}", instance)
+            folder.create(config, mix)
+        params = {**config.model_dump(), **vars(resources), "instance": mix.name}
+        tags = run_tags(f"{config.name} on {mix.name}, seed {config.seed}", mix)
         with folder.locked(), Tracker(client, folder, params, tags) as tracker:
             if not folder.finished:
                 with TrainingProgress() as progress, stops_passed_on():
                     learn(plan, resources, progress)
-            upload_run(tracker, folder, instance)
+            upload_run(tracker, folder, plan.instance)
 
 
 def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
     """Do what is left of a run whose folder exists and is locked. Its summary is written last."""
     journal = Journal(plan.folder.metrics_file)
     training = _train(plan, resources, journal, watcher)
-    summary = {"name": plan.config.name, "instance": plan.instance.name, **training, **_test(plan)}
+    gc.collect()  # a large city's forecast takes gigabytes, and the test makes its own
+    summary: dict[str, Any] = {
+        "name": plan.config.name,
+        "instance": plan.mix.name,
+        "start_from": plan.config.start_from,
+    }
+    summary |= training | tested(plan)
     journal.log(summary["steps"], _summary_metrics(summary), final=True)
     write_json(plan.folder.summary_file, summary)
     plan.checkpoints().prune(keep=1)
 
 
 def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
-    config, instance, folder = plan.config.fitted_to(plan.instance), plan.instance, plan.folder
-    lookahead_parameters = tuned_parameters(instance, config.prices, config.past_midnight)
-    if not folder.parameters_file.exists():
-        # Also when fine-tuning: the weights do not make up for another city's parameters.
-        write_json(folder.parameters_file, {"dials": lookahead_parameters._asdict()})
-    parameters = Parameters(**read_json(folder.parameters_file)["dials"])
-    selection = Selection(config, instance, parameters, lookahead_parameters)
+    config, mix, folder = plan.config.fitted_to(plan.instance), plan.mix, plan.folder
+    parameters = _parameters(plan)
     with without_restart_notice():
-        algorithm = BikeshareConfig.of(config, instance, parameters, resources).build_algo()
+        algorithm = BikeshareConfig.of(config, mix, parameters, resources).build_algo()
     try:
+        selection = Selection(config, mix, algorithm.env_runner.circuit.venues)
         loop = TrainingLoop(algorithm, selection, plan, journal)
         if not loop.restore():
             if journal.has_entries:
                 warn("There is no whole checkpoint, so training starts from the beginning.")
             if plan.start:
                 weights = plan.start.weights_for(config)
-                algorithm.load_weights(weights)
+                algorithm.start_from(weights)
                 selection.consider(weights, 0)
         loop.run(watcher)
     finally:
         algorithm.stop()
     assert selection.best_weights is not None
     if not folder.policy.exists():
-        ExportedPolicy(config.model, parameters, Home.of(instance), selection.best_weights).save(
-            folder.policy
-        )
+        home = Home.of(plan.instance).model_copy(update={"name": mix.name, "fingerprint": mix.fingerprint})
+        own = parameters[0] if mix.is_single else None
+        ExportedPolicy(config.model, own, home, selection.best_weights).save(folder.policy)
     return {
         **asdict(algorithm.counters),
         "steps_by_node": dict(algorithm.steps_by_node),
@@ -97,21 +98,17 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
     }
 
 
-def _test(plan: RunPlan) -> dict[str, Any]:
-    """The only use of the test days, on the policy as it was written to disk."""
-    instance, name = plan.instance, plan.config.name
-    exported = ExportedPolicy.load(plan.folder.policy)
-    names = REPORTED_BASELINES if instance.moves is None else ("operator", *REPORTED_BASELINES)
-    prices = plan.config.prices
-    baselines = {key: baseline(key, instance, km_price=prices.km, bike_price=prices.bike) for key in names}
-    agent = exported.agent(instance)
-    shown = f"{name} (trained)" if name in baselines else name
-    results = write_report(plan.folder.report_file, instance, {**baselines, shown: agent})
-    return {
-        "baselines": [result_json(key, results[key]) for key in baselines],
-        "test": result_json(name, results[shown]),
-        "test_noisy": result_json(name, evaluate(instance, exported.agent(instance, NOISY_EPSILON))),
-    }
+def _parameters(plan: RunPlan) -> list[Parameters]:
+    """Each instance's `lookahead`'s, also when fine-tuning: weights do not make up for another city's."""
+    config, file = plan.config, plan.folder.parameters_file
+    if plan.mix.is_single and file.exists():
+        return [Parameters(**read_json(file)["dials"])]
+    tuned = [
+        tuned_parameters(instance, config.prices, config.past_midnight) for instance in plan.mix.instances
+    ]
+    if plan.mix.is_single:
+        write_json(file, {"dials": tuned[0]._asdict()})
+    return tuned
 
 
 def _summary_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
@@ -119,6 +116,13 @@ def _summary_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
     for result in summary["baselines"]:
         metrics |= {
             f"test_baselines/{result['policy']}_{name}": result[name] for name in ("lost_demand", "km")
+        }
+    for label, city in summary.get("cities", {}).items():
+        metrics |= {
+            f"test/{label}/{name}": city["test"][name] for name in ("lost_demand", "km", "bikes_moved")
+        }
+        metrics |= {
+            f"test/{label}/{one['policy']}_lost_demand": one["lost_demand"] for one in city["baselines"]
         }
     validation = summary["validation"]
     return {

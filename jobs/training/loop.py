@@ -68,7 +68,10 @@ class TrainingLoop:
                     self._log_curves()
                 if _crosses(before, share, settings.validations):
                     cost = self._selection.consider(algorithm.weights(), counters.steps)
-                    self._journal.log(counters.steps, {"validation/cost": cost})
+                    ratios = {
+                        f"validation/{label}/ratio": ratio for label, ratio in self._selection.ratios.items()
+                    }
+                    self._journal.log(counters.steps, {"validation/cost": cost} | ratios)
                     watcher.on_validation(share, cost, self._selection.lookahead_cost)
                 if time.monotonic() - last_saved >= settings.checkpoint_seconds:
                     self._save(watcher)

@@ -15,12 +15,14 @@ from bikeshare_env.forecast.flows import Flows, fit_flows
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
+from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.support.files import new_folder
-from rllib_configs.config import Model
+from rllib_configs.config import Model, is_pretrained
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
-from rllib_configs.policy.networks import with_roster_inputs
+from rllib_configs.policy.networks import with_inputs_of
 
 FORMAT = 2  # 1 knew no roster and no price on bikes, whose defaults leave it as it was
+_PRETRAINED_FOLDER = Path(__file__).parents[1] / "pretrained"
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _MAX_DESCRIPTION_BYTES = 2**20
 
@@ -63,15 +65,17 @@ class _Description(BaseModel):
 
     format: int
     model: Model
-    dials: dict[str, float]  # the format's name for lookahead's parameters
+    dials: dict[str, float] | None  # the format's name for lookahead's parameters
     trained_on: Home
     weights_sha256: str
 
 
 @dataclass(frozen=True)
 class ExportedPolicy:
+    """One that was trained on many cities has no `parameters`, and takes those of each city's `lookahead`."""
+
     model: Model
-    parameters: Parameters
+    parameters: Parameters | None
     trained_on: Home
     weights: Weights
 
@@ -80,7 +84,7 @@ class ExportedPolicy:
         description = _Description(
             format=FORMAT,
             model=self.model,
-            dials=self.parameters._asdict(),
+            dials=None if self.parameters is None else self.parameters._asdict(),
             trained_on=self.trained_on,
             weights_sha256=hashlib.sha256(content).hexdigest(),
         )
@@ -103,7 +107,8 @@ class ExportedPolicy:
             if hashlib.sha256(content).hexdigest() != description.weights_sha256:
                 raise ValueError(f"{_WEIGHTS} does not match its checksum")
             weights = nested(safetensors.numpy.load(content))
-            return cls(description.model, Parameters(**description.dials), description.trained_on, weights)
+            parameters = None if description.dials is None else Parameters(**description.dials)
+            return cls(description.model, parameters, description.trained_on, weights)
         except InputError:
             raise
         except ValidationError as error:
@@ -113,13 +118,16 @@ class ExportedPolicy:
             cause = str(error)
         raise InputError(f"The policy in {folder} is damaged ({cause}). Copy it again, or train it again.")
 
+    @classmethod
+    def named(cls, source: str | Path) -> "ExportedPolicy":
+        """From a folder, or the one that is shipped."""
+        return cls.load(_PRETRAINED_FOLDER if is_pretrained(source) else Path(source))
+
     def weights_for(self, model: Model) -> Weights:
-        """To start a training of `model` from, which may differ in whether it sees the roster."""
-        if model.observation == "flat" or bool(model.sees_roster) == bool(self.model.sees_roster):
+        """To start a training of `model` from, which may have more features, or fewer."""
+        if not model.lists_stops:
             return self.weights
-        return {
-            role: with_roster_inputs(arrays, bool(model.sees_roster)) for role, arrays in self.weights.items()
-        }
+        return {role: with_inputs_of(arrays, self.model, model) for role, arrays in self.weights.items()}
 
     def require_fit(self, instance: Instance) -> None:
         home = self.trained_on
@@ -131,21 +139,36 @@ class ExportedPolicy:
                 "Train one on this instance, or use dprl-plus, which fits any city."
             )
 
+    def settled_in(self, instance: Instance) -> "ExportedPolicy":
+        """With parameters, the instance's if it has none of its own."""
+        if self.parameters is not None:
+            return self
+        return replace(
+            self, parameters=tuned_parameters(instance, self.model.prices, self.model.past_midnight)
+        )
+
+    def priced(self, km_price: float, bike_price: float) -> "ExportedPolicy":
+        prices = {"km_price": km_price, "bike_price": bike_price}
+        return replace(self, model=self.model.model_copy(update=prices))
+
     def agent(self, instance: Instance, epsilon: float = 0.0, seed: int = 0) -> Agent:
         """The policy at work in an instance, with that instance's own forecast."""
         self.require_fit(instance)
-        agent = self.agent_in(instance.city, fit_flows(instance.city, instance.days("train")))
+        agent = self.settled_in(instance).agent_in(
+            instance.city, fit_flows(instance.city, instance.days("train"))
+        )
         agent.exploration = Exploration(epsilon, rng=np.random.default_rng(seed))
         return agent
 
     def with_bike_price(self, price: float, city: City, flows: Flows) -> Agent:
         """With no more training: the shortlist goes by the new price, and the rise comes off each Q."""
-        agent = replace(self, model=self.model.model_copy(update={"bike_price": price})).agent_in(city, flows)
+        agent = self.priced(self.model.km_price, price).agent_in(city, flows)
         agent.surcharge = price - self.model.bike_price
         return agent
 
     def agent_in(self, city: City, flows: Flows) -> Agent:
-        """For a city that the policy is known to fit."""
+        """For a city that the policy is known to fit, and is settled in."""
+        assert self.parameters is not None
         agent = Agent.untrained(self.model, city, flows, self.parameters)
         try:
             agent.set_weights(self.weights)

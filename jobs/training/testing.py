@@ -1,0 +1,50 @@
+"""The end of a training: the only use of the test days, on the policy as it was written to disk."""
+
+from typing import Any
+
+from bikeshare_env.evaluation import Result, evaluate
+from bikeshare_env.instance import Instance
+from bikeshare_env.policies.baselines import baseline
+from bikeshare_env.simulator.policy import Policy
+from jobs.evaluation.results import result_json
+from jobs.report.page import write_report
+from jobs.runs.plan import RunPlan
+from rllib_configs.config import Config
+from rllib_configs.policy.agent import Exploration
+from rllib_configs.policy.exported import ExportedPolicy
+
+REPORTED_BASELINES = ("static", "greedy", "lookahead")
+NOISY_EPSILON = 0.05  # the paper also tests with this many random moves
+
+
+def tested(plan: RunPlan) -> dict[str, Any]:
+    """The summary's results in the first city, and for a mix, in each of its `cities`. Writes the report."""
+    exported, name, cities = ExportedPolicy.load(plan.folder.policy), plan.config.name, {}
+    for label, instance in plan.mix.tested.items():
+        baselines, agent = _baselines(plan.config, instance), exported.agent(instance)
+        shown = f"{name} (trained)" if name in baselines else name
+        policies: dict[str, Policy] = {**baselines, shown: agent}
+        results: dict[str, Result]
+        if instance is plan.instance:
+            results = write_report(plan.folder.report_file, instance, policies)
+            agent.exploration = Exploration(NOISY_EPSILON)
+            noisy = result_json(name, evaluate(instance, agent))
+        else:
+            results = {key: evaluate(instance, policy) for key, policy in policies.items()}
+        cities[label] = {
+            "baselines": [result_json(key, results[key]) for key in baselines],
+            "test": result_json(name, results[shown]),
+        }
+    return {
+        **cities[plan.mix.labels[0]],
+        "test_noisy": noisy,
+        **({} if plan.mix.is_single else {"cities": cities}),
+    }
+
+
+def _baselines(config: Config, instance: Instance) -> dict[str, Policy]:
+    names = REPORTED_BASELINES if instance.moves is None else ("operator", *REPORTED_BASELINES)
+    return {
+        name: baseline(name, instance, km_price=config.km_price, bike_price=config.bike_price)
+        for name in names
+    }
