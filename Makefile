@@ -7,7 +7,7 @@ NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 .PHONY: train test lint install
 
 train: $(INSTALLED)
-	$(BIN)/bikeshare train --instance gt1 $(ARGS)
+	$(BIN)/bikeshare train --instance gt1 --set start_from=null $(ARGS)
 
 test: $(INSTALLED)
 	tests/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)

@@ -1,4 +1,4 @@
-"""A policy from what the user typed: a baseline's name or a run's folder."""
+"""A policy from what the user typed: a baseline's name, `pretrained`, or a run's folder."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -12,6 +12,7 @@ from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
 from bikeshare_env.simulator.policy import Policy
+from rllib_configs.config import PRETRAINED, is_pretrained
 
 if TYPE_CHECKING:
     from rllib_configs.policy.agent import Agent
@@ -30,8 +31,8 @@ def load_policy(
 ) -> Policy:
     """A baseline or a trained policy, ready to act in `instance`.
 
-    `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead`; a trained
-    policy keeps those that it learned with. `mip_seconds` is the time limit of `dr30` and `dr60`.
+    `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead` and
+    `pretrained`; a run's policy keeps those that it learned with. `mip_seconds` limits dr30 and dr60.
     With `equal_effort`, `lookahead` or a trained policy gets the price on bikes that holds it to the
     operator's number on the training days.
     """
@@ -42,14 +43,16 @@ def load_policy(
         return baseline(
             str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
         )
-    if not Path(source).is_dir():
+    if not (is_pretrained(source) or Path(source).is_dir()):
         raise InputError(
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
-            + suggest(str(source), BASELINES)
+            + suggest(str(source), (*BASELINES, PRETRAINED))
         )
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    exported = ExportedPolicy.load(Path(source))
+    exported = ExportedPolicy.named(source)
+    if is_pretrained(source):
+        exported = exported.priced(km_price, bike_price)
     if not equal_effort:
         return exported.agent(instance, epsilon)
     agent = _trained_at_equal_effort(exported, instance)
@@ -57,11 +60,16 @@ def load_policy(
     return agent
 
 
+def is_named(source: str) -> bool:
+    """Whether it is a policy that every installation has, and not a folder."""
+    return source in BASELINES or is_pretrained(source)
+
+
 def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any) -> dict[str, Policy]:
     """By the names that `sources` gives them. Folders load first, so a mistake shows before a slow solve."""
     loaded = {
         name: load_policy(sources[name], instance, **options)
-        for name in sorted(sources, key=lambda name: sources[name] in BASELINES)
+        for name in sorted(sources, key=lambda name: is_named(sources[name]))
     }
     return {name: loaded[name] for name in sources}
 
@@ -69,7 +77,7 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
 def _trained_at_equal_effort(exported: "ExportedPolicy", instance: Instance) -> "Agent":
     exported.require_fit(instance)
     flows = fit_flows(instance.city, instance.days("train"))
-    priced = partial(exported.with_bike_price, city=instance.city, flows=flows)
+    priced = partial(exported.settled_in(instance).with_bike_price, city=instance.city, flows=flows)
     return priced(equal_effort_price(instance, priced, least=exported.model.bike_price))
 
 

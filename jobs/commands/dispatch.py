@@ -10,7 +10,9 @@ from jobs.terminal.console import results, warn
 
 def dispatch(
     instance: InstanceOption,
-    policy: Annotated[str, typer.Option(metavar="POLICY", help="A run's folder, lookahead or greedy.")],
+    policy: Annotated[
+        str, typer.Option(metavar="POLICY", help="pretrained, a run's folder, lookahead or greedy.")
+    ],
     status: Annotated[str, typer.Option(metavar="FILE|URL", help="A GBFS station_status feed.")],
     trucks: Annotated[Path, typer.Option(help="A table with truck, station_id, load, state, minutes_left.")],
     at: Annotated[

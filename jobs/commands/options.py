@@ -12,12 +12,18 @@ PoliciesOption = Annotated[
     typer.Option(
         "--policy",
         metavar="POLICY",
-        help="static, greedy, lookahead, dr30, dr60, operator, or the folder of a run. Repeat to compare.",
+        help="pretrained, the folder of a run, lookahead, greedy, static, dr30, dr60 or operator. "
+        "Repeat to compare.",
     ),
 ]
-KmPriceOption = Annotated[float, typer.Option(help="What a km costs, in lost riders, for lookahead.")]
+KmPriceOption = Annotated[
+    float, typer.Option(help="What a km costs, in lost riders, for lookahead and pretrained.")
+]
 BikePriceOption = Annotated[
-    float, typer.Option(help="What a bike picked up or dropped costs, in lost riders, for lookahead.")
+    float,
+    typer.Option(
+        help="What a bike picked up or dropped costs, in lost riders, for lookahead and pretrained."
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 StepsOption = Annotated[int | None, typer.Option(help="A budget of decisions, in place of the preset's.")]
@@ -28,7 +34,7 @@ SetOption = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="A key of a run's config.yaml and a YAML value, such as km_price=0.05, bike_price=0.02, "
-        "hidden=[64,64] or start_from=runs/old. docs/training.md lists them all. Repeatable.",
+        "hidden=[64,64] or start_from=null. docs/training.md lists them all. Repeatable.",
     ),
 ]
 EqualEffortOption = Annotated[

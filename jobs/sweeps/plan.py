@@ -17,7 +17,7 @@ from jobs.runs.storage import Keyring
 from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from jobs.sweeps.variants import beside, list_trials
-from rllib_configs.config import MACHINE_SETTINGS
+from rllib_configs.config import MACHINE_SETTINGS, PRETRAINED
 from rllib_configs.config.loading import validated
 from rllib_configs.config.study import Study, load_study
 
@@ -101,7 +101,8 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     for trial in record.trials:
         instance = plan.instance_of(trial)
         if trial.config is None:
-            require_playable(trial.method, instance)
+            if trial.method != PRETRAINED:
+                require_playable(trial.method, instance)
         elif not folder.trial(trial).finished and (start := start_of(trial.config, instance)):
             plan.starts[str(trial.config.start_from)] = start
     return plan

@@ -7,6 +7,7 @@ from typing import Any
 from bikeshare_env.errors import InputError
 from jobs.sweeps.fleets import source_of
 from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
+from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import PRESETS, load_config
 from rllib_configs.config.study import CIRCUMSTANCES, PRICES, Study, label
 
@@ -41,7 +42,7 @@ def _trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> Iterator[T
         for instance in study.instances:
             for name in (*study.baselines, method):
                 learns = name == method
-                priced = learns or name == "lookahead"
+                priced = learns or name in ("lookahead", PRETRAINED)
                 given: dict[str, Any] = {key: getattr(config, key) if priced else 0.0 for key in PRICES}
                 given |= {"trucks": trucks, "fleet": fleet if learns or name not in TRUCKLESS else None}
                 words = given | {"fleet": given["fleet"] and fleets[given["fleet"]].name}

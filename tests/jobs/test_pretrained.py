@@ -1,0 +1,103 @@
+"""The policy that is shipped: as a POLICY, and as where a training begins."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rllib_configs
+from bikeshare_env import InputError, evaluate, load_instance
+from bikeshare_env.cities.mix import load_mix
+from jobs.policies import load_policy
+from jobs.runs.plan import plan_run
+from jobs.sweeps.plan import Flags, plan_sweep
+from rllib_configs.config.loading import load_config
+from rllib_configs.policy.exported import ExportedPolicy
+from tests.jobs.snapshots import feed
+from tests.support import random_policy
+
+
+def test_it_is_small_and_knows_only_generated_cities():
+    files = (Path(rllib_configs.__file__).parent / "pretrained").iterdir()
+    assert sum(file.stat().st_size for file in files) < 500_000
+    policy = ExportedPolicy.named("pretrained")
+    assert policy.trained_on.fingerprint == load_mix(["generated"]).fingerprint
+    assert policy.parameters is None
+
+
+def test_it_beats_lookahead_in_a_city_that_it_has_not_seen():
+    city = load_instance("gt1-rush")
+    pretrained, lookahead = (
+        evaluate(city, load_policy(name, city), "train").cost(0) for name in ("pretrained", "lookahead")
+    )
+    assert pretrained < 0.97 * lookahead
+
+
+def test_it_heeds_prices(town):
+    free, dear_km, dear_bikes = (
+        evaluate(town, load_policy("pretrained", town, **prices))
+        for prices in ({}, {"km_price": 0.3}, {"bike_price": 0.2})
+    )
+    assert dear_km.km.mean() < 0.8 * free.km.mean()
+    assert dear_bikes.bikes_moved.mean() < 0.8 * free.bikes_moved.mean()
+
+
+def test_it_reports_dispatches_and_is_a_sweeps_baseline(town, town_folder, command, tmp_path):
+    options = ["--instance", town_folder, "--policy", "pretrained"]
+    assert command("report", *options, "--out", "report.html")[0] == 0
+    assert "pretrained" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    (tmp_path / "status.json").write_text(json.dumps(feed(town, town.capacity // 5)))
+    (tmp_path / "trucks.csv").write_text(f"truck,station_id,load,state\nvan,{town.station_ids[0]},20,ready\n")
+    snapshot = ["--status", "status.json", "--trucks", "trucks.csv", "--at", "08:00", "--json"]
+    status, output, errors = command("dispatch", *options, *snapshot)
+    assert status == 0, errors
+    assert json.loads(output)["moves"][0]["next_station_id"] in town.station_ids
+
+    study = {"instances": [str(town_folder)], "baselines": ["pretrained"], "seeds": 1}
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    trials = plan_sweep(tmp_path / "study.yaml", Flags(), tmp_path / "sweep").record.trials
+    assert [trial.method for trial in trials if trial.config is None] == ["pretrained"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "start"),
+    [
+        (None, {}, "pretrained"),
+        (None, {"km_price": 0.1}, "pretrained"),
+        (None, {"start_from": None}, None),
+        (None, {"hidden": [8]}, None),
+        (None, {"observation": "stops"}, None),
+        ("dprl", {}, None),
+    ],
+)
+def test_a_training_begins_from_it_where_it_can(town, tmp_path, preset, settings, start):
+    plan = plan_run(preset, settings, town, tmp_path / "run")
+    assert (plan.config.start_from, plan.start is None) == (start, start is None)
+
+
+def test_pretraining_itself_begins_from_nothing(tmp_path):
+    assert plan_run(None, {}, load_mix(["generated:sprawl"]), tmp_path / "run").start is None
+
+
+def test_asking_for_it_where_it_does_not_fit_names_the_setting(town, tmp_path):
+    with pytest.raises(InputError, match="Cannot start from pretrained: it has hidden"):
+        plan_run(None, {"start_from": "pretrained", "hidden": [8]}, town, tmp_path / "run")
+
+
+def test_a_run_of_the_same_name_comes_first(town, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random_policy("dprl-plus", town).save(tmp_path / "pretrained" / "policy")
+    assert ExportedPolicy.named("pretrained").trained_on.name == town.name
+    assert plan_run(None, {}, town, tmp_path / "run").start is None
+
+
+def test_a_policy_with_the_older_observation_starts_a_training_much_as_it_played(town):
+    old, model = (
+        random_policy("dprl-plus", town, observation="stops"),
+        load_config("dprl-plus").fitted_to(town),
+    )
+    model = model.model.model_copy(update={"hidden": old.model.hidden})
+    widened = ExportedPolicy(model, old.parameters, old.trained_on, old.weights_for(model))
+    before, after = (evaluate(town, policy.agent(town)).km.mean() for policy in (old, widened))
+    assert after == pytest.approx(before, rel=0.1)
