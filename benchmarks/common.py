@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import jobs  # noqa: F401 - keeps Ray and MLflow offline
-from bikeshare_env import Instance, Result, evaluate
+from bikeshare_env import Result
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.support.files import write_text
-from jobs.policies import load_policy
 
 BIKESHARE = [sys.executable, "-m", "jobs.cli"]
 _SF_FLEET = "truck,capacity,shift,depot\nearly,20,06:00-14:00,yard\nlate,20,14:00-22:00,yard\n"
@@ -109,11 +108,6 @@ def trained(run: Path, source: str, *options: str) -> Path:
 
 def summary(run: Path) -> dict:
     return json.loads((run / "summary.json").read_text())
-
-
-def lost_by_day(policies: Sequence[str | Path], instance: Instance) -> np.ndarray:
-    """[policy, test day]"""
-    return np.array([evaluate(instance, load_policy(policy, instance)).lost_demand for policy in policies])
 
 
 def change(interval: tuple[float, float, float]) -> str:

@@ -1,14 +1,14 @@
-"""A short training from another city's policy, beside the same training from nothing.
+"""A short training from a trained policy, beside the same training from nothing.
 
-python -m benchmarks.fine_tuning RUN_FOLDER CITY [--steps 200000] [--seeds 3]
+python -m benchmarks.fine_tuning pretrained|RUN_FOLDER CITY [--steps 200000] [--seeds 3]
 """
 
 import argparse
 from pathlib import Path
 
-from benchmarks.common import change, lost_by_day, print_table, source_of, trained
-from bikeshare_env import load_instance
-from bikeshare_env.evaluation.intervals import ratio_interval
+from benchmarks.common import print_comparison, source_of, trained
+from bikeshare_env import evaluate, load_instance
+from jobs.policies import load_policy
 
 
 def main() -> None:
@@ -20,8 +20,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/fine-tuning"))
     chosen = parser.parse_args()
     source, groups = source_of(chosen.city, chosen.out), {"as it came": [chosen.start]}
-    for name, options in (("fine-tuned", [f"--set=start_from={chosen.start}"]), ("from nothing", [])):
-        stem = f"{Path(chosen.city).name}-{chosen.steps}-{chosen.start.name if options else 'fresh'}"
+    for name, start in (("fine-tuned", chosen.start), ("from nothing", Path("null"))):
+        stem = f"{Path(chosen.city).name}-{chosen.steps}-{start.name}"
         groups[name] = [
             trained(
                 chosen.out / f"{stem}-seed{seed}",
@@ -29,17 +29,16 @@ def main() -> None:
                 f"--steps={chosen.steps}",
                 f"--seed={seed}",
                 "--set=runners=0",
-                *options,
+                f"--set=start_from={start}",
             )
             for seed in range(chosen.seeds)
         ]
     instance = load_instance(source)
-    formula = lost_by_day(["lookahead"], instance)
-    lost = {name: lost_by_day(runs, instance) for name, runs in groups.items()}
-    print_table(
-        ["Policy", "Lost demand", "Against `lookahead`"],
-        [[name, f"{days.mean():.2f}", change(ratio_interval(days, formula))] for name, days in lost.items()],
-    )
+    results = {
+        name: [evaluate(instance, load_policy(one, instance)) for one in policies]
+        for name, policies in ({"`lookahead`": ["lookahead"]} | groups).items()
+    }
+    print_comparison(results, "`lookahead`")
 
 
 if __name__ == "__main__":

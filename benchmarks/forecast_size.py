@@ -38,8 +38,8 @@ def parts(stations: int, all_day: bool) -> dict[str, tuple[float, float, float]]
     return {
         "Flows, from 100 days": measured(partial(fit_flows, city, days)),
         "`lookahead`'s table": measured(partial(Lookahead, city, flows, Parameters())),
-        "`dprl-plus`'s three tables": measured(
-            partial(StopsObserver, city, flows, Parameters(), shortlist=12)
+        "`dprl-plus`'s tables": measured(
+            partial(StopsObserver, city, flows, Parameters(), shortlist=12, nearby=True)
         ),
     }
 

@@ -32,7 +32,11 @@ def main() -> None:
     city = load_instance(source)
     policies = {f"`{name}`": [load_policy(name, city)] for name in ("operator", "static", "greedy")}
     policies["`lookahead`, any effort"] = [load_policy("lookahead", city)]
-    for name, sources in (("`lookahead`", ["lookahead"]), ("`dprl-plus`", runs)):
+    for name, sources in (
+        ("`lookahead`", ["lookahead"]),
+        ("`pretrained`", ["pretrained"]),
+        ("`dprl-plus`", runs),
+    ):
         policies[name] = [load_policy(one, city, equal_effort=True) for one in sources]
         print(f"{name} prices a bike at {[policy.bike_price for policy in policies[name]]}")
     print(hardware())

@@ -1,7 +1,8 @@
-"""dprl-plus against the baselines on the test days: the tables of docs/results.md.
+"""pretrained and dprl-plus against the baselines on the test days: the tables of docs/results.md.
 
     python -m benchmarks.results [CITY=MINUTES ...] [--seeds 3] [--out runs/results]
 
+A CITY is a built-in one, sf, or an instance's folder. With 0 minutes nothing is trained there.
 Trainings run one after another, each with the whole machine, so run nothing else. Finished ones are kept:
 the same command goes on where it stopped.
 """
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import change, hardware, lost_by_day, print_table, source_of, summary, trained
+from benchmarks.common import change, hardware, print_table, source_of, summary, trained
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
@@ -20,7 +21,7 @@ from bikeshare_env.forecast.flows import fit_flows
 from jobs.dispatch.scene import assume_usual_day
 from jobs.policies import load_policy
 
-BASELINES = ("static", "greedy", "lookahead")
+UNTRAINED = ("static", "greedy", "lookahead", "pretrained")
 
 
 class FromSnapshots(Policy):
@@ -36,7 +37,7 @@ class FromSnapshots(Policy):
 
 
 def scores(city: str, instance: Instance, runs: list[Path]) -> list[list[str]]:
-    groups = {name: [name] for name in BASELINES} | {"dprl-plus": runs}
+    groups = {name: [name] for name in UNTRAINED} | ({"dprl-plus": runs} if runs else {})
     results = {
         name: [evaluate(instance, load_policy(source, instance)) for source in sources]
         for name, sources in groups.items()
@@ -44,12 +45,12 @@ def scores(city: str, instance: Instance, runs: list[Path]) -> list[list[str]]:
     lost = {name: np.array([one.lost_demand for one in seeds]) for name, seeds in results.items()}
     return [
         [
-            f"{city}, {'true' if city in RECIPES else 'recorded'}" if name == "static" else "",
+            f"{Path(city).name}, {'true' if city in RECIPES else 'recorded'}" if name == "static" else "",
             f"`{name}`",
             "{:.2f} ({:.1f} to {:.1f})".format(*mean_interval(lost[name])),
             f"{np.mean([one.km for one in seeds]):.0f}",
-            f"{lost[name].mean() / lost['static'].mean():.1%}",
-            change(ratio_interval(lost[name], lost["lookahead"])) if name == "dprl-plus" else "",
+            f"{np.mean([one.bikes_moved for one in seeds]):.0f}",
+            change(ratio_interval(lost[name], lost["lookahead"])) * (name in ("pretrained", "dprl-plus")),
         ]
         for name, seeds in results.items()
     ]
@@ -59,7 +60,7 @@ def trainings(city: str, minutes: str, runs: list[Path]) -> list[str]:
     summaries = [summary(run) for run in runs]
     held_back = [one["validation"]["cost"] / one["validation"]["lookahead_cost"] - 1 for one in summaries]
     return [
-        city,
+        Path(city).name,
         minutes,
         f"{np.mean([one['steps'] / one['seconds'] for one in summaries]):,.0f}",
         ", ".join(f"{one['test']['lost_demand']:.2f}" for one in summaries),
@@ -68,17 +69,20 @@ def trainings(city: str, minutes: str, runs: list[Path]) -> list[str]:
 
 
 def from_snapshots(city: str, instance: Instance, runs: list[Path]) -> list[str]:
-    lookahead, *learned = (
+    lookahead, pretrained, *learned = (
         evaluate(instance, FromSnapshots(load_policy(source, instance), instance)).lost_demand
-        for source in ("lookahead", *runs)
+        for source in ("lookahead", "pretrained", *runs)
     )
-    ratio = ratio_interval(np.array(learned), lookahead)
-    return [city, f"{lookahead.mean():.2f}", f"{np.mean(learned):.2f}", change(ratio)]
+
+    def against(lost: np.ndarray) -> str:
+        return f"{lost.mean():.2f}, {change(ratio_interval(lost, lookahead))}" if lost.size else ""
+
+    return [Path(city).name, f"{lookahead.mean():.2f}", against(pretrained), against(np.array(learned))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("budgets", nargs="*", default=["gt1=10", "gt2=10", "gt1-rush=10", "sf=10"])
+    parser.add_argument("budgets", nargs="*", default=["gt1-rush=3", "gt1=3", "gt2=3", "sf=3"])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/results"))
     chosen = parser.parse_args()
@@ -88,12 +92,13 @@ def main() -> None:
     for seed in range(chosen.seeds):
         for city, minutes in budgets.items():
             run = chosen.out / f"{Path(city).name}-{minutes}min-seed{seed}"
-            runs[city].append(trained(run, sources[city], f"--minutes={minutes}", f"--seed={seed}"))
+            if float(minutes):
+                runs[city].append(trained(run, sources[city], f"--minutes={minutes}", f"--seed={seed}"))
 
     cities = {city: load_instance(source) for city, source in sources.items()}
     print(hardware())
     print_table(
-        ["City, demand", "Policy", "Lost demand", "km", "Of `static`", "Against `lookahead`"],
+        ["City, demand", "Policy", "Lost demand", "km", "Bikes moved", "Against `lookahead`"],
         [row for city in cities for row in scores(city, cities[city], runs[city])],
     )
     print_table(
@@ -104,19 +109,11 @@ def main() -> None:
             "Each seed's lost demand",
             "Held-back days, against `lookahead`",
         ],
-        [trainings(city, budgets[city], runs[city]) for city in cities],
+        [trainings(city, budgets[city], runs[city]) for city in cities if runs[city]],
     )
     print_table(
-        ["From snapshots alone", "`lookahead`", "`dprl-plus`", "Against `lookahead`"],
+        ["From snapshots alone", "`lookahead`", "`pretrained`", "`dprl-plus`"],
         [from_snapshots(city, cities[city], runs[city]) for city in cities],
-    )
-    formula = {city: lost_by_day(["lookahead"], instance) for city, instance in cities.items()}
-    print_table(
-        ["Trained on", *(f"tested on {city}" for city in cities)],
-        [
-            [home, *(change(ratio_interval(lost_by_day(runs[home], cities[c]), formula[c])) for c in cities)]
-            for home in cities
-        ],
     )
 
 

@@ -3,8 +3,8 @@
     python -m benchmarks.sizing
 
 Cities are gt1 with more stations, and trips and trucks in step. Sampling is one runner on one core, and
-learning one learner with its default threads. Memory is the peak, over all of a short training's processes
-with Ray's own, of their proportional set sizes.
+learning one learner with its default threads; dprl-plus plays with the weights of pretrained. Memory is the
+peak, over all of a short training's processes with Ray's own, of their proportional set sizes.
 """
 
 import argparse
@@ -21,24 +21,28 @@ import torch
 
 from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, save_instance
-from bikeshare_env.forecast.stop_value import Parameters
-from bikeshare_env.simulator import Simulator
+from bikeshare_env.forecast.stop_value import UNTUNED
 from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import plan_resources
+from rllib_configs.algorithm.sampling import round_size
+from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import load_config
+from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.runner import SampleRequest
 
 
 def rates(preset: str, city: Instance) -> list[str]:
     config = load_config(preset, {"runners": 0, "steps": 10**8})
-    algorithm = BikeshareConfig.of(config, city, Parameters(), plan_resources(config)).build_algo()
+    algorithm = BikeshareConfig.of(config, city, UNTUNED, plan_resources(config)).build_algo()
+    if config.is_nearby:
+        algorithm.load_weights(ExportedPolicy.named(PRETRAINED).weights)
     runner, sampling, learning = algorithm.env_runner, [], []
-    for round_ in range(4):
-        days = max(1, round(config.steps_per_round / algorithm._steps_a_day()))
+    for round_ in range(6):
+        days = round_size(config, runner.mix, algorithm._steps_a_day(), 0, polishing=False)
         torch.set_num_threads(1)
         began = time.perf_counter()
-        sample = runner.sample(order=SampleRequest(algorithm.weights(), days, (round_,), 0.1))
+        (sample,) = runner.sample(request=SampleRequest(algorithm.weights(), days, (round_,), 0.1))
         sampled = time.perf_counter()
         algorithm._epsilon = 0.1
         algorithm._count([sample])
@@ -46,24 +50,10 @@ def rates(preset: str, city: Instance) -> list[str]:
         algorithm._learn([sample])
         sampling.append(sample.steps / (sampled - began))
         learning.append(sample.steps / (time.perf_counter() - sampled))
-    torch.set_num_threads(1)
-    simulator, decisions = Simulator(city, city.days("train").take([0])), []
-    while not simulator.done and len(decisions) < 500:
-        began = time.perf_counter()
-        decided = runner.agent.decide(simulator.state)
-        decisions.append(time.perf_counter() - began)
-        simulator.step(decided)
     algorithm.stop()
     sampled, learned = np.median(sampling[1:]), np.median(learning[1:])
     size = f"{len(city.stations):,} / {len(city.trucks)}"
-    return [
-        f"`{preset}`",
-        size,
-        f"{sampled:,.0f}",
-        f"{learned:,.0f}",
-        f"{learned / sampled:.2f}",
-        f"{1e3 * np.median(decisions):.2f}",
-    ]
+    return [f"`{preset}`", size, f"{sampled:,.0f}", f"{learned:,.0f}", f"{learned / sampled:.2f}"]
 
 
 def memory(preset: str, city: Instance, steps: int) -> list[str]:
@@ -72,15 +62,15 @@ def memory(preset: str, city: Instance, steps: int) -> list[str]:
         command = [*BIKESHARE, "train", preset, "--instance", "city", "--steps", str(steps)]
         settings = os.environ | {"MLFLOW_TRACKING_URI": f"sqlite:///{folder}/mlflow.db"}
         training = psutil.Popen(command, cwd=folder, env=settings, stdout=subprocess.DEVNULL)
-        peak = 0
+        peak, began = 0, time.perf_counter()
         while training.poll() is None:
             with suppress(psutil.Error):
                 processes = [training, *training.children(recursive=True)]
                 peak = max(peak, sum(process.memory_full_info().pss for process in processes))
             time.sleep(1)
         assert training.returncode == 0
-    size = f"{len(city.stations):,} / {len(city.trucks)}"
-    return [f"`{preset}`", size, f"{steps:,}", f"{peak / 1e9:.1f}"]
+    size = f"{len(city.stations):,} / {len(city.trucks)}{', all day' * city.carry_over}"
+    return [f"`{preset}`", size, f"{steps:,}", f"{time.perf_counter() - began:.0f}", f"{peak / 1e9:.1f}"]
 
 
 def main() -> None:
@@ -102,19 +92,18 @@ def main() -> None:
                     "A runner's steps/s",
                     "The learner's steps/s",
                     "Runners it can use",
-                    "ms a decision",
                 ],
                 (rates(*case) for case in cases),
             )
     if only != "rates":
         print_table(
-            ["Preset", "Stations / trucks", "Steps", "Peak GB"],
+            ["Preset", "Stations / trucks", "Steps", "Seconds in all", "Peak GB"],
             (
                 memory(*case)
                 for case in [
                     ("dprl", small, 4_000),
                     ("dprl-plus", small, 150_000),
-                    ("dprl-plus", large, 150_000),
+                    ("dprl-plus", generate("gt1", stations=2000, trucks=130, all_day=True), 1_000_000),
                 ]
             ),
         )

@@ -1,9 +1,9 @@
 """San Francisco's whole days of 2014 with two vans, and what looking past midnight is worth.
 
-    python -m benchmarks.whole_days [--minutes 10] [--steps 1500000] [--seeds 3] [--out runs/whole-days]
+    python -m benchmarks.whole_days [--minutes 10] [--seeds 3] [--out runs/whole-days]
 
-The trainings of --minutes need the machine to themselves. Those of --steps compare looking past midnight with
-not doing so. Finished ones are kept: the same command goes on where it stopped.
+The trainings need the machine to themselves. Finished ones are kept: the same command goes on where it
+stopped.
 """
 
 import argparse
@@ -18,7 +18,6 @@ from jobs.policies import load_policy
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--steps", type=int, default=1_500_000)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/whole-days"))
     chosen = parser.parse_args()
@@ -35,16 +34,12 @@ def main() -> None:
         return [evaluate(city, load_policy(policy, city)) for policy in policies]
 
     timed = runs(f"{chosen.minutes:g}min", f"--minutes={chosen.minutes}")
-    results = {f"`{name}`": tested(name) for name in ("static", "greedy", "lookahead")}
+    results = {f"`{name}`": tested(name) for name in ("static", "greedy", "lookahead", "pretrained")}
     print(f"{hardware()}; {', '.join(format(summary(run)['steps'], ',') for run in timed)} steps")
     print_comparison(results | {"`dprl-plus`": tested(*timed)}, "`lookahead`")
 
     blind = [evaluate(city, tuned_lookahead(city, past_midnight=False))]
     print_comparison({"`lookahead`": results["`lookahead`"], "up to midnight": blind}, "`lookahead`")
-    steps = f"--steps={chosen.steps}"
-    seeing = tested(*runs(f"{chosen.steps}steps", steps))
-    blind = tested(*runs(f"{chosen.steps}steps-to-midnight", steps, "--set=past_midnight=false"))
-    print_comparison({"`dprl-plus`": seeing, "up to midnight": blind}, "`dprl-plus`")
 
 
 if __name__ == "__main__":
