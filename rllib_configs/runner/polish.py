@@ -25,6 +25,7 @@ PERTURBATION_IN_GAPS = 5.0  # how far the ranking shifts, in typical gaps betwee
 STEP_PER_PAIR = 1 / 56
 FINAL_STEP_SHARE = 0.05
 _STEPS_A_PAIR = 500  # for which STEP_PER_PAIR holds
+_MOST_STEPS_A_PAIR = 8_000  # however exact, a pair tells of only one direction
 _RIDGE = 0.1
 _RIVALS = 3
 _MOST_WATCHED = 40_000  # decisions
@@ -130,7 +131,8 @@ def polished(
     moved = {}
     for role, name in ROLE_NAMES.items():
         direction = sum(
-            uphill(pairs.noise[:, role], pairs.cost_difference) * np.sqrt(pairs.steps.mean() / _STEPS_A_PAIR)
+            uphill(pairs.noise[:, role], pairs.cost_difference)
+            * np.sqrt(min(pairs.steps.mean(), _MOST_STEPS_A_PAIR) / _STEPS_A_PAIR)
             for pairs in by_city
         )
         step = (-size * noise_shapes[name] @ direction).astype(np.float32)
