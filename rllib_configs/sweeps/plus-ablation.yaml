@@ -5,6 +5,7 @@ steps: 3000000
 baselines: [lookahead]
 variants:
   dprl-plus: {}
+  observation stops: {observation: stops}
   no polish: {polish_fraction: 0}
   no polish, flat network: {polish_fraction: 0, network: mlp}
   reward is lost demand: {reward: lost_demand}
