@@ -243,7 +243,8 @@ def test_an_area_of_the_first_format_still_opens(town, tmp_path):
     words |= {name: getattr(area, name) for name in ("name", "timezone", "station_ids", "station_names")}
     (tmp_path / "area.json").write_text(json.dumps({"format": 1, **words}))
     safetensors.numpy.save_file(old, tmp_path / "area.safetensors")
-    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(replace(area, truck_places=[0, 1])))
+    flows = area.flows._replace(dispersion=np.ones(12))  # which no policy of that format reads
+    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(replace(area, flows=flows, truck_places=[0, 1])))
 
 
 def test_an_area_is_stored_whole_and_with_its_version(city, tmp_path):

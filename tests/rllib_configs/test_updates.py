@@ -71,10 +71,11 @@ def test_the_ring_keeps_each_transition_with_its_own_next_state(town):
 
 
 def test_own_gain_is_charged_the_price_of_the_km(town):
-    agent = random_policy("dprl-plus", town).agent(town)
+    agent = random_policy("dprl-plus", town, km_price=0.5).agent(town)
     simulator = Simulator(town, town.days("train").take([0]))
     rows = roll_out(simulator, agent, load_config("dprl-plus", {"km_price": 0.5}))
     assert rows.reward[rows.role == Role.ROUTING].sum() == pytest.approx(-0.5 * simulator.scores["km"][0])
+    assert simulator.scores["km"][0] > 0
 
 
 @pytest.mark.parametrize("units_off", [0, 20])
