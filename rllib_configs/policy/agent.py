@@ -1,5 +1,6 @@
 """Networks behind an observer: the one way in which a learned policy acts, in training and after."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -151,8 +152,11 @@ class FusedAgent(Agent):
         self._pack()
 
     def play_out(self, simulator: Simulator) -> None:
-        if simulator.trace is not None or self.surcharge or self.exploration.epsilon:
+        explore = self.exploration
+        if simulator.trace is not None or self.surcharge or (explore.epsilon and explore.exponent):
             super().play_out(simulator)
+        elif explore.epsilon:
+            deque(self.player.pages(simulator, explore.epsilon, explore.rng), maxlen=0)
         else:
             self.player.play_out(simulator)
 

@@ -13,6 +13,7 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.trace import Trace
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import Agent, FusedAgent, stacked
+from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import FusedPlayer
 from rllib_configs.runner.polish import blends, cheapest, fit_noise_shapes, play_mirrored, polished
 from rllib_configs.runner.venue import Venue
@@ -74,3 +75,13 @@ def test_polishing_improves_a_poor_policy(town):
         pairs, _, _ = play_mirrored(venue, weights, shapes, venue.draw(rng, 100), rng)
         weights = polished(weights, shapes, [pairs], round_ / 15)
     assert lost(weights) < 0.9 * blended
+
+
+def test_random_moves_come_as_often_at_once_as_when_stepping(town):
+    policy, days = ExportedPolicy.named("pretrained"), town.days("train")
+    none, at_once, stepped = (
+        play_days(town, policy.agent(town, epsilon), days, trace).cost(0)
+        for epsilon, trace in [(0.0, None), (0.5, None), (0.5, Trace())]
+    )
+    assert at_once == pytest.approx(stepped, rel=0.2)
+    assert at_once > 1.5 * none
