@@ -62,7 +62,7 @@ def memory(preset: str, city: Instance, steps: int) -> list[str]:
         command = [*BIKESHARE, "train", preset, "--instance", "city", "--steps", str(steps)]
         settings = os.environ | {"MLFLOW_TRACKING_URI": f"sqlite:///{folder}/mlflow.db"}
         training = psutil.Popen(command, cwd=folder, env=settings, stdout=subprocess.DEVNULL)
-        peak, began = 0, time.perf_counter()
+        peak = 0
         while training.poll() is None:
             with suppress(psutil.Error):
                 processes = [training, *training.children(recursive=True)]
@@ -70,7 +70,7 @@ def memory(preset: str, city: Instance, steps: int) -> list[str]:
             time.sleep(1)
         assert training.returncode == 0
     size = f"{len(city.stations):,} / {len(city.trucks)}{', all day' * city.carry_over}"
-    return [f"`{preset}`", size, f"{steps:,}", f"{time.perf_counter() - began:.0f}", f"{peak / 1e9:.1f}"]
+    return [f"`{preset}`", size, f"{steps:,}", f"{peak / 1e9:.1f}"]
 
 
 def main() -> None:
@@ -97,13 +97,13 @@ def main() -> None:
             )
     if only != "rates":
         print_table(
-            ["Preset", "Stations / trucks", "Steps", "Seconds in all", "Peak GB"],
+            ["Preset", "Stations / trucks", "Steps", "Peak GB"],
             (
                 memory(*case)
                 for case in [
                     ("dprl", small, 4_000),
                     ("dprl-plus", small, 150_000),
-                    ("dprl-plus", generate("gt1", stations=2000, trucks=130, all_day=True), 1_000_000),
+                    ("dprl-plus", generate("gt1", stations=2000, trucks=130, all_day=True), 500_000),
                 ]
             ),
         )

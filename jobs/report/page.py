@@ -45,9 +45,12 @@ def write_report(
     policies: Mapping[str, Policy],
     split: str = "test",
     day: str | None = None,
+    most_days: int | None = None,
 ) -> dict[str, Result]:
-    """Play the policies, write the page, and return their results."""
+    """Play the policies, on up to `most_days` of the split, write the page, and return their results."""
     days, city = instance.days(split), instance.city
+    if most_days is not None and most_days < len(days):
+        days = days.take(range(most_days))
     played = {name: Playback(instance, policy, days) for name, policy in policies.items()}
     results = {name: playback.result for name, playback in played.items()}
     replayed = _days_to_replay(days, list(played.values()), day)
@@ -58,7 +61,7 @@ def write_report(
         "name": instance.name,
         "split": split,
         "days": len(days),
-        "unloggedDays": len(days) - len(logged_days(instance, split)),
+        "unloggedDays": len(days) - int((logged_days(instance, split) < len(days)).sum()),
         "carryOver": city.carry_over,
         "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),

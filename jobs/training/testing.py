@@ -1,5 +1,6 @@
 """The end of a training: the only use of the test days, on the policy as it was written to disk."""
 
+from pathlib import Path
 from typing import Any
 
 from bikeshare_env.evaluation import Result, evaluate
@@ -15,6 +16,7 @@ from rllib_configs.policy.exported import ExportedPolicy
 
 REPORTED_BASELINES = ("static", "greedy", "lookahead")
 NOISY_EPSILON = 0.05  # the paper also tests with this many random moves
+_MOST_REPORTED_TRIPS = 500_000  # a report keeps every event of every policy
 
 
 def tested(plan: RunPlan) -> dict[str, Any]:
@@ -24,13 +26,13 @@ def tested(plan: RunPlan) -> dict[str, Any]:
         baselines, agent = _baselines(plan.config, instance), exported.agent(instance)
         shown = f"{name} (trained)" if name in baselines else name
         policies: dict[str, Policy] = {**baselines, shown: agent}
-        results: dict[str, Result]
+        results: dict[str, Result] = {}
         if instance is plan.instance:
-            results = write_report(plan.folder.report_file, instance, policies)
+            results = _reported(plan.folder.report_file, instance, policies)
+        results = results or {key: evaluate(instance, policy) for key, policy in policies.items()}
+        if instance is plan.instance:
             agent.exploration = Exploration(NOISY_EPSILON)
             noisy = result_json(name, evaluate(instance, agent))
-        else:
-            results = {key: evaluate(instance, policy) for key, policy in policies.items()}
         cities[label] = {
             "baselines": [result_json(key, results[key]) for key in baselines],
             "test": result_json(name, results[shown]),
@@ -40,6 +42,14 @@ def tested(plan: RunPlan) -> dict[str, Any]:
         "test_noisy": noisy,
         **({} if plan.mix.is_single else {"cities": cities}),
     }
+
+
+def _reported(file: Path, instance: Instance, policies: dict[str, Policy]) -> dict[str, Result]:
+    """The report's results, or none if it could not hold all the test days."""
+    days = instance.days("test")
+    fitting = max(1, int((days.offsets[1:] <= _MOST_REPORTED_TRIPS).sum()))
+    results = write_report(file, instance, policies, most_days=fitting)
+    return results if fitting == len(days) else {}
 
 
 def _baselines(config: Config, instance: Instance) -> dict[str, Policy]:

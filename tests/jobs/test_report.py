@@ -14,6 +14,7 @@ from bikeshare_env.policies.simple import Operator
 from bikeshare_env.simulator.batch import Deed
 from jobs.report.page import write_report
 from jobs.report.playback import Playback
+from jobs.training import testing
 from tests.logged import logged_city, whole_days
 from tests.processes import needs_isolation
 from tests.support import Haphazard
@@ -123,3 +124,11 @@ def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
         assert "11:45" < page.inner_text("#clock") < "12:15"
         assert re.search(r"night, with \d+ bikes?\noff duty at yard", page.inner_text("#tip"))
     assert errors == []
+
+
+def test_a_trainings_report_leaves_out_days_that_would_not_fit(town, tmp_path, monkeypatch):
+    file, policies = tmp_path / "report.html", {"greedy": baseline("greedy", town)}
+    assert len(testing._reported(file, town, policies)["greedy"].days) == 50
+    monkeypatch.setattr(testing, "_MOST_REPORTED_TRIPS", town.days("test").offsets[7])
+    assert testing._reported(file, town, policies) == {}
+    assert '"days":7,"unloggedDays"' in file.read_text(encoding="utf-8")
