@@ -150,7 +150,9 @@ def _read_table(file: Path, max_rows: int, categorical: tuple[str, ...]) -> pd.D
         raise InputError(f"it has {metadata.num_rows:,} rows, and the limit is {max_rows:,}.")
     present = [name for name in categorical if name in metadata.schema.names]
     with pq.ParquetFile(file, read_dictionary=present, page_checksum_verification=True) as parquet:
-        return parquet.read().to_pandas(ignore_metadata=True)
+        table = parquet.read().to_pandas(ignore_metadata=True)
+    pa.default_memory_pool().release_unused()  # or Arrow keeps as much again as the trips take
+    return table
 
 
 def _read_travel(file: Path) -> dict[str, Any]:
