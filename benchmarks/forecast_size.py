@@ -37,7 +37,7 @@ def parts(stations: int, all_day: bool) -> dict[str, tuple[float, float, float]]
     flows = fit_flows(city, days)
     return {
         "Flows, from 100 days": measured(partial(fit_flows, city, days)),
-        "`lookahead`'s table": measured(partial(Lookahead, city, flows, Parameters())),
+        "`lookahead`'s tables": measured(partial(Lookahead, city, flows, Parameters())),
         "`dprl-plus`'s tables": measured(
             partial(StopsObserver, city, flows, Parameters(), shortlist=12, nearby=True)
         ),
