@@ -13,10 +13,21 @@ _GAP_TO_STOP_AT = 1e-4
 _WHOLE_MODEL_SHARE = 0.2
 _SECONDS_A_PART = 3.0
 _REPORT_EVERY_SECONDS = 15.0
+_FRUITLESS_PARTS_A_STOP = 2
+
+# Many plans lose equally little of mean demand. These small prices choose among them.
+_RISK_PRICE = 1e-2
+_HANDLING_PRICE = 2e-4  # a bike
+_FIRST_DRIVE_PRICE = 1e-4  # a minute
+# Tangents to the loss of a normal deviate: at a margin of z spreads it is about the most of a − b·z.
+_RISK_LINES = ((0.39, 0.40), (0.30, 0.20), (0.13, 0.06))
 
 
 class Problem(NamedTuple):
-    """Mean `rentals` and `returns` are [T, N]; the rest is by station or by truck."""
+    """Mean `rentals` and `returns` are [T, N]; the rest is by station or by truck.
+
+    `first_drive` [V, N] is the minutes from where each truck starts. It only breaks ties.
+    """
 
     rentals: np.ndarray
     returns: np.ndarray
@@ -24,6 +35,7 @@ class Problem(NamedTuple):
     stock: np.ndarray
     truck_capacity: np.ndarray
     load: np.ndarray
+    first_drive: np.ndarray | float = 0.0
 
 
 class Solution(NamedTuple):
@@ -31,6 +43,7 @@ class Solution(NamedTuple):
 
     station: np.ndarray
     lost: float
+    cost: float  # with the prices that break ties
     bound: float
 
     @property
@@ -44,53 +57,61 @@ class Model:
         self._blocks: list[tuple[sparse.coo_array, np.ndarray, np.ndarray]] = []
         (periods, stations), trucks = problem.rentals.shape, len(problem.load)
         self.at, self.picked, self.dropped = (self._variables(periods, trucks, stations) for _ in range(3))
-        self.lost_rentals, self.lost_returns, self.off_half = (
-            self._variables(periods, stations) for _ in range(3)
+        self.lost_rentals, self.lost_returns, self.risk_empty, self.risk_full = (
+            self._variables(periods, stations) for _ in range(4)
         )
         self.stock, self.load = self._variables(periods + 1, stations), self._variables(periods + 1, trucks)
         self._set_bounds()
         self._add_rules()
+        self._add_risks()
         self._rules = LinearConstraint(
             sparse.vstack([block[0] for block in self._blocks], format="csr"),
             *(np.concatenate([block[side] for block in self._blocks]) for side in (1, 2)),
         )
         self._loss = np.zeros(self._size)
         self._loss[self.lost_rentals] = self._loss[self.lost_returns] = 1.0
+        self._cost = self._loss.copy()
+        self._cost[self.risk_empty] = self._cost[self.risk_full] = _RISK_PRICE / periods
+        self._cost[self.picked] = self._cost[self.dropped] = _HANDLING_PRICE
+        self._cost[self.at[0]] = _FIRST_DRIVE_PRICE * problem.first_drive
 
     def solve(self, seconds: float) -> Solution:
-        """HiGHS gets the whole model first, which gives the bound. Unless that closes the gap, it then gets
-        parts of it in turn, with the other stops fixed: in minutes, that finds far better plans.
+        """HiGHS gets the whole model first, which gives the bound. It then gets parts of it in turn, with the
+        other stops fixed: in minutes, that finds far better plans, and breaks the ties among them.
         """
         deadline, next_report = time.monotonic() + seconds, 0.0
         shape = self.at.shape[:2]
         parked = np.broadcast_to(np.arange(shape[1]), shape)
-        idle = self._optimise(self._loss, parked, np.zeros(shape, bool))
-        best = Solution(parked, idle.fun, 0.0)
         whole = self._optimise(self._loss, parked, np.ones(shape, bool), _WHOLE_MODEL_SHARE * seconds)
-        best = self._better(best, whole)._replace(bound=max(whole.get("mip_dual_bound") or 0.0, 0.0))
-        rng = np.random.default_rng(0)
-        while best.gap > _GAP_TO_STOP_AT and (left := deadline - time.monotonic()) > 0:
+        best = Solution(parked, np.inf, np.inf, max(whole.get("mip_dual_bound") or 0.0, 0.0))
+        for station in [parked] + ([] if whole["x"] is None else [whole["x"][self.at].argmax(axis=2)]):
+            best = self._better(best, self._optimise(self._cost, station, np.zeros(shape, bool)))
+        rng, fruitless = np.random.default_rng(0), 0
+        while (left := deadline - time.monotonic()) > 0:
+            if best.gap <= _GAP_TO_STOP_AT and fruitless >= _FRUITLESS_PARTS_A_STOP * parked.size:
+                break
             if time.monotonic() >= next_report:
                 _LOG.info(f"  loses {best.lost:.1f}, bound {best.bound:.1f}, {left:.0f} s left")
                 next_report = time.monotonic() + _REPORT_EVERY_SECONDS
-            part = self._optimise(self._loss, best.station, _part(rng, shape), min(left, _SECONDS_A_PART))
-            best = self._better(best, part)
+            part = self._optimise(self._cost, best.station, _part(rng, shape), min(left, _SECONDS_A_PART))
+            before, best = best, self._better(best, part)
+            fruitless = 0 if best.cost < before.cost * (1 - _GAP_TO_STOP_AT) else fruitless + 1
         return best
 
-    def quantities(self, station: np.ndarray, handling_price: float, half_full_price: float) -> np.ndarray:
-        """[T, V] whole bikes picked up at given stations. The small prices choose among equal optima."""
-        cost = self._loss.copy()
-        cost[self.picked] = cost[self.dropped] = handling_price
-        cost[self.off_half] = half_full_price / len(station)
-        values = self._optimise(cost, station, np.zeros(station.shape, bool)).x
+    def quantities(self, station: np.ndarray) -> np.ndarray:
+        """[T, V] whole bikes picked up at given stations."""
+        values = self._optimise(self._cost, station, np.zeros(station.shape, bool)).x
         # Rounding the loads, not the moves, keeps every truck within its capacity.
         return np.diff(np.round(values[self.load]), axis=0).astype(np.int64)
 
     def _better(self, best: Solution, found: OptimizeResult) -> Solution:
-        # An equal plan is taken too, to get across plateaus.
-        if found["x"] is None or found["fun"] > best.lost + 1e-6:
+        """By loss, and then by cost. An equal plan is taken too, to get across plateaus."""
+        if found["x"] is None:
             return best
-        return Solution(found["x"][self.at].argmax(axis=2), found["fun"], best.bound)
+        lost = round(float(self._loss @ found["x"]), 5)
+        if (lost, found["fun"]) > (best.lost, best.cost + 1e-9):
+            return best
+        return Solution(found["x"][self.at].argmax(axis=2), lost, found["fun"], best.bound)
 
     def _optimise(
         self, cost: np.ndarray, station: np.ndarray, free: np.ndarray, seconds: float = np.inf
@@ -125,8 +146,16 @@ class Model:
         )  # fmt: skip
         self._rule(1, 1, (0, self.load[1:]), (1, self.at))
         self._rule(-np.inf, 0, (1, picked), (1, dropped), (-problem.truck_capacity[:, None], self.at))
-        self._rule(-problem.capacity / 2, np.inf, (1, self.off_half), (-1, self.stock[1:]))
-        self._rule(problem.capacity / 2, np.inf, (1, self.off_half), (1, self.stock[1:]))
+
+    def _add_risks(self) -> None:
+        """How far a real day is likely to overshoot each planned stock, if riders come independently."""
+        problem, stock = self.problem, self.stock[1:]
+        spread = np.sqrt(np.cumsum(problem.rentals + problem.returns, axis=0))
+        for height, slope in _RISK_LINES:
+            self._rule(height * spread, np.inf, (1, self.risk_empty), (slope, stock))
+            self._rule(
+                height * spread - slope * problem.capacity, np.inf, (1, self.risk_full), (-slope, stock)
+            )
 
     def _rule(
         self, low: float | np.ndarray, high: float | np.ndarray, *terms: tuple[float | np.ndarray, np.ndarray]

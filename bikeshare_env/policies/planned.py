@@ -20,15 +20,18 @@ DEFAULT_SECONDS = 100.0
 MAX_CHOICES = 250_000  # periods × trucks × stations
 
 _LOG = logging.getLogger(__name__)
-# Prices on handling and on stocks far from half full. The training days choose a pair.
-_TIE_BREAKS = ((1e-3, 0.0), (1e-3, 3e-3), (1e-3, 1e-2), (1e-3, 1e-1))
+# The shares of a period at which a truck begins a stop, and gives up on it. The training days choose a pair.
+_TIMINGS = ((0.0, 0.0), (0.0, 0.5), (0.0, 0.75), (0.0, 1.0), (0.25, 1.0), (0.5, 1.0))
 
 
 class Stop(NamedTuple):
-    minute: float  # when its period begins
+    """The truck begins at `minute`, and till `until` stays for any bikes that it could not move yet."""
+
+    minute: float
     truck: int
     station: int
     bikes: int
+    until: float = 0.0
 
 
 class Planned(Policy):
@@ -44,7 +47,7 @@ class Planned(Policy):
             raise InputError(f"The MIP's time limit must be more than 0 seconds, not {seconds}.")
         if not instance.trucks:
             return cls([])
-        key = f"dr{period_minutes}-1-{instance.fingerprint}-{seconds:g}s"
+        key = f"dr{period_minutes}-2-{instance.fingerprint}-{seconds:g}s"
         plan = cached(key, lambda: _solve(instance, period_minutes, seconds))
         _LOG.info(
             f"dr{period_minutes}: on mean demand the plan loses {plan['lost']:.1f}, and no plan under "
@@ -54,19 +57,32 @@ class Planned(Policy):
 
     def reset(self, days: int) -> None:
         self._left = [deque(self.stops) for _ in range(days)]
+        self._goal_loads: list[dict[int, int]] = [{} for _ in range(days)]  # of the trucks at a stop
 
     def decide(self, state: State) -> Decisions:
         bikes, station, allowed = np.zeros(len(state), np.int64), state.here, state.allowed
+        minute, trucks, load = state.minute, state.truck, state.load
         for day in np.flatnonzero(state.role != Role.DONE):
-            left, truck, here = self._left[day], state.truck[day], station[day]
-            stop = next((stop for stop in left if stop.truck == truck), None)
+            left, goal_loads = self._left[day], self._goal_loads[day]
+            truck, here, stop = trucks[day], station[day], _next_stop(left, trucks[day])
             if state.role[day] == Role.ROUTING:
+                if (
+                    stop
+                    and truck in goal_loads
+                    and (load[day] == goal_loads[truck] or minute[day] >= stop.until)
+                ):
+                    left.remove(stop)
+                    del goal_loads[truck]
+                    stop = _next_stop(left, truck)
                 goal = here if stop is None else stop.station
                 station[day] = _toward(state.city.nearest[goal], allowed[day], left, truck, here)
-            elif stop and stop.station == here and stop.minute <= state.minute[day]:
-                bikes[day] = stop.bikes
-                left.remove(stop)
+            elif stop and stop.station == here and stop.minute <= minute[day]:
+                bikes[day] = goal_loads.setdefault(truck, load[day] + stop.bikes) - load[day]
         return Decisions(bikes, station)
+
+
+def _next_stop(left: deque[Stop], truck: int) -> Stop | None:
+    return next((stop for stop in left if stop.truck == truck), None)
 
 
 def _toward(nearest: np.ndarray, allowed: np.ndarray, left: deque[Stop], truck: int, here: int) -> int:
@@ -91,20 +107,23 @@ def _solve(instance: Instance, period_minutes: int, seconds: float) -> dict[str,
     _LOG.info(f"dr{period_minutes}: solving the MIP for up to {seconds:g} s")
     stock = instance.stations["initial_bikes"].to_numpy()
     load = np.array([truck.load for truck in instance.trucks])
-    model = Model(Problem(rentals, returns, city.capacity, stock, city.truck_capacity, load))
+    starts = [instance.station_ids.get_loc(truck.station_id) for truck in instance.trucks]
+    first_drive = city.minutes[starts]
+    first_drive[np.arange(len(starts)), starts] = 0.0
+    model = Model(Problem(rentals, returns, city.capacity, stock, city.truck_capacity, load, first_drive))
     solution = model.solve(seconds)
-    plans = []
-    for prices in _TIE_BREAKS:
-        bikes = model.quantities(solution.station, *prices)
-        plans.append(
-            [
-                Stop(city.start + period * period_minutes, truck, solution.station.item(period, truck), moved)
-                for (period, truck), moved in zip(
-                    np.ndindex(bikes.shape), bikes.ravel().tolist(), strict=True
-                )
-                if moved
-            ]
-        )
+    bikes = model.quantities(solution.station)
+    plans = [_stops(solution.station, bikes, city.start, period_minutes, timing) for timing in _TIMINGS]
     days = days.take(range(len(days))[-affordable_days(instance, 100) :])
     stops = min(plans, key=lambda plan: play_days(instance, Planned(plan), days).cost(0.0))
     return {"stops": stops, "lost": solution.lost, "bound": solution.bound, "gap": solution.gap}
+
+
+def _stops(
+    station: np.ndarray, bikes: np.ndarray, start: float, period_minutes: int, timing: tuple[float, float]
+) -> list[Stop]:
+    stops = []
+    for period, truck in np.argwhere(bikes).tolist():
+        minute, until = (start + (period + share) * period_minutes for share in timing)
+        stops.append(Stop(minute, truck, station.item(period, truck), bikes.item(period, truck), until))
+    return stops

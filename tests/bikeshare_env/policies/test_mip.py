@@ -58,3 +58,26 @@ def test_an_early_truck_waits_for_its_period():
 def test_trucks_that_swap_stations_do_not_block_each_other():
     city = make_city([4, 4, 4], [0, 0, 0], [(2, 0, 1, 99)], [(2, 2, 0), (2, 2, 1)])
     assert evaluate(city, Planned([Stop(0, 0, 1, -2), Stop(0, 1, 0, -2)])).bikes_moved[0] == 4
+
+
+@pytest.mark.parametrize(("until", "moved"), [(0, 0), (15, 1), (60, 2)])
+def test_a_truck_stays_for_bikes_that_riders_have_yet_to_bring(until, moved):
+    city = make_city([4, 4], [0, 4], [(1, 0, 1, 8), (1, 0, 2, 30), (1, 0, 3, 45)], [(4, 0, 0)])
+    assert evaluate(city, Planned([Stop(0, 0, 0, 2, until)])).bikes_moved[0] == moved
+
+
+def test_of_plans_that_lose_nothing_the_safest_is_taken():
+    # Mean demand just empties s1, so half of all real days would lose riders there.
+    rentals, docks = np.array([[0, 4, 0]]), np.array([20, 20, 20])
+    model = Model(Problem(rentals, 0 * rentals, docks, np.array([10, 4, 10]), np.array([9]), np.array([9])))
+    solution = model.solve(20)
+    assert (solution.lost, solution.station.item()) == (0, 1)
+    assert model.quantities(solution.station).item() <= -3
+
+
+@pytest.mark.parametrize("nearest", [[0, 1], [1, 0]])
+def test_each_truck_begins_with_the_stop_that_is_nearer_to_its_start(nearest):
+    rentals, docks, trucks = np.array([[5, 5]]), np.array([20, 20]), np.array([9, 9])
+    drives = 10.0 * (np.arange(2) != np.array(nearest)[:, None])
+    problem = Problem(rentals, 0 * rentals, docks, 0 * docks, trucks, trucks, drives)
+    assert Model(problem).solve(20).station[0].tolist() == nearest
