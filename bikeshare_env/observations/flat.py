@@ -10,6 +10,7 @@ from bikeshare_env.forecast.expected_loss import loss_table
 from bikeshare_env.forecast.flows import Flows, position
 from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
+from bikeshare_env.observations.by_station import Layout, describe_by_station
 from bikeshare_env.policies.simple import best_match
 from bikeshare_env.simulator.rules import Rows, is_depot, stop_minutes
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State
@@ -32,6 +33,8 @@ class FlatObserver(Observer):
       capacity), m (hours to its next decision, at most 1), o (bikes still to move / capacity) and i (1 if
       that decision is a routing one).
 
+    With `by_station` the same state is laid out as `describe_by_station` does.
+
     An inventory action is a fill level and a routing action a station. With `routing="on_arrival"` one
     action, `level · N + station`, decides both. With `targets`, a rule sets the stock instead.
     """
@@ -44,12 +47,15 @@ class FlatObserver(Observer):
         routing: Routing = "dqn",
         targets: Flows | None = None,
         allow_wait: bool = False,
+        by_station: bool = False,
     ) -> None:
         stations = len(city.capacity)
         self._levels, self._routing, self._allow_wait = np.array(fill_levels, float), routing, allow_wait
         self._flows = targets
         self._targets = None if targets is None else _least_loss_stocks(city, targets)
-        self.size = 1 + 2 * stations + _TRUCK_FEATURES * len(city.truck_capacity)
+        self._by_station = by_station
+        plain_size = 1 + 2 * stations + _TRUCK_FEATURES * len(city.truck_capacity)
+        self.size = Layout.of(city, len(fill_levels)).size if by_station else plain_size
         self.reserves = routing == "on_arrival"
         self.actions = {}
         if targets is None:
@@ -59,7 +65,11 @@ class FlatObserver(Observer):
 
     def observe(self, state: State) -> Observation:
         observation = Observation.blank(len(state), self.size, max(self.actions.values()))
-        _describe(state.rows, observation.features)
+        if self._by_station:
+            bikes = np.ascontiguousarray(state.bikes_to_fill(self._levels))
+            describe_by_station(state.rows, bikes, observation.features)
+        else:
+            _describe(state.rows, observation.features)
         open_stations = self._open_stations(state)
         self._offer_inventory(state, open_stations, observation)
         self._offer_routing(state, open_stations, observation)
