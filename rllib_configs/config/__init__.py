@@ -12,7 +12,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
-WIDE = 256  # units in a layer
+_WIDE = 256  # units in a layer
 PRETRAINED = "pretrained"
 
 # These may change when a run is resumed.
@@ -92,7 +92,7 @@ class Model(BaseModel):
     @property
     def is_wide(self) -> bool:
         """Whether the layers are large enough to gain from several threads, or from bfloat16."""
-        return max(self.hidden) >= WIDE
+        return max(self.hidden) >= _WIDE
 
 
 class Config(Model):

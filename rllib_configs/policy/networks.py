@@ -9,8 +9,7 @@ from torch import Tensor, nn
 
 from bikeshare_env.observations.details import CONTEXT, DETAIL
 from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
-from rllib_configs.config import WIDE, Model
-from rllib_configs.policy.dense import dense_relu
+from rllib_configs.config import Model
 
 _OUTPUT_ACTIVATIONS = {"none": nn.Identity, "leaky_relu": nn.LeakyReLU, "prelu": nn.PReLU}
 
@@ -40,8 +39,7 @@ class Perceptron(QNetwork):
     def forward(self, features: Tensor) -> Tensor:
         hidden = features.float()
         for layer in self.body:
-            assert isinstance(layer, nn.Linear)
-            hidden = dense_relu(layer, hidden) if layer.out_features >= WIDE else layer(hidden).relu_()
+            hidden = layer(hidden).relu_()
         # bfloat16 keeps three digits, too few to tell two actions' values apart.
         with torch.autocast(hidden.device.type, enabled=False):
             return self.head(hidden.float())

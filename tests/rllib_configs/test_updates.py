@@ -8,7 +8,6 @@ from bikeshare_env.simulator import Simulator
 from rllib_configs.algorithm.replay import Replay
 from rllib_configs.config.loading import load_config
 from rllib_configs.learner.td import td_loss
-from rllib_configs.policy.dense import dense_relu
 from rllib_configs.policy.exploration import exploring_odds
 from rllib_configs.policy.networks import QNetwork
 from rllib_configs.runner.rollout import roll_out
@@ -76,15 +75,3 @@ def test_own_gain_is_charged_the_price_of_the_km(town):
     rows = roll_out(simulator, agent, load_config("dprl-plus", {"km_price": 0.5}))
     assert rows.reward[rows.role == Role.ROUTING].sum() == pytest.approx(-0.5 * simulator.scores["km"][0])
     assert simulator.scores["km"][0] > 0
-
-
-@pytest.mark.parametrize("units_off", [0, 20])
-def test_skipping_dead_units_changes_no_gradient(units_off):
-    torch.manual_seed(0)
-    layer, inputs = torch.nn.Linear(6, 32), torch.randn(50, 6, requires_grad=True)
-    layer.bias.data[:units_off] = -100
-    ours, plain = (
-        torch.autograd.grad(outputs.square().sum(), [inputs, *layer.parameters()])
-        for outputs in (dense_relu(layer, inputs), layer(inputs).relu())
-    )
-    torch.testing.assert_close(ours, plain)
