@@ -46,6 +46,7 @@ class BikeshareConfig(AlgorithmConfig):
         self.settings: Any = None
         self.instance: Any = None  # an ObjectRef to a Mix, so that it reaches each node once
         self.parameters: list[tuple[float, ...]] = []  # for each instance
+        self.stations = 0  # of the first instance
         self.learner_threads = 1
         self.env_runner_cls = DayRunner
         self._dont_auto_sync_env_runner_states = True
@@ -63,7 +64,7 @@ class BikeshareConfig(AlgorithmConfig):
         config.parameters = [
             tuple(one) for one in (parameters if isinstance(parameters, list) else [parameters])
         ]
-        config.learner_threads = resources.threads
+        config.stations, config.learner_threads = len(mix.first.city.capacity), resources.threads
         config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
         config.env_runners(
             num_env_runners=resources.runners,
@@ -80,11 +81,11 @@ class BikeshareConfig(AlgorithmConfig):
         return QLearner
 
     def get_multi_rl_module_spec(self, *, spaces: dict[str, Any], **kwargs: Any) -> MultiRLModuleSpec:
-        model_config = {"model": self.settings.model.model_dump()}
+        model_config = {"model": self.settings.model.model_dump(), "stations": self.stations}
         return MultiRLModuleSpec(
             rl_module_specs={
-                name: RLModuleSpec(QModule, *spaces[name], model_config=model_config)
-                for name in ROLE_NAMES.values()
+                name: RLModuleSpec(QModule, *spaces[name], model_config=model_config | {"role": int(role)})
+                for role, name in ROLE_NAMES.items()
                 if name in spaces
             }
         )

@@ -43,6 +43,7 @@ class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     observation: Literal["flat", "stops", "nearby"] = "flat"
+    encoding: Literal["plain", "by_station"] = "plain"
     inventory: Literal["dqn", "forecast"] = "dqn"
     routing: Literal["dqn", "greedy", "on_arrival"] = "dqn"
     fill_levels: Annotated[tuple[Share, ...], Field(min_length=1, max_length=101)] | None = (0.1, 0.5, 0.9)
@@ -54,6 +55,7 @@ class Model(BaseModel):
     km_price: Annotated[float, Field(ge=0)] = 0.0
     bike_price: Annotated[float, Field(ge=0)] = 0.0
     network: Literal["mlp", "shared"] = "mlp"
+    tied: bool = False
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_length=1, max_length=16)
     ] = (1024, 512)
@@ -65,6 +67,8 @@ class Model(BaseModel):
             raise ValueError("with inventory: forecast, routing must be dqn, or nothing is learned")
         if self.observation == "flat" and (self.fill_levels is None or self.network == "shared"):
             raise ValueError("observation: flat needs a list of fill_levels and network: mlp")
+        if self.is_tied and self.encoding != "by_station":
+            raise ValueError("tied weights need encoding: by_station; set tied to false")
         if self.lists_stops and (self.inventory, self.routing) != ("dqn", "dqn"):
             raise ValueError(f"observation: {self.observation} needs inventory: dqn and routing: dqn")
         if self.lists_stops and len(self.fill_levels or ()) > self.shortlist:
@@ -78,6 +82,10 @@ class Model(BaseModel):
     @property
     def is_nearby(self) -> bool:
         return self.observation == "nearby"
+
+    @property
+    def is_tied(self) -> bool:
+        return self.tied and not self.lists_stops
 
     @property
     def prices(self) -> Prices:

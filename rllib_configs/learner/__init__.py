@@ -10,6 +10,7 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
+from bikeshare_env.simulator.state import Role
 from rllib_configs.config import Config, Model
 from rllib_configs.learner.td import td_loss
 from rllib_configs.policy.agent import Weights
@@ -23,7 +24,9 @@ class QModule(TorchRLModule):
 
     def setup(self) -> None:
         model = Model(**self.model_config["model"])
-        self.network = build_network(model, self.observation_space.shape[0], int(self.action_space.n))
+        role, stations = Role(self.model_config["role"]), self.model_config["stations"]
+        features, actions = self.observation_space.shape[0], int(self.action_space.n)
+        self.network = build_network(model, role, stations, features, actions)
         self.target = copy.deepcopy(self.network).requires_grad_(False)
 
     def copy_to_target(self) -> None:
@@ -143,5 +146,5 @@ def _share_gradients(network: torch.nn.Module) -> None:
 
 
 def _bfloat16_pays(settings: Config) -> bool:
-    """Only wide layers gain, and only on a CPU with the instructions for it."""
-    return settings.is_wide and torch.cpu._is_avx512_bf16_supported()
+    """Only wide layers of free weights gain, and only on a CPU with the instructions for it."""
+    return settings.is_wide and not settings.is_tied and torch.cpu._is_avx512_bf16_supported()

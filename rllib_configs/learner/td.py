@@ -7,7 +7,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from rllib_configs.config import Config
-from rllib_configs.policy.networks import QNetwork, best_actions, masked
+from rllib_configs.policy.networks import best_actions, masked
+from rllib_configs.policy.q_network import QNetwork
 
 _SMALL_VALUE = 0.5  # riders
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from torch import nn
 
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters
@@ -22,6 +21,7 @@ from rllib_configs.policy.exploration import draw, exploring_odds
 from rllib_configs.policy.fused import FusedPlayer
 from rllib_configs.policy.networks import best_actions, build_network
 from rllib_configs.policy.packed import packed
+from rllib_configs.policy.q_network import QNetwork
 
 ROLE_NAMES = {Role.INVENTORY: "inventory", Role.ROUTING: "routing"}
 
@@ -65,6 +65,7 @@ def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) ->
         routing=model.routing,
         targets=flows if model.inventory == "forecast" else None,
         allow_wait=model.allow_wait,
+        by_station=model.encoding == "by_station",
     )
 
 
@@ -79,7 +80,7 @@ class Exploration:
 
 
 class Agent(Policy):
-    def __init__(self, observer: Observer, networks: Mapping[Role, nn.Module]) -> None:
+    def __init__(self, observer: Observer, networks: Mapping[Role, QNetwork]) -> None:
         self.observer, self.networks = observer, networks
         self.learns = np.isin(list(Role), list(networks))  # by role
         self.exploration = Exploration()
@@ -89,7 +90,8 @@ class Agent(Policy):
     def untrained(cls, model: Model, city: City, flows: Flows, parameters: Parameters) -> "Agent":
         observer = _observer(model, city, flows, parameters)
         networks = {
-            role: build_network(model, observer.size, count) for role, count in observer.actions.items()
+            role: build_network(model, role, len(city.capacity), observer.size, count)
+            for role, count in observer.actions.items()
         }
         agent = (
             FusedAgent(observer, networks, model.hidden)
@@ -141,7 +143,7 @@ class FusedAgent(Agent):
     observer: StopsObserver
 
     def __init__(
-        self, observer: Observer, networks: Mapping[Role, nn.Module], hidden: tuple[int, ...]
+        self, observer: Observer, networks: Mapping[Role, QNetwork], hidden: tuple[int, ...]
     ) -> None:
         super().__init__(observer, networks)
         self._hidden = hidden

@@ -21,7 +21,7 @@ from rllib_configs.config import Model, is_pretrained
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
 from rllib_configs.policy.networks import with_inputs_of
 
-FORMAT = 2  # 1 knew no roster and no price on bikes, whose defaults leave it as it was
+FORMAT = 3  # each has added settings, whose defaults leave the earlier ones as they were
 _PRETRAINED_FOLDER = Path(__file__).parents[1] / "pretrained"
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _MAX_DESCRIPTION_BYTES = 2**20

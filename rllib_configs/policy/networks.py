@@ -7,29 +7,31 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from bikeshare_env.observations.by_station import Layout
 from bikeshare_env.observations.details import CONTEXT, DETAIL
 from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
+from bikeshare_env.simulator.state import Role
 from rllib_configs.config import Model
+from rllib_configs.policy.q_network import QNetwork
+from rllib_configs.policy.tied import TiedPerceptron
 
 _OUTPUT_ACTIVATIONS = {"none": nn.Identity, "leaky_relu": nn.LeakyReLU, "prelu": nn.PReLU}
 
 
-class QNetwork(nn.Module):
-    def value_of(self, features: Tensor, action: Tensor) -> Tensor:
-        """[B] the value of one action for each row."""
-        return self(features).gather(1, action[:, None])[:, 0]
-
-
-def build_network(model: Model, features: int, actions: int) -> QNetwork:
+def build_network(model: Model, role: Role, stations: int, features: int, actions: int) -> QNetwork:
     activation = _OUTPUT_ACTIVATIONS[model.output_activation]()
     if model.network == "shared":
         each = len(stop_columns(model))
         return SharedScorer(features - actions * each, each, model.hidden, activation)
+    if model.is_tied:
+        layout = Layout.of_size(features, len(model.fill_levels or ()), stations)
+        routes = role == Role.ROUTING or model.routing == "on_arrival"
+        return TiedPerceptron(layout, model.hidden, activation, fills=role == Role.INVENTORY, routes=routes)
     return Perceptron(features, model.hidden, actions, activation)
 
 
 class Perceptron(QNetwork):
-    """The paper's network: dense layers with ReLU, and an output for each action."""
+    """The paper's network with free weights: dense layers with ReLU, and an output for each action."""
 
     def __init__(self, features: int, hidden: tuple[int, ...], actions: int, activation: nn.Module) -> None:
         super().__init__()

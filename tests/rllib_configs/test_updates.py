@@ -9,7 +9,7 @@ from rllib_configs.algorithm.replay import Replay
 from rllib_configs.config.loading import load_config
 from rllib_configs.learner.td import td_loss
 from rllib_configs.policy.exploration import exploring_odds
-from rllib_configs.policy.networks import QNetwork
+from rllib_configs.policy.q_network import QNetwork
 from rllib_configs.runner.rollout import roll_out
 from tests.cities import make_city
 from tests.support import random_policy
