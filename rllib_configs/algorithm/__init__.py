@@ -208,6 +208,7 @@ class BikeshareDQN(Algorithm):
             "train/bikes_moved": float(bikes.mean()),
             "train/epsilon": self._epsilon,
         }
+        metrics |= samples[0].health
         if not (mix := self.env_runner.mix).is_single:
             labels = np.concatenate([np.full(len(sample.scores), sample.label) for sample in samples])
             for label in np.unique(labels):

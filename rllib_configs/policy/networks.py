@@ -46,6 +46,12 @@ class Perceptron(QNetwork):
         with torch.autocast(hidden.device.type, enabled=False):
             return self.head(hidden.float())
 
+    def hidden_units(self, features: Tensor) -> Tensor:
+        layers = [features.float()]
+        for layer in self.body:
+            layers.append(layer(layers[-1]).relu_())
+        return torch.cat(layers[1:], dim=1)
+
 
 class SharedScorer(QNetwork):
     """One small network scores every stop on the shortlist, given the moment.
@@ -73,6 +79,10 @@ class SharedScorer(QNetwork):
         moment, stops = self._split(features)
         chosen = stops[torch.arange(len(action), device=action.device), action, None]
         return self._values(moment, chosen)[:, 0]
+
+    def hidden_units(self, features: Tensor) -> Tensor:
+        """Of the last layer, with a row for each stop."""
+        return self._hidden(*self._split(features)).flatten(0, 1)
 
     def basis(self, features: Tensor) -> Tensor:
         """[B, A, H + S] what `score` and `linear`, joined, multiply to rank the stops."""

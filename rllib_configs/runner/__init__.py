@@ -19,6 +19,7 @@ from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import ROLE_NAMES, Exploration, Weights
 from rllib_configs.runner.circuit import Circuit
+from rllib_configs.runner.health import health
 from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, play_mirrored
 from rllib_configs.runner.rollout import Transitions, roll_out
 from rllib_configs.runner.venue import Venue
@@ -49,6 +50,7 @@ class Sample:
     scores: np.ndarray  # SCORE records, by day
     label: int
     node: str
+    health: dict[str, float]
 
 
 class DayRunner(EnvRunner, Checkpointable):
@@ -73,9 +75,10 @@ class DayRunner(EnvRunner, Checkpointable):
 
     def sample(self, *, request: SampleRequest, **kwargs: Any) -> list[Sample]:
         rng, node = np.random.default_rng(request.seed), ray.get_runtime_context().get_node_id()
-        samples = []
+        samples: list[Sample] = []
         for label, venue, count in self.visits(request, rng):
             payload: Transitions | MirroredPairs
+            signs: dict[str, float] = {}
             if request.noise_shapes is not None:
                 days = venue.draw(rng, count)
                 payload, simulator, steps = play_mirrored(
@@ -84,7 +87,9 @@ class DayRunner(EnvRunner, Checkpointable):
             else:
                 payload, simulator = self._explore(venue, request, count, rng)
                 steps = len(payload.role)
-            samples.append(Sample(payload, steps, simulator.scores, label, node))
+                if not samples and not any(request.seed[2:]):  # one look a round is enough
+                    signs = health(payload, venue.agent.networks)
+            samples.append(Sample(payload, steps, simulator.scores, label, node, signs))
         return samples
 
     def visits(self, request: SampleRequest, rng: np.random.Generator) -> Iterator[tuple[int, Venue, int]]:
