@@ -168,11 +168,13 @@ class BikeshareDQN(Algorithm):
     def _request(self) -> None:
         settings, counters = self.settings, self.counters
         polishing = settings.polish_fraction > 0 and self.progress >= 1 - settings.polish_fraction
-        self._epsilon = 0.0 if polishing else settings.epsilon(self.progress / (1 - settings.polish_fraction))
+        through = self.progress / (1 - settings.polish_fraction)
+        self._epsilon = 0.0 if polishing else settings.epsilon(through)
         size = round_size(
             settings, self.env_runner.mix, self._steps_a_day(), self.config.num_env_runners, polishing
         )
-        request = SampleRequest(self.weights(), size, (settings.seed, counters.rounds), self._epsilon)
+        seed = settings.seed, counters.rounds
+        request = SampleRequest(self.weights(), size, seed, self._epsilon, settings.exponent(through))
         if polishing and self._noise_shapes is None:
             self._begin_polishing(request)
             request = request._replace(weights=self.weights())

@@ -128,6 +128,7 @@ class Config(Model):
     epsilon_fraction: Share = 0.5
     heuristic_exponent: Annotated[float, Field(ge=0, allow_inf_nan=True)] = 1.0
     heuristic_distance_weight: Share = 0.5
+    heuristic_fraction: Share = 1.0
 
     # Updates
     learning_rate: Positive = 2.5e-4
@@ -172,6 +173,10 @@ class Config(Model):
         """The chance of an exploring move once `progress` of the budget is spent."""
         share = min(progress / self.epsilon_fraction, 1.0) if self.epsilon_fraction else 1.0
         return self.epsilon_start + share * (self.epsilon_end - self.epsilon_start)
+
+    def exponent(self, progress: float) -> float:
+        """The m of exploring moves, which are uniform after `heuristic_fraction` of the TD phase."""
+        return self.heuristic_exponent if min(progress, 1.0) <= self.heuristic_fraction else 0.0
 
     def rate(self, progress: float) -> float:
         """The learning rate, which has lost `learning_rate_decay` of itself when the TD updates end."""

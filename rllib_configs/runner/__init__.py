@@ -38,6 +38,7 @@ class SampleRequest(NamedTuple):
     size: int
     seed: tuple[int, ...]
     epsilon: float
+    exponent: float = 0.0  # the paper's m
     noise_shapes: NoiseShapes | None = None
 
 
@@ -109,7 +110,7 @@ class DayRunner(EnvRunner, Checkpointable):
         # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
         length = 1 if settings.reward == "own_gain" else EPISODE_DAYS
         simulator = Simulator(venue.instance, venue.draw(rng, count, settings.extra_demand, length))
-        heuristic = settings.heuristic_exponent, settings.heuristic_distance_weight
+        heuristic = request.exponent, settings.heuristic_distance_weight
         venue.agent.set_weights(request.weights)
         venue.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
         return roll_out(simulator, venue.agent, settings), simulator
