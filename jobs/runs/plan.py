@@ -1,7 +1,7 @@
 """Everything about a training that can be checked before Ray starts or a file is written."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -28,8 +28,18 @@ from rllib_configs.config.loading import DEFAULT_PRESET, load_config
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
 
-# An earlier release's dprl-plus chose these otherwise, and its runs go on as they began.
-_NEWER_DEFAULTS = {"observation", "start_from", "loss", "polish_fraction"}
+# An earlier release's presets chose these otherwise, and its runs go on as they began.
+_NEWER_IN_PLUS = {"observation", "start_from", "loss", "polish_fraction"}
+_NEWER_SHAPE = {"encoding", "tied", "fill_levels"}
+_NEWER_IN_PAPERS = _NEWER_SHAPE | {
+    "scenarios",
+    "extra_demand",
+    "heuristic_fraction",
+    "learning_rate_decay",
+    "steps_per_update",
+    "steps_per_target_copy",
+    "steps_per_round",
+}
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,7 @@ def plan_run(
         start = None if underway else start_of(config, mix.first)
         return RunPlan(config, mix, folder, True, start, keyring)
     config = keyring.stripped(_with_default_start(load_config(preset or DEFAULT_PRESET, overrides), mix))
+    config = shaped_like_start(config, overrides)
     if not (mix.is_single or config.is_nearby):
         raise InputError(
             f"{config.name} has observation: {config.observation}, and learns one city at a time. "
@@ -108,9 +119,8 @@ def recovered(plan: RunPlan) -> RunPlan:
                 f"{checkpoints} already holds a run. Continue it with --resume, or choose another --out."
             )
         stored = RunFolder(checkpoint / "run")
-        _require_same_run(
-            str(checkpoints), stored, plan.config, set(Config.model_fields) - _NEWER_DEFAULTS, plan.mix
-        )
+        newer = _NEWER_IN_PLUS | (set() if plan.config.lists_stops else _NEWER_IN_PAPERS)
+        _require_same_run(str(checkpoints), stored, plan.config, set(Config.model_fields) - newer, plan.mix)
         with new_folder(plan.folder.path) as draft:
             stored.copy_records(draft)
     config = plan.keyring.stripped(plan.folder.config())
@@ -134,6 +144,20 @@ def require_trainable(instance: Instance) -> None:
             f"No truck of '{instance.name}' has a shift in the window of a training day, so there is nothing "
             "to learn. Change the fleet's days or hours, or the import's --days or --window."
         )
+
+
+def shaped_like_start(config: Config, asked: Collection[str]) -> Config:
+    """A start from an earlier `dprl` keeps its network and actions, where only the preset says otherwise."""
+    if config.start_from is None:
+        return config
+    from rllib_configs.policy.exported import ExportedPolicy
+
+    model, preset = ExportedPolicy.named(config.start_from).model, load_config("dprl")
+    if model.encoding != "plain":
+        return config
+    keys = [key for key in _NEWER_SHAPE if key not in asked and getattr(config, key) == getattr(preset, key)]
+    shaped = config.model_copy(update={key: getattr(model, key) for key in keys})
+    return config if _first_difference(shaped, model) else shaped
 
 
 def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":

@@ -12,7 +12,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.support.files import require_unused
-from jobs.runs.plan import fresh_path, require_trainable, slug, start_of
+from jobs.runs.plan import fresh_path, require_trainable, shaped_like_start, slug, start_of
 from jobs.runs.storage import Keyring
 from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
@@ -103,8 +103,10 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
         if trial.config is None:
             if trial.method != PRETRAINED:
                 require_playable(trial.method, instance)
-        elif not folder.trial(trial).finished and (start := start_of(trial.config, instance)):
-            plan.starts[str(trial.config.start_from)] = start
+        elif not folder.trial(trial).finished:
+            trial.config = shaped_like_start(trial.config, {*study.set, *study.varied})
+            if start := start_of(trial.config, instance):
+                plan.starts[str(trial.config.start_from)] = start
     return plan
 
 
