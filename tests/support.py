@@ -11,6 +11,8 @@ from rllib_configs.policy.agent import ROLE_NAMES, Agent
 from rllib_configs.policy.exported import ExportedPolicy, Home
 
 LEARNED = ("dprl", "sprl", "rihr", "rrhi", "dprl-plus")
+# The features and actions of the environments, and of the first release's dprl.
+PLAIN = {"encoding": "plain", "tied": False, "fill_levels": [0.1, 0.5, 0.9]}
 
 
 class Haphazard(Policy):

@@ -1,4 +1,7 @@
-"""Every setting of a training run. The defaults are the paper's DPRL; docs/training.md explains each."""
+"""Every setting of a training run; docs/training.md explains each.
+
+Stored configs lean on the defaults, so those never change. Better values go in the presets.
+"""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self

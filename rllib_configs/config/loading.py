@@ -17,7 +17,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 
 
 def load_config(source: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None) -> Config:
-    """A file's settings lie over those of the preset that it `extends`, or else over the paper's.
+    """A file's settings lie over those of the preset that it `extends`, or else over the defaults.
 
     A budget (`steps` or `minutes`) replaces the whole of the budget beneath it.
     """

@@ -1,4 +1,5 @@
 # The number of dense layers. The paper gives no widths for the deeper networks, so each layer halves the last.
+# With tied weights a station has at least 8 units in a layer, which makes the narrow ones wider.
 format: 1
 preset: dprl
 variants:

@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from bikeshare_env import load_instance, save_instance
+from bikeshare_env import InputError, load_instance, save_instance
 from jobs.runs.journal import entries
+from jobs.runs.plan import plan_run
+from jobs.sweeps.plan import Flags, plan_sweep
 from rllib_configs.config.loading import load_config
+from rllib_configs.policy.exported import ExportedPolicy
 from tests.processes import bikeshare, read
 from tests.project.surface import keys
 from tests.releases import each_release
@@ -67,6 +70,19 @@ def test_a_finished_run_still_configures_reports_and_dispatches(stored, command,
     status, output, errors = command("dispatch", "--instance", "town", "--policy", run, *options)
     assert status == 0, errors
     assert len({move["next_station_id"] for move in json.loads(output)["moves"]}) == len(trucks)
+
+
+def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
+    town, start = load_instance(stored / "town"), ExportedPolicy.load(stored / "dprl")
+    settings = {"start_from": str(stored / "dprl"), "hidden": list(start.model.hidden)}
+    assert plan_run("dprl", settings, town, stored / "run").config.model == start.model
+    with pytest.raises(InputError, match="it has encoding=plain"):
+        plan_run("dprl", settings | {"tied": True}, town, stored / "run")
+
+    study = {"preset": "dprl", "instances": [str(stored / "town")], "seeds": 1, "set": settings}
+    (stored / "study.yaml").write_text(json.dumps(study))
+    (trial,) = plan_sweep(stored / "study.yaml", Flags(), stored / "sweep").record.trials
+    assert trial.config.model == start.model
 
 
 def test_an_interrupted_run_goes_on_from_its_checkpoint(stored):

@@ -21,7 +21,7 @@ from rllib_configs.policy.exported import ExportedPolicy, Home
 from rllib_configs.runner.venue import Venue
 from tests.cities import make_city
 from tests.stock_dqn import stock_dqn
-from tests.support import LEARNED, random_policy
+from tests.support import LEARNED, PLAIN, random_policy
 
 QUICK = {"hidden": [16], "steps": 4_000, "steps_per_update": 100, "runners": 0}
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
@@ -61,15 +61,22 @@ def same(one, other):
 
 
 @pytest.mark.parametrize(
-    "machine",
+    "variant",
     [
-        {},
         {"mixed_precision": True},
+        {
+            "learning_rate": 3e-3,
+            "learning_rate_decay": 0,
+            "heuristic_fraction": 1,
+            "steps_per_target_copy": 200,
+            **PLAIN,
+        },
+        {},
         pytest.param({"gpu": True}, marks=needs_cuda),
         pytest.param({"gpu": True, "mixed_precision": True}, marks=needs_cuda),
     ],
 )
-def test_both_dqns_learn_the_one_way_to_lose_no_rider(machine):
+def test_both_dqns_learn_the_one_way_to_lose_no_rider(variant):
     # There is just time to pick up 9 bikes at s0, drive straight to s2 and drop all 9.
     drives = 4 * (1 - np.eye(4))
     riders = [(2, 1, 22.5, 99)] * 9
@@ -79,11 +86,20 @@ def test_both_dqns_learn_the_one_way_to_lose_no_rider(machine):
         "steps": 6_000,
         "steps_per_update": 8,
         "batch_size": 64,
-        "learning_rate": 3e-3,
+        "scenarios": False,
+        "fill_levels": [0.1, 0.5, 0.9],
+        "steps_per_target_copy": 48,
     }
-    policy = trained("dprl", city, **settings, **machine, steps_per_target_copy=200)
+    policy = trained("dprl", city, **settings | variant)
     assert evaluate(city, baseline("static", city)).lost_demand[0] == 9
     assert evaluate(city, policy.agent(city)).lost_demand[0] == 0
+
+
+@pytest.mark.parametrize("preset", ["dprl", "sprl"])
+def test_two_trucks_learn_to_beat_greedy_with_the_presets_own_rate_and_batch(preset, town):
+    pace = {"steps": 40_000, "steps_per_update": 32, "steps_per_target_copy": 192}
+    policy = trained(preset, town, hidden=[256, 128], threads=1, **pace)
+    assert evaluate(town, policy.agent(town)).cost(0) < 0.7 * evaluate(town, baseline("greedy", town)).cost(0)
 
 
 def test_dprl_plus_soon_beats_greedy(town):

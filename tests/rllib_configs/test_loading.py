@@ -18,6 +18,17 @@ def test_dprl_has_the_papers_settings():
     )
 
 
+def test_u_only_begins_the_exploring():
+    assert [load_config("dprl").exponent(share) for share in (0, 0.09, 0.11, 1)] == [1, 1, 0, 0]
+
+
+def test_a_file_from_before_a_setting_gets_what_then_held(tmp_path):
+    (tmp_path / "old.yaml").write_text("steps: 1000\n")
+    config = load_config(tmp_path / "old.yaml")
+    assert (config.encoding, config.tied, config.fill_levels) == ("plain", False, (0.1, 0.5, 0.9))
+    assert (config.steps_per_update, config.exponent(0), config.exponent(1.01)) == (10, 1, 1)
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_stored_config_reads_back_the_same(preset, tmp_path):
     config = load_config(preset, {"name": "1e3", "heuristic_exponent": float("inf"), "learning_rate": 1e-5})
@@ -41,6 +52,7 @@ def test_a_file_lies_over_its_preset_and_a_budget_replaces_the_whole_budget(tmp_
         ("dprl", {"gamma": 2}, "gamma cannot be 2"),
         ("dprl", {"steps": None}, "needs a budget"),
         ("dprl", {"network": "shared"}, "network: mlp"),
+        ("dprl", {"encoding": "plain"}, "set tied to false"),
         ("dprl", {"format": 2}, "format 2"),
     ],
 )

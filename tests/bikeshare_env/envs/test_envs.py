@@ -8,7 +8,7 @@ from bikeshare_env.envs.dual_policy import DualPolicyEnv
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config.loading import load_config
 from rllib_configs.runner.rollout import roll_out
-from tests.support import random_policy
+from tests.support import PLAIN, random_policy
 
 
 @pytest.mark.filterwarnings("error")
@@ -30,7 +30,7 @@ def test_rewards_sum_to_minus_lost_demand_whatever_the_actions(town):
 
 
 def test_the_multi_agent_environment_gives_the_env_runners_transitions(town):
-    agent = random_policy("dprl", town).agent(town, epsilon=0.5)
+    agent = random_policy("dprl", town, **PLAIN).agent(town, epsilon=0.5)
     rows = roll_out(Simulator(town, town.days("train").take([3])), agent, load_config("dprl"))
 
     env = DualPolicyEnv({"instance": town})

@@ -18,7 +18,7 @@ from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.runner.rollout import roll_out
 from tests.releases import each_release
-from tests.support import random_policy
+from tests.support import PLAIN, random_policy
 from tests.twins import all_day_town
 
 TOTALS = ("lost_rentals", "lost_returns", "km", "bikes_moved")
@@ -99,7 +99,7 @@ def test_by_default_the_stops_are_those_that_a_training_sees(town):
 
 @pytest.mark.parametrize(("preset", "options"), [("dprl", {}), ("dprl-plus", STOPS)])
 def test_a_policy_plays_the_same_unbroken_week_as_in_evaluate(week, preset, options):
-    agent = random_policy(preset, week).agent(week)
+    agent = random_policy(preset, week, **({} if options else PLAIN)).agent(week)
     rewards, info = play_dual(DualPolicyEnv({"instance": week, "split": "test", **options}), agent)
     result = evaluate(week, agent)
     assert [info[name] for name in TOTALS] == totals(result)
@@ -109,7 +109,7 @@ def test_a_policy_plays_the_same_unbroken_week_as_in_evaluate(week, preset, opti
 @pytest.mark.parametrize(("preset", "options"), [("sprl", {}), ("dprl-plus", STOPS)])
 def test_so_it_does_in_gymnasium_where_prices_come_off_the_reward(week, preset, options):
     prices = {"km_price": 0.1, "bike_price": 0.02}
-    agent = random_policy(preset, week, **prices).agent(week)
+    agent = random_policy(preset, week, **prices, **({} if options else PLAIN)).agent(week)
 
     def act(observation, mask):
         if options:
