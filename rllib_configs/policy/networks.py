@@ -82,7 +82,7 @@ class SharedScorer(QNetwork):
 
     def hidden_units(self, features: Tensor) -> Tensor:
         """Of the last layer, with a row for each stop."""
-        return self._hidden(*self._split(features)).flatten(0, 1)
+        return self._hidden(*self._split(features.float())).flatten(0, 1)
 
     def basis(self, features: Tensor) -> Tensor:
         """[B, A, H + S] what `score` and `linear`, joined, multiply to rank the stops."""
