@@ -43,8 +43,8 @@ def test_the_size_of_dprl_plus_does_not_depend_on_the_city(town, other_city):
     [
         ("weights.safetensors", lambda content: content[:-1] + b"x", "checksum"),
         ("policy.json", lambda content: content[:50], "damaged"),
-        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 3}).encode(), "format 3"),
-        ("policy.json", lambda content: content.replace(b"16", b"17", 1), "do not fit"),
+        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 4}).encode(), "format 4"),
+        ("policy.json", lambda content: content.replace(b"16", b"1600", 1), "do not fit"),
     ],
 )
 def test_damage_is_named(town, tmp_path, name, damage, message):
