@@ -60,20 +60,22 @@ def same(one, other):
     )
 
 
+FREE_WEIGHTS = PLAIN | {
+    "learning_rate": 3e-3,
+    "learning_rate_decay": 0,
+    "heuristic_fraction": 1,
+    "steps_per_target_copy": 200,
+}
+
+
 @pytest.mark.parametrize(
     "variant",
     [
-        {"mixed_precision": True},
-        {
-            "learning_rate": 3e-3,
-            "learning_rate_decay": 0,
-            "heuristic_fraction": 1,
-            "steps_per_target_copy": 200,
-            **PLAIN,
-        },
         {},
+        FREE_WEIGHTS,
+        FREE_WEIGHTS | {"mixed_precision": True},
         pytest.param({"gpu": True}, marks=needs_cuda),
-        pytest.param({"gpu": True, "mixed_precision": True}, marks=needs_cuda),
+        pytest.param(FREE_WEIGHTS | {"gpu": True, "mixed_precision": True}, marks=needs_cuda),
     ],
 )
 def test_both_dqns_learn_the_one_way_to_lose_no_rider(variant):

@@ -79,6 +79,19 @@ def test_a_plain_perceptron_with_the_papers_layers_holds_it_exactly(preset, role
     torch.testing.assert_close(plain.head(hidden).float(), values, atol=1e-3, rtol=1e-4)
 
 
+def test_bfloat16_moves_the_advantages_little_and_leaves_them_in_float32():
+    torch.manual_seed(0)
+    network = build_network(load_config("sprl"), Role.INVENTORY, 60, LAYOUT.size, 180).requires_grad_(False)
+    for parameter in network.parameters():
+        parameter.normal_(std=0.01)
+    features = torch.randn(20, LAYOUT.size)
+    with torch.autocast("cpu", torch.bfloat16):
+        rough = network(features)
+    errors, spread = (rough - network(features)).std(dim=1), rough.std(dim=1)
+    assert rough.dtype == torch.float32
+    assert 0 < (errors / spread).max() < 0.02
+
+
 def test_a_new_network_prefers_no_action():
     network = build_network(load_config("sprl"), Role.INVENTORY, 60, LAYOUT.size, 180)
     assert not network(torch.randn(5, LAYOUT.size)).any()
