@@ -1,6 +1,6 @@
 """How sampling, learning, a decision and memory grow with the city. Run nothing else meanwhile.
 
-    python -m benchmarks.sizing
+    python -m benchmarks.sizing [--only rates|memory] [--preset NAME]
 
 Cities are gt1 with more stations, and trips and trucks in step. Sampling is one runner on one core, and
 learning one learner with its default threads; dprl-plus plays with the weights of pretrained. Memory is the
@@ -76,7 +76,9 @@ def memory(preset: str, city: Instance, steps: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", choices=["rates", "memory"])
-    only = parser.parse_args().only
+    parser.add_argument("--preset", choices=["dprl", "dprl-plus"])
+    arguments = parser.parse_args()
+    only, presets = arguments.only, [arguments.preset] if arguments.preset else ["dprl", "dprl-plus"]
     small, large = generate("gt1"), generate("gt1", stations=600)
     print(hardware())
     if only != "memory":
@@ -93,7 +95,7 @@ def main() -> None:
                     "The learner's steps/s",
                     "Runners it can use",
                 ],
-                (rates(*case) for case in cases),
+                (rates(*case) for case in cases if case[0] in presets),
             )
     if only != "rates":
         print_table(
@@ -105,6 +107,7 @@ def main() -> None:
                     ("dprl-plus", small, 150_000),
                     ("dprl-plus", generate("gt1", stations=2000, trucks=130, all_day=True), 500_000),
                 ]
+                if case[0] in presets
             ),
         )
 
