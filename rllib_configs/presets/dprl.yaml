@@ -25,3 +25,4 @@ learning_rate_decay: 0.95
 steps_per_update: 128
 steps_per_target_copy: 768
 steps_per_round: 5000
+mixed_precision: false
