@@ -2,8 +2,8 @@
 
     python -m benchmarks.speed [--seconds 15]
 
-Every DQN has two layers of 64, batches of 64 and one update every 4 steps, and is timed after a warm-up.
-A peer is tried in two set-ups, and its better one counts.
+Every DQN has the plain encoding, two free layers of 64, batches of 64 and one update every 4 steps, and is
+timed after a warm-up. A peer is tried in two set-ups, and its better one counts.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from tests import oracle
 from tests.stock_dqn import stock_dqn
 
 HIDDEN, BATCH, STEPS_PER_UPDATE = [64, 64], 64, 4
+LIKE_THE_PEERS = {"encoding": "plain", "tied": False, "scenarios": False, "steps_per_target_copy": 500}
 
 
 def rate(work: Callable[[], int], seconds: float) -> float:
@@ -55,9 +56,8 @@ def simulator_rates(city: Instance, seconds: float) -> tuple[float, float]:
 
 
 def ours(preset: str, city: Instance, seconds: float) -> float:
-    config = load_config(
-        preset, {"hidden": HIDDEN, "batch_size": BATCH, "steps_per_update": STEPS_PER_UPDATE}
-    )
+    size = {"hidden": HIDDEN, "batch_size": BATCH, "steps_per_update": STEPS_PER_UPDATE}
+    config = load_config(preset, LIKE_THE_PEERS | size)
     with without_restart_notice():
         algorithm = BikeshareConfig.of(config, city, Parameters(), plan_resources(config)).build_algo()
     try:
