@@ -67,7 +67,10 @@ def other_future(town):
 
 
 @pytest.mark.parametrize("name", ["greedy", "lookahead", "dr60", *LEARNED])
-def test_no_policy_sees_the_future(name, town, other_future):
+def test_no_policy_sees_the_future(name, town, other_future, monkeypatch):
+    # The search among equal optima would run into the clock, and then two solves could differ.
+    monkeypatch.setattr("bikeshare_env.policies.mip._FRUITLESS_PARTS_A_STOP", 0)
+
     def decisions(city):
         # Made anew from each instance, so that a statistic of the test days would show too.
         policy = (
