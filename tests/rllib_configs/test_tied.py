@@ -14,6 +14,14 @@ LAYOUT = Layout(knots=7, levels=3, stations=60)
 LARGE = 1e4  # lifts a carried input above ReLU's kink, and shuts a unit where the truck is not
 
 
+def random_network(preset, role, actions):
+    torch.manual_seed(0)
+    network = build_network(load_config(preset), role, 60, LAYOUT.size, actions).requires_grad_(False)
+    for parameter in network.parameters():
+        parameter.normal_(std=0.01)
+    return network
+
+
 def unfolded(network, hidden, actions):
     """A Perceptron that is equal. Its two layers hold the moment, the stations' units, and the truck."""
     moment, stations = LAYOUT.moment, LAYOUT.stations
@@ -64,10 +72,7 @@ def unfolded(network, hidden, actions):
     [("dprl", Role.INVENTORY, 3), ("dprl", Role.ROUTING, 60), ("sprl", Role.INVENTORY, 180)],
 )
 def test_a_plain_perceptron_with_the_papers_layers_holds_it_exactly(preset, role, actions):
-    torch.manual_seed(0)
-    network = build_network(load_config(preset), role, 60, LAYOUT.size, actions).requires_grad_(False)
-    for parameter in network.parameters():
-        parameter.normal_(std=0.01)
+    network = random_network(preset, role, actions)
     features = torch.randn(20, LAYOUT.size)
     features[:, LAYOUT.moment + HERE :: STATION_FEATURES] = 3 * torch.eye(60)[::3]
 
@@ -80,10 +85,7 @@ def test_a_plain_perceptron_with_the_papers_layers_holds_it_exactly(preset, role
 
 
 def test_bfloat16_moves_the_advantages_little_and_leaves_them_in_float32():
-    torch.manual_seed(0)
-    network = build_network(load_config("sprl"), Role.INVENTORY, 60, LAYOUT.size, 180).requires_grad_(False)
-    for parameter in network.parameters():
-        parameter.normal_(std=0.01)
+    network = random_network("sprl", Role.INVENTORY, 180)
     features = torch.randn(20, LAYOUT.size)
     with torch.autocast("cpu", torch.bfloat16):
         rough = network(features)
