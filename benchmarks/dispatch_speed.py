@@ -20,8 +20,8 @@ import numpy as np
 
 from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, load_instance
-from bikeshare_env.readers.gbfs import read_station_status
-from bikeshare_env.readers.trucks import read_trucks
+from bikeshare_env.importing.readers.gbfs import read_station_status
+from bikeshare_env.importing.readers.trucks import read_trucks
 from jobs.dispatch.area import Area
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot

@@ -11,11 +11,11 @@ import gymnasium
 
 if TYPE_CHECKING:
     from bikeshare_env.cities.catalog import load_instance as load_instance
-    from bikeshare_env.cities.imported import import_trips as import_trips
     from bikeshare_env.cities.synthetic import generate as generate
     from bikeshare_env.errors import InputError as InputError
     from bikeshare_env.evaluation import Result as Result
     from bikeshare_env.evaluation import evaluate as evaluate
+    from bikeshare_env.importing.api import import_trips as import_trips
     from bikeshare_env.instance import Instance as Instance
     from bikeshare_env.instance.fleet import Depot as Depot
     from bikeshare_env.instance.fleet import Shift as Shift
@@ -41,7 +41,7 @@ _HOMES = {
     "baseline": "policies.baselines",
     "evaluate": "evaluation",
     "generate": "cities.synthetic",
-    "import_trips": "cities.imported",
+    "import_trips": "importing.api",
     "load_instance": "cities.catalog",
     "save_instance": "instance.folder",
 }

@@ -6,7 +6,7 @@ from bikeshare_env.backtest.forecast import check_forecast
 from bikeshare_env.backtest.log import logged_days
 from bikeshare_env.backtest.replay import check_replay
 from bikeshare_env.errors import InputError
-from bikeshare_env.history.inferred import demand_kind
+from bikeshare_env.importing.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
 
 

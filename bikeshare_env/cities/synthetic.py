@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.instance import Instance
-from bikeshare_env.instance.days import is_weekend
-from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.instance.starting_stocks import with_static_stocks
-from bikeshare_env.instance.validation import MAX_STATIONS
-from bikeshare_env.readers.importing.ledger import Ledger
-from bikeshare_env.readers.operations.depots import check_depots
-from bikeshare_env.readers.operations.tables import (
+from bikeshare_env.importing.operations.depots import check_depots
+from bikeshare_env.importing.operations.tables import (
     DepotSource,
     FleetSource,
     HolidaySource,
     ZoneSource,
     read_operations,
 )
-from bikeshare_env.readers.stations import Station
+from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.trips.ledger import Ledger
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import is_weekend
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.starting_stocks import with_static_stocks
+from bikeshare_env.instance.validation import MAX_STATIONS
 
 STATIONS, TRUCKS, TRUCK_CAPACITY, BIKES = 60, 4, 40, 608
 CENTRE_DOCKS, OUTER_DOCKS = 40, 20

@@ -33,8 +33,8 @@ def dispatch(
 ) -> None:
     """Say what each truck should do next, and why."""
     from bikeshare_env.cities.catalog import load_instance
-    from bikeshare_env.readers.gbfs import read_station_status
-    from bikeshare_env.readers.trucks import read_trucks
+    from bikeshare_env.importing.readers.gbfs import read_station_status
+    from bikeshare_env.importing.readers.trucks import read_trucks
     from jobs.dispatch.area import Area
     from jobs.dispatch.moment import describe
     from jobs.dispatch.moves import Dispatcher, require_dispatchable

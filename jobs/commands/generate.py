@@ -24,8 +24,8 @@ def generate(
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
     from bikeshare_env.cities import synthetic
+    from bikeshare_env.importing.operations.overview import describe_fleet, fleet_overview
     from bikeshare_env.instance.folder import save_instance
-    from bikeshare_env.readers.operations.overview import describe_fleet, fleet_overview
     from bikeshare_env.support.files import require_unused
 
     require_unused(out)

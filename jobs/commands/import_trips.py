@@ -139,10 +139,10 @@ def import_trips(
     """Make an instance from an operator's trips and stations."""
     from rich.progress import DownloadColumn, Progress
 
-    from bikeshare_env.cities.import_steps import import_instance
+    from bikeshare_env.importing.steps import import_instance
+    from bikeshare_env.importing.trips import options
+    from bikeshare_env.importing.trips.summary import describe, summarise
     from bikeshare_env.instance.folder import save_instance
-    from bikeshare_env.readers.importing import options
-    from bikeshare_env.readers.importing.summary import describe, summarise
     from bikeshare_env.support.files import require_unused
 
     require_unused(out)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
+from bikeshare_env.importing.readers.trucks import TruckReport
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES, City
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.readers.cells import shown
-from bikeshare_env.readers.spellings import Matcher, plain_id, plain_name
-from bikeshare_env.readers.trucks import TruckReport
 from bikeshare_env.simulator.state import Activity, blank_trucks
 from bikeshare_env.simulator.timetable import roster
 from jobs.dispatch.area import Area

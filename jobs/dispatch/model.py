@@ -15,11 +15,11 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types.schema import AnyType, Array, ColSpec, Schema
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.gbfs import station_status
+from bikeshare_env.importing.readers.records import flatten
+from bikeshare_env.importing.readers.table import Record
+from bikeshare_env.importing.readers.trucks import truck_reports
 from bikeshare_env.instance import Instance
-from bikeshare_env.readers.gbfs import station_status
-from bikeshare_env.readers.records import flatten
-from bikeshare_env.readers.table import Record
-from bikeshare_env.readers.trucks import truck_reports
 from jobs.dispatch.area import Area
 from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.moment import clock

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.instance.days import is_weekend
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.readers.cells import shown
 from bikeshare_env.simulator.state import TURN
 from jobs.dispatch.area import Area
 

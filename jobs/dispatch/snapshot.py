@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bikeshare_env.readers.gbfs import StatusFeed
-from bikeshare_env.readers.trucks import TruckReport
+from bikeshare_env.importing.readers.gbfs import StatusFeed
+from bikeshare_env.importing.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
 from jobs.dispatch.fleet import Fleet, read_fleet
 from jobs.dispatch.moment import Moment, read_moment

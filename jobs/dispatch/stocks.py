@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.readers.cells import shown
-from bikeshare_env.readers.gbfs import StatusFeed
-from bikeshare_env.readers.spellings import match_ids
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.gbfs import StatusFeed
+from bikeshare_env.importing.readers.spellings import match_ids
 from jobs.dispatch.area import Area
 
 _SILENT_AFTER = timedelta(hours=6)

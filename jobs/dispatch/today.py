@@ -9,8 +9,8 @@ from scipy.special import ive, pdtrc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.flows import usual_so_far
-from bikeshare_env.readers.gbfs import StatusFeed, docked_bikes
-from bikeshare_env.readers.spellings import match_ids
+from bikeshare_env.importing.readers.gbfs import StatusFeed, docked_bikes
+from bikeshare_env.importing.readers.spellings import match_ids
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import clock
 from jobs.dispatch.snapshot import Snapshot

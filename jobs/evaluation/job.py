@@ -7,7 +7,7 @@ from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.history.inferred import demand_kind
+from bikeshare_env.importing.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import baseline
 from bikeshare_env.policies.effort import logged_days

@@ -5,11 +5,11 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.readers.cells import to_number
-from bikeshare_env.readers.fetch import fetch, is_url, label
-from bikeshare_env.readers.gbfs import StatusFeed, station_status
-from bikeshare_env.readers.records import parse_json
-from bikeshare_env.readers.text import decode
+from bikeshare_env.importing.readers.cells import to_number
+from bikeshare_env.importing.readers.fetch import fetch, is_url, label
+from bikeshare_env.importing.readers.gbfs import StatusFeed, station_status
+from bikeshare_env.importing.readers.records import parse_json
+from bikeshare_env.importing.readers.text import decode
 
 LONGEST_TTL = 86_400  # seconds; more is a mistake, and would end the log
 _LOOK_AGAIN_AFTER = 5  # failures in a row, after which gbfs.json may name a new address

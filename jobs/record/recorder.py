@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.readers.cells import to_number
-from bikeshare_env.readers.fetch import DownloadError, label
+from bikeshare_env.importing.readers.cells import to_number
+from bikeshare_env.importing.readers.fetch import DownloadError, label
 from jobs.record.feed import Answer, Feed, WrongFeed
 from jobs.record.log import Log
 from jobs.terminal.console import messages, warn

@@ -8,7 +8,7 @@ import numpy as np
 from bikeshare_env.backtest import backtest, can_backtest
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.outcomes import on_day
-from bikeshare_env.history.inferred import demand_kind, inferred_riders
+from bikeshare_env.importing.history.inferred import demand_kind, inferred_riders
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from bikeshare_env import InputError, Role, baseline
-from bikeshare_env.readers.gbfs import station_status
-from bikeshare_env.readers.trucks import TruckReport
+from bikeshare_env.importing.readers.gbfs import station_status
+from bikeshare_env.importing.readers.trucks import TruckReport
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Activity
 from jobs.cluster.processes import is_listening

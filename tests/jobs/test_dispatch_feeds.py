@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bikeshare_env.readers.gbfs import station_status
+from bikeshare_env.importing.readers.gbfs import station_status
 from jobs.dispatch.area import Area
 from jobs.dispatch.stocks import read_stocks
 from tests.cities import make_city

@@ -9,8 +9,8 @@ import pytest
 
 from bikeshare_env import InputError, Role
 from bikeshare_env.forecast.flows import usual_so_far
-from bikeshare_env.readers.gbfs import station_status
-from bikeshare_env.readers.trucks import TruckReport
+from bikeshare_env.importing.readers.gbfs import station_status
+from bikeshare_env.importing.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import Moment
 from jobs.dispatch.scene import Scene

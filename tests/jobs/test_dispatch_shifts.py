@@ -12,11 +12,11 @@ import safetensors.numpy
 from bikeshare_env import InputError, Role, baseline
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.stop_value import Parameters
+from bikeshare_env.importing.readers.gbfs import station_status
+from bikeshare_env.importing.readers.table import Record
+from bikeshare_env.importing.readers.trucks import TruckReport, truck_reports
 from bikeshare_env.instance.fleet import Depot, Shift, Truck
 from bikeshare_env.policies.lookahead import Lookahead
-from bikeshare_env.readers.gbfs import station_status
-from bikeshare_env.readers.table import Record
-from bikeshare_env.readers.trucks import TruckReport, truck_reports
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.trace import Trace
 from jobs.dispatch.area import Area

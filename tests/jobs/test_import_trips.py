@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from bikeshare_env.importing.readers.gbfs import read_station_status
+from bikeshare_env.importing.readers.stations import read_stations
 from bikeshare_env.instance.folder import read_instance
-from bikeshare_env.readers.gbfs import read_station_status
-from bikeshare_env.readers.stations import read_stations
 from jobs.cli import main
-from tests.bikeshare_env.readers.made_up import HEADER, STATIONS, TIMES, table, write
+from tests.bikeshare_env.importing.made_up import HEADER, STATIONS, TIMES, table, write
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from itertools import pairwise
 import pytest
 
 from bikeshare_env import load_instance
-from bikeshare_env.readers.gbfs import read_station_status
+from bikeshare_env.importing.readers.gbfs import read_station_status
 from jobs.record import recorder
 from jobs.record.log import Log
 from tests.processes import ROOT

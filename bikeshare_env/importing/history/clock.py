@@ -1,0 +1,43 @@
+"""How far a log's clock is behind the trips': the delay at which trips explain most of its changes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bikeshare_env.importing.history.rides import Traffic
+from bikeshare_env.importing.history.windows import Windows
+
+_SAMPLE_CHANGES, _SAMPLE_STATIONS = 20_000, 100
+_LAGS = np.arange(-20, 61) / 4  # minutes
+_SHIFTS = 30.0 * np.array([half for half in range(-28, 29) if half])
+_ENOUGH = 20  # changes explained, to believe a delay
+
+
+class Clock(NamedTuple):
+    """`lag` is the minutes after which the log shows a trip. `shift` is 0, or its hours ahead."""
+
+    lag: float
+    shift: float
+
+
+def compare_clocks(stations: Sequence[np.ndarray], traffic: Sequence[Traffic], windows: Windows) -> Clock:
+    busiest = np.argsort([-len(one.time) for one in traffic], kind="stable")[:_SAMPLE_STATIONS]
+    delays = np.concatenate([_LAGS, _SHIFTS - 2, _SHIFTS])
+    explained = np.zeros(len(delays))
+    training_end = windows.end[windows.training].max(initial=0)
+    for station in busiest:
+        time, bikes = stations[station]["time"], stations[station]["bikes"]
+        rows = np.flatnonzero((np.diff(bikes) != 0) & (bikes[1:] >= 0) & (bikes[:-1] >= 0))
+        near = (time[rows] > windows.start[0] - 840) & (time[rows] < windows.end[-1] + 840)
+        early = near & (time[rows] < training_end)
+        rows = rows[early if early.any() else near]
+        rows = rows[:: len(rows) * len(busiest) // _SAMPLE_CHANGES + 1]
+        net = traffic[station].net(time[np.stack([rows, rows + 1])] - delays[:, None, None])
+        explained += (net[:, 1] - net[:, 0] == bikes[rows + 1] - bikes[rows]).sum(axis=1)
+
+    by_lag, by_shift = explained[: len(_LAGS)], explained[len(_LAGS) :].reshape(2, -1).max(axis=0)
+    if by_shift.max() >= max(_ENOUGH, 1.3 * by_lag.max()) and by_shift.max() > 1.3 * np.sort(by_shift)[-4]:
+        return Clock(0.0, float(_SHIFTS[by_shift.argmax()] / 60))
+    best = _LAGS[by_lag == by_lag.max()]
+    return Clock(float(best[np.abs(best).argmin()]) if by_lag.max() >= _ENOUGH else 0.0, 0.0)

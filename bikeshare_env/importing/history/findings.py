@@ -1,0 +1,173 @@
+"""What a user should know of a status log: its summary, and what looks wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.history.clock import Clock
+from bikeshare_env.importing.history.inferred import inferred_riders
+from bikeshare_env.importing.history.jumps import Jumps, confirmed
+from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
+from bikeshare_env.importing.history.station import Setting, StationHistory
+from bikeshare_env.importing.history.timeline import has_fixed_docks
+from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.status.log import Log, Unused
+from bikeshare_env.importing.trips.ledger import MANY, Ledger
+from bikeshare_env.instance import Instance
+
+_FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
+_ENOUGH_JUMPS = 50
+
+
+def warn_of_clock(clock: Clock, ledger: Ledger) -> None:
+    if clock.shift:
+        hours = f"{abs(clock.shift):g} hour{'' if abs(clock.shift) == 1 else 's'}"
+        ledger.warn(
+            f"The status log's clock seems to run {hours} {'ahead of' if clock.shift > 0 else 'behind'} the "
+            "trips', so stocks, moves and corrected demand will be wrong. Check --timezone, and name the "
+            "zone of the log's times with --status-timezone, such as --status-timezone UTC."
+        )
+
+
+def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledger: Ledger) -> None:
+    """The simulator's station is full at its listed capacity, whatever the log says."""
+    wrong = []
+    for name, capacity, own in zip(instance.station_names, instance.capacity, readings, strict=True):
+        own = own[:: len(own) // 1000 + 1]
+        own = own[~own["closed"] & (own["bikes"] >= 0)]
+        free = own["docks"].clip(0) * (not has_fixed_docks(own["bikes"], own["docks"], capacity))
+        docks = own["bikes"] + free + own["disabled"].clip(0)
+        docks = docks[(docks > capacity) | (free > 0)]
+        if len(docks) > MANY * len(own) and abs((usual := np.median(docks)) - capacity) > max(
+            2, capacity / 5
+        ):
+            wrong.append(f"{shown(name)}, listed with {capacity} and logged with {usual:.0f}")
+    if wrong:
+        ledger.warn(
+            f"Stations whose docks differ in the status log: {len(wrong):,}, such as {wrong[0]}. The listed "
+            "capacities were kept, and counts cut to them. Use a list of stations from the time of the log."
+        )
+
+
+def warn_of_crossings(kept: Rides, others: Rides, windows: Windows, ledger: Ledger) -> None:
+    crossing = (others.origin == ELSEWHERE) != (others.destination == ELSEWHERE)
+    if (count := int((crossing & (windows.day_of(others.depart) != NO_DAY)).sum())) > MANY * len(kept.depart):
+        ledger.warn(
+            f"{count:,} trips have only one end at the instance's stations. The simulator does not play "
+            "them, so a replay strays from the status log; over whole days, the operator's moves make up for "
+            "them. An area that few riders leave gives a fairer comparison."
+        )
+
+
+def check_coverage(logged: np.ndarray, setting: Setting, clock: Clock, ledger: Ledger) -> None:
+    windows = setting.windows
+    if not logged.any() and not clock.shift:
+        first, last = (str(np.datetime64(int(setting.cadence.heard[end]), "m")) for end in (0, -1))
+        raise InputError(
+            f"The status log runs from {first.replace('T', ' ')} to {last.replace('T', ' ')}, and tells "
+            f"nothing of the window on the trips' days, {windows.names[0]} to {windows.names[-1]}. "
+            "Use trips and a log of the same days, and check --window, --timezone and --status-timezone."
+        )
+    if not logged.all():
+        days = [name for name, has_log in zip(windows.names, logged, strict=True) if has_log]
+        mend = f" To keep to its days, use --from {days[0]} --to {days[-1]}." if days else ""
+        ledger.warn(
+            f"The status log covers {len(days):,} of the {len(windows):,} days. The others have no real "
+            f"stocks, no moves and no added riders.{'' if logged[0] and logged[-1] else mend}"
+        )
+    if logged.any() and not logged[windows.training].any():
+        ledger.warn(
+            "The status log covers no training day, so too few riders are added where bikes often run out."
+        )
+
+
+def check_jumps(
+    histories: Sequence[StationHistory],
+    jumps: Sequence[Jumps],
+    windows: Windows,
+    logged: np.ndarray,
+    ledger: Ledger,
+) -> dict[str, int]:
+    """Both witnesses, counted in pick-ups and drops. A jump counts only if all of it lies on logged days."""
+    moved = backed = jumped = found = 0
+    for history, own in zip(histories, jumps, strict=True):
+        time, bikes = history.moves.time, history.moves.bikes
+        day = windows.day_of(time)
+        inside = (day != NO_DAY) & logged[day]
+        moved += int(np.abs(bikes[inside]).sum())
+        backed += int(confirmed(time, bikes, own)[inside].sum())
+        seen = Jumps(*(spans[_is_logged(spans, windows, logged)] for spans in own))
+        jumped += len(seen.pick_ups) + len(seen.drops)
+        found += int(confirmed(time, bikes, seen).sum())
+    if min(moved, jumped) >= _ENOUGH_JUMPS and min(backed / moved, found / jumped) < 0.5:
+        ledger.warn(
+            f"The moves found in the status log and the jumps of bike ids disagree: jumps back "
+            f"{backed / moved:.0%} of the moves, and moves {found / jumped:.0%} of the jumps. "
+            "Trips or polls may be missing."
+        )
+    return {"bikes_moved": moved, "confirmed": backed, "jump_ends": jumped, "jump_ends_found": found}
+
+
+def summarise_log(
+    log: Log, setting: Setting, known: np.ndarray, instance: Instance, redirected: np.ndarray
+) -> dict[str, Any]:
+    """`known` [D, N] has the minutes with a count, and `redirected` [N] the returns pointed back."""
+    days, added = int(known.any(axis=1).sum()), inferred_riders(instance)
+    moves, outages = instance.moves, instance.outages
+    return {
+        "files": log.files,
+        "snapshots": log.snapshots,
+        "rows": log.rows,
+        "kept": log.rows - log.unused.total(),
+        "dropped": {reason.value: log.unused[reason] for reason in Unused if log.unused[reason]},
+        "examples": {reason.value: text for reason, text in log.examples.items() if log.unused[reason]},
+        "kind": "polls" if setting.cadence.polls else "changes",
+        "poll_minutes": round(setting.cadence.step, 2) if setting.cadence.polls else None,
+        "lag_minutes": setting.lag,
+        "days": days,
+        "known_share": float(known.sum() / max(days, 1) / known.shape[1])
+        / (instance.end_minute - instance.start_minute),
+        "stations_never_heard": list(instance.station_ids[~known.any(axis=0)]),
+        "outage_stations": 0 if outages is None else outages["station_id"].nunique(),
+        "outage_hours": 0.0 if outages is None else float((outages["end"] - outages["start"]).sum() / 60),
+        "bikes_picked_up": 0 if moves is None else int(moves["bikes"].clip(lower=0).sum()),
+        "bikes_dropped": 0 if moves is None else -int(moves["bikes"].clip(upper=0).sum()),
+        "inferred_riders": int(added.sum()),
+        "inferred_by_station": _largest_first(added, instance),
+        "redirected_returns": int(redirected.sum()),
+        "redirected_by_station": _largest_first(redirected, instance),
+        "station_names": {
+            instance.station_ids[one]: instance.station_names[one]
+            for one in np.flatnonzero(added + redirected)
+        },
+    }
+
+
+def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger) -> None:
+    for reason in _FAULTS:
+        if (count := log.unused[reason]) > MANY * (summary["kept"] + count) * (
+            reason is not Unused.DAMAGED_ROW
+        ):
+            example = f", such as {log.examples[reason]}" if reason in log.examples else ""
+            ledger.warn(f"{count:,} rows of the status log were dropped: {reason.value}{example}.")
+    if summary["days"] and (silent := summary["stations_never_heard"]):
+        ledger.warn(
+            f"Stations of which the status log gives no count: {len(silent):,}, such as {shown(silent[0])}. "
+            "They get no moves and no added riders."
+        )
+    if summary["inferred_riders"] > len(instance.trips) / 2:
+        ledger.warn("Most riders are inferred, not recorded. Check the log, or use --demand recorded.")
+
+
+def _is_logged(spans: np.ndarray, windows: Windows, logged: np.ndarray) -> np.ndarray:
+    first, last = windows.day_of(spans).T
+    missing = np.cumsum(~logged)
+    return (first != NO_DAY) & (last != NO_DAY) & logged[first] & (missing[first] == missing[last])
+
+
+def _largest_first(counts: np.ndarray, instance: Instance) -> dict[str, int]:
+    order = np.argsort(-counts, kind="stable")
+    return {instance.station_ids[station]: int(counts[station]) for station in order if counts[station]}

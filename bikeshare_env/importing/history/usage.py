@@ -1,0 +1,76 @@
+"""Riders, and the minutes in which they could be served, by day, station and time of day."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bikeshare_env.importing.history.rates import BIN_MINUTES
+from bikeshare_env.importing.history.rides import rows_by_station
+from bikeshare_env.importing.history.station import Condition, Conditions
+from bikeshare_env.importing.history.windows import NO_DAY, Windows
+
+HAS_BIKES = (Condition.BETWEEN, Condition.FULL, Condition.BLOCKED)
+HAS_DOCKS = (Condition.BETWEEN, Condition.EMPTY)
+
+
+class Cells(NamedTuple):
+    """Where rentals or returns fall. Those outside the windows, or in unknown time, are not `counted`."""
+
+    day: np.ndarray
+    station: np.ndarray
+    bin: np.ndarray
+    counted: np.ndarray
+
+
+class Usage:
+    """Totals over training days have the shape [half of the days, kind of day, station, bin]."""
+
+    def __init__(self, conditions: Sequence[Conditions], windows: Windows, seed: int) -> None:
+        self.conditions, self.windows, self._seed = conditions, windows, seed
+        length = windows.end[0] - windows.start[0]
+        self.edges = np.append(np.arange(0, length, BIN_MINUTES), length)
+        self._shape = (2, windows.kind.max() + 1, len(conditions), len(self.edges) - 1)
+        self._half = np.cumsum(windows.training) % 2
+        # With a log of test days alone, nothing is better than to take the training days as recorded.
+        self._on_trust = np.zeros(len(windows), bool)
+        if not any(self.minutes(one, HAS_BIKES)[windows.training].any() for one in range(len(conditions))):
+            self._on_trust = windows.training
+
+    def random(self, *stream: int) -> np.random.Generator:
+        """Each split is to have its own streams, so that nothing on a test day changes a training day."""
+        return np.random.default_rng([self._seed, *map(int, stream)])
+
+    def condition(self, time: np.ndarray, station: np.ndarray) -> np.ndarray:
+        condition = np.empty(len(time), np.int8)
+        for one, rows in zip(self.conditions, rows_by_station(station, len(self.conditions)), strict=True):
+            condition[rows] = one.at(time[rows])
+        return condition
+
+    def cells(self, time: np.ndarray, station: np.ndarray) -> Cells:
+        day = self.windows.day_of(time)
+        bins = ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1)
+        known = (self.condition(time, station) >= Condition.EMPTY) | self._on_trust[day]
+        return Cells(day, station, bins.astype(np.int16), known & (day != NO_DAY))
+
+    def minutes(self, station: int, wanted: Sequence[Condition]) -> np.ndarray:
+        """[D, bin] minutes in these conditions."""
+        time, condition = self.conditions[station]
+        holds = np.array([one in wanted for one in Condition])[condition]
+        minutes = np.maximum(self.windows.minutes_in(time, holds, self.edges), 0)
+        minutes[self._on_trust] = np.diff(self.edges)
+        return minutes
+
+    def total_riders(self, cells: Cells, weight: np.ndarray) -> np.ndarray:
+        rows = cells.counted & self.windows.training[cells.day]
+        day = cells.day[rows]
+        place = (self._half[day], self.windows.kind[day], cells.station[rows], cells.bin[rows])
+        totals = np.bincount(np.ravel_multi_index(place, self._shape), weight[rows], np.prod(self._shape))
+        return totals.reshape(self._shape).astype(np.float64)
+
+    def total(self, of_station: Callable[[int], np.ndarray]) -> np.ndarray:
+        """Of each station's [D, bin] values."""
+        halves, kinds, stations, _ = self._shape
+        group = self._half * kinds + self.windows.kind
+        belongs = ((np.arange(halves * kinds)[:, None] == group) & self.windows.training).astype(np.float64)
+        return np.stack([belongs @ of_station(one) for one in range(stations)], axis=1).reshape(self._shape)

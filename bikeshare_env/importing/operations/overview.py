@@ -1,0 +1,78 @@
+"""An instance's fleet, depots, zones and holidays in a summary, for programs and for people."""
+
+from typing import Any
+
+from bikeshare_env.importing.operations.hours import hours_text
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.fleet import Shift, Truck
+
+MAX_LINES = 20
+
+_ON = {"weekdays": "on weekdays", "weekends": "at weekends", "all": "every day"}
+
+
+def fleet_overview(instance: Instance) -> dict[str, Any]:
+    """`holidays` are those from the first day to the last, and `zones` count their stations."""
+    first, last = instance.trips["day"].iloc[[0, -1]]
+    return {
+        "window": hours_text(instance.start_minute, instance.end_minute),
+        "carry_over": instance.carry_over,
+        "fleet": [
+            {
+                "truck": truck.name,
+                **{key: getattr(truck, key) for key in ("capacity", "station_id", "depot_id", "zone")},
+                "shifts": [_shift(truck, shift) for shift in truck.shifts],
+            }
+            for truck in instance.trucks
+        ],
+        "depots": [depot.depot_id for depot in instance.depots],
+        "zones": {zone: len(stations) for zone, stations in instance.zones.items()},
+        "holidays": [day for day in instance.holidays if first <= day <= last],
+    }
+
+
+def describe_fleet(overview: dict[str, Any]) -> list[str]:
+    """Nothing, for like trucks that work the whole window."""
+    lines, fleet = [], overview["fleet"]
+    if any(truck["truck"] or truck["shifts"] or truck["depot_id"] or truck["zone"] for truck in fleet):
+        lines = [_truck_line(index, truck) for index, truck in enumerate(fleet[:MAX_LINES])]
+        lines += [f"  and {len(fleet) - MAX_LINES:,} more."] * (len(fleet) > MAX_LINES)
+    if zones := [f"{shown(zone)} ({count:,})" for zone, count in overview["zones"].items()]:
+        lines.append(f"Zones, with their stations: {_some(zones)}.")
+    if holidays := overview["holidays"]:
+        lines.append(f"Holidays, which count as weekends: {_some(holidays)}.")
+    if overview["carry_over"]:
+        lines.append("Days carry over: stocks, trucks and riders pass midnight.")
+    return lines
+
+
+def _shift(truck: Truck, shift: Shift) -> dict[str, str | None]:
+    begins, ends = shift.break_start, shift.break_end
+    return {
+        "days": shift.days,
+        "shift": hours_text(shift.start, shift.end),
+        "break": None if begins is None or ends is None else hours_text(begins, ends),
+        "zone": shift.zone or truck.zone,
+    }
+
+
+def _truck_line(index: int, truck: dict[str, Any]) -> str:
+    def within(zone: str | None) -> str:
+        return f" in {shown(zone)}" if zone else ""
+
+    shifts = [
+        f"{shift['shift']} {_ON[shift['days']]}{within(shift['zone'])}"
+        + (f", break {shift['break']}" if shift["break"] else "")
+        for shift in truck["shifts"]
+    ]
+    name = shown(truck["truck"]) if truck["truck"] else f"Truck {index}"
+    home = (
+        f"depot {shown(truck['depot_id'])}" if truck["depot_id"] else f"station {shown(truck['station_id'])}"
+    )
+    hours = "; ".join(shifts) or f"the whole window{within(truck['zone'])}"
+    return f"  {name} holds {truck['capacity']}, from {home}: {hours}."
+
+
+def _some(texts: list[str]) -> str:
+    return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")

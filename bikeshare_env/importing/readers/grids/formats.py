@@ -1,0 +1,34 @@
+"""Which grid reads which file."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+
+from bikeshare_env.importing.readers.grids.delimited import DelimitedGrid
+from bikeshare_env.importing.readers.grids.grid import Grid, HeaderScore, RowGrid
+from bikeshare_env.importing.readers.grids.json_rows import json_rows
+from bikeshare_env.importing.readers.grids.parquet import ParquetGrid
+from bikeshare_env.importing.readers.grids.sources import Source
+from bikeshare_env.importing.readers.text import utf8_chunks
+
+CHUNK_BYTES = 8 * 2**20
+
+
+def grids_of(source: Source, score: HeaderScore, encoding: str | None = None) -> Sequence[Grid]:
+    """The file's tables: one, or a workbook's sheets."""
+    if source.kind == "workbook":
+        from bikeshare_env.importing.readers.grids.workbook import sheets  # openpyxl is slow to import
+
+        return sheets(source.name, source.stream)
+    if source.kind == "parquet":
+        return [ParquetGrid(source.name, source.stream)]
+    chunks = utf8_chunks(source.stream, source.name, encoding, CHUNK_BYTES)
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    if looks_like_json(first[:1000].decode(errors="ignore")):
+        return [RowGrid(source.name, json_rows(source.name, chunks), "record")]
+    return [DelimitedGrid(source.name, chunks, score)]
+
+
+def looks_like_json(text: str) -> bool:
+    return re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text) is not None

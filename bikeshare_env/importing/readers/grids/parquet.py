@@ -1,0 +1,56 @@
+"""A Parquet file, with its typed columns spelt as the other formats would spell them."""
+
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.grids.grid import BATCH_ROWS, Batch, Row
+from bikeshare_env.importing.readers.grids.streams import damaged
+
+_DAMAGE = (pa.ArrowException, OSError, ValueError, KeyError)
+
+
+class ParquetGrid:
+    unit = "row"
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self.name = name
+        try:
+            self._file = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+            self.head = [Row(0, self._file.schema_arrow.names)]
+        except _DAMAGE as error:
+            raise damaged(name, error) from None
+
+    def batches(self, header: Row, columns: Sequence[int]) -> Iterator[Batch]:
+        names, line = [header.cells[column] for column in columns], 1
+        try:
+            for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+                arrays = {column: _as_text(batch[name]) for column, name in zip(columns, names, strict=True)}
+                yield Batch(arrays, line + np.arange(len(batch)))
+                line += len(batch)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise damaged(self.name, error) from None
+
+
+def _as_text(array: pa.Array) -> pa.Array:
+    array.validate(full=True)
+    if pa.types.is_nested(array.type):
+        return pa.repeat("", len(array))
+    if pa.types.is_floating(array.type):
+        # Whole numbers with gaps are stored as floats, which Arrow would spell with an exponent.
+        whole = pc.and_(pc.equal(pc.floor(array), array), pc.less(pc.abs(array), 2.0**62))
+        digits = pc.if_else(whole, array, None).cast(pa.int64(), safe=False).cast(pa.string())
+        array = pc.coalesce(digits, array.cast(pa.string()))
+    elif pa.types.is_duration(array.type):
+        millis = array.cast(pa.duration("ms"), safe=False).cast(pa.int64()).cast(pa.string())
+        array = pc.binary_join_element_wise(millis, "ms", "")
+    elif pa.types.is_timestamp(array.type):
+        array = array.cast(pa.timestamp("us", array.type.tz), safe=False)
+    return array.cast(pa.string()).fill_null("")

@@ -1,0 +1,154 @@
+"""The files inside what a user names: folders, archives and compressed files, known by their content."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.grids.streams import (
+    GuardedStream,
+    reading,
+    seekable,
+    too_large,
+    unpacked_limit,
+)
+from bikeshare_env.importing.readers.text import unreadable
+
+MAX_FILES = 10_000
+MAX_NESTING = 4
+
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_JUNK = re.compile(
+    r"(^|/)(__MACOSX/|\.[^./]|\._|~\$|thumbs\.db$|desktop\.ini$)"
+    r"|\.(pdf|md|rtf|docx?|html?|xml|png|jpe?g|gif|shp|shx|dbf|prj|cpg|sb[nx]|py|r|ipynb|ya?ml)$",
+    re.IGNORECASE,
+)
+
+
+class Source(NamedTuple):
+    """One unpacked file. `named` is whether the user named it, rather than something that holds it."""
+
+    name: str
+    stream: IO[bytes]
+    kind: str  # "text", "workbook" or "parquet"
+    named: bool
+
+
+def list_files(paths: Sequence[Path], most: int = MAX_FILES) -> dict[Path, bool]:
+    """Each file once, with whether it was named or found in a folder."""
+    files: dict[Path, tuple[Path, bool]] = {}
+    for path in paths:
+        try:
+            if not path.exists() and (matches := sorted(path.parent.glob(path.name))):
+                found = matches  # a pattern that the shell left alone
+            elif path.is_dir():
+                inside = (file for file in path.rglob("*") if file.is_file())
+                found = sorted(file for file in inside if not _JUNK.search(file.relative_to(path).as_posix()))
+            else:
+                path.stat()
+                found = [path]
+        except (OSError, ValueError) as error:
+            raise unreadable(path, error) from None
+        if not found:
+            raise InputError(f"The folder {path} holds no tables. Name the folder with the downloads.")
+        _limit_files(str(path), len(files) + len(found), most)
+        for file in found:
+            files.setdefault(file.resolve(), (file, file == path))
+    return dict(files.values())
+
+
+def open_file(
+    path: Path, named: bool = True, advance: Callable[[int], None] | None = None, most: int = MAX_FILES
+) -> Iterator[Source]:
+    """The file, or at `most` so many in it. Each is valid until the next; `advance` hears of bytes read."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise unreadable(path, error) from None
+    with file:
+        yield from unpack(str(path), file, named, advance, most=most)
+
+
+def unpack(
+    name: str,
+    file: IO[bytes],
+    named: bool = True,
+    advance: Callable[[int], None] | None = None,
+    packed: GuardedStream | None = None,
+    depth: int = 0,
+    most: int = MAX_FILES,
+) -> Iterator[Source]:
+    if depth > MAX_NESTING:
+        raise InputError(f"{name} lies more than {MAX_NESTING} archives deep. Unpack it first.")
+    guarded = GuardedStream(name, file, packed, advance)
+    stream = io.BufferedReader(guarded)
+    magic = stream.peek(512)
+    if opener := next((opener for mark, opener in _DECOMPRESSORS.items() if magic.startswith(mark)), None):
+        yield from unpack(name, opener(stream), named, None, guarded, depth + 1, most)
+    elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with seekable(stream) as whole:
+            try:
+                yield from _unzip(name, whole, named, guarded, depth, most)
+            except RuntimeError:
+                raise InputError(
+                    f"{name} has a password or a rare kind of compression. Unpack it first."
+                ) from None
+    elif magic.startswith(b"PAR1"):
+        with seekable(stream) as whole:
+            yield Source(name, whole, "parquet", named)
+    elif magic[257:262] == b"ustar":
+        with reading(name), tarfile.open(fileobj=stream, mode="r|") as archive:
+            for count, member in enumerate(archive):
+                _limit_files(name, count, most)
+                if (
+                    member.isfile()
+                    and not _JUNK.search(member.name)
+                    and (inner := archive.extractfile(member))
+                ):
+                    yield from unpack(f"{name}/{member.name}", inner, False, None, guarded, depth + 1, most)
+    elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or CSV.")
+    elif magic.startswith((b"Rar!", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
+        raise InputError(f"{name} is a RAR, 7z or Zstandard archive. Unpack it first.")
+    else:
+        yield Source(name, stream, "text", named)
+
+
+def _unzip(
+    name: str, file: IO[bytes], named: bool, packed: GuardedStream, depth: int, most: int
+) -> Iterator[Source]:
+    with reading(name):
+        archive = zipfile.ZipFile(file)
+    members = sorted(archive.infolist(), key=lambda member: member.filename)
+    _limit_files(name, len(members), most)
+    for member in members:
+        if member.file_size > unpacked_limit(member.compress_size):
+            raise too_large(f"{name}/{member.filename}")
+    if "xl/workbook.xml" in archive.namelist():
+        yield Source(name, file, "workbook", named)
+        return
+    if "mimetype" in archive.namelist() or "xl/workbook.bin" in archive.namelist():
+        raise InputError(f"{name} is an OpenDocument or binary Excel file. Save it as .xlsx or CSV.")
+    for member in members:
+        path = PurePosixPath(member.filename.replace("\\", "/"))
+        if member.filename.endswith("/") or _JUNK.search(str(path)):
+            continue
+        with reading(name):
+            inner = archive.open(member)
+        yield from unpack(f"{name}/{path}", inner, False, None, packed, depth + 1, most)
+
+
+def _limit_files(name: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(f"{name} holds more than {most:,} files. Name only the ones to import.")

@@ -1,0 +1,99 @@
+"""Finding a table's header among its first rows, and which column plays which role."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import clean, fold, shown
+from bikeshare_env.importing.readers.grids.grid import Grid, Row
+
+MAX_HEADER_ROWS = 5  # merged cells spread a header over several rows
+
+
+@dataclass(frozen=True)
+class Header:
+    """`columns` gives each role's columns, the best first."""
+
+    row: Row
+    columns: dict[str, list[int]]
+
+    def title(self, column: int) -> str:
+        return clean(self.row.cells[column])
+
+    def listing(self) -> str:
+        titles = [shown(clean(cell)) for cell in self.row.cells if cell.strip()]
+        return ", ".join(titles[:25]) + (", …" if len(titles) > 25 else "") or "none"
+
+
+class Vocabulary:
+    """The headers that each role is known by, the best first. A user's `chosen` ones replace them.
+
+    Two columns with one header are refused, except for the roles that `may_repeat`.
+    """
+
+    def __init__(
+        self,
+        known: Mapping[str, Sequence[str]],
+        chosen: Sequence[tuple[str, str]] = (),
+        may_repeat: Collection[str] = (),
+    ) -> None:
+        self._may_repeat = may_repeat
+        self._chosen = [(role, title) for role, title in chosen if role in known]
+        self._known: dict[str, tuple[str, int]] = {}
+        for role, titles in known.items():
+            for title in titles:
+                self._known.setdefault(fold(title), (role, len(self._known)))
+
+    def columns(self, cells: Sequence[str]) -> dict[str, list[int]]:
+        titles = [clean(cell[:200]) for cell in cells]
+        folded = [fold(title) or title for title in titles]
+        chosen: dict[str, list[int]] = {}
+        for role, wanted in self._chosen:
+            exact = [column for column, title in enumerate(titles) if title == wanted]
+            if found := exact or [column for column, key in enumerate(folded) if key == fold(wanted) != ""]:
+                chosen.setdefault(role, found)
+        taken = {column for found in chosen.values() for column in found}
+        known: dict[str, list[int]] = {}
+        for _, role, column in sorted(
+            (self._known[key][1], self._known[key][0], column)
+            for column, key in enumerate(folded)
+            if key in self._known and column not in taken
+        ):
+            known.setdefault(role, []).append(column)
+        return known | chosen
+
+    def score(self, cells: Sequence[str]) -> int:
+        return len(self.columns(cells))
+
+    def chosen_in(self, header: Header) -> set[tuple[str, str]]:
+        """The user's choices that this header has."""
+        return {
+            (role, title)
+            for role, title in self._chosen
+            if role in header.columns and fold(header.title(header.columns[role][0])) == fold(title)
+        }
+
+    def find_header(self, grid: Grid, is_enough: Callable[[Collection[str]], bool]) -> Header:
+        """The best header of the grid, even if it is not enough."""
+        headers = [Header(row, self.columns(row.cells)) for row in grid.head] or [Header(Row(0, []), {})]
+        best = max(headers, key=lambda found: (is_enough(found.columns), len(found.columns)))
+        if not best.columns:
+            return max(headers[:10], key=lambda found: sum(map(bool, found.row.cells)))
+        if not is_enough(best.columns):
+            best = self._merged([found for found in headers if found.columns], is_enough) or best
+        for role, columns in best.columns.items() if is_enough(best.columns) else ():
+            titles = [best.title(column) for column in columns]
+            if titles.count(titles[0]) > 1 and role not in self._may_repeat:
+                raise InputError(
+                    f"{grid.name} has two columns headed {shown(titles[0])}. Rename or remove one."
+                )
+        return best
+
+    def _merged(self, parts: list[Header], is_enough: Callable[[Collection[str]], bool]) -> Header | None:
+        parts = [part for part in parts if part.row.line < parts[0].row.line + MAX_HEADER_ROWS]
+        cells = [""] * max(len(part.row.cells) for part in parts)
+        for part in parts:
+            for column in (column for columns in part.columns.values() for column in columns):
+                cells[column] = cells[column] or part.row.cells[column]
+        merged = Header(Row(parts[-1].row.line, cells), self.columns(cells))
+        return merged if is_enough(merged.columns) else None

@@ -1,0 +1,133 @@
+"""The table of trucks that `dispatch` reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.importing.readers.cells import fold
+from bikeshare_env.importing.readers.spellings import Matcher, plain_id
+from bikeshare_env.importing.readers.table import Record, read_table
+
+STATES = ("arrived", "ready", "working", "driving", "break", "depot", "off")
+MAX_MINUTES_LEFT = 1440
+
+_HEADERS = {
+    "truck": ["truck id", "truck name", "vehicle", "van"],
+    "station_id": ["station", "place"],
+    "load": ["bikes"],
+    "state": ["status"],
+    "minutes_left": ["minutes"],
+    "break_taken": ["had break", "break done"],
+}
+_OTHER_WORDS = {
+    "offduty": "off",
+    "offshift": "off",
+    "onbreak": "break",
+    "atdepot": "depot",
+    "parked": "depot",
+}
+_YES_OR_NO = {
+    "yes": True,
+    "y": True,
+    "true": True,
+    "1": True,
+    "no": False,
+    "n": False,
+    "false": False,
+    "0": False,
+}
+
+
+@dataclass(frozen=True)
+class TruckReport:
+    """A truck now. It is at or bound for `station`, a position among the stations and then the depots.
+
+    `station_id` is that place's id. What the table may leave empty, and does, is None.
+    """
+
+    truck: str
+    station: int | None
+    station_id: str | None
+    load: int | None
+    state: str
+    minutes_left: float
+    where: str  # its file and line, for messages
+    break_taken: bool | None = None
+
+
+def read_trucks(path: Path, station_ids: Sequence[str], depot_ids: Sequence[str] = ()) -> list[TruckReport]:
+    records = read_table(path, _HEADERS, optional=["minutes_left", "break_taken"])
+    return truck_reports(records, str(path), station_ids, depot_ids)
+
+
+def truck_reports(
+    records: Sequence[Record], where: str, station_ids: Sequence[str], depot_ids: Sequence[str] = ()
+) -> list[TruckReport]:
+    """The trucks in the table's order."""
+    if not records:
+        raise InputError(f"{where} lists no trucks. Add a row for each truck.")
+    if len(records) > len(station_ids) and not depot_ids:
+        raise InputError(f"{where} lists more trucks than there are stations, and each needs its own.")
+    ids = [*station_ids, *depot_ids]
+    matcher = Matcher(ids)
+    trucks: list[TruckReport] = []
+    names: set[str] = set()
+    for record in records:
+        name = record.text("truck")
+        if not name:
+            raise record.error("truck", "is empty", "Give the truck a name.")
+        state = _state(record)
+        place = _place(record, state, matcher, len(station_ids), depot_ids)
+        load = record.count("load") if record.has("load") or state != "off" else None
+        minutes, place_id = _minutes_left(record, state), None if place is None else ids[place]
+        if name in names:
+            raise record.error("truck", "appears twice", "Give each truck one row and a name of its own.")
+        names.add(name)
+        trucks.append(
+            TruckReport(name, place, place_id, load, state, minutes, record.where, _break_taken(record))
+        )
+    return trucks
+
+
+def _state(record: Record) -> str:
+    word = fold(record.text("state"))
+    if (state := _OTHER_WORDS.get(word, word)) not in STATES:
+        raise record.error("state", "is unknown", suggest(word, STATES))
+    return state
+
+
+def _place(
+    record: Record, state: str, matcher: Matcher, stations: int, depot_ids: Sequence[str]
+) -> int | None:
+    place = matcher.find(record.text("station_id"))
+    if place is None and state in ("off", "depot") and not record.has("station_id"):
+        return None
+    depots = ", ".join(depot_ids[:10])
+    if place is None:
+        mend = "Use an id from its stations.parquet" + (f", or a depot: {depots}." if depots else ".")
+        raise record.error("station_id", "is not a station of the instance", mend)
+    if state == "depot" and place < stations:
+        raise record.error("station_id", "is not a depot", "Name one, or use the state 'ready' or 'off'.")
+    return place
+
+
+def _minutes_left(record: Record, state: str) -> float:
+    if state in ("working", "driving") and not record.has("minutes_left"):
+        raise record.error("minutes_left", "is missing", f"Say how long the truck will still be {state}.")
+    minutes = record.number("minutes_left") if record.has("minutes_left") else 0.0
+    if not 0 <= minutes <= MAX_MINUTES_LEFT:
+        raise record.error("minutes_left", f"is not from 0 to {MAX_MINUTES_LEFT}")
+    if minutes and state in ("arrived", "ready", "depot"):
+        raise record.error(
+            "minutes_left", f"must be 0 in the state '{state}'", "Or use 'working' or 'driving'."
+        )
+    return minutes
+
+
+def _break_taken(record: Record) -> bool | None:
+    if not record.has("break_taken"):
+        return None
+    if (taken := _YES_OR_NO.get(plain_id(record.text("break_taken")))) is None:
+        raise record.error("break_taken", "is neither yes nor no")
+    return taken

@@ -1,0 +1,1 @@
+"""Reading trips, cleaning them, and joining them to their stations."""

@@ -1,0 +1,185 @@
+"""Which station each place of a file is: by id, by another code or by name, as the evidence supports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
+from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.trips.ledger import Ledger
+from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.travel import great_circle_km
+
+UNKNOWN = -1
+SAME_PLACE_KM = 1.0
+
+_NEARLY_AS_MANY = 0.8  # a key that matches this share of the best one's trips is still in the running
+_DISAGREEMENT = 0.25  # the share of trips on which two readings may differ and still be the same reading
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One column of the trips looked up in one key of the stations."""
+
+    column: int
+    key: str
+    station: np.ndarray  # of each place, or UNKNOWN
+    matched: float
+
+
+class Joiner:
+    def __init__(self, stations: list[Station], join_on: str | None, ledger: Ledger) -> None:
+        self._stations, self._ledger = stations, ledger
+        self._lat, self._lon = np.array([(one.lat, one.lon) for one in stations]).T
+        self._keys = {"station_id": [one.station_id for one in stations]}
+        for title in dict.fromkeys(title for one in stations for title in one.codes):
+            self._keys.setdefault(title, [one.codes.get(title, "") for one in stations])
+        # A nameless station goes by its id, which must not pass for a second witness against its other codes.
+        self._keys["name"] = [
+            "" if one.codes and one.name == one.station_id else one.name for one in stations
+        ]
+        self._matchers = {
+            key: Matcher(self._keys[key], plain_name if key == "name" else plain_id) for key in self._keys
+        }
+        self._forced = None
+        if join_on is not None:
+            self._forced = next(
+                (key for key in self._keys if fold(join_on) in (fold(key), fold(key)[7:])), None
+            )
+            if self._forced is None:
+                raise InputError(
+                    f"--join-on: the stations have no {shown(join_on)}. {suggest(join_on, self._keys)}"
+                )
+
+    def stations_of(self, places: Places, trips: pd.DataFrame) -> np.ndarray:
+        """Each place's position in the list of stations, or UNKNOWN."""
+        weight = sum(
+            np.bincount(trips[end], minlength=len(places.labels)) for end in ("origin", "destination")
+        )
+        weight = np.asarray(weight) / (2 * len(trips))
+        readings = []
+        for key in self._keys:
+            for column in range(len(places.titles)):
+                station = np.array([self._find(key, label[column]) for label in places.labels])
+                readings.append(_Reading(column, key, station, weight[station != UNKNOWN].sum()))
+        by_name = max((one for one in readings if one.key == "name"), key=lambda one: one.matched)
+        allowed = [one for one in readings if one.matched and self._forced in (None, one.key)]
+        if self._forced is None:
+            allowed = [one for one in allowed if self._is_credible(one, by_name, places, weight)]
+        if not allowed:
+            self._ledger.warn(f"No station of {places.file} is in the list of stations.")
+            return np.full(len(places.labels), UNKNOWN)
+        chosen = self._choose(allowed, places, trips, weight)
+        self._ledger.joins[f"{shown(places.titles[chosen.column])} = {chosen.key}"] += 1
+        if chosen.key == "name":
+            return chosen.station
+        station = self._settle_spellings(chosen, by_name, places)
+        self._warn_of_doubts(station, by_name, places, weight)
+        return station if self._forced else self._with_renumbered(station, by_name.station, weight)
+
+    def _find(self, key: str, text: str) -> int:
+        found = self._matchers[key].find(text)
+        if found is None:  # a closed station often stays in the list beside the one that replaced it
+            live = [one for one in self._matchers[key].alike(text) if self._stations[one].capacity]
+            found = live[0] if len(live) == 1 and key != "station_id" else UNKNOWN
+        return found
+
+    def _is_credible(self, reading: _Reading, by_name: _Reading, places: Places, weight: np.ndarray) -> bool:
+        """Small numbers match by chance; the trips' own names and coordinates give that away."""
+        km = self._km_off(reading.station, places)
+        if weight[km > SAME_PLACE_KM].sum() > weight[km <= SAME_PLACE_KM].sum() and reading.key != "name":
+            return False
+        return by_name.matched < 0.1 * reading.matched or not _differ(reading, by_name, weight)
+
+    def _choose(
+        self, readings: list[_Reading], places: Places, trips: pd.DataFrame, weight: np.ndarray
+    ) -> _Reading:
+        most = max(one.matched for one in readings)
+        running = [one for one in readings if one.matched >= _NEARLY_AS_MANY * most]
+        first = max(running, key=lambda one: (one.key != "name", one.matched))
+        rival = next((one for one in running if one.key != "name" and _differ(one, first, weight)), None)
+        if rival is None:
+            return first
+        # Two numberings cover the same numbers. Under the wrong one, riders would cross the city at random.
+        first_km, rival_km = (self._typical_ride_km(one.station, trips) for one in (first, rival))
+        if len(trips) >= 100 and min(first_km, rival_km) < 0.75 * max(first_km, rival_km):
+            return first if first_km < rival_km else rival
+        if first.matched > 0.999 > rival.matched:
+            return first
+        raise InputError(
+            f"The stations in {places.file} match both {first.key} and {rival.key} of the list, "
+            f"and these differ. Say which with --join-on {first.key} or --join-on {rival.key}."
+        )
+
+    def _settle_spellings(self, reading: _Reading, by_name: _Reading, places: Places) -> np.ndarray:
+        """Where 5379.1 and 5379.10 may be two real stations, the name tells which one is meant."""
+        station, ids = reading.station.copy(), self._keys[reading.key]
+        texts = [label[reading.column] for label in places.labels]
+        names = [plain_name(label[-1]) if len(label) - 1 > reading.column else "" for label in places.labels]
+        exact: dict[int, set[str]] = {}
+        for place, found in enumerate(reading.station):
+            if found != UNKNOWN and ids[found] == texts[place] and names[place]:
+                exact.setdefault(found, set()).add(names[place])
+        for place, (found, named) in enumerate(zip(reading.station, by_name.station, strict=True)):
+            if named in self._matchers[reading.key].alike(texts[place]):
+                station[place] = named
+            elif (
+                names[place]
+                and names[place] not in exact.get(found, {names[place]})
+                and ids[found] != texts[place]
+            ):
+                station[place] = UNKNOWN
+        return station
+
+    def _with_renumbered(self, station: np.ndarray, named: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """A station that no id reaches may have been given a new one since the trips."""
+        renumbered = (station == UNKNOWN) & (named != UNKNOWN) & ~np.isin(named, station)
+        if weight[renumbered].any():
+            self._ledger.note("Stations whose ids are not in the list were matched by name.")
+        return np.where(renumbered, named, station)
+
+    def _warn_of_doubts(
+        self, station: np.ndarray, by_name: _Reading, places: Places, weight: np.ndarray
+    ) -> None:
+        known = (station != UNKNOWN) & (weight > 0)
+        doubtful = known & (self._km_off(station, places) > SAME_PLACE_KM)
+        doubtful |= known & (by_name.station != UNKNOWN) & (by_name.station != station)
+        has_names = any(len(label) > 1 and any(map(str.isalpha, label[-1])) for label in places.labels[1:20])
+        if has_names and not by_name.matched:
+            alike = [
+                plain_name(self._stations[found].name)[:5] in plain_name(label[-1])
+                for found, label in zip(station, places.labels, strict=True)
+            ]
+            if weight[known & alike].sum() < 0.1 * weight[known].sum() and any(
+                one.name != one.station_id for one in self._stations
+            ):
+                doubtful = known
+        if weight[doubtful].sum() > 0.01:
+            place = int(np.argmax(weight * doubtful))
+            self._ledger.warn(
+                "Some ids of the trips have another name or position in the list of stations: "
+                f"{shown(' '.join(places.labels[place]))} is {shown(self._stations[station[place]].name)} "
+                "there. The ids were followed. If they have been reused, try --join-on name."
+            )
+
+    def _km_off(self, station: np.ndarray, places: Places) -> np.ndarray:
+        lat, lon = places.positions[["lat", "lon"]].to_numpy().T
+        return np.where(
+            station == UNKNOWN, np.nan, great_circle_km(lat, lon, self._lat[station], self._lon[station])
+        )
+
+    def _typical_ride_km(self, station: np.ndarray, trips: pd.DataFrame) -> float:
+        origin, destination = (station[trips[end].to_numpy()[:100_000]] for end in ("origin", "destination"))
+        km = great_circle_km(
+            self._lat[origin], self._lon[origin], self._lat[destination], self._lon[destination]
+        )
+        km = km[(origin != UNKNOWN) & (destination != UNKNOWN) & (km > 0)]
+        return float(np.median(km)) if len(km) else np.inf
+
+
+def _differ(one: _Reading, other: _Reading, weight: np.ndarray) -> bool:
+    both = (one.station != UNKNOWN) & (other.station != UNKNOWN)
+    return weight[both & (one.station != other.station)].sum() > _DISAGREEMENT * weight[both].sum()

@@ -1,0 +1,98 @@
+"""The account of an import: what became of every row, and what the user should know."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.code_pages import Guess
+
+MANY = 0.05  # of the rows that reach a check
+
+
+class Drop(Enum):
+    """Why a row is not a trip of the instance, in the order of the checks. The first reason counts."""
+
+    DAMAGED_ROW = "damaged row"
+    UNREADABLE_START = "no readable start time"
+    NO_STATION = "no station"
+    OUTSIDE_DATES = "outside the dates"
+    OTHER_WEEKDAY = "on another day of the week"
+    OUTSIDE_WINDOW = "outside the window"
+    FILTERED = "filtered out"
+    STAFF = "staff move"
+    UNREADABLE_END = "no readable end time"
+    ENDS_BEFORE_START = "ends before it starts"
+    UNKNOWN_STATION = "unknown station"
+    OUTSIDE_AREA = "outside the chosen stations"
+    NO_DOCKS = "station without docks"
+    NO_POSITION = "station without coordinates"
+    REPEATED_ID = "repeated trip id"
+    REPEATED_ROW = "repeated row"
+
+
+_BY_CHOICE = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW, Drop.FILTERED, Drop.OUTSIDE_AREA)
+_MENDS = {
+    Drop.NO_STATION: "Rides that start or end away from a dock are not simulated.",
+    Drop.FILTERED: "Check --keep-rows and --drop-rows.",
+    Drop.STAFF: "If these are riders' trips, keep them with --keep-staff.",
+    Drop.UNKNOWN_STATION: "Use a list of stations from the time of the trips.",
+    Drop.NO_DOCKS: "Keep these stations with --default-capacity.",
+    Drop.NO_POSITION: "Add them to the list of stations, or use --column lat=HEADER --column lon=HEADER.",
+    Drop.REPEATED_ID: "Some files may overlap.",
+    Drop.REPEATED_ROW: "Some files may overlap.",
+}
+
+
+@dataclass
+class Ledger:
+    rows: int = 0
+    dropped: Counter[Drop] = field(default_factory=Counter)
+    examples: dict[Drop, str] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
+    joins: Counter[str] = field(default_factory=Counter)  # files by what they were joined on
+    stations_left_out: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    status: dict[str, Any] | None = None  # the summary of a status log
+
+    def drop(self, reason: Drop, kept: np.ndarray, wrong: np.ndarray) -> int | None:
+        """Count the kept rows that are wrong, clear them from `kept`, and return the first of them."""
+        hit = kept & wrong
+        kept &= ~hit
+        self.dropped[reason] += int(hit.sum())
+        return int(hit.argmax()) if hit.any() else None
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def note_code_pages(self, guesses: list[Guess]) -> None:
+        for code_page in dict.fromkeys(guess.code_page for guess in guesses):
+            first, *rest = (guess for guess in guesses if guess.code_page == code_page)
+            others = len({guess.file for guess in rest} - {first.file})
+            files = f"{first.file} and {others:,} more" if others else first.file
+            self.note(
+                f"The code page {code_page} was assumed for {files}. "
+                f"If {shown(first.word)} is misspelt, name the encoding with --encoding."
+            )
+
+    def warn_of_losses(self) -> None:
+        reached = self.rows
+        for reason in Drop:
+            count = self.dropped[reason]
+            if count and reason not in _BY_CHOICE and (count > MANY * reached or reason is Drop.DAMAGED_ROW):
+                share = f" ({count / reached:.0%} of those checked for it)" if count > MANY * reached else ""
+                self.warn(f"{count:,} rows were dropped{share}: {self.explain(reason)}")
+            reached -= count
+
+    def explain(self, reason: Drop) -> str:
+        example = f", such as {self.examples[reason]}" if reason in self.examples else ""
+        return f"{reason.value}{example}. {_MENDS.get(reason, '')}".strip()

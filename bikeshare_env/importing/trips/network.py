@@ -1,0 +1,142 @@
+"""Which stations an instance can use."""
+
+import math
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import clean, shown
+from bikeshare_env.importing.readers.fetch import MAX_BYTES
+from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
+from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.table import read_table
+from bikeshare_env.importing.readers.text import decode, read_bytes
+from bikeshare_env.importing.trips.ledger import Drop, Ledger
+from bikeshare_env.importing.trips.options import ImportOptions
+from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.positions import usual_positions
+from bikeshare_env.instance.validation import MAX_CAPACITY
+
+
+class StationFinder:
+    """Finds a station that a user names by id, by any other code, or by name."""
+
+    def __init__(self, stations: list[Station]) -> None:
+        titles = dict.fromkeys(title for one in stations for title in one.codes)
+        self._matchers = [
+            Matcher(one.station_id for one in stations),
+            *(Matcher([one.codes.get(title, "") for one in stations]) for title in titles),
+            Matcher((one.name for one in stations), plain_name),
+        ]
+
+    def find_all(self, texts: list[str]) -> list[int | None]:
+        """By the one kind of key that finds the most, since two numberings may overlap; else by name."""
+        readings = [[matcher.find(text) for text in texts] for matcher in self._matchers]
+        best = min(readings, key=lambda found: found.count(None))
+        return [named if found is None else found for found, named in zip(best, readings[-1], strict=True)]
+
+
+def with_default_capacity(stations: list[Station], default: int | None, source: str) -> list[Station]:
+    """Feeds mark a station without docks by no capacity, by zero, or by a huge number."""
+    stations = [
+        one if 0 < (one.capacity or 0) <= MAX_CAPACITY else replace(one, capacity=default) for one in stations
+    ]
+    if not any(one.capacity for one in stations):
+        raise InputError(
+            f"{source} gives no station a capacity from 1 to {MAX_CAPACITY:,} docks. Give them one with "
+            "--default-capacity N, or name its column with --column capacity=HEADER."
+        )
+    return stations
+
+
+def stations_from_trips(files: list[Places], capacity: int) -> list[Station]:
+    """The stations of files that give coordinates themselves."""
+    labels = {
+        plain_id(label[0]): label
+        for places in files
+        for label, lat in zip(places.labels, places.positions["lat"], strict=True)
+        if label[0] and not math.isnan(lat)
+    }
+    if not labels:
+        raise InputError("The trips give no coordinates. Name a list of stations with --stations.")
+    usual = usual_positions(
+        [places.positions.assign(key=[plain_id(label[0]) for label in places.labels]) for places in files]
+    )
+    return [
+        Station(label[0], label[-1] or label[0], usual["lat"][key], usual["lon"][key], capacity, {})
+        for key, label in labels.items()
+    ]
+
+
+def fill_positions(stations: list[Station], positions: list[pd.DataFrame], ledger: Ledger) -> None:
+    """Give stations without coordinates those of their trips. The key of a position is its station."""
+    for index, lat, lon in usual_positions(positions)[["lat", "lon"]].itertuples():
+        if index >= 0 and math.isnan(stations[index].lat):
+            stations[index] = replace(stations[index], lat=lat, lon=lon)
+            ledger.note("Stations without coordinates took them from the trips.")
+
+
+def unusable(stations: list[Station], options: ImportOptions) -> dict[Drop, np.ndarray]:
+    """For each reason to leave a station out, the stations that it applies to."""
+    lat, lon = np.array([(one.lat, one.lon) for one in stations]).T
+    outside = np.zeros(len(stations), bool)
+    if options.bbox:
+        west, south, east, north = options.bbox
+        outside = ~((lon >= west) & (lon <= east) & (lat >= south) & (lat <= north))
+        if outside.all() and not np.isnan(lat).all():
+            extent = ",".join(f"{edge(axis):.4f}" for edge in (np.nanmin, np.nanmax) for axis in (lon, lat))
+            raise InputError(
+                f"No station lies in --bbox, which is WEST,SOUTH,EAST,NORTH. They span {extent}."
+            )
+    if options.only_stations is not None:
+        outside |= ~np.isin(np.arange(len(stations)), _listed(options.only_stations, stations))
+    return {
+        Drop.OUTSIDE_AREA: outside,
+        Drop.NO_DOCKS: np.array([not one.capacity for one in stations]),
+        Drop.NO_POSITION: np.isnan(lat),
+    }
+
+
+def _listed(choice: str, stations: list[Station]) -> list[int]:
+    finder = StationFinder(stations)
+    is_file = os.path.isfile(choice)  # noqa: PTH113 (Path would raise on a long list of ids)
+    names = _read_list(Path(choice), finder) if is_file else _split(choice)
+    found = finder.find_all(names)
+    if None in found or not found:
+        wrong = names[found.index(None)] if found else choice
+        raise InputError(
+            f"--only-stations: {shown(wrong)} is not a station. Give ids with commas, or a file of them."
+        )
+    return [index for index in found if index is not None]
+
+
+def _read_list(path: Path, finder: StationFinder) -> list[str]:
+    """A table with a column of ids, or else a bare list: a station on each line, or ids between commas."""
+    headers = {
+        "station_id": [
+            title for role in ("station_id", "short_name", "name") for title in STATION_HEADERS[role]
+        ]
+    }
+    try:
+        return [
+            record.text("station_id") for record in read_table(path, headers) if record.text("station_id")
+        ]
+    except InputError:
+        lines = [clean(line) for line in decode(read_bytes(path, MAX_BYTES), str(path)).splitlines()]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    whole = finder.find_all(lines)
+    return [
+        name
+        for line, found in zip(lines, whole, strict=True)
+        for name in (_split(line) if found is None else [line])
+    ]
+
+
+def _split(text: str) -> list[str]:
+    return list(filter(None, map(clean, re.split(r"[,;\t]", text))))

@@ -1,0 +1,63 @@
+"""The different ways in which one file of trips names a station."""
+
+from collections.abc import Container, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import clean, is_nothing
+from bikeshare_env.importing.trips.positions import Sightings, usual_positions
+
+MAX_PLACES = 200_000
+NOWHERE = 0
+
+_BETWEEN = "\x1f"
+
+
+class Places:
+    """A place is a row's station cells, such as (id, name), under `titles`. Place 0 has none."""
+
+    def __init__(self, file: str, titles: Sequence[str], real_labels: Container[str]) -> None:
+        self.file, self.titles = file, titles
+        self.labels: list[tuple[str, ...]] = [("",) * len(titles)]
+        self._sightings, self._usual = Sightings(), usual_positions([])
+        self._real_labels = real_labels  # a station may really be called NA
+        self._codes: dict[str, int] = {}
+
+    def encode(self, labels: Sequence[pa.Array], position: Sequence[pa.Array]) -> np.ndarray:
+        """Each row's place. `position` is the columns of latitude and longitude, if there are any."""
+        encoded = pc.binary_join_element_wise(*labels, _BETWEEN).dictionary_encode()
+        keys, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        if new := [index for index, key in enumerate(keys) if key not in self._codes]:
+            if len(self._codes) + len(new) > MAX_PLACES:
+                raise InputError(
+                    f"{self.file} names more than {MAX_PLACES:,} different stations, which is the limit. "
+                    "Name the right columns with --column origin=HEADER --column destination=HEADER."
+                )
+            first = np.unique(rows, return_index=True)[1][new]
+            cells = zip(*(column.take(first).to_pylist() for column in labels), strict=True)
+            for index, row in zip(new, cells, strict=True):
+                self._codes[keys[index]] = self._add([clean(cell) for cell in row])
+        places = np.array([self._codes[key] for key in keys], np.int32)[rows]
+        if position:
+            self._sightings.add(places, *position)
+        return places
+
+    def finish(self) -> None:
+        """Decide on the positions, once every row has been encoded."""
+        self._usual = self._sightings.settle()
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        """Each place's lat and lon, or NaN; and as `weight`, about how many rows give it a position."""
+        return self._usual.reindex(range(1, len(self.labels))).reindex(range(len(self.labels)))
+
+    def _add(self, cells: list[str]) -> int:
+        label = tuple("" if is_nothing(cell) and cell not in self._real_labels else cell for cell in cells)
+        if not any(label):
+            return NOWHERE
+        self.labels.append(label)
+        return len(self.labels) - 1

@@ -1,0 +1,83 @@
+"""Warnings about an instance that is valid, but probably not what its user wants."""
+
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.trips.ledger import Ledger
+from bikeshare_env.importing.trips.travel import great_circle_km
+from bikeshare_env.instance import Instance
+
+TOWN_GAP_KM = 5
+ENOUGH_DAYS = 30
+THIN_DAY = 0.1  # of the median day's trips
+
+
+def review(instance: Instance, ledger: Ledger) -> None:
+    _review_days(instance, ledger)
+    _review_towns(instance, ledger)
+    if instance.carry_over:
+        _review_nights(instance, ledger)
+
+
+def _review_days(instance: Instance, ledger: Ledger) -> None:
+    trips = instance.trips["day"].value_counts(sort=False)
+    if not instance.has_days("test"):
+        ledger.warn("There are no test days, so no policy can be evaluated fairly. Import more days.")
+    if len(trips) < ENOUGH_DAYS:
+        ledger.warn(
+            f"Only {len(trips)} {'day' if len(trips) == 1 else 'days'}: too few to train and compare "
+            f"policies with confidence. Import {ENOUGH_DAYS} or more."
+        )
+    if len(thin := trips[trips < THIN_DAY * trips.median()]):
+        ledger.warn(
+            f"Days with under a tenth of the usual trips: {len(thin)}, such as {thin.idxmin()} with "
+            f"{thin.min()}. They count as whole days; leave out stray ones at the ends with --from and --to."
+        )
+
+
+def _review_nights(instance: Instance, ledger: Ledger) -> None:
+    days = [date.fromisoformat(day) for day in instance.trips["day"].unique()]
+    if gaps := [(day, later) for day, later in pairwise(days) if (later - day).days > 1]:
+        ledger.warn(
+            f"Days without any trip: {sum((later - day).days - 1 for day, later in gaps):,}, such as "
+            f"{gaps[0][0] + timedelta(1)}. They are not in the instance, and after each such gap stocks and "
+            "trucks start afresh."
+        )
+    if instance.timezone:
+        midnights = [datetime.combine(day, time(), ZoneInfo(instance.timezone)) for day in days]
+        if changes := [one for one in midnights if one.utcoffset() != (one + timedelta(1)).utcoffset()]:
+            ledger.note(
+                f"Days on which the clocks change: {len(changes)}, such as {changes[0].date()}. They are "
+                "played as 24 hours of the clock, with an empty hour or a doubled one."
+            )
+
+
+def _review_towns(instance: Instance, ledger: Ledger) -> None:
+    lat, lon = (instance.stations[axis].to_numpy() for axis in ("lat", "lon"))
+    towns = sorted(_towns(lat, lon), key=len, reverse=True)
+    if len(towns) > 1:
+        low = [np.floor(axis[towns[0]].min() * 1000) / 1000 for axis in (lon, lat)]
+        high = [np.ceil(axis[towns[0]].max() * 1000 + 1e-6) / 1000 for axis in (lon, lat)]
+        sizes = ", ".join(str(len(town)) for town in towns[:6]) + (", …" if len(towns) > 6 else "")
+        ledger.warn(
+            f"The stations form {len(towns)} towns more than {TOWN_GAP_KM} km apart (with {sizes} stations; "
+            f"{shown(instance.stations['name'].iloc[towns[1][0]])} is in the second), and trucks would drive "
+            f"between them. Keep the largest with --bbox={','.join(f'{edge:.3f}' for edge in low + high)}"
+        )
+
+
+def _towns(lat: np.ndarray, lon: np.ndarray) -> list[list[int]]:
+    """Groups of stations linked by hops of at most TOWN_GAP_KM."""
+    towns, left = [], np.arange(len(lat))
+    while len(left):
+        town, left = [int(left[0])], left[1:]
+        for station in town:  # grows as it is walked
+            near = great_circle_km(lat[station], lon[station], lat[left], lon[left]) <= TOWN_GAP_KM
+            town += left[near].tolist()
+            left = left[~near]
+        towns.append(town)
+    return towns

@@ -1,0 +1,150 @@
+"""Rows to local time, and which of them depart in the chosen days and window."""
+
+import calendar
+from collections.abc import Collection
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.trips.ledger import Drop, Ledger
+from bikeshare_env.importing.trips.options import WEEKDAYS, ImportOptions
+from bikeshare_env.importing.trips.places import NOWHERE
+from bikeshare_env.importing.trips.rounding import STEPS, on_steps, rounding_step, step_words
+from bikeshare_env.importing.trips.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps
+from bikeshare_env.importing.trips.time_words import NO_OFFSET
+from bikeshare_env.importing.trips.trip_file import RawTrips
+
+EPOCH = date(1970, 1, 1)
+
+
+class Schedule:
+    """Sifts batches of rows by time, and remembers when all of them started."""
+
+    def __init__(self, options: ImportOptions, holidays: Collection[date], ledger: Ledger) -> None:
+        self._options, self._ledger = options, ledger
+        self._holidays = np.array([(day - EPOCH).days for day in holidays], np.int64)
+        self._by_hour = np.zeros(24, np.int64)
+        self._on_steps = np.zeros(len(STEPS), np.int64)
+        self._days: set[int] = set()
+
+    def sift(self, raw: RawTrips, order: str, file: str) -> pd.DataFrame:
+        """The rows to keep: start (local) and length in microseconds, origin, destination and trip_id.
+
+        A status log is held against every ride. With one, the rest come too, as not `chosen`, and bike_id.
+        """
+        options, drop = self._options, self._ledger.drop
+        start = raw.start.in_order(order)
+        kept = np.ones(len(start.micros), bool)
+        drop(Drop.UNREADABLE_START, kept, start.micros == MISSING)
+        local = self._local(start, kept, file)
+        ridden = kept & ~raw.staff if options.status else kept
+        day = window_day(local, options)
+        self._by_hour += np.bincount(local[kept] % DAY // HOUR, minlength=24)
+        self._on_steps += on_steps(local[kept])
+        self._days.update(pd.unique(local[kept] // DAY).tolist())
+
+        drop(Drop.NO_STATION, kept, (raw.origin == NOWHERE) | (raw.destination == NOWHERE))
+        minute = (local - day * DAY) // MINUTE
+        outside = minute >= options.window[1]
+        day = np.where(outside, local // DAY, day)
+        first, last = (
+            (limit - EPOCH).days for limit in (options.first_day or date.min, options.last_day or date.max)
+        )
+        drop(Drop.OUTSIDE_DATES, kept, (day < first) | (day > last))
+        weekday = (day + EPOCH.weekday()) % 7
+        if len(self._holidays):
+            weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
+        drop(Drop.OTHER_WEEKDAY, kept, ~np.isin(weekday, WEEKDAYS[options.days]))
+        drop(Drop.OUTSIDE_WINDOW, kept, outside)
+        drop(Drop.FILTERED, kept, raw.filtered)
+        drop(Drop.STAFF, kept, raw.staff)
+
+        end = raw.end.in_order(order) if isinstance(raw.end, Stamps) else raw.end
+        endless = (end.micros if isinstance(end, Stamps) else end) == MISSING
+        drop(Drop.UNREADABLE_END, kept, endless)
+        ridden &= ~endless
+        length = self._elapsed(start, end, ridden, file) if isinstance(end, Stamps) else end
+        drop(Drop.ENDS_BEFORE_START, kept, length < 0)
+        ridden &= length >= 0
+        columns = {"start": local, "length": np.where(length == 0, SECOND, length)}
+        columns |= {"origin": raw.origin, "destination": raw.destination, "trip_id": raw.trip_id}
+        if raw.bike_id is not None:
+            columns |= {"bike_id": raw.bike_id, "chosen": kept}
+        return pd.DataFrame({name: values[ridden] for name, values in columns.items()}, copy=False)
+
+    def describe(self) -> str:
+        """When the rows start, for a user whose choices keep none."""
+        first, last = (EPOCH + timedelta(day) for day in (min(self._days), max(self._days)))
+        hour = int(self._by_hour.argmax())
+        return f"The trips run from {first} to {last}, and the busiest hour starts at {hour:02}:00."
+
+    @property
+    def rounding(self) -> int:
+        """The minutes to which the start times are rounded, or 0."""
+        rows = int(self._by_hour.sum())
+        return rounding_step(self._on_steps, rows) if rows >= 10 else 0
+
+    def warn_of_odd_clocks(self) -> None:
+        rows = self._by_hour.sum()
+        if rows >= 200 and self._by_hour[1:5].sum() > 0.15 * rows:
+            self._ledger.warn(
+                f"{self._by_hour[1:5].sum() / rows:.0%} of the trips start between 01:00 and 05:00. "
+                "Check --timezone, and add --utc if the files give UTC without saying so."
+            )
+        if self.rounding:
+            self._ledger.warn(
+                f"The start times are rounded to {step_words(self.rounding)}, so riders leave in bursts, "
+                "and stations run empty and full more often than they did."
+            )
+
+    def _local(self, stamps: Stamps, kept: np.ndarray, file: str) -> np.ndarray:
+        zoned = kept & (stamps.offset != NO_OFFSET)
+        if self._options.timezone is None or not zoned.any():
+            if (stamps.offset[zoned] == 0).any():
+                raise InputError(
+                    f"{file} gives its times in UTC, and the window is in local time. "
+                    "Name the city's zone with --timezone, such as --timezone Europe/Oslo."
+                )
+            return stamps.micros  # any other offset is taken to be the city's own
+        utc = pd.DatetimeIndex(_utc(stamps)[zoned].view("M8[us]"), tz="UTC")
+        local = stamps.micros.copy()
+        local[zoned] = (
+            utc.tz_convert(self._options.timezone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
+        )
+        return local
+
+    def _elapsed(self, start: Stamps, end: Stamps, kept: np.ndarray, file: str) -> np.ndarray:
+        """Real time, so that a change of the clocks makes no ride an hour longer or shorter."""
+        both_zoned = (start.offset != NO_OFFSET) & (end.offset != NO_OFFSET)
+        rest = kept & ~both_zoned
+        length = np.where(both_zoned, _utc(end) - _utc(start), 0)
+        leave, arrive = (self._local(stamps, rest, file)[rest] for stamps in (start, end))
+        length[rest] = arrive - leave
+        if self._options.timezone and rest.any():
+            # In the hour that happens twice, the shortest reading that runs forwards.
+            readings = np.array(
+                [
+                    self._instant(arrive, late) - self._instant(leave, late_start)
+                    for late_start, late in ((False, False), (False, True), (True, True))
+                ]
+            )
+            forwards = np.where(readings >= 0, readings, np.iinfo(np.int64).max).min(axis=0)
+            length[rest] = np.where((readings >= 0).any(axis=0), forwards, -1)
+        return length
+
+    def _instant(self, local: np.ndarray, late: bool) -> np.ndarray:
+        times = pd.DatetimeIndex(local.view("M8[us]")).tz_localize(
+            self._options.timezone, ambiguous=np.full(len(local), not late), nonexistent="shift_forward"
+        )
+        return times.tz_convert(None).to_numpy("M8[us]").view(np.int64)
+
+
+def window_day(local: np.ndarray, options: ImportOptions) -> np.ndarray:
+    """The day on which the latest window opened, in days since 1970."""
+    return (local - options.window[0] * MINUTE) // DAY
+
+
+def _utc(stamps: Stamps) -> np.ndarray:
+    return stamps.micros - stamps.offset.astype(np.int64) * MINUTE

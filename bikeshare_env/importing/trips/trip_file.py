@@ -1,0 +1,243 @@
+"""One table of trips, read in batches. Only the columns that an import needs are ever touched."""
+
+from collections.abc import Collection, Container, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.grids.grid import Grid
+from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.trips.date_order import OpenDates
+from bikeshare_env.importing.trips.durations import duration_unit, read_durations
+from bikeshare_env.importing.trips.ledger import Drop, Ledger
+from bikeshare_env.importing.trips.options import ImportOptions
+from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.rounding import finer_lengths, step_of, step_words
+from bikeshare_env.importing.trips.row_filter import RowFilter
+from bikeshare_env.importing.trips.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
+from bikeshare_env.importing.trips.time_words import NO_OFFSET
+
+NO_ID = 0
+
+_PADDING = " \t\xa0\u202f\ufeff\u200b\x1a\"'="
+_NEEDS = {
+    "start_time": {"start_time", "start_date"},
+    "end_time": {"end_time", "end_date", "duration"},
+    "origin": {"origin", "origin_name"},
+    "destination": {"destination", "destination_name"},
+}
+
+
+class RawTrips(NamedTuple):
+    """Rows as read. `end` is a time, or a duration in microseconds. Stations are places; ids are hashes."""
+
+    start: Stamps
+    end: Stamps | np.ndarray
+    origin: np.ndarray
+    destination: np.ndarray
+    trip_id: np.ndarray
+    staff: np.ndarray
+    filtered: np.ndarray
+    bike_id: np.ndarray | None  # read only beside a status log
+
+
+def lacking_trip_roles(roles: Collection[str]) -> list[str]:
+    return [need for need, enough in _NEEDS.items() if not enough & set(roles)]
+
+
+class TripFile:
+    def __init__(
+        self,
+        grid: Grid,
+        header: Header,
+        chosen: set[str],
+        real_labels: Container[str],
+        options: ImportOptions,
+    ) -> None:
+        """`chosen` holds the roles that the user gave a column of this header."""
+        self.name, self._header, self._options = grid.name, header, options
+        self._first = {role: columns[0] for role, columns in header.columns.items()}
+        if not options.status:
+            self._first.pop("bike_id", None)
+        self.filter = RowFilter(header, options)
+        if "duration" in chosen and not chosen & {"end_time", "end_date"}:
+            self._first = {
+                role: column for role, column in self._first.items() if not role.startswith("end_")
+            }
+        self._labels = _label_columns(header, chosen)
+        self._unit = options.duration_unit
+        self.places = Places(grid.name, [header.title(origin) for origin, _ in self._labels], real_labels)
+        self.dates = OpenDates(grid.name)
+
+    def read(self, grid: Grid, ledger: Ledger) -> Iterator[RawTrips]:
+        times = [self._first[role] for role in self._first if role.startswith(("start_", "end_"))]
+        columns = {*self._first.values(), *(column for pair in self._labels for column in pair)}
+        columns |= self.filter.columns
+        rows, faults = 0, dict.fromkeys((Drop.DAMAGED_ROW, Drop.UNREADABLE_START, Drop.UNREADABLE_END), 0)
+        examples: dict[Drop, str] = {}
+        overlong = first_overlong = 0
+        for batch in grid.batches(self._header.row, sorted(columns)):
+            cells = batch.columns | {
+                column: pc.utf8_trim(batch.columns[column], _PADDING) for column in times
+            }
+            filled = np.flatnonzero(_is_filled(cells.values()))
+            if len(filled) < len(batch.lines):
+                cells = {column: texts.take(filled) for column, texts in cells.items()}
+            rows += len(filled) + len(batch.damaged)
+            if batch.damaged:
+                faults[Drop.DAMAGED_ROW] += len(batch.damaged)
+                examples.setdefault(Drop.DAMAGED_ROW, f"{grid.unit} {batch.damaged[0]:,} of {self.name}")
+            if batch.overlong:
+                overlong += len(batch.overlong)
+                first_overlong = first_overlong or batch.overlong[0]
+            if not len(filled):
+                continue
+            start, start_texts = self._times(cells, "start")
+            end, end_texts = self._ends(cells, start, start_texts, ledger)
+            for reason, micros, texts in (
+                (Drop.UNREADABLE_START, start.micros, start_texts),
+                (Drop.UNREADABLE_END, end.micros if isinstance(end, Stamps) else end, end_texts),
+            ):
+                if len(wrong := np.flatnonzero(micros == MISSING)):
+                    faults[reason] += len(wrong)
+                    where = f"{grid.unit} {batch.lines[filled[wrong[0]]]:,} of {self.name}"
+                    examples.setdefault(reason, f"{shown(texts[wrong[0]].as_py())} on {where}")
+            if rows > 10_000:
+                _refuse_if_mostly_wrong(faults, examples, rows)
+            yield RawTrips(
+                start,
+                end,
+                self._places(cells, 0),
+                self._places(cells, 1),
+                self._ids(cells, "trip_id", len(filled)),
+                self.filter.staff(cells, len(filled), ledger),
+                self.filter.filtered(cells, len(filled)),
+                self._ids(cells, "bike_id", len(filled)) if self._options.status else None,
+            )
+        _refuse_if_mostly_wrong(faults, examples, rows)
+        if overlong:
+            (ledger.warn if overlong > rows / 2 else ledger.note)(
+                f"Rows of {self.name} with more cells than the header: {overlong:,}, such as line "
+                f"{first_overlong:,}. The cells beyond it were ignored."
+            )
+        self.places.finish()
+        ledger.rows += rows
+        ledger.dropped[Drop.DAMAGED_ROW] += faults[Drop.DAMAGED_ROW]
+        ledger.examples = examples | ledger.examples
+
+    def _times(
+        self, cells: dict[int, pa.Array], side: str, dates: pa.Array | None = None
+    ) -> tuple[Stamps, pa.Array]:
+        column = self._first.get(f"{side}_time", self._first.get(f"{side}_date", -1))
+        texts = cells[column]
+        if f"{side}_date" in self._first:
+            dates = cells[self._first[f"{side}_date"]]
+        if dates is not None and dates is not texts and is_clock(texts):
+            texts = on_dates(dates, texts)
+        stamps = read_stamps(texts)
+        if self._options.utc or "utc" in fold(self._header.title(column)):
+            stamps.offset[stamps.offset == NO_OFFSET] = 0
+        self.dates.add(stamps.open_date)
+        return stamps, texts
+
+    def _ends(
+        self, cells: dict[int, pa.Array], start: Stamps, start_texts: pa.Array, ledger: Ledger
+    ) -> tuple[Stamps | np.ndarray, pa.Array]:
+        if "end_time" in self._first or "end_date" in self._first:
+            end, texts = self._times(cells, "end", start_texts)
+            if "end_date" not in self._first and is_clock(cells[self._first["end_time"]]):
+                # The end borrowed the start's date, and the ride may have passed midnight.
+                end.micros[(end.micros != MISSING) & (end.micros < start.micros - DAY // 2)] += DAY
+            if "duration" not in self._first:
+                return end, texts
+            if (end.micros != MISSING).any():
+                return self._unrounded(cells, start, end, ledger), texts
+        durations, texts = self._durations(cells)
+        ledger.note(f"Rides end after their {self._duration_words()}.")
+        return durations, texts
+
+    def _unrounded(
+        self, cells: dict[int, pa.Array], start: Stamps, end: Stamps, ledger: Ledger
+    ) -> Stamps | np.ndarray:
+        """The durations where the times are rounded, and else the ends."""
+        if step := step_of(end):
+            with suppress(InputError):  # durations in no clear unit are no better
+                if (lengths := finer_lengths(start, end, self._durations(cells)[0], step)) is not None:
+                    ledger.warn(
+                        f"The times are rounded to {step_words(step)}, so rides end after their "
+                        f"{self._duration_words()}."
+                    )
+                    return lengths
+        return end
+
+    def _durations(self, cells: dict[int, pa.Array]) -> tuple[np.ndarray, pa.Array]:
+        column = self._first["duration"]
+        texts = pc.utf8_trim(cells[column], _PADDING)
+        self._unit = self._unit or duration_unit(self._header.title(column), texts, self.name)
+        return read_durations(texts, self._unit), texts
+
+    def _duration_words(self) -> str:
+        title = shown(self._header.title(self._first["duration"]))
+        return f"{title}, read as {self._unit}" if self._unit else title
+
+    def _places(self, cells: dict[int, pa.Array], side: int) -> np.ndarray:
+        roles = [f"{('origin', 'destination')[side]}_{axis}" for axis in ("lat", "lon")]
+        position = [cells[self._first[role]] for role in roles] if set(roles) <= set(self._first) else []
+        return self.places.encode([cells[pair[side]] for pair in self._labels], position)
+
+    def _ids(self, cells: dict[int, pa.Array], role: str, rows: int) -> np.ndarray:
+        if role not in self._first:
+            return np.full(rows, NO_ID, np.uint64)
+        ids = pc.utf8_trim(cells[self._first[role]], _PADDING)
+        if pc.ends_with(ids, ".0").true_count:
+            ids = pc.replace_substring_regex(ids, r"\.0$", "")
+        absent = pc.is_in(ids, pa.array(["", "NA", "N/A", "NULL", "null", "nan", "NaN", "None", "\\N"]))
+        hashes = pd.util.hash_array(pc.utf8_ltrim(ids, "0").to_numpy(zero_copy_only=False), categorize=False)
+        return np.where(absent.to_numpy(zero_copy_only=False), np.uint64(NO_ID), hashes)
+
+
+def _label_columns(header: Header, chosen: set[str]) -> list[tuple[int, int]]:
+    """The (origin, destination) pairs of columns that may name stations, ids first."""
+    ids, names = (
+        (header.columns.get(f"origin{kind}", []), header.columns.get(f"destination{kind}", []))
+        for kind in ("", "_name")
+    )
+    if chosen & {"origin_name", "destination_name"} and not chosen & {"origin", "destination"}:
+        ids = [], []
+    elif chosen & {"origin", "destination"} and not chosen & {"origin_name", "destination_name"}:
+        names = [], []
+    pairs = [*zip(*ids, strict=False), *zip(*names, strict=False)]
+    if len(ids[0]) != len(ids[1]) and all(
+        ids
+    ):  # one side has a column more: the plainest ones may still pair
+        pairs.append((ids[0][-1], ids[1][-1]))
+    origin, destination = (
+        header.columns.get(side) or header.columns[f"{side}_name"] for side in ("origin", "destination")
+    )
+    return list(dict.fromkeys(pairs)) or [(origin[0], destination[0])]
+
+
+def _is_filled(columns: Collection[pa.Array]) -> np.ndarray:
+    lengths = [pc.binary_length(pc.ascii_trim_whitespace(texts)).to_numpy() for texts in columns]
+    return np.add.reduce(lengths) > 0
+
+
+def _refuse_if_mostly_wrong(faults: dict[Drop, int], examples: dict[Drop, str], rows: int) -> None:
+    for reason, count in faults.items():
+        if count > rows / 2:
+            if reason is Drop.DAMAGED_ROW:
+                raise InputError(
+                    f"Most rows do not fit their header, such as {examples[reason]}. Export it again."
+                )
+            side = "start" if reason is Drop.UNREADABLE_START else "end"
+            raise InputError(
+                f"Most rows have {reason.value}, such as {examples[reason]}. "
+                "It needs a date and a time of day, like 2024-05-31 07:15. "
+                f"Name other columns with --column {side}_time=HEADER and --column {side}_date=HEADER."
+            )

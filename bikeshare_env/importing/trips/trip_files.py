@@ -1,0 +1,155 @@
+"""All the tables of trips in what the user named, streamed and sifted by time."""
+
+from collections.abc import Callable, Container, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.grids.formats import grids_of
+from bikeshare_env.importing.readers.grids.grid import Grid
+from bikeshare_env.importing.readers.grids.sources import list_files, open_file
+from bikeshare_env.importing.readers.header import Header, Vocabulary
+from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
+from bikeshare_env.importing.readers.stations import lacking_station_roles
+from bikeshare_env.importing.trips.date_order import decide_orders
+from bikeshare_env.importing.trips.ledger import Ledger
+from bikeshare_env.importing.trips.options import ImportOptions
+from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.row_filter import STAFF_ROLES
+from bikeshare_env.importing.trips.schedule import Schedule
+from bikeshare_env.importing.trips.trip_file import RawTrips, TripFile, lacking_trip_roles
+from bikeshare_env.instance.validation import MAX_TRIPS
+
+# Hears of the bytes read so far, and of all there are.
+Progress = Callable[[int, int], None]
+
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def read_trip_files(
+    paths: Sequence[Path],
+    real_labels: Container[str],
+    options: ImportOptions,
+    schedule: Schedule,
+    ledger: Ledger,
+    progress: Progress,
+) -> list[tuple[Places, pd.DataFrame]]:
+    """For each table with rows in the schedule, its places and those rows."""
+    vocabulary = Vocabulary(TRIP_HEADERS, options.columns, STAFF_ROLES)
+    unused = {choice for choice in options.columns if choice[0] in TRIP_HEADERS}
+    tables: list[tuple[TripFile, list[RawTrips | pd.DataFrame]]] = []
+    held = 0
+    for grid, header in _trip_tables(paths, vocabulary, options, ledger, progress):
+        chosen = vocabulary.chosen_in(header)
+        unused -= chosen
+        file = TripFile(grid, header, {role for role, _ in chosen}, real_labels, options)
+        tables.append((file, []))
+        ledger.files.append(grid.name)
+        for raw in file.read(grid, ledger):
+            # Rows wait, unsifted, only when the order of day and month is open.
+            part = raw if file.dates.counts else schedule.sift(raw, "dmy", file.name)
+            tables[-1][1].append(part)
+            if (held := held + len(part.origin)) > MAX_TRIPS:
+                raise InputError(
+                    f"There are more than {MAX_TRIPS:,} trips, which is the limit. Import fewer files."
+                )
+    if unused:
+        role, title = min(unused)
+        raise InputError(
+            f"--column {role}: no file has the header {shown(title)}. The last has {header.listing()}."
+        )
+    _review_filters([file for file, _ in tables], header, options, ledger)
+
+    sifted = []
+    for order in decide_orders([file.dates for file, _ in tables], options.date_order):
+        file, parts = tables.pop(0)
+        if file.dates.counts:
+            ledger.note(f"Dates were read with the {_ORDER_WORDS[order]}.")
+        for index, part in enumerate(parts):
+            if isinstance(part, RawTrips):
+                parts[index] = schedule.sift(part, order, file.name)
+        if any(map(len, parts)):
+            sifted.append((file.places, pd.concat(parts, ignore_index=True)))
+    return sifted
+
+
+def _review_filters(files: list[TripFile], last: Header, options: ImportOptions, ledger: Ledger) -> None:
+    for option, pairs in (("--keep-rows", options.keep_rows), ("--drop-rows", options.drop_rows)):
+        for title, value in pairs:
+            without = [file.name for file in files if not file.filter.has(title)]
+            if len(without) == len(files):
+                raise InputError(
+                    f"{option}: no file has the header {shown(title)}. The last has {last.listing()}."
+                )
+            if without:
+                ledger.warn(
+                    f"{option}: files without the header {shown(title)} were not filtered: "
+                    f"{len(without):,}, such as {without[0]}."
+                )
+            if not any((title, value) in file.filter.matched for file in files):
+                ledger.warn(f"{option}: no row has {shown(value)} under {shown(title)}. Check its spelling.")
+
+
+def _trip_tables(
+    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, ledger: Ledger, progress: Progress
+) -> Iterator[tuple[Grid, Header]]:
+    misfits: list[tuple[int, InputError]] = []
+    for grid, alone in _grids(paths, vocabulary, options, progress):
+        header = vocabulary.find_header(grid, lambda roles: not lacking_trip_roles(roles))
+        lacking = lacking_trip_roles(header.columns)
+        if not lacking:
+            yield grid, header
+        elif _lists_stations(grid):
+            ledger.note(f"Skipped {grid.name}, which lists stations.")
+            misfits.append(
+                (1, InputError(f"{grid.name} lists stations, not trips. Name it after --stations."))
+            )
+        elif alone or len(lacking) <= 2:  # leaving out what may be trips would be a silent loss
+            raise _misfit(grid, header)
+        else:
+            is_table = sum(len(row.cells) >= 4 for row in grid.head) > 10
+            (ledger.warn if is_table else ledger.note)(f"Skipped {grid.name}, which has no columns of trips.")
+            misfits.append((2 * is_table, _misfit(grid, header)))
+    if not ledger.files:
+        nothing = InputError(f"{paths[0]} holds no table of trips. Is it the right download?")
+        raise max(misfits, key=lambda misfit: misfit[0], default=(0, nothing))[1]
+
+
+def _grids(
+    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, progress: Progress
+) -> Iterator[tuple[Grid, bool]]:
+    """Each grid, with whether it is all there is in a file that the user named."""
+    files = list_files(paths)
+    total, done = sum(path.stat().st_size for path in files), 0
+
+    def advance(size: int) -> None:
+        nonlocal done
+        done += size
+        progress(min(done, total), total)
+
+    for path, named in files.items():
+        for source in open_file(path, named, advance):
+            grids = grids_of(source, vocabulary.score, options.encoding)
+            yield from ((grid, source.named and len(grids) == 1) for grid in grids)
+    progress(total, total)
+
+
+def _lists_stations(grid: Grid) -> bool:
+    vocabulary = Vocabulary(STATION_HEADERS)
+    return any(not lacking_station_roles(vocabulary.columns(row.cells)) for row in grid.head[:10])
+
+
+def _misfit(grid: Grid, header: Header) -> InputError:
+    if not header.row.cells:
+        return InputError(f"{grid.name} is empty. Download it again, or leave it out.")
+    if any("\x00" in cell or "\ufffd" in cell for cell in header.row.cells) and not header.columns:
+        return InputError(
+            f"{grid.name} is not a table in a known format or encoding. Save it as CSV, or use --encoding."
+        )
+    lacking = lacking_trip_roles(header.columns)
+    return InputError(
+        f"{grid.name} has no column for {', '.join(lacking)}. Its columns are {header.listing()}. "
+        f"Name them with {' '.join(f'--column {role}=HEADER' for role in lacking)}."
+    )
