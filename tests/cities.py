@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.instance import Instance, Truck
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.fleet import Truck
 
 
 def make_city(

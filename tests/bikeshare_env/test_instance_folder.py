@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bikeshare_env import InputError, load_instance, save_instance
-from bikeshare_env.instance import Truck
+from bikeshare_env.instance.fleet import Truck
 from bikeshare_env.instance.folder import FILES
 
 

@@ -1,0 +1,206 @@
+"""An instance: one city's stations, trucks and days of trips."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.instance import validation
+from bikeshare_env.instance.city import SHIFT, City, fleet_arrays, travel_arrays
+from bikeshare_env.instance.days import MOVE, OUTAGE, Days, calendar_of, offsets_of
+from bikeshare_env.instance.fleet import Depot, Truck, check_fleet
+from bikeshare_env.instance.validation import LOG_COLUMNS, MAX_DEPOTS, SPLITS
+
+_STOCK = np.dtype([("day", "i8"), ("station", "i8"), ("bikes", "i8")])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """A rebalancing problem, validated when it is made. docs/formats.md describes every field.
+
+    `stations` has the columns station_id, name, lat, lon, capacity and initial_bikes. `trips` has day,
+    split, origin, destination, depart and arrive; its text columns may be categorical. `km` and `minutes`
+    are the trucks' travel tables, over the stations and then the depots. `zones` lists each zone's station
+    ids, and `holidays` are ISO dates. The last four tables come from a status log.
+    """
+
+    name: str
+    timezone: str | None
+    start_minute: float
+    end_minute: float
+    handling_minutes: float
+    trucks: tuple[Truck, ...]
+    stations: pd.DataFrame
+    trips: pd.DataFrame
+    km: np.ndarray
+    minutes: np.ndarray
+    carry_over: bool = False
+    depots: tuple[Depot, ...] = ()
+    zones: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    holidays: tuple[str, ...] = ()
+    stocks: pd.DataFrame | None = None
+    moves: pd.DataFrame | None = None
+    outages: pd.DataFrame | None = None
+    status: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        validation.check_settings(
+            self.start_minute, self.end_minute, self.handling_minutes, self.timezone, self.carry_over
+        )
+        validation.check_holidays(self.holidays)
+        validation.check_stations(self.stations)
+        station_ids = set(self.station_ids)
+        validation.check_zones(self.zones, station_ids)
+        if len(self.depots) > MAX_DEPOTS:
+            raise InputError(f"An instance has up to {MAX_DEPOTS} depots, not {len(self.depots):,}.")
+        check_fleet(self.trucks, self.depots, self.zones, station_ids)
+        bikes = int(self.stations["initial_bikes"].sum()) + sum(truck.load for truck in self.trucks)
+        validation.check_bikes_fit(bikes, int(self.capacity.sum()))
+        validation.check_trips(self.trips, station_ids)
+        for name, travel in (("km", self.km), ("minutes", self.minutes)):
+            validation.check_travel(name, travel, len(self.place_ids))
+        for name in LOG_COLUMNS:
+            if (table := getattr(self, name)) is not None:
+                validation.check_log_table(name, table, pd.Series(self.capacity, self.station_ids))
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {len(self.stations)} stations, {len(self.trucks)} trucks>"
+
+    @cached_property
+    def station_ids(self) -> pd.Index:
+        return pd.Index(self.stations["station_id"].astype(str))
+
+    @cached_property
+    def place_ids(self) -> list[str]:
+        """The stations' ids, and then the depots'."""
+        return [*self.station_ids, *(depot.depot_id for depot in self.depots)]
+
+    @property
+    def has_fleet_rules(self) -> bool:
+        """Whether any truck has shifts, a depot or a zone."""
+        return any(
+            truck.shifts or truck.depot_id is not None or truck.zone is not None for truck in self.trucks
+        )
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether weekdays and weekends are told apart. If not, every day counts as a weekday."""
+        return self.carry_over or bool(self.holidays) or any(truck.shifts for truck in self.trucks)
+
+    @cached_property
+    def station_names(self) -> list[str]:
+        """A station without a name goes by its id."""
+        names = zip(self.stations["name"], self.station_ids, strict=True)
+        return [name if isinstance(name, str) and name else station_id for name, station_id in names]
+
+    @cached_property
+    def capacity(self) -> np.ndarray:
+        """Docks at each station."""
+        return self.stations["capacity"].to_numpy(np.int64, copy=True)
+
+    @cached_property
+    def city(self) -> City:
+        stations = len(self.stations)
+        zones = {zone: self.station_ids.isin(members) for zone, members in self.zones.items()}
+        arrays: dict[str, Any] = travel_arrays(self.km, self.minutes, stations)
+        arrays |= fleet_arrays(self.trucks, zones, self.place_ids, stations, self.start_minute)
+        return City(
+            capacity=self.capacity,
+            start=float(self.start_minute),
+            end=float(self.end_minute),
+            handling=float(self.handling_minutes),
+            carry_over=bool(self.carry_over),
+            **arrays,
+        )
+
+    def days(self, split: str) -> Days:
+        """The days of a split, with the trips that depart in the window."""
+        if split not in SPLITS:
+            raise InputError(f"Unknown split '{split}'. {suggest(split, SPLITS)}")
+        if not len(self._days[split]):
+            raise InputError(f"Instance '{self.name}' has no {split} days. Import more days of trips.")
+        return self._days[split]
+
+    def has_days(self, split: str) -> bool:
+        return len(self._days[split]) > 0
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that affects a simulation. Names and coordinates do not."""
+        window = [float(self.start_minute), float(self.end_minute), float(self.handling_minutes)]
+        trucks = [
+            {key: getattr(truck, key) for key in ("capacity", "load", "station_id")} for truck in self.trucks
+        ]
+        digest = hashlib.sha256(json.dumps([window, trucks, list(self.station_ids)], default=int).encode())
+        arrays = [self.capacity, self.stations["initial_bikes"], self.km, self.minutes]
+        for days in self._days.values():
+            arrays += [days.offsets, days.origin, days.destination, days.depart, days.arrive]
+            # What an instance does not use leaves its fingerprint as it is, so that its runs still resume.
+            tables = [days.calendar if self.has_calendar else None, days.moves, days.outages]
+            arrays += [
+                table[name] for table in tables if table is not None for name in table.dtype.names or ()
+            ]
+            arrays += [] if days.opening is None else [days.opening]
+        if self.has_fleet_rules:
+            city = self.city
+            arrays += [city.depot, city.zones, *(city.shifts[name] for name in SHIFT.names or ())]
+        for array in arrays:
+            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def _days(self) -> dict[str, Days]:
+        return {split: self._collect_days(self.trips[self.trips["split"] == split]) for split in SPLITS}
+
+    def _collect_days(self, trips: pd.DataFrame) -> Days:
+        day, distinct = pd.factorize(trips["day"])
+        names = tuple(str(name) for name in distinct)
+        calendar = calendar_of(names, set(self.holidays), self.carry_over)
+        depart = trips["depart"].to_numpy(np.float64)
+        exists = (depart >= self.start_minute) & (depart < self.end_minute)
+        return Days(
+            names=names,
+            offsets=offsets_of(np.bincount(day[exists], minlength=len(names))),
+            origin=self._station_index(trips["origin"])[exists],
+            destination=self._station_index(trips["destination"])[exists],
+            depart=depart[exists],
+            arrive=trips["arrive"].to_numpy(np.float64)[exists],
+            calendar=calendar if self.has_calendar else np.zeros_like(calendar),
+            opening=self._opening(names),
+            moves=self._records(self.moves, MOVE, names),
+            outages=self._records(self.outages, OUTAGE, names),
+        )
+
+    def _opening(self, names: tuple[str, ...]) -> np.ndarray | None:
+        stocks = self._records(self.stocks, _STOCK, names)
+        if stocks is None:
+            return None
+        opening = np.tile(self.stations["initial_bikes"].to_numpy(np.int32), (len(names), 1))
+        opening[stocks["day"], stocks["station"]] = stocks["bikes"]
+        return opening
+
+    def _records(
+        self, table: pd.DataFrame | None, kind: np.dtype, names: tuple[str, ...]
+    ) -> np.ndarray | None:
+        """A table's rows on these days, with days and stations as indices."""
+        if table is None:
+            return None
+        indices = {
+            "day": pd.Index(names, dtype=object).get_indexer(table["day"].astype(object)),
+            "station": self._station_index(table["station_id"]),
+        }
+        records = np.empty(len(table), kind)
+        for name in kind.names or ():
+            records[name] = indices[name] if name in indices else table[name]
+        records = records[records["day"] >= 0]
+        return records[np.argsort(records["day"], kind="stable")]
+
+    def _station_index(self, ids: pd.Series) -> np.ndarray:
+        codes, distinct = pd.factorize(ids)
+        return self.station_ids.get_indexer(list(distinct)).astype(np.int32)[codes]
