@@ -17,7 +17,7 @@ from benchmarks.common import change, hardware, print_table, source_of, summary,
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from jobs.dispatch.scene import assume_usual_day
 from jobs.policies import load_policy
 
@@ -28,7 +28,7 @@ class FromSnapshots(Policy):
     """A policy that, as in dispatch, is not told how many have ridden today."""
 
     def __init__(self, policy: Policy, instance: Instance) -> None:
-        self._policy, self._flows = policy, fit_flows(instance.city, instance.days("train"))
+        self._policy, self._flows = policy, forecast_of(instance).usual
 
     def decide(self, state: State) -> Decisions:
         blind = replace(state, stations=state.stations.copy())

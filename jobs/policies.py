@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
@@ -76,7 +76,7 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
 
 def _trained_at_equal_effort(exported: "ExportedPolicy", instance: Instance) -> "Agent":
     exported.require_fit(instance)
-    flows = fit_flows(instance.city, instance.days("train"))
+    flows = forecast_of(instance).usual
     priced = partial(exported.settled_in(instance).with_bike_price, city=instance.city, flows=flows)
     return priced(equal_effort_price(instance, priced, least=exported.model.bike_price))
 

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 
 from bikeshare_env.backtest.cases import AHEAD_MINUTES, Cases
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
-from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days, is_weekend, offsets_of
 
@@ -37,7 +37,7 @@ class ChainForecast:
     """The training days' rates through the birth-death chain, over the docks that work at the moment."""
 
     def __init__(self, instance: Instance, days: Days) -> None:
-        flows, calendar = fit_flows(instance.city, instance.days("train")), days.calendar
+        flows, calendar = forecast_of(instance).usual, days.calendar
         self._start, self._rates = instance.city.start, flows.rates()
         self._first_bin = flows.first_bin[
             calendar["weekend"].astype(int), calendar["weekend_next"].astype(int)

@@ -11,7 +11,7 @@ import pandas as pd
 from bikeshare_env.cities.riders import Habits, Riders
 from bikeshare_env.cities.synthetic import FIRST_DAY, KM_PER_DEGREE
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Prices
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import DAY_MINUTES, Depot, Shift, ShiftDays, Truck
@@ -236,7 +236,7 @@ def _with_enough_trucks(
     With far more nobody is lost, and with far fewer no choice matters much.
     """
     days, seed = instance.days("train"), rng.integers(2**32)
-    flows, trial = fit_flows(instance.city, days.take(range(14))), days.take(range(14, 14 + _TRIAL_DAYS))
+    flows, trial = forecast_of(instance, days.take(range(14))).usual, days.take(range(14, 14 + _TRIAL_DAYS))
     aim = _between(rng, *_LOST_SHARE) * play_days(instance, Static(), trial).lost_demand.mean() + 0.5
     most, count, fewest = (max(1, round(len(instance.stations) / each)) for each in _STATIONS_A_TRUCK)
     tried, trials = [], _TRIALS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.stop_value import Parameters, Prices
 from bikeshare_env.instance import Instance
 from bikeshare_env.observations import Observer
@@ -68,7 +68,7 @@ class Options:
         given, nearby = self.parameters, self.observation == "nearby"
         return StopsObserver(
             instance.city,
-            fit_flows(instance.city, instance.days("train")),
+            forecast_of(instance).usual,
             tuned_parameters(instance, self.prices) if given is None else Parameters(**given),
             shortlist=SHORTLIST,
             prices=self.prices,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play, play_days
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import affordable_days
 from bikeshare_env.forecast.stop_value import Parameters, Prices
 from bikeshare_env.instance import Instance
@@ -52,7 +52,7 @@ def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], le
 
 def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Lookahead:
     """The best parameters depend on the price, and the price on them, so each is chosen in turn."""
-    flows = fit_flows(instance.city, instance.days("train"))
+    flows = forecast_of(instance).usual
 
     def priced(parameters: Parameters, price: float) -> Lookahead:
         return Lookahead(instance.city, flows, parameters, Prices(km_price, price))

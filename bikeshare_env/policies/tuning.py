@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bikeshare_env.evaluation import play, play_days
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, day_work, draw_recorded, hold_back
 from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters, Prices
 from bikeshare_env.instance import Instance
@@ -41,7 +41,7 @@ _CALENDAR_START = UNTUNED._replace(
 
 
 def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Lookahead:
-    flows = fit_flows(instance.city, instance.days("train"))
+    flows = forecast_of(instance).usual
     return Lookahead(
         instance.city, flows, tuned_parameters(instance, prices, past_midnight), prices, past_midnight
     )
@@ -76,7 +76,7 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
     generations = int(generations * min(1.0, episodes / day_work(instance)))
     if generations < _FEWEST_GENERATIONS:
         return start
-    untuned = Lookahead(instance.city, fit_flows(instance.city, days), start, prices, past_midnight)
+    untuned = Lookahead(instance.city, forecast_of(instance, days).usual, start, prices, past_midnight)
     draw = _drawer(instance, days, untuned, rng)
     next_report = time.monotonic()
 

@@ -9,7 +9,8 @@ import numpy as np
 import safetensors.numpy
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.forecast.flows import Flows, fit_flows
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import SHIFT, City, fleet_arrays
 from bikeshare_env.instance.fleet import Truck
@@ -53,7 +54,7 @@ class Area:
             has_calendar=instance.has_calendar,
             holidays=list(instance.holidays),
             city=instance.city,
-            flows=fit_flows(instance.city, instance.days("train")),
+            flows=forecast_of(instance).usual,
         )
 
     @property

@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from safetensors import SafetensorError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.forecast.flows import Flows, fit_flows
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
@@ -154,9 +155,7 @@ class ExportedPolicy:
     def agent(self, instance: Instance, epsilon: float = 0.0, seed: int = 0) -> Agent:
         """The policy at work in an instance, with that instance's own forecast."""
         self.require_fit(instance)
-        agent = self.settled_in(instance).agent_in(
-            instance.city, fit_flows(instance.city, instance.days("train"))
-        )
+        agent = self.settled_in(instance).agent_in(instance.city, forecast_of(instance).usual)
         agent.exploration = Exploration(epsilon, rng=np.random.default_rng(seed))
         return agent
 

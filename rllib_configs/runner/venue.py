@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.cities.varied import Purpose, draw_city
-from bikeshare_env.forecast.flows import fit_flows
+from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, hold_back
 from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters
 from bikeshare_env.instance import Instance
@@ -32,7 +32,7 @@ class Venue:
             if generated
             else hold_back(instance.days("train"))
         )
-        self.flows = fit_flows(instance.city, days)
+        self.flows = forecast_of(instance, days).usual
         self.days = self.opened(self.held_back if generated else days)
         self._scenarios = self.scenarios_of(self.days)
         self.agent = Agent.untrained(config, instance.city, self.flows, parameters)
