@@ -19,8 +19,8 @@ from bikeshare_env.importing.operations.tables import (
     ZoneSource,
     read_operations,
 )
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import is_weekend
 from bikeshare_env.instance.fleet import DAY_MINUTES

@@ -16,11 +16,11 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.code_pages import recording_guesses
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, read_stations
 from bikeshare_env.importing.status.files import list_log
 from bikeshare_env.importing.trips import network
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
-from bikeshare_env.importing.trips.ledger import Drop, Ledger
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.fleet import with_fleet_table
+from bikeshare_env.importing.operations.fleet import with_fleet_table
 from bikeshare_env.instance import Instance
 from jobs.sweeps.record import Fleet
 from jobs.terminal.console import warn

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bikeshare_env import InputError, save_instance
-from bikeshare_env.importing.readers.fleet import with_fleet_table
+from bikeshare_env.importing.operations.fleet import with_fleet_table
 from jobs.runs.folder import write_json
 from jobs.sweeps.plan import Flags, SweepPlan, plan_sweep
 from jobs.sweeps.summary import show_sweep, write_summary

@@ -14,8 +14,8 @@ from bikeshare_env.importing.history.station import Setting, StationHistory
 from bikeshare_env.importing.history.timeline import has_fixed_docks
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
-from bikeshare_env.importing.trips.ledger import MANY, Ledger
 from bikeshare_env.instance import Instance
 
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)

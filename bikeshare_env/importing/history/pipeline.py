@@ -18,10 +18,10 @@ from bikeshare_env.importing.history.tables import Tables
 from bikeshare_env.importing.history.timeline import stale_rows, unreadable_rows
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.matching import readings_by_station
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.instance import Instance
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 from bikeshare_env.importing.history.jumps import jumps_of
 from bikeshare_env.importing.history.pipeline import Witnesses, with_status
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
+from bikeshare_env.importing.readers.ledger import Ledger
+from bikeshare_env.importing.readers.stamps import MINUTE
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.files import read_log
 from bikeshare_env.importing.status.log import LogFormat
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats
-from bikeshare_env.importing.trips.stamps import MINUTE
 from bikeshare_env.importing.trips.trip_file import NO_ID
 from bikeshare_env.importing.trips.trip_files import Progress
 from bikeshare_env.instance import Instance

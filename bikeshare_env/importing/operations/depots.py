@@ -10,9 +10,8 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.spellings import plain_label
-from bikeshare_env.importing.readers.stations import Station, coordinates
+from bikeshare_env.importing.readers.stations import Station, coordinates, great_circle_km
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.trips.travel import great_circle_km
 from bikeshare_env.instance.fleet import Depot
 from bikeshare_env.instance.validation import MAX_DEPOTS
 

@@ -12,7 +12,7 @@ from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown
 from bikeshare_env.importing.readers.grids.grid import Row
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.table import Record, grids_in, records_of
-from bikeshare_env.importing.trips.time_words import BAD, FIRST_YEAR, LAST_YEAR, day_in_order, read_date
+from bikeshare_env.importing.readers.time_words import BAD, FIRST_YEAR, LAST_YEAR, day_in_order, read_date
 
 MAX_HOLIDAYS = 10_000
 

@@ -10,8 +10,8 @@ import numpy as np
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.hours import hours_text
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import Matcher, plain_label
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import SHORTEST_DRIVE_MINUTES
 from bikeshare_env.instance.days import is_weekend

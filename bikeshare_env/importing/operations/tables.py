@@ -8,14 +8,14 @@ from pathlib import Path
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.depots import ListedDepot, read_depots
+from bikeshare_env.importing.operations.fleet import read_fleet
 from bikeshare_env.importing.operations.holiday_dates import read_holidays
 from bikeshare_env.importing.operations.hours import hours_text
 from bikeshare_env.importing.operations.roster import ListedTruck, resolved, with_trucks
 from bikeshare_env.importing.operations.zones import Member, read_zones, zones_of
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.fleet import read_fleet
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import Depot, Shift, Truck
 from bikeshare_env.instance.starting_stocks import with_fleet

@@ -8,11 +8,10 @@ from typing import NamedTuple
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_label
-from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.trips.ledger import Ledger
-from bikeshare_env.importing.trips.network import StationFinder
 
 MAX_ZONES = 1_000
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import to_number
 from bikeshare_env.importing.readers.fetch import MAX_BYTES, fetch, label
@@ -19,8 +21,11 @@ from bikeshare_env.importing.readers.grids.sources import Source, list_files, op
 from bikeshare_env.importing.readers.header import Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.records import parse_json, station_objects, xml_objects
+from bikeshare_env.importing.readers.spellings import Matcher, plain_name
 from bikeshare_env.importing.readers.table import Record, find_tables, numbered_roles, records_of
 from bikeshare_env.importing.readers.text import decode, marked_encoding
+
+EARTH_RADIUS_KM = 6371.0088
 
 _MAX_KEYS = 200
 _PAIR = re.compile(r"(POINT)?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lon" or "POINT (lon lat)"
@@ -45,6 +50,32 @@ class StationList:
     stations: list[Station]
     repeated: list[str]
     chosen: set[tuple[str, str]]
+
+
+class StationFinder:
+    """Finds a station that a user names by id, by any other code, or by name."""
+
+    def __init__(self, stations: list[Station]) -> None:
+        titles = dict.fromkeys(title for one in stations for title in one.codes)
+        self._matchers = [
+            Matcher(one.station_id for one in stations),
+            *(Matcher([one.codes.get(title, "") for one in stations]) for title in titles),
+            Matcher((one.name for one in stations), plain_name),
+        ]
+
+    def find_all(self, texts: list[str]) -> list[int | None]:
+        """By the one kind of key that finds the most, since two numberings may overlap; else by name."""
+        readings = [[matcher.find(text) for text in texts] for matcher in self._matchers]
+        best = min(readings, key=lambda found: found.count(None))
+        return [named if found is None else found for found, named in zip(best, readings[-1], strict=True)]
+
+
+def great_circle_km(lat: np.ndarray, lon: np.ndarray, to_lat: np.ndarray, to_lon: np.ndarray) -> np.ndarray:
+    lat, lon, to_lat, to_lon = (np.radians(degrees) for degrees in (lat, lon, to_lat, to_lon))
+    half_chord = (
+        np.sin((to_lat - lat) / 2) ** 2 + np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
+    )
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half_chord, 1)))
 
 
 def lacking_station_roles(roles: Collection[str]) -> list[str]:

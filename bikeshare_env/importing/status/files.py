@@ -6,17 +6,17 @@ from pathlib import Path, PurePath
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.grids.sources import Source, list_files, open_file
 from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.text import marked_encoding, utf8_chunks
 from bikeshare_env.importing.status.headers import STATUS_HEADERS, StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.status.log import Log, LogFormat
 from bikeshare_env.importing.status.snapshots import DamagedError, NotStatusError, Snapshots, looks_like_feed
 from bikeshare_env.importing.status.tables import StatusTable
-from bikeshare_env.importing.trips.date_order import decide_orders
-from bikeshare_env.importing.trips.ledger import Ledger
 
 MAX_FILES = 2_000_000  # nearly four years of a snapshot a minute
 

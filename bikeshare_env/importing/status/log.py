@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean
-from bikeshare_env.importing.trips.stamps import MINUTE, MISSING, Stamps
-from bikeshare_env.importing.trips.time_words import NO_OFFSET
+from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps
+from bikeshare_env.importing.readers.time_words import NO_OFFSET
 
 MAX_ROWS = 200_000_000
 MAX_LABELS = 100_000

@@ -6,10 +6,9 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, shown
-from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.ledger import Ledger
+from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.status.log import Log, Unused
-from bikeshare_env.importing.trips.ledger import Ledger
-from bikeshare_env.importing.trips.network import StationFinder
 from bikeshare_env.instance import Instance
 
 _UNKNOWN, _OTHER = -1, -2

@@ -13,10 +13,10 @@ from pydantic_core import from_json
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
 from bikeshare_env.importing.readers.records import station_objects
+from bikeshare_env.importing.readers.stamps import MISSING
 from bikeshare_env.importing.status import values
 from bikeshare_env.importing.status.headers import StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.status.log import Log, LogFormat
-from bikeshare_env.importing.trips.stamps import MISSING
 
 _BATCH_ROWS = 50_000
 _FEED_TIMES = ("last_updated", "lastUpdatedOther", "executionTime", "timestamp")

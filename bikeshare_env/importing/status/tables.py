@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.stamps import MISSING, Stamps, is_clock, on_dates
+from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.status import values
 from bikeshare_env.importing.status.log import UNKNOWN, Log, LogFormat, Unused
-from bikeshare_env.importing.trips.date_order import OpenDates
-from bikeshare_env.importing.trips.stamps import MISSING, Stamps, is_clock, on_dates
-from bikeshare_env.importing.trips.time_words import NO_OFFSET
 
 _MENDS = {
     Unused.DAMAGED_ROW: "Export it again.",

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.importing.readers.cells import clean, fold, to_count
+from bikeshare_env.importing.readers.stamps import Stamps, by_value, read_stamps
 from bikeshare_env.importing.status.log import MAX_COUNT, READING, UNKNOWN
-from bikeshare_env.importing.trips.stamps import Stamps, by_value, read_stamps
 
 PADDING = " \t\xa0\u202f\ufeff\u200b\x1a\"'="
 

@@ -7,11 +7,10 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
-from bikeshare_env.importing.readers.stations import Station
-from bikeshare_env.importing.trips.ledger import Ledger
+from bikeshare_env.importing.readers.stations import Station, great_circle_km
 from bikeshare_env.importing.trips.places import Places
-from bikeshare_env.importing.trips.travel import great_circle_km
 
 UNKNOWN = -1
 SAME_PLACE_KM = 1.0

@@ -13,33 +13,15 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, shown
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
-from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
-from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.ledger import Drop, Ledger
+from bikeshare_env.importing.readers.spellings import plain_id
+from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
 from bikeshare_env.importing.readers.text import decode, read_bytes
-from bikeshare_env.importing.trips.ledger import Drop, Ledger
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.positions import usual_positions
 from bikeshare_env.instance.validation import MAX_CAPACITY
-
-
-class StationFinder:
-    """Finds a station that a user names by id, by any other code, or by name."""
-
-    def __init__(self, stations: list[Station]) -> None:
-        titles = dict.fromkeys(title for one in stations for title in one.codes)
-        self._matchers = [
-            Matcher(one.station_id for one in stations),
-            *(Matcher([one.codes.get(title, "") for one in stations]) for title in titles),
-            Matcher((one.name for one in stations), plain_name),
-        ]
-
-    def find_all(self, texts: list[str]) -> list[int | None]:
-        """By the one kind of key that finds the most, since two numberings may overlap; else by name."""
-        readings = [[matcher.find(text) for text in texts] for matcher in self._matchers]
-        best = min(readings, key=lambda found: found.count(None))
-        return [named if found is None else found for found, named in zip(best, readings[-1], strict=True)]
 
 
 def with_default_capacity(stations: list[Station], default: int | None, source: str) -> list[Station]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.importing.readers.cells import clean, to_number
-from bikeshare_env.importing.trips.stamps import by_value
+from bikeshare_env.importing.readers.stamps import by_value
 
 SAMPLE_ROWS = 128
 

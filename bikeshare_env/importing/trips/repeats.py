@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.importing.trips.ledger import Drop, Ledger
-from bikeshare_env.importing.trips.stamps import MINUTE
+from bikeshare_env.importing.readers.ledger import Drop, Ledger
+from bikeshare_env.importing.readers.stamps import MINUTE
 from bikeshare_env.importing.trips.trip_file import NO_ID
 
 _MORE_THAN_CHANCE = 10

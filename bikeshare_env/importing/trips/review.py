@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.trips.ledger import Ledger
-from bikeshare_env.importing.trips.travel import great_circle_km
+from bikeshare_env.importing.readers.ledger import Ledger
+from bikeshare_env.importing.readers.stations import great_circle_km
 from bikeshare_env.instance import Instance
 
 TOWN_GAP_KM = 5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bikeshare_env.importing.trips.stamps import DAY, MINUTE, MISSING, Stamps
+from bikeshare_env.importing.readers.stamps import DAY, MINUTE, MISSING, Stamps
 
 STEPS = (60, 30, 15, 10, 5)  # minutes; times to the minute are exact enough
 

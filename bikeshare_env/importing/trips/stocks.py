@@ -10,10 +10,9 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.gbfs import read_station_status
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
-from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.ledger import Ledger
+from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.trips.ledger import Ledger
-from bikeshare_env.importing.trips.network import StationFinder
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static_stocks

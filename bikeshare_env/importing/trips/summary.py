@@ -4,7 +4,7 @@ from typing import Any
 
 from bikeshare_env.importing.operations.overview import describe_fleet, fleet_overview
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.trips.ledger import Drop, Ledger
+from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.instance import Instance
 
 CENSORED_DEMAND = (

@@ -11,16 +11,13 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, is_nothing, shown, to_number
 from bikeshare_env.importing.readers.header import Vocabulary
 from bikeshare_env.importing.readers.known_headers import TRIP_HEADERS
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import Matcher
-from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.readers.stamps import by_value
+from bikeshare_env.importing.readers.stations import Station, StationFinder, great_circle_km
 from bikeshare_env.importing.readers.table import find_tables, grids_in, whole_batches
-from bikeshare_env.importing.trips.ledger import Ledger
-from bikeshare_env.importing.trips.network import StationFinder
 from bikeshare_env.importing.trips.options import ImportOptions
-from bikeshare_env.importing.trips.stamps import by_value
 from bikeshare_env.instance.fleet import Depot
-
-EARTH_RADIUS_KM = 6371.0088
 
 _HEADERS = {
     "origin": TRIP_HEADERS["origin"],
@@ -32,14 +29,6 @@ _HEADERS = {
 }
 # Each role's table (0 is km, 1 is minutes) and its factor.
 _UNITS = {"metres": (0, 0.001), "km": (0, 1.0), "seconds": (1, 1 / 60), "minutes": (1, 1.0)}
-
-
-def great_circle_km(lat: np.ndarray, lon: np.ndarray, to_lat: np.ndarray, to_lon: np.ndarray) -> np.ndarray:
-    lat, lon, to_lat, to_lon = (np.radians(degrees) for degrees in (lat, lon, to_lat, to_lon))
-    half_chord = (
-        np.sin((to_lat - lat) / 2) ** 2 + np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
-    )
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half_chord, 1)))
 
 
 def travel_tables(

@@ -11,17 +11,17 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
-from bikeshare_env.importing.trips.date_order import OpenDates
+from bikeshare_env.importing.readers.ledger import Drop, Ledger
+from bikeshare_env.importing.readers.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
+from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.trips.durations import duration_unit, read_durations
-from bikeshare_env.importing.trips.ledger import Drop, Ledger
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.rounding import finer_lengths, step_of, step_words
 from bikeshare_env.importing.trips.row_filter import RowFilter
-from bikeshare_env.importing.trips.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
-from bikeshare_env.importing.trips.time_words import NO_OFFSET
 
 NO_ID = 0
 

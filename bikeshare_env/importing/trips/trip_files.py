@@ -7,14 +7,14 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.grids.sources import list_files, open_file
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import lacking_station_roles
-from bikeshare_env.importing.trips.date_order import decide_orders
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.row_filter import STAFF_ROLES

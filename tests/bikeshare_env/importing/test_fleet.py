@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from bikeshare_env import Depot, InputError, Shift, Truck, import_trips, load_instance
+from bikeshare_env.importing.operations.fleet import with_fleet_table
 from bikeshare_env.importing.operations.holiday_dates import read_holidays
 from bikeshare_env.importing.operations.hours import read_hours
-from bikeshare_env.importing.readers.fleet import with_fleet_table
 from tests.bikeshare_env.importing.made_up import HEADER, STATIONS, imported, table, write
 
 COLUMNS = "truck,capacity,days,shift,break,depot,zone"

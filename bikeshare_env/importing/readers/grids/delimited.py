@@ -10,7 +10,7 @@ import pyarrow.csv
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.grids.grid import HEAD_ROWS, Batch, HeaderScore, Row, batch_of
-from bikeshare_env.importing.readers.grids.surplus import Surplus, has_surplus
+from bikeshare_env.importing.readers.grids.long_rows import LongRows, is_overlong
 
 MAX_LINE_BYTES = 128 * 1024
 MAX_LINES_IN_ROW = 10  # a quote that stays open for longer is a stray one
@@ -38,7 +38,7 @@ class DelimitedGrid:
 
     def batches(self, header: Row, columns: Sequence[int]) -> Iterator[Batch]:
         line, carried = header.line + 1, b""
-        self._surplus = Surplus(
+        self._long_rows = LongRows(
             (row.cells for row in self.head if row.line >= line), len(header.cells), columns
         )
         for index, chunk in enumerate(chain(self._chunks, [b""])):
@@ -70,10 +70,10 @@ class DelimitedGrid:
         rows, damaged, overlong = [], [], []
         for row in _split_rows(lines, self._separator, line, width):
             cut_short = row.line == line + len(lines) - 1 and 1 < len(row.cells) < width
-            is_long = has_surplus(row.cells, width)
+            is_long = is_overlong(row.cells, width)
             if (
                 not row.cells
-                or (is_long and not self._surplus.is_harmless(row.cells))
+                or (is_long and not self._long_rows.is_harmless(row.cells))
                 or (cut_short and len(row.cells) <= max(columns) + 1 and self._is_full_width(width))
             ):
                 damaged.append(row.line)
@@ -110,7 +110,7 @@ class DelimitedGrid:
         except pa.ArrowException:
             return None
         is_long = any(table[str(column)].unique().to_pylist() != [""] for column in spare)
-        if len(table) != _count(block, "\n") or (is_long and not self._surplus.is_usual):
+        if len(table) != _count(block, "\n") or (is_long and not self._long_rows.is_usual):
             return None
         arrays = {column: table[str(column)].combine_chunks() for column in columns}
         return Batch(arrays, line + np.arange(len(table)), (), range(line, line + len(table) * is_long))

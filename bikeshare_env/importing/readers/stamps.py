@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bikeshare_env.importing.trips import time_words as words
-from bikeshare_env.importing.trips.time_words import BAD, NO_OFFSET
+from bikeshare_env.importing.readers import time_words as words
+from bikeshare_env.importing.readers.time_words import BAD, NO_OFFSET
 
 SECOND = 10**6
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND

@@ -1,4 +1,4 @@
-"""Rows with more cells than their header: is the surplus at the end, or has a value split in two?"""
+"""Rows with more cells than their header: are the extra ones at the end, or has a value split in two?"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,11 +9,11 @@ _SHAPES = re.compile(
 )
 
 
-class Surplus:
+class LongRows:
     """Judges a long row by the shapes that each column has in the `regular` rows."""
 
     def __init__(self, regular: Iterable[Sequence[str]], width: int, needed: Sequence[int]) -> None:
-        rows = [cells for cells in regular if len(cells) >= width and not has_surplus(cells, width)]
+        rows = [cells for cells in regular if len(cells) >= width and not is_overlong(cells, width)]
         self._shapes = [{_shape(cells[column]) for cells in rows} for column in range(width)]
         self._width, self._needed = width, needed
         self.is_usual = not rows  # the header may lack its last titles
@@ -33,7 +33,7 @@ class Surplus:
         )
 
 
-def has_surplus(cells: Sequence[str], width: int) -> bool:
+def is_overlong(cells: Sequence[str], width: int) -> bool:
     return any(cell.strip() for cell in cells[width:])
 
 

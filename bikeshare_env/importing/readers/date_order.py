@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.trips.time_words import BAD, day_in_order
+from bikeshare_env.importing.readers.time_words import BAD, day_in_order
 
 _TYPING_ERRORS = 0.001  # the share of dates that may contradict the rest; they become unreadable
 

@@ -9,9 +9,9 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.hours import hours_text, read_days, read_hours, read_two_times
 from bikeshare_env.importing.operations.roster import ListedTruck, with_trucks
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_label
 from bikeshare_env.importing.readers.table import Record, read_table
-from bikeshare_env.importing.trips.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import DAY_MINUTES, MAX_CAPACITY, MAX_SHIFTS, Shift, Truck
 
