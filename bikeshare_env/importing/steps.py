@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.history.witnesses import set_aside, with_log, witnesses_of
+from bikeshare_env.importing.history.other_trips import other_trips, set_aside
+from bikeshare_env.importing.history.pipeline import with_status
 from bikeshare_env.importing.operations.depots import check_depots
 from bikeshare_env.importing.operations.tables import Operations, read_operations
 from bikeshare_env.importing.readers.cells import shown
@@ -18,7 +19,8 @@ from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, read_stations
-from bikeshare_env.importing.status.files import list_log
+from bikeshare_env.importing.status.files import list_log, read_log
+from bikeshare_env.importing.status.log import LogFormat
 from bikeshare_env.importing.trips import network
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.options import ImportOptions
@@ -74,9 +76,7 @@ def _import(
     )
     joined = _join(files, aside, listed, options, ledger)
     trips, used, kept = _select(joined, listed, options, bool(schedule.rounding), ledger)
-    witnesses = (
-        witnesses_of([joined, *aside], kept, listed, used, schedule.rounding, options) if log_files else None
-    )
+    others = log_files and other_trips([joined, *aside], kept, len(listed), used, schedule.rounding, options)
     del joined, aside
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
@@ -88,8 +88,11 @@ def _import(
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
     review(instance, ledger)
-    if witnesses is not None:
-        instance = with_log(instance, log_files, witnesses, options, ledger, progress)
+    if others:
+        clock = options.status_timezone or ("UTC" if options.utc else None)
+        form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
+        log = read_log(log_files, form, ledger, progress)
+        instance = with_status(instance, log, listed, others, options, ledger)
     return instance
 
 

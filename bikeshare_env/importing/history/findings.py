@@ -91,7 +91,7 @@ def check_jumps(
     logged: np.ndarray,
     ledger: Ledger,
 ) -> dict[str, int]:
-    """Both witnesses, counted in pick-ups and drops. A jump counts only if all of it lies on logged days."""
+    """Moves and jumps, counted in pick-ups and drops. A jump counts only if all of it lies on logged days."""
     moved = backed = jumped = found = 0
     for history, own in zip(histories, jumps, strict=True):
         time, bikes = history.moves.time, history.moves.bikes

@@ -1,4 +1,4 @@
-"""Bikes that began a trip elsewhere than their last one ended: a second witness of the operator's moves."""
+"""Bikes that began a trip elsewhere than their last one ended: more evidence of the operator's moves."""
 
 from typing import NamedTuple
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from bikeshare_env.importing.history.clock import compare_clocks
 from bikeshare_env.importing.history.demand import correct_demand
 from bikeshare_env.importing.history.jumps import jumps_by_station
 from bikeshare_env.importing.history.moves import Moves, for_replay
+from bikeshare_env.importing.history.other_trips import OtherTrips
 from bikeshare_env.importing.history.rides import Rides, Traffic, traffic_by_station
 from bikeshare_env.importing.history.station import Setting, StationHistory, station_history
 from bikeshare_env.importing.history.tables import Tables
@@ -22,39 +22,31 @@ from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.matching import readings_by_station
+from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
-
-
-class Witnesses(NamedTuple):
-    """What the files hold beyond an instance: all `listed` stations, the `others` trips, bikes' `jumps`."""
-
-    listed: Sequence[Station] = ()
-    others: Rides = Rides.none()
-    jumps: Rides | None = None
-    rounding: int = 0  # minutes, of the trips' times
 
 
 def with_status(
     instance: Instance,
     log: Log,
-    witnesses: Witnesses,
+    listed: Sequence[Station],
+    others: OtherTrips,
+    options: ImportOptions,
     ledger: Ledger,
-    *,
-    corrected: bool = True,
-    seed: int = 0,
-) -> tuple[Instance, dict[str, Any]]:
-    """The instance with the log's four tables and `corrected` demand, and a summary. It empties the log."""
+) -> Instance:
+    """The instance with the log's four tables and corrected demand. It empties the log."""
+    corrected = options.demand != "recorded"
     windows, stations = Windows.of(instance), len(instance.stations)
     rides = Rides.of(instance, windows)
-    traffic = traffic_by_station(rides, witnesses.others, windows, stations)
-    readings = readings_by_station(log, instance, witnesses.listed, ledger)
+    traffic = traffic_by_station(rides, others.rides, windows, stations)
+    readings = readings_by_station(log, instance, listed, ledger)
     clock = compare_clocks(readings, traffic, windows)
     findings.warn_of_clock(clock, ledger)
     findings.warn_of_capacities(readings, instance, ledger)
-    findings.warn_of_crossings(rides, witnesses.others, windows, ledger)
-    cadence = cadence_of(readings, witnesses.rounding)
+    findings.warn_of_crossings(rides, others.rides, windows, ledger)
+    cadence = cadence_of(readings, others.rounding)
     setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag)
-    jumps = None if witnesses.jumps is None else jumps_by_station(witnesses.jumps, stations)
+    jumps = None if others.jumps is None else jumps_by_station(others.jumps, stations)
 
     histories = []
     for station, capacity in enumerate(instance.capacity.tolist()):
@@ -82,7 +74,7 @@ def with_status(
     changes |= {"outages": tables.outages(histories), "status": tables.status(histories)}
     redirected = np.zeros(stations, np.int64)
     if corrected:
-        usage = Usage([one.conditions for one in histories], windows, seed)
+        usage = Usage([one.conditions for one in histories], windows, options.seed)
         correction = correct_demand(rides, usage, instance.city.nearest)
         changes["trips"] = tables.trips(correction)
         redirected = np.bincount(
@@ -97,7 +89,8 @@ def with_status(
         None if jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )
     findings.review(summary, log, instance, ledger)
-    return instance, summary
+    ledger.status = summary
+    return instance
 
 
 def _setting(

@@ -36,7 +36,7 @@ class Joiner:
         self._keys = {"station_id": [one.station_id for one in stations]}
         for title in dict.fromkeys(title for one in stations for title in one.codes):
             self._keys.setdefault(title, [one.codes.get(title, "") for one in stations])
-        # A nameless station goes by its id, which must not pass for a second witness against its other codes.
+        # A nameless station goes by its id, which must not pass for more evidence against its other codes.
         self._keys["name"] = [
             "" if one.codes and one.name == one.station_id else one.name for one in stations
         ]
