@@ -10,6 +10,8 @@ from typer.core import TyperCommand
 
 from jobs.terminal.console import messages, results, warn
 
+_NOT_OPTIONS = ("trips", "out", "stations", "column", "as_json")  # the others are fields of ImportOptions
+
 
 def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
@@ -51,6 +53,7 @@ class ImportCommand(TyperCommand):
 
 
 def import_trips(
+    context: typer.Context,
     trips: Annotated[list[Path], typer.Argument(help="Files, archives or folders of trips, as downloaded.")],
     out: Annotated[Path, _option("DIR", "A new or empty folder for the instance.")],
     stations: Annotated[
@@ -146,47 +149,9 @@ def import_trips(
     from bikeshare_env.support.files import require_unused
 
     require_unused(out)
-    chosen = options.parse_options(
-        name=name or out.resolve().name,
-        columns=tuple(map(options.parse_column, column or ())),
-        encoding=encoding,
-        timezone=timezone,
-        utc=utc,
-        date_order=date_order,
-        duration_unit=duration_unit,
-        join_on=join_on,
-        default_capacity=default_capacity,
-        window=window,
-        days=days,
-        first_day=first_day,
-        last_day=last_day,
-        bbox=bbox,
-        only_stations=only_stations,
-        drop_identical=drop_identical,
-        keep_staff=keep_staff,
-        keep_rows=keep_rows,
-        drop_rows=drop_rows,
-        demand_multiplier=demand_multiplier,
-        seed=seed,
-        train_share=train_share,
-        trucks=trucks,
-        truck_capacity=truck_capacity,
-        handling_minutes=handling_minutes,
-        bikes=bikes,
-        starting_stocks=starting_stocks,
-        travel=travel,
-        detour=detour,
-        speed=speed,
-        stop_minutes=stop_minutes,
-        all_day=all_day,
-        fleet=fleet,
-        depots=depots,
-        zones=zones,
-        holidays=holidays,
-        status=status,
-        status_timezone=status_timezone,
-        demand=demand,
-    )
+    given = {key: value for key, value in context.params.items() if key not in _NOT_OPTIONS}
+    given |= {"name": name or out.resolve().name, "columns": tuple(map(options.parse_column, column or ()))}
+    chosen = options.parse_options(**given)
     columns = (*Progress.get_default_columns(), DownloadColumn())
     with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:
         task = bar.add_task("Reading", total=None)
