@@ -29,7 +29,7 @@ from rllib_configs.algorithm.sampling import round_size
 from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.runner import SampleRequest
+from rllib_configs.runner.runner import SampleRequest
 
 
 def rates(preset: str, city: Instance) -> list[str]:

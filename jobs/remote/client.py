@@ -21,7 +21,7 @@ from ray.job_submission import JobSubmissionClient
 from bikeshare_env.errors import InputError
 from jobs.cluster.offline import LOOPBACK_HOSTS
 from jobs.cluster.processes import is_listening
-from jobs.remote.outbox import BEGIN, END, PART
+from jobs.remote.job_folder import BEGIN, END, PART
 from jobs.runs.version import package_folders
 from jobs.terminal.console import messages, without_password
 
@@ -127,7 +127,7 @@ class Cluster:
         return self._wait(job_id)
 
     def fetch(self, job_id: str) -> bytes | None:
-        """The job's outbox as an archive, or None if it has none."""
+        """The job's folder as an archive, or None if it has none."""
         sent = self._errand("send", job_id).partition(BEGIN)[2].partition(END)[0]
         return base64.b64decode(sent) or None
 
@@ -145,7 +145,7 @@ class Cluster:
     def _errand(self, action: str, job_id: str, inputs: Path | None = None) -> str:
         """The Jobs API serves only logs, so a second, short job does what we want with the head's disk."""
         errand = f"{_ERRAND}-{secrets.token_hex(6)}"
-        self.start(errand, f"jobs.remote.outbox {action} {_checked(job_id)}", inputs=inputs, settings={})
+        self.start(errand, f"jobs.remote.job_folder {action} {_checked(job_id)}", inputs=inputs, settings={})
         status, log = self._wait(errand).status, self.log(errand)
         with self._explained():
             self._client.delete_job(errand)

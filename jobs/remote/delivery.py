@@ -20,26 +20,26 @@ def deliver(cluster: Cluster, job_id: str, out: Path | None, *, awaited: bool = 
     """`awaited` means that the user has just seen the job end, and why."""
     archive = cluster.fetch(job_id)
     with tempfile.TemporaryDirectory() as scratch:
-        box = Path(scratch)
+        results = Path(scratch)
         if archive:
-            unpack(archive, box)
-        if (box / "evaluation.json").exists():
-            _deliver_evaluation(read_json(box / "request.json"), box, out, awaited)
-        elif sent := next(box.glob("out/*"), None):
-            request = read_json(box / "request.json")
+            unpack(archive, results)
+        if (results / "evaluation.json").exists():
+            _deliver_evaluation(read_json(results / "request.json"), results, out, awaited)
+        elif sent := next(results.glob("out/*"), None):
+            request = read_json(results / "request.json")
             _deliver_folder(request["command"], sent, out or Path(request["out"]))
         elif not awaited:
             raise InputError(f"The cluster has no results of {job_id}. See 'bikeshare job logs {job_id}'.")
 
 
-def _deliver_evaluation(request: dict[str, Any], box: Path, out: Path | None, awaited: bool) -> None:
+def _deliver_evaluation(request: dict[str, Any], results: Path, out: Path | None, awaited: bool) -> None:
     if request["trace"]:
         trace = out or Path(request["trace"])
         if trace.exists() and not awaited:
             raise InputError(f"{trace} already exists. Name another file for the trace with --out.")
         with new_file(trace) as draft:
-            shutil.copyfile(box / "trace.csv", draft)
-    show_evaluation(read_json(box / "evaluation.json")["evaluation"], request["as_json"])
+            shutil.copyfile(results / "trace.csv", draft)
+    show_evaluation(read_json(results / "evaluation.json")["evaluation"], request["as_json"])
 
 
 def _deliver_folder(command: str, sent: Path, out: Path) -> None:

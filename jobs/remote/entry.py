@@ -15,7 +15,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import read_instance
 from jobs.cluster.offline import LOOPBACK_HOSTS
 from jobs.evaluation.job import EvaluationPlan, evaluate_all
-from jobs.remote.outbox import inputs_archive, outbox
+from jobs.remote.job_folder import inputs_archive, job_folder
 from jobs.remote.submission import KEYS_FILE, SENDERS_STORE
 from jobs.runs.archives import unpack
 from jobs.runs.folder import RunFolder, read_json, write_json
@@ -30,16 +30,16 @@ from rllib_configs.config.loading import load_config
 def main() -> None:
     with clean_exits(), _among_inputs():
         request = read_json(Path("request.json"))
-        box = outbox(request["job"])
-        write_json(box / "request.json", request)
+        results = job_folder(request["job"])
+        write_json(results / "request.json", request)
         if request["command"] == "evaluate":
-            _evaluate(request, box)
+            _evaluate(request, results)
             return
         nearby = request["sender"] == socket.gethostname()
         uri = store_for_job(os.environ[SENDERS_STORE], os.environ.get("MLFLOW_TRACKING_URI", ""), nearby)
         os.environ["MLFLOW_TRACKING_URI"] = uri
         messages.print(f"Recording in MLflow at {without_password(uri)}")
-        out = box / "out" / Path(request["out"]).name
+        out = results / "out" / Path(request["out"]).name
         if (so_far := Path("so-far.zip")).exists():
             unpack(so_far, out)
         (_train if request["command"] == "train" else _sweep)(request, out)
@@ -109,21 +109,21 @@ def _keyring() -> Keyring:
 
 def _leave_inputs(request: dict[str, Any]) -> None:
     """A second node on the same disk removes their folder, to unpack it again."""
-    os.chdir(outbox(request["job"]))
+    os.chdir(job_folder(request["job"]))
 
 
-def _evaluate(request: dict[str, Any], box: Path) -> None:
+def _evaluate(request: dict[str, Any], results: Path) -> None:
     plan = EvaluationPlan(
         instance=read_instance(Path("instance")),
         instance_name=request["instance"],
         policies=request["policies"],
         split=request["split"],
         options=request["options"],
-        trace=box / "trace.csv" if request["trace"] else None,
+        trace=results / "trace.csv" if request["trace"] else None,
         as_json=request["as_json"],
         moved={name: f"policy-{index}" for index, name in enumerate(request["trained"])},
     )
-    write_json(box / "evaluation.json", {"evaluation": evaluate_all(plan)})
+    write_json(results / "evaluation.json", {"evaluation": evaluate_all(plan)})
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
 from jobs.runs.storage import Keyring
-from rllib_configs.config import (
+from rllib_configs.config.config import (
     FINE_TUNING_SETTINGS,
     MACHINE_SETTINGS,
     PRETRAINED,

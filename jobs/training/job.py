@@ -70,7 +70,7 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
     with without_restart_notice():
         algorithm = BikeshareConfig.of(config, mix, parameters, resources).build_algo()
     try:
-        selection = Selection(config, mix, algorithm.env_runner.circuit.venues)
+        selection = Selection(config, mix, algorithm.env_runner.pool.cities)
         loop = TrainingLoop(algorithm, selection, plan, journal)
         if not loop.restore():
             if journal.has_entries:

@@ -9,7 +9,7 @@ import ray
 
 from bikeshare_env.cities.mix import Mix
 from rllib_configs.config import Config
-from rllib_configs.runner import VISIT_STEPS, Sample, SampleRequest
+from rllib_configs.runner.runner import VISIT_STEPS, Sample, SampleRequest
 
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from bikeshare_env.errors import InputError
-from rllib_configs.config import Count, Positive
+from rllib_configs.config.config import Count, Positive
 from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_settings, validated
 
 BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parents[1] / "sweeps").glob("*.yaml"))}

@@ -19,7 +19,7 @@ from rllib_configs.config import Model
 from rllib_configs.policy.agent import ROLE_NAMES, Weights, stacked
 from rllib_configs.policy.fused import FusedPlayer, Steps
 from rllib_configs.policy.networks import SharedScorer, masked, stop_columns
-from rllib_configs.runner.venue import Venue
+from rllib_configs.runner.training_city import TrainingCity
 
 PERTURBATION_IN_GAPS = 5.0  # how far the ranking shifts, in typical gaps between rival actions
 STEP_PER_PAIR = 1 / 56
@@ -34,7 +34,7 @@ _FORMULA = {"inventory": ("net_worth", 2.0), "routing": ("rate", 1.0)}
 _BLENDS = (1.0, 0.4, 0.15)  # what is kept of the DQNs' own ranking, beside the formula's
 
 NoiseShapes = dict[str, np.ndarray]  # by role name: a matrix from white noise to a perturbation
-Plays = Sequence[tuple[Venue, Days]]
+Plays = Sequence[tuple[TrainingCity, Days]]
 
 
 class MirroredPairs(NamedTuple):
@@ -71,12 +71,12 @@ def blends(weights: Weights, model: Model) -> list[Weights]:
 def cheapest(candidates: Sequence[Weights], plays: Plays) -> Weights:
     """Every city counts alike, whatever it loses."""
     costs = np.zeros(len(candidates))
-    for venue, days in plays if len(candidates) > 1 else ():
-        simulator = Simulator(venue.instance, days)
+    for city, days in plays if len(candidates) > 1 else ():
+        simulator = Simulator(city.instance, days)
         for index, weights in enumerate(candidates):
             simulator.reset()
-            _player(venue, stacked(weights)).play_out(simulator)
-            costs[index] += np.log1p(simulator.cost(*venue.config.prices).sum())
+            _player(city, stacked(weights)).play_out(simulator)
+            costs[index] += np.log1p(simulator.cost(*city.config.prices).sum())
     return candidates[int(costs.argmin())]
 
 
@@ -87,8 +87,8 @@ def fit_noise_shapes(weights: Weights, plays: Plays) -> NoiseShapes:
     agent.set_weights(weights)
     steps = Steps.joined(
         page
-        for venue, days in plays
-        for page in _player(venue, stacked(weights)).pages(Simulator(venue.instance, days), 0.0, rng)
+        for city, days in plays
+        for page in _player(city, stacked(weights)).pages(Simulator(city.instance, days), 0.0, rng)
     )
     watched, shapes = rng.permutation(len(steps.action))[:_MOST_WATCHED], {}
     for role, network in agent.networks.items():
@@ -105,7 +105,7 @@ def fit_noise_shapes(weights: Weights, plays: Plays) -> NoiseShapes:
 
 
 def play_mirrored(
-    venue: Venue, weights: Weights, noise_shapes: NoiseShapes, days: Days, rng: np.random.Generator
+    city: TrainingCity, weights: Weights, noise_shapes: NoiseShapes, days: Days, rng: np.random.Generator
 ) -> tuple[MirroredPairs, Simulator, int]:
     """Returns a pair for each episode, the simulator as they left it, and the number of steps taken."""
     pairs, size = len(days.episode_offsets) - 1, len(noise_shapes["routing"])
@@ -113,9 +113,9 @@ def play_mirrored(
     perturbed = np.tile(stacked(weights), (2 * pairs, 1, 1))
     for role, name in ROLE_NAMES.items():
         perturbed[:, role, -size:] += noise[:, role] @ noise_shapes[name].T
-    simulator = Simulator(venue.instance, days.take(np.tile(np.arange(len(days)), 2)))
-    steps = _player(venue, perturbed).play_out(simulator)
-    cost = simulator.cost(*venue.config.prices)
+    simulator = Simulator(city.instance, days.take(np.tile(np.arange(len(days)), 2)))
+    steps = _player(city, perturbed).play_out(simulator)
+    cost = simulator.cost(*city.config.prices)
     mirrored = MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:], np.full(pairs, steps / pairs))
     return mirrored, simulator, steps
 
@@ -145,9 +145,9 @@ def polished(
     return moved
 
 
-def _player(venue: Venue, weights: np.ndarray) -> FusedPlayer:
-    assert isinstance(venue.agent.observer, StopsObserver)
-    return FusedPlayer(venue.agent.observer, venue.config.hidden, weights)
+def _player(city: TrainingCity, weights: np.ndarray) -> FusedPlayer:
+    assert isinstance(city.agent.observer, StopsObserver)
+    return FusedPlayer(city.agent.observer, city.config.hidden, weights)
 
 
 def _whitened(differences: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from jobs.runs.folder import write_config
 from jobs.runs.plan import plan_run, recovered
 from jobs.runs.storage import below, without_keys
 from jobs.training.loop import TrainingLoop, Watcher
-from rllib_configs.algorithm import RESULTS, Counters
+from rllib_configs.algorithm.algorithm import RESULTS, Counters
 from rllib_configs.config.loading import load_config
 from tests.s3 import KEY, SECRET, s3_bucket
 

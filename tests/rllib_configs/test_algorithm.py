@@ -18,7 +18,7 @@ from rllib_configs.algorithm.selection import Selection
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import flattened
 from rllib_configs.policy.exported import ExportedPolicy, Home
-from rllib_configs.runner.venue import Venue
+from rllib_configs.runner.training_city import TrainingCity
 from tests.cities import make_city
 from tests.stock_dqn import stock_dqn
 from tests.support import LEARNED, PLAIN, random_policy
@@ -174,7 +174,7 @@ def test_a_checkpoint_holds_the_weights_targets_optimiser_and_counters(town, tmp
 
 def test_the_best_checkpoint_is_kept_not_the_last(town):
     config = load_config("dprl", QUICK | {"hidden": [16, 16]})
-    selection = Selection(config, Mix.of(town), [Venue(config, town, Parameters())])
+    selection = Selection(config, Mix.of(town), [TrainingCity(config, town, Parameters())])
     weights = random_policy("dprl", town).weights
     flipped = {role: {name: -array for name, array in arrays.items()} for role, arrays in weights.items()}
     costs = [selection.consider(one, step) for step, one in enumerate([weights, flipped])]

@@ -16,7 +16,7 @@ from rllib_configs.policy.agent import Agent, FusedAgent, stacked
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import FusedPlayer
 from rllib_configs.runner.polish import blends, cheapest, fit_noise_shapes, play_mirrored, polished
-from rllib_configs.runner.venue import Venue
+from rllib_configs.runner.training_city import TrainingCity
 from tests.support import random_policy
 
 
@@ -62,8 +62,8 @@ def test_each_episode_can_have_weights_of_its_own(town):
 
 def test_polishing_improves_a_poor_policy(town):
     config, rng = load_config("dprl-plus", {"hidden": [16, 16]}).fitted_to(town), np.random.default_rng(0)
-    venue, start = Venue(config, town, UNTUNED), random_policy("dprl-plus", town)
-    plays = [(venue, venue.draw(rng, 40))]
+    city, start = TrainingCity(config, town, UNTUNED), random_policy("dprl-plus", town)
+    plays = [(city, city.draw(rng, 40))]
     weights = cheapest(blends(start.weights, config.model), plays)
     assert weights is not start.weights
 
@@ -72,7 +72,7 @@ def test_polishing_improves_a_poor_policy(town):
 
     blended, shapes = lost(weights), fit_noise_shapes(weights, plays)
     for round_ in range(15):
-        pairs, _, _ = play_mirrored(venue, weights, shapes, venue.draw(rng, 100), rng)
+        pairs, _, _ = play_mirrored(city, weights, shapes, city.draw(rng, 100), rng)
         weights = polished(weights, shapes, [pairs], round_ / 15)
     assert lost(weights) < 0.9 * blended
 

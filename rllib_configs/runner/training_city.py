@@ -17,7 +17,7 @@ from rllib_configs.policy.agent import Agent
 _STEPS_A_TRUCK_HOUR = 10
 
 
-class Venue:
+class TrainingCity:
     """It learns from the training days that are not `held_back`.
 
     A `generated` city has days to spare: it is played on its test days, which its forecast has not seen.
@@ -38,7 +38,7 @@ class Venue:
         self.agent = Agent.untrained(config, instance.city, self.flows, parameters)
 
     @classmethod
-    def drawn(cls, config: Config, family: str, purpose: Purpose, *seed: int) -> "Venue":
+    def drawn(cls, config: Config, family: str, purpose: Purpose, *seed: int) -> "TrainingCity":
         """A generated city. It has prices of its own, unless the run has some."""
         instance, prices = draw_city(family, purpose, *seed)
         if config.prices == FREE:

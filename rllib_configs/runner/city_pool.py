@@ -8,32 +8,32 @@ from bikeshare_env.cities.mix import Mix
 from bikeshare_env.cities.varied import Purpose
 from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.config import Config
-from rllib_configs.runner.venue import Venue
+from rllib_configs.runner.training_city import TrainingCity
 
 _AT_ONCE = 3  # cities of each family, on each runner
 _ROUNDS_A_CITY = 96  # so that making cities takes about a tenth of the time
 
 
-class Circuit:
-    """`venues` are those of the mix's instances, whose `parameters` come in the same order."""
+class CityPool:
+    """`cities` are those of the mix's instances, whose `parameters` come in the same order."""
 
     def __init__(self, config: Config, mix: Mix, parameters: Sequence[Parameters]) -> None:
         self._config, self._mix = config, mix
-        self.venues = [Venue(config, *pair) for pair in zip(mix.instances, parameters, strict=True)]
-        self._drawn: dict[int, tuple[tuple[int, ...], Venue]] = {}
+        self.cities = [TrainingCity(config, *pair) for pair in zip(mix.instances, parameters, strict=True)]
+        self._drawn: dict[int, tuple[tuple[int, ...], TrainingCity]] = {}
 
-    def pick(self, rng: np.random.Generator, round_: int, place: int) -> tuple[int, Venue]:
-        """A venue for the runner at `place`, and the index of its label. Every label is equally likely."""
+    def pick(self, rng: np.random.Generator, round_: int, place: int) -> tuple[int, TrainingCity]:
+        """A city for the runner at `place`, and the index of its label. Every label is equally likely."""
         label = int(rng.integers(len(self._mix.labels)))
-        if label < len(self.venues):
-            return label, self.venues[label]
-        family, slots = label - len(self.venues), _AT_ONCE * len(self._mix.families)
+        if label < len(self.cities):
+            return label, self.cities[label]
+        family, slots = label - len(self.cities), _AT_ONCE * len(self._mix.families)
         slot = family * _AT_ONCE + int(rng.integers(_AT_ONCE))
         # The slots get their new cities in turn, and not all in one round.
         seed = (self._config.seed, place, slot, (round_ + slot * _ROUNDS_A_CITY // slots) // _ROUNDS_A_CITY)
         if slot not in self._drawn or self._drawn[slot][0] != seed:
             self._drawn[slot] = (
                 seed,
-                Venue.drawn(self._config, self._mix.families[family], Purpose.LEARNING, *seed),
+                TrainingCity.drawn(self._config, self._mix.families[family], Purpose.LEARNING, *seed),
             )
         return label, self._drawn[slot][1]

@@ -6,11 +6,11 @@ import shutil
 import sys
 from pathlib import Path
 
-BEGIN, END = "<<<outbox", "outbox>>>"
+BEGIN, END = "<<<results", "results>>>"
 PART = "part"  # the file in an errand's folder that holds the next part of a job's inputs
 
 
-def outbox(job_id: str) -> Path:
+def job_folder(job_id: str) -> Path:
     """It outlives the cluster, so that a job that was cut short can still be fetched and resumed."""
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
     return Path(os.environ.get("BIKESHARE_JOBS") or state / "bikeshare-rl" / "jobs").absolute() / job_id
@@ -18,7 +18,7 @@ def outbox(job_id: str) -> Path:
 
 def inputs_archive(job_id: str) -> Path:
     """Inputs too large for one upload are put together here. It is hidden, so it is never sent back."""
-    return outbox(job_id) / ".inputs.zip"
+    return job_folder(job_id) / ".inputs.zip"
 
 
 def main() -> None:
@@ -26,11 +26,11 @@ def main() -> None:
 
     action, job_id = sys.argv[1:]
     if action == "receive":
-        outbox(job_id).mkdir(parents=True, exist_ok=True)
+        job_folder(job_id).mkdir(parents=True, exist_ok=True)
         with inputs_archive(job_id).open("ab") as archive:
             archive.write(Path(PART).read_bytes())
         return
-    if not (folder := outbox(job_id)).is_dir():
+    if not (folder := job_folder(job_id)).is_dir():
         return
     print(BEGIN)
     if action == "send":

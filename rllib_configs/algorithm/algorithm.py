@@ -1,0 +1,277 @@
+"""The one RLlib algorithm behind every learned preset."""
+
+import time
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import ray
+from ray.rllib.algorithms.algorithm import Algorithm
+from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
+from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
+
+from bikeshare_env.cities.mix import Mix
+from bikeshare_env.forecast.stop_value import Parameters
+from bikeshare_env.instance import Instance
+from rllib_configs.algorithm.replay import Replay
+from rllib_configs.algorithm.resources import Resources
+from rllib_configs.algorithm.sampling import Sampler, round_size
+from rllib_configs.config import Config
+from rllib_configs.learner import QLearner, QModule
+from rllib_configs.policy.agent import ROLE_NAMES, Weights
+from rllib_configs.runner.polish import (
+    MirroredPairs,
+    NoiseShapes,
+    blends,
+    cheapest,
+    fit_noise_shapes,
+    polished,
+    without_ranking,
+)
+from rllib_configs.runner.rollout import Transitions
+from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
+
+RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
+
+_MOST_ROWS_A_CALL = 32_768
+
+
+class BikeshareConfig(AlgorithmConfig):
+    def __init__(self, algo_class: type | None = None) -> None:
+        super().__init__(algo_class=algo_class or BikeshareDQN)
+        self.settings: Any = None
+        self.instance: Any = None  # an ObjectRef to a Mix, so that it reaches each node once
+        self.parameters: list[tuple[float, ...]] = []  # for each instance
+        self.stations = 0  # of the first instance
+        self.learner_threads = 1
+        self.env_runner_cls = DayRunner
+        self._dont_auto_sync_env_runner_states = True
+
+    @classmethod
+    def of(
+        cls,
+        settings: Config,
+        cities: Mix | Instance,
+        parameters: Parameters | list[Parameters],
+        resources: Resources,
+    ) -> "BikeshareConfig":
+        config, mix = cls(), Mix.of(cities)
+        config.settings, config.instance = settings.fitted_to(mix.first), ray.put(mix)
+        config.parameters = [
+            tuple(one) for one in (parameters if isinstance(parameters, list) else [parameters])
+        ]
+        config.stations, config.learner_threads = len(mix.first.city.capacity), resources.threads
+        config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
+        config.env_runners(
+            num_env_runners=resources.runners,
+            create_env_on_local_worker=True,
+            broadcast_env_runner_states=False,
+            merge_env_runner_states=False,
+        )
+        config.learners(num_learners=resources.learners, num_gpus_per_learner=int(resources.gpu))
+        # Training goes on without a runner that is restarting, and looks in on it each round.
+        config.fault_tolerance(restart_failed_env_runners=True, env_runner_health_probe_timeout_s=0.05)
+        return config
+
+    def get_default_learner_class(self) -> type:
+        return QLearner
+
+    def get_multi_rl_module_spec(self, *, spaces: dict[str, Any], **kwargs: Any) -> MultiRLModuleSpec:
+        model_config = {"model": self.settings.model.model_dump(), "stations": self.stations}
+        return MultiRLModuleSpec(
+            rl_module_specs={
+                name: RLModuleSpec(QModule, *spaces[name], model_config=model_config | {"role": int(role)})
+                for role, name in ROLE_NAMES.items()
+                if name in spaces
+            }
+        )
+
+
+@dataclass
+class Counters:
+    """How far a run has come. A step is one decision of a learned role."""
+
+    rounds: int = 0
+    days: int = 0
+    steps: int = 0
+    updates: int = 0
+    seconds: float = 0.0
+
+
+class BikeshareDQN(Algorithm):
+    """Each `train()` is one round: the runners play the next days while the learner trains on the last.
+
+    A round's days are always played with the weights of the round before, and updates are tied to new
+    steps, so timing does not affect the result.
+    """
+
+    @classmethod
+    def get_default_config(cls) -> BikeshareConfig:
+        return BikeshareConfig()
+
+    def _setup_logdir(self) -> None:
+        self._logdir = None  # RLlib would leave an empty folder in the user's home
+
+    def setup(self, config: BikeshareConfig) -> None:
+        super().setup(config)
+        self.settings: Config = self.config.settings
+        self.counters = Counters()
+        self.steps_by_node: Counter[str] = Counter()
+        self._roles = list(self.env_runner.agent.networks)
+        self._replay = Replay(self.settings.buffer_size * len(self._roles))
+        self._sampler = Sampler(self.env_runner_group)
+        self._noise_shapes: NoiseShapes | None = None
+        self._start: Weights | None = None
+        self._clock: float | None = None
+        self.load_weights(self.weights())  # several learners start alike
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is spent; the run is over at 1."""
+        settings, counters = self.settings, self.counters
+        return max(
+            counters.steps / (settings.steps or np.inf), counters.seconds / 60 / (settings.minutes or np.inf)
+        )
+
+    def weights(self) -> Weights:
+        return self._on_learners(lambda learner: learner.weights())[0]
+
+    def load_weights(self, weights: Weights) -> None:
+        self._on_learners(lambda learner: learner.load_weights(weights))
+
+    def start_from(self, weights: Weights) -> None:
+        """Polishing goes back to these, if the TD phase has not improved on them."""
+        self._start = weights
+        self.load_weights(without_ranking(weights) if self.settings.polish_fraction else weights)
+
+    def training_step(self) -> None:
+        started = self._clock or time.monotonic()
+        if not self._sampler.busy:
+            self._request()
+        samples = self._sampler.collect()
+        metrics = self._count(samples)
+        if isinstance(samples[0].payload, MirroredPairs):
+            self._polish(samples)
+        else:
+            if self.progress < 1 - self.settings.polish_fraction:
+                self._request()
+            metrics |= self._learn(samples)
+        self._clock = time.monotonic()
+        self.counters.seconds += self._clock - started
+        for name, value in metrics.items():
+            self.metrics.log_value((RESULTS, name), value, reduce="item")
+
+    def _request(self) -> None:
+        settings, counters = self.settings, self.counters
+        polishing = settings.polish_fraction > 0 and self.progress >= 1 - settings.polish_fraction
+        through = self.progress / (1 - settings.polish_fraction)
+        self._epsilon = 0.0 if polishing else settings.epsilon(through)
+        size = round_size(
+            settings, self.env_runner.mix, self._steps_a_day(), self.config.num_env_runners, polishing
+        )
+        seed = settings.seed, counters.rounds
+        request = SampleRequest(self.weights(), size, seed, self._epsilon, settings.exponent(through))
+        if polishing and self._noise_shapes is None:
+            self._begin_polishing(request)
+            request = request._replace(weights=self.weights())
+        self._sampler.request(request._replace(noise_shapes=self._noise_shapes), join_in=polishing)
+
+    def _begin_polishing(self, request: SampleRequest) -> None:
+        rng = np.random.default_rng(request.seed)
+        visits = self.env_runner.visits(request._replace(size=2 * request.size), rng)
+        plays = [(city, city.draw(rng, count)) for _, city, count in visits]
+        candidates = [*filter(None, [self._start]), *blends(request.weights, self.settings)]
+        self.load_weights(best := cheapest(candidates, plays))
+        self._noise_shapes = fit_noise_shapes(best, plays)
+
+    def _steps_a_day(self) -> float | None:
+        return self.counters.steps / self.counters.days if self.counters.steps else None
+
+    def _count(self, samples: list[Sample]) -> dict[str, float]:
+        scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
+        lost, km, bikes = scores["lost_rentals"] + scores["lost_returns"], scores["km"], scores["bikes_moved"]
+        steps = sum(sample.steps for sample in samples)
+        for sample in samples:
+            self.steps_by_node[sample.node] += sample.steps
+        self.counters.rounds += 1
+        self.counters.days += len(lost)
+        self.counters.steps += steps
+        self.metrics.log_value(
+            (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum"
+        )
+        metrics = {
+            "train/episode_return": -float(lost.mean() + prices.km * km.mean() + prices.bike * bikes.mean()),
+            "train/lost_demand": float(lost.mean()),
+            "train/km": float(km.mean()),
+            "train/bikes_moved": float(bikes.mean()),
+            "train/epsilon": self._epsilon,
+        }
+        metrics |= samples[0].health
+        if not (mix := self.env_runner.mix).is_single:
+            labels = np.concatenate([np.full(len(sample.scores), sample.label) for sample in samples])
+            for label in np.unique(labels):
+                metrics[f"train/{mix.labels[label]}/lost_demand"] = float(lost[labels == label].mean())
+        return metrics
+
+    def _learn(self, samples: list[Sample]) -> dict[str, float]:
+        settings, counters = self.settings, self.counters
+        for sample in samples:
+            assert isinstance(sample.payload, Transitions)
+            self._replay.add(sample.payload)
+        roles = [role for role in self._roles if self._replay.holds(role)]
+        due = range(counters.updates, int(counters.steps / settings.steps_per_update))
+        learners = max(1, self.config.num_learners)
+        rows = -(-settings.batch_size // learners) * learners
+        a_call = max(1, _MOST_ROWS_A_CALL // rows)
+        rng, results = np.random.default_rng((counters.rounds, settings.seed, 2**31)), []
+        for first in range(0, len(due), a_call):
+            updates = due[first : first + a_call]
+            columns = {
+                ROLE_NAMES[role]: self._replay.sample(rng, role, len(updates) * rows) for role in roles
+            }
+            batch = MultiAgentBatch(
+                {name: SampleBatch(data) for name, data in columns.items()}, len(updates) * rows
+            )
+            results += self.learner_group.update(
+                batch=batch, updates=updates, rate=settings.rate(self.progress)
+            )
+        counters.updates += len(due)
+        return {
+            key: float(np.mean([result[key] for result in results]))
+            for key in (results[0] if results else ())
+        }
+
+    def _polish(self, samples: list[Sample]) -> None:
+        assert self._noise_shapes is not None
+        by_city = [sample.payload for sample in samples if isinstance(sample.payload, MirroredPairs)]
+        if self.env_runner.mix.is_single:
+            by_city = [MirroredPairs(*map(np.concatenate, zip(*by_city, strict=True)))]
+        through = 1 - (1 - self.progress) / self.settings.polish_fraction
+        self.load_weights(polished(self.weights(), self._noise_shapes, by_city, through))
+
+    def _on_learners(self, function: Any) -> list[Any]:
+        results = [result.get() for result in self.learner_group.foreach_learner(function)]
+        if errors := [result for result in results if isinstance(result, Exception)]:
+            raise errors[0]
+        return results
+
+    def restore_env_runners(self, env_runner_group: Any) -> list[int]:
+        return env_runner_group.probe_unhealthy_env_runners()  # a runner has no state to restore
+
+    def get_checkpointable_components(self) -> list[tuple[str, Any]]:
+        return [("learner_group", self.learner_group)]
+
+    def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        state = super().get_state(*args, **kwargs)
+        state.pop("env_runner", None)
+        own = {"counters": asdict(self.counters), "nudges": self._noise_shapes, "start": self._start}
+        return {**state, RESULTS: own}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self.counters, self._noise_shapes = Counters(**state[RESULTS]["counters"]), state[RESULTS]["nudges"]
+        self._start = state[RESULTS].get("start")
