@@ -25,10 +25,10 @@ from bikeshare_env.forecast.stop_value import UNTUNED
 from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import plan_resources
-from rllib_configs.algorithm.sampling import round_size
 from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
+from rllib_configs.runner.rollout import Exploring
 from rllib_configs.runner.runner import SampleRequest
 
 
@@ -39,15 +39,17 @@ def rates(preset: str, city: Instance) -> list[str]:
         algorithm.load_weights(ExportedPolicy.named(PRETRAINED).weights)
     runner, sampling, learning = algorithm.env_runner, [], []
     for round_ in range(6):
-        days = round_size(config, runner.mix, algorithm._steps_a_day(), 0, polishing=False)
+        days = algorithm.round_size(polishing=False)
         torch.set_num_threads(1)
         began = time.perf_counter()
-        (sample,) = runner.sample(request=SampleRequest(algorithm.weights(), days, (round_,), 0.1))
+        algorithm._task = Exploring(0.1)
+        (sample,) = runner.sample(
+            request=SampleRequest(algorithm.weights(), days, (round_,), algorithm._task)
+        )
         sampled = time.perf_counter()
-        algorithm._epsilon = 0.1
         algorithm._count([sample])
         algorithm._on_learners(lambda learner: learner._set_up_thread())
-        algorithm._learn([sample])
+        algorithm.td.learn([sample])
         sampling.append(sample.steps / (sampled - began))
         learning.append(sample.steps / (time.perf_counter() - sampled))
     algorithm.stop()

@@ -33,8 +33,10 @@ def upload_run(tracker: Tracker, folder: RunFolder, instance: Instance) -> None:
             client.log_artifacts(run_id, str(folder.policy), "policy")
 
     def verdict(client: Any, run_id: str) -> None:
-        validation = read_json(folder.summary_file)["validation"]
-        worse = validation["cost"] > validation["lookahead_cost"]
+        summary = read_json(folder.summary_file)
+        if start := summary.get("polish_start"):
+            client.set_tag(run_id, "polish_start", start)
+        worse = summary["validation"]["cost"] > summary["validation"]["lookahead_cost"]
         client.set_tag(run_id, "worse_than_lookahead", str(worse).lower())
 
     def model(client: Any, run_id: str) -> None:

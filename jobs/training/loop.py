@@ -10,7 +10,7 @@ from bikeshare_env.errors import InputError
 from jobs.runs.checkpoints import STORAGE_ERRORS
 from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan
-from jobs.terminal.console import warn
+from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import signals_deferred
 from rllib_configs.algorithm import RESULTS, BikeshareDQN
 from rllib_configs.algorithm.selection import Selection
@@ -56,8 +56,10 @@ class TrainingLoop:
         last_saved = time.monotonic()
         with signals_deferred() as signals:
             while algorithm.progress < 1 and not signals:
-                before = algorithm.progress
+                before, start = algorithm.progress, algorithm.polishing.start
                 metrics = algorithm.train()[RESULTS]
+                if algorithm.polishing.start != start:
+                    messages.print(f"Polishing starts from {algorithm.polishing.start}.")
                 share = min(algorithm.progress, 1.0)
                 watcher.on_round(share, counters.steps, counters.seconds, metrics["train/lost_demand"])
                 for name, value in metrics.items():

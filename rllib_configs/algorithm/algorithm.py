@@ -11,33 +11,23 @@ from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
-from rllib_configs.algorithm.replay import Replay
+from rllib_configs.algorithm.phases import Polishing, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
 from rllib_configs.algorithm.sampling import Sampler, round_size
 from rllib_configs.config import Config
 from rllib_configs.learner import QLearner, QModule
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
 from rllib_configs.runner.polish import (
-    MirroredPairs,
-    NoiseShapes,
-    blends,
-    cheapest,
-    fit_noise_shapes,
-    polished,
     without_ranking,
 )
-from rllib_configs.runner.rollout import Transitions
 from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
-
-_MOST_ROWS_A_CALL = 32_768
 
 
 class BikeshareConfig(AlgorithmConfig):
@@ -121,11 +111,8 @@ class BikeshareDQN(Algorithm):
         self.settings: Config = self.config.settings
         self.counters = Counters()
         self.steps_by_node: Counter[str] = Counter()
-        self._roles = list(self.env_runner.agent.networks)
-        self._replay = Replay(self.settings.buffer_size * len(self._roles))
+        self.td, self.polishing = TemporalDifference(self), Polishing(self)
         self._sampler = Sampler(self.env_runner_group)
-        self._noise_shapes: NoiseShapes | None = None
-        self._start: Weights | None = None
         self._clock: float | None = None
         self.load_weights(self.weights())  # several learners start alike
 
@@ -145,51 +132,37 @@ class BikeshareDQN(Algorithm):
 
     def start_from(self, weights: Weights) -> None:
         """Polishing goes back to these, if the TD phase has not improved on them."""
-        self._start = weights
+        self.polishing.offered = weights
         self.load_weights(without_ranking(weights) if self.settings.polish_fraction else weights)
+
+    def round_size(self, polishing: bool) -> int:
+        steps_a_day = self.counters.steps / self.counters.days if self.counters.steps else None
+        runners = self.config.num_env_runners
+        return round_size(self.settings, self.env_runner.mix, steps_a_day, runners, polishing)
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
         if not self._sampler.busy:
-            self._request()
-        samples = self._sampler.collect()
+            polishing = self.settings.polish_fraction and not self._td_goes_on()
+            self._request(self.polishing if polishing else self.td)
+        phase, samples = self._phase, self._sampler.collect()
         metrics = self._count(samples)
-        if isinstance(samples[0].payload, MirroredPairs):
-            self._polish(samples)
-        else:
-            if self.progress < 1 - self.settings.polish_fraction:
-                self._request()
-            metrics |= self._learn(samples)
+        if phase is self.td and self._td_goes_on():
+            self._request(phase)
+        metrics |= phase.learn(samples)
         self._clock = time.monotonic()
         self.counters.seconds += self._clock - started
         for name, value in metrics.items():
             self.metrics.log_value((RESULTS, name), value, reduce="item")
 
-    def _request(self) -> None:
-        settings, counters = self.settings, self.counters
-        polishing = settings.polish_fraction > 0 and self.progress >= 1 - settings.polish_fraction
-        through = self.progress / (1 - settings.polish_fraction)
-        self._epsilon = 0.0 if polishing else settings.epsilon(through)
-        size = round_size(
-            settings, self.env_runner.mix, self._steps_a_day(), self.config.num_env_runners, polishing
-        )
-        seed = settings.seed, counters.rounds
-        request = SampleRequest(self.weights(), size, seed, self._epsilon, settings.exponent(through))
-        if polishing and self._noise_shapes is None:
-            self._begin_polishing(request)
-            request = request._replace(weights=self.weights())
-        self._sampler.request(request._replace(noise_shapes=self._noise_shapes), join_in=polishing)
+    def _td_goes_on(self) -> bool:
+        return self.progress < 1 - self.settings.polish_fraction
 
-    def _begin_polishing(self, request: SampleRequest) -> None:
-        rng = np.random.default_rng(request.seed)
-        visits = self.env_runner.visits(request._replace(size=2 * request.size), rng)
-        plays = [(city, city.draw(rng, count)) for _, city, count in visits]
-        candidates = [*filter(None, [self._start]), *blends(request.weights, self.settings)]
-        self.load_weights(best := cheapest(candidates, plays))
-        self._noise_shapes = fit_noise_shapes(best, plays)
-
-    def _steps_a_day(self) -> float | None:
-        return self.counters.steps / self.counters.days if self.counters.steps else None
+    def _request(self, phase: TemporalDifference | Polishing) -> None:
+        self._phase, self._task, polishing = phase, phase.task(), phase is self.polishing
+        seed = self.settings.seed, self.counters.rounds
+        request = SampleRequest(self.weights(), self.round_size(polishing), seed, self._task)
+        self._sampler.request(request, join_in=polishing)  # polishing leaves this process nothing to do
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
         scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
@@ -208,7 +181,7 @@ class BikeshareDQN(Algorithm):
             "train/lost_demand": float(lost.mean()),
             "train/km": float(km.mean()),
             "train/bikes_moved": float(bikes.mean()),
-            "train/epsilon": self._epsilon,
+            "train/epsilon": self._task.epsilon,
         }
         metrics |= samples[0].health
         if not (mix := self.env_runner.mix).is_single:
@@ -216,42 +189,6 @@ class BikeshareDQN(Algorithm):
             for label in np.unique(labels):
                 metrics[f"train/{mix.labels[label]}/lost_demand"] = float(lost[labels == label].mean())
         return metrics
-
-    def _learn(self, samples: list[Sample]) -> dict[str, float]:
-        settings, counters = self.settings, self.counters
-        for sample in samples:
-            assert isinstance(sample.payload, Transitions)
-            self._replay.add(sample.payload)
-        roles = [role for role in self._roles if self._replay.holds(role)]
-        due = range(counters.updates, int(counters.steps / settings.steps_per_update))
-        learners = max(1, self.config.num_learners)
-        rows = -(-settings.batch_size // learners) * learners
-        a_call = max(1, _MOST_ROWS_A_CALL // rows)
-        rng, results = np.random.default_rng((counters.rounds, settings.seed, 2**31)), []
-        for first in range(0, len(due), a_call):
-            updates = due[first : first + a_call]
-            columns = {
-                ROLE_NAMES[role]: self._replay.sample(rng, role, len(updates) * rows) for role in roles
-            }
-            batch = MultiAgentBatch(
-                {name: SampleBatch(data) for name, data in columns.items()}, len(updates) * rows
-            )
-            results += self.learner_group.update(
-                batch=batch, updates=updates, rate=settings.rate(self.progress)
-            )
-        counters.updates += len(due)
-        return {
-            key: float(np.mean([result[key] for result in results]))
-            for key in (results[0] if results else ())
-        }
-
-    def _polish(self, samples: list[Sample]) -> None:
-        assert self._noise_shapes is not None
-        by_city = [sample.payload for sample in samples if isinstance(sample.payload, MirroredPairs)]
-        if self.env_runner.mix.is_single:
-            by_city = [MirroredPairs(*map(np.concatenate, zip(*by_city, strict=True)))]
-        through = 1 - (1 - self.progress) / self.settings.polish_fraction
-        self.load_weights(polished(self.weights(), self._noise_shapes, by_city, through))
 
     def _on_learners(self, function: Any) -> list[Any]:
         results = [result.get() for result in self.learner_group.foreach_learner(function)]
@@ -268,10 +205,12 @@ class BikeshareDQN(Algorithm):
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(*args, **kwargs)
         state.pop("env_runner", None)
-        own = {"counters": asdict(self.counters), "nudges": self._noise_shapes, "start": self._start}
-        return {**state, RESULTS: own}
+        polishing = self.polishing
+        own = {"nudges": polishing.noise_shapes, "start": polishing.offered, "chosen": polishing.start}
+        return {**state, RESULTS: {"counters": asdict(self.counters), **own}}
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
-        self.counters, self._noise_shapes = Counters(**state[RESULTS]["counters"]), state[RESULTS]["nudges"]
-        self._start = state[RESULTS].get("start")
+        own, polishing = state[RESULTS], self.polishing
+        self.counters, polishing.noise_shapes = Counters(**own["counters"]), own["nudges"]
+        polishing.offered, polishing.start = own.get("start"), own.get("chosen")

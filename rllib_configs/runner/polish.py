@@ -6,6 +6,7 @@ the side that lost less: an evolution strategy with common random numbers.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def without_ranking(weights: Weights) -> Weights:
     }
 
 
-def blends(weights: Weights, model: Model) -> list[Weights]:
+def blends(weights: Weights, model: Model) -> dict[str, Weights]:
     """The DQNs as they are, and with less and less of their say against `lookahead`'s formula.
 
     Their reward is each truck's own. Where trucks abound they compete for it, and the formula does better.
@@ -65,19 +66,22 @@ def blends(weights: Weights, model: Model) -> list[Weights]:
         formula = size * (np.array(stop_columns(model)) == feature).astype(np.float32)
         return arrays | {"score": kept * arrays["score"], "linear": kept * arrays["linear"] + formula}
 
-    return [weights, *({name: blended(name, kept) for name in weights} for kept in _BLENDS * model.is_nearby)]
+    return {"the DQNs": weights} | {
+        f"lookahead's formula with {kept:.0%} of the DQNs": {name: blended(name, kept) for name in weights}
+        for kept in _BLENDS * model.is_nearby
+    }
 
 
-def cheapest(candidates: Sequence[Weights], plays: Plays) -> Weights:
-    """Every city counts alike, whatever it loses."""
+def cheapest(candidates: dict[str, Weights], plays: Plays) -> str:
+    """Its name. Every city counts alike, whatever it loses."""
     costs = np.zeros(len(candidates))
     for city, days in plays if len(candidates) > 1 else ():
         simulator = Simulator(city.instance, days)
-        for index, weights in enumerate(candidates):
+        for index, weights in enumerate(candidates.values()):
             simulator.reset()
             _player(city, stacked(weights)).play_out(simulator)
             costs[index] += np.log1p(simulator.cost(*city.config.prices).sum())
-    return candidates[int(costs.argmin())]
+    return list(candidates)[int(costs.argmin())]
 
 
 @torch.inference_mode()
@@ -104,20 +108,27 @@ def fit_noise_shapes(weights: Weights, plays: Plays) -> NoiseShapes:
     return shapes
 
 
-def play_mirrored(
-    city: TrainingCity, weights: Weights, noise_shapes: NoiseShapes, days: Days, rng: np.random.Generator
-) -> tuple[MirroredPairs, Simulator, int]:
-    """Returns a pair for each episode, the simulator as they left it, and the number of steps taken."""
-    pairs, size = len(days.episode_offsets) - 1, len(noise_shapes["routing"])
-    noise = mirrored_noise(rng, pairs, len(noise_shapes), size)
-    perturbed = np.tile(stacked(weights), (2 * pairs, 1, 1))
-    for role, name in ROLE_NAMES.items():
-        perturbed[:, role, -size:] += noise[:, role] @ noise_shapes[name].T
-    simulator = Simulator(city.instance, days.take(np.tile(np.arange(len(days)), 2)))
-    steps = _player(city, perturbed).play_out(simulator)
-    cost = simulator.cost(*city.config.prices)
-    mirrored = MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:], np.full(pairs, steps / pairs))
-    return mirrored, simulator, steps
+@dataclass(frozen=True)
+class Mirroring:
+    """Polishing's task for a runner: each episode with some noise on the weights, and with its opposite."""
+
+    noise_shapes: NoiseShapes
+    plays_a_day, epsilon = 2, 0.0
+
+    def play(
+        self, city: TrainingCity, weights: Weights, count: int, rng: np.random.Generator
+    ) -> tuple[MirroredPairs, Simulator, int]:
+        days, shapes = city.draw(rng, count), self.noise_shapes
+        pairs, size = len(days.episode_offsets) - 1, len(shapes["routing"])
+        noise = mirrored_noise(rng, pairs, len(shapes), size)
+        perturbed = np.tile(stacked(weights), (2 * pairs, 1, 1))
+        for role, name in ROLE_NAMES.items():
+            perturbed[:, role, -size:] += noise[:, role] @ shapes[name].T
+        simulator = Simulator(city.instance, days.take(np.tile(np.arange(len(days)), 2)))
+        steps = _player(city, perturbed).play_out(simulator)
+        cost = simulator.cost(*city.config.prices)
+        mirrored = MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:], np.full(pairs, steps / pairs))
+        return mirrored, simulator, steps
 
 
 def polished(

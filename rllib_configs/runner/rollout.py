@@ -1,16 +1,19 @@
 """Playing whole days, and turning their decisions into columns of transitions."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from bikeshare_env.forecast.scenarios import EPISODE_DAYS
 from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.observations.stops import own_gain
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import Agent, FusedAgent
+from rllib_configs.policy.agent import Agent, Exploration, FusedAgent, Weights
 from rllib_configs.policy.fused import Steps
+from rllib_configs.runner.training_city import TrainingCity
 
 
 class Transitions(NamedTuple):
@@ -26,6 +29,27 @@ class Transitions(NamedTuple):
     reward: np.ndarray
     discount: np.ndarray
     ahead: np.ndarray
+
+
+@dataclass(frozen=True)
+class Exploring:
+    """The TD phase's task for a runner: days played ε-greedily. `exponent` is the paper's m."""
+
+    epsilon: float
+    exponent: float = 0.0
+    plays_a_day = 1
+
+    def play(
+        self, city: TrainingCity, weights: Weights, count: int, rng: np.random.Generator
+    ) -> tuple[Transitions, Simulator, int]:
+        config, agent = city.config, city.agent
+        # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
+        length = 1 if config.reward == "own_gain" else EPISODE_DAYS
+        simulator = Simulator(city.instance, city.draw(rng, count, config.extra_demand, length))
+        agent.set_weights(weights)
+        agent.exploration = Exploration(self.epsilon, self.exponent, config.heuristic_distance_weight, rng)
+        transitions = roll_out(simulator, agent, config)
+        return transitions, simulator, len(transitions.role)
 
 
 def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:

@@ -13,15 +13,14 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from bikeshare_env.cities.mix import Mix
-from bikeshare_env.forecast.scenarios import EPISODE_DAYS
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import ROLE_NAMES, Exploration, Weights
+from rllib_configs.policy.agent import ROLE_NAMES, Weights
 from rllib_configs.runner.city_pool import CityPool
 from rllib_configs.runner.health import health
-from rllib_configs.runner.polish import MirroredPairs, NoiseShapes, play_mirrored
-from rllib_configs.runner.rollout import Transitions, roll_out
+from rllib_configs.runner.polish import Mirroring
+from rllib_configs.runner.rollout import Exploring, Transitions, roll_out
 from rllib_configs.runner.training_city import TrainingCity
 
 VISIT_STEPS = 4_000  # in one city of a mix
@@ -31,22 +30,20 @@ class SampleRequest(NamedTuple):
     """A request for days. It carries the weights and the seed, so a restarted runner needs no catching up.
 
     `size` counts days, or in a mix of cities, visits. The `seed` is the run's, the round and the runner's
-    place. With `noise_shapes` the days are played in mirrored pairs; without, ε-greedily.
+    place. The `task` is the phase's way of playing them.
     """
 
     weights: Weights
     size: int
     seed: tuple[int, ...]
-    epsilon: float
-    exponent: float = 0.0  # the paper's m
-    noise_shapes: NoiseShapes | None = None
+    task: Exploring | Mirroring
 
 
 @dataclass(frozen=True)
 class Sample:
     """Of one city. `label` is its index in the mix's labels."""
 
-    payload: Transitions | MirroredPairs
+    payload: Any  # the task's Transitions or MirroredPairs
     steps: int
     scores: np.ndarray  # SCORE records, by day
     label: int
@@ -77,45 +74,26 @@ class DayRunner(EnvRunner, Checkpointable):
     def sample(self, *, request: SampleRequest, **kwargs: Any) -> list[Sample]:
         rng, node = np.random.default_rng(request.seed), ray.get_runtime_context().get_node_id()
         samples: list[Sample] = []
-        for label, city, count in self.visits(request, rng):
-            payload: Transitions | MirroredPairs
-            signs: dict[str, float] = {}
-            if request.noise_shapes is not None:
-                days = city.draw(rng, count)
-                payload, simulator, steps = play_mirrored(
-                    city, request.weights, request.noise_shapes, days, rng
-                )
-            else:
-                payload, simulator = self._explore(city, request, count, rng)
-                steps = len(payload.role)
-                if not samples and not any(request.seed[2:]):  # one look a round is enough
-                    signs = health(payload, city.agent.networks)
+        task = request.task
+        for label, city, count in self.visits(request.size, request.seed, task.plays_a_day, rng):
+            payload, simulator, steps = task.play(city, request.weights, count, rng)
+            is_first = not samples and not any(request.seed[2:])  # one look a round is enough
+            signs = (
+                health(payload, city.agent.networks) if is_first and isinstance(payload, Transitions) else {}
+            )
             samples.append(Sample(payload, steps, simulator.scores, label, node, signs))
         return samples
 
     def visits(
-        self, request: SampleRequest, rng: np.random.Generator
+        self, size: int, seed: tuple[int, ...], plays_a_day: int, rng: np.random.Generator
     ) -> Iterator[tuple[int, TrainingCity, int]]:
         """A label, a city and a number of days for each."""
         if self.mix.is_single:
-            yield 0, self.pool.cities[0], request.size
+            yield 0, self.pool.cities[0], size
             return
-        place = request.seed[2] if len(request.seed) > 2 else 0
-        for _ in range(request.size):
-            label, city = self.pool.pick(rng, request.seed[1], place)
-            yield label, city, city.days_for(VISIT_STEPS / (1 if request.noise_shapes is None else 2))
-
-    def _explore(
-        self, city: TrainingCity, request: SampleRequest, count: int, rng: np.random.Generator
-    ) -> tuple[Transitions, Simulator]:
-        settings = city.config
-        # A truck's own gain does not wait for the morning, and shorter episodes make a wider batch.
-        length = 1 if settings.reward == "own_gain" else EPISODE_DAYS
-        simulator = Simulator(city.instance, city.draw(rng, count, settings.extra_demand, length))
-        heuristic = request.exponent, settings.heuristic_distance_weight
-        city.agent.set_weights(request.weights)
-        city.agent.exploration = Exploration(request.epsilon, *heuristic, rng)
-        return roll_out(simulator, city.agent, settings), simulator
+        for _ in range(size):
+            label, city = self.pool.pick(rng, seed[1], seed[2] if len(seed) > 2 else 0)
+            yield label, city, city.days_for(VISIT_STEPS / plays_a_day)
 
     def get_spaces(self) -> dict[str, tuple[gym.Space, gym.Space]]:
         observer = self.agent.observer

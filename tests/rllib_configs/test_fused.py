@@ -15,7 +15,7 @@ from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import Agent, FusedAgent, stacked
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import FusedPlayer
-from rllib_configs.runner.polish import blends, cheapest, fit_noise_shapes, play_mirrored, polished
+from rllib_configs.runner.polish import Mirroring, blends, cheapest, fit_noise_shapes, polished
 from rllib_configs.runner.training_city import TrainingCity
 from tests.support import random_policy
 
@@ -64,7 +64,8 @@ def test_polishing_improves_a_poor_policy(town):
     config, rng = load_config("dprl-plus", {"hidden": [16, 16]}).fitted_to(town), np.random.default_rng(0)
     city, start = TrainingCity(config, town, UNTUNED), random_policy("dprl-plus", town)
     plays = [(city, city.draw(rng, 40))]
-    weights = cheapest(blends(start.weights, config.model), plays)
+    starts = blends(start.weights, config.model)
+    weights = starts[cheapest(starts, plays)]
     assert weights is not start.weights
 
     def lost(weights):
@@ -72,7 +73,7 @@ def test_polishing_improves_a_poor_policy(town):
 
     blended, shapes = lost(weights), fit_noise_shapes(weights, plays)
     for round_ in range(15):
-        pairs, _, _ = play_mirrored(city, weights, shapes, city.draw(rng, 100), rng)
+        pairs, _, _ = Mirroring(shapes).play(city, weights, 100, rng)
         weights = polished(weights, shapes, [pairs], round_ / 15)
     assert lost(weights) < 0.9 * blended
 
