@@ -1,7 +1,8 @@
 """What released versions stored still opens, gives the same figures, and resumes.
 
 BIKESHARE_RELEASED is a folder with one for each release: the instance `town`, the finished runs `plus` and
-`dprl`, the interrupted run `stopped`, and `expected.json` with each policy's mean lost demand.
+`dprl`, the interrupted run `stopped`, and `expected.json` with each policy's mean lost demand. Later
+releases add the whole-day instance `days`, its run `days-plus`, and `expected-days.json`.
 """
 
 import json
@@ -30,44 +31,61 @@ def stored(request, tmp_path):
     return tmp_path
 
 
-def test_policies_give_the_released_figures(stored, command):
-    expected = read(stored / "expected.json")
+@pytest.fixture(params=[("town", "expected.json", "stopped"), ("days", "expected-days.json", "days-plus")])
+def city(request, stored):
+    """An instance's name, the figures on it, and a run that was trained on it."""
+    name, figures, run = request.param
+    if not (stored / name).exists():
+        pytest.skip(f"this release stored no {name}")
+    return name, read(stored / figures), stored / run
+
+
+def test_policies_give_the_released_figures(stored, city, command):
+    name, expected, _ = city
     policies = [f"--policy={name}" for name in expected]
-    status, output, errors = command("evaluate", "--instance", "town", *policies, "--json")
+    status, output, errors = command("evaluate", "--instance", name, *policies, "--json")
     assert status == 0, errors
     results = {result["policy"]: result for result in json.loads(output)["results"]}
     assert {name: result["lost_demand"] for name, result in results.items()} == pytest.approx(expected)
-    for run in ("plus", "dprl"):
+    for run in expected.keys() & {"plus", "dprl", "days-plus"}:
         for then, now in zip(
             read(stored / run / "summary.json")["test"]["days"], results[run]["days"], strict=True
         ):
             assert {key: now[key] for key in then} == pytest.approx(then)
 
 
-def test_the_instance_keeps_its_fingerprint_and_is_saved_as_it_was(stored):
-    town = load_instance(stored / "town")
-    assert town.fingerprint == read(stored / "stopped" / "run.json")["fingerprint"]
-    save_instance(town, stored / "again")
-    assert read(stored / "again" / "instance.json") == read(stored / "town" / "instance.json")
+def test_the_instance_keeps_its_fingerprint_and_is_saved_as_it_was(stored, city):
+    name, _, run = city
+    instance = load_instance(stored / name)
+    assert instance.fingerprint == read(run / "run.json")["fingerprint"]
+    save_instance(instance, stored / "again")
+    assert read(stored / "again" / "instance.json") == read(stored / name / "instance.json")
+    assert load_instance(stored / "again").fingerprint == instance.fingerprint
 
 
-@pytest.mark.parametrize(("run", "preset"), [("plus", "dprl-plus"), ("dprl", "dprl")])
+@pytest.mark.parametrize(
+    ("run", "preset"), [("plus", "dprl-plus"), ("dprl", "dprl"), ("days-plus", "dprl-plus")]
+)
 def test_a_finished_run_still_configures_reports_and_dispatches(stored, command, run, preset):
+    if not (stored / run).exists():
+        pytest.skip(f"this release stored no {run}")
+    city = "days" if run == "days-plus" else "town"
     assert load_config(str(stored / run / "config.yaml")).name == preset
-    status, _, errors = command("report", "--instance", "town", "--policy", run, "--out", "report.html")
+    status, _, errors = command("report", "--instance", city, "--policy", run, "--out", "report.html")
     assert status == 0, errors
     assert run in (stored / "report.html").read_text(encoding="utf-8")
 
-    town = load_instance(stored / "town")
+    town = load_instance(stored / city)
     stations = [
         {"station_id": name, "num_bikes_available": 1, "num_docks_available": docks - 1}
         for name, docks in zip(town.station_ids, town.capacity.tolist(), strict=True)
     ]
     (stored / "status.json").write_text(json.dumps({"data": {"stations": stations}}))
-    trucks = [f"van {index},{truck.station_id},9,ready,0" for index, truck in enumerate(town.trucks)]
+    at_work = town.trucks[:1] if town.carry_over else town.trucks
+    trucks = [f"{truck.name or k},{town.station_ids[k]},9,ready,0" for k, truck in enumerate(at_work)]
     (stored / "trucks.csv").write_text("\n".join(["truck,station_id,load,state,minutes_left", *trucks]))
     options = ["--status", "status.json", "--trucks", "trucks.csv", "--at", "08:00", "--json"]
-    status, output, errors = command("dispatch", "--instance", "town", "--policy", run, *options)
+    status, output, errors = command("dispatch", "--instance", city, "--policy", run, *options)
     assert status == 0, errors
     assert len({move["next_station_id"] for move in json.loads(output)["moves"]}) == len(trucks)
 
@@ -76,8 +94,8 @@ def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
     town, start = load_instance(stored / "town"), ExportedPolicy.load(stored / "dprl")
     settings = {"start_from": str(stored / "dprl"), "hidden": list(start.model.hidden)}
     assert plan_run("dprl", settings, town, stored / "run").config.model == start.model
-    with pytest.raises(InputError, match="it has encoding=plain"):
-        plan_run("dprl", settings | {"tied": True}, town, stored / "run")
+    with pytest.raises(InputError, match=r"it has (encoding=plain|tied=[Tt]rue)"):
+        plan_run("dprl", settings | {"tied": not start.model.tied}, town, stored / "run")
 
     study = {"preset": "dprl", "instances": [str(stored / "town")], "seeds": 1, "set": settings}
     (stored / "study.yaml").write_text(json.dumps(study))

@@ -79,7 +79,10 @@ def totals(result):
 @pytest.mark.parametrize("run", ["plus", "dprl"])
 def test_a_released_policy_plays_the_same_days_as_in_evaluate(release, run):
     town, policy = load_instance(release / "town"), ExportedPolicy.load(release / run)
-    options = {"observation": "stops", "parameters": policy.parameters._asdict()} if run == "plus" else {}
+    if policy.model.encoding != "plain":
+        pytest.skip("the environments give the paper's state in its plain encoding")
+    options = {"observation": policy.model.observation}
+    options |= {"parameters": policy.parameters._asdict()} if run == "plus" else {}
     env, agent = DualPolicyEnv({"instance": town, "split": "test", **options}), policy.agent(town)
     result = evaluate(town, agent)
     for day in range(5):
