@@ -113,10 +113,9 @@ def test_another_code_page_can_be_named(tmp_path):
 @pytest.mark.parametrize(
     ("name", "encoding"), [("Площадь Мира", "cp1251"), ("Σύνταγμα", "cp1253"), ("ميدان التحرير", "cp1256")]
 )
-def test_another_script_is_not_guessed_at(tmp_path, name, encoding):
+def test_another_script_is_found_or_named(tmp_path, name, encoding):
     stations = STATIONS.replace("Café Öst", name).encode(encoding)
-    with pytest.raises(InputError, match="--encoding"):
-        imported(tmp_path, OTHER, stations=stations)
+    assert name in imported(tmp_path, OTHER, stations=stations)[0].station_names
     named = table(HEADER, [f"{TIMES},{name},Old Gate"])  # in UTF-8, which the option leaves alone
     assert pairs_of(imported(tmp_path, named, stations=stations, encoding=encoding)[0]) == [("3", "4")]
 

@@ -155,6 +155,7 @@ def test_a_station_may_have_cells_beyond_the_header(tmp_path):
         ("渋谷駅前 さくら公園", "euc_jp"),
         ("망원역앞 뚝섬유원지", "cp949"),
         ("TÖÖLÖ Peñón", "cp1252"),
+        ("Süd Größe", "cp1252"),
     ],
 )
 def test_a_code_page_is_found_and_named(tmp_path, names, code_page):
