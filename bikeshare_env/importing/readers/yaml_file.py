@@ -1,4 +1,7 @@
-"""YAML as people type it: presets, sweeps and the values of `--set`."""
+"""YAML as people type it: presets, sweeps and the values of `--set`.
+
+A strict reader of YAML 1.2, such as ruamel.yaml, would refuse tabs and read `off` as text.
+"""
 
 import re
 import unicodedata
@@ -12,7 +15,6 @@ from bikeshare_env.importing.readers.text import decode, read_bytes
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
-MAX_ALIASES = 200
 MAX_VALUES = 50_000  # with every alias spelt out
 
 _TAG = "tag:yaml.org,2002:"
@@ -47,7 +49,7 @@ class _Loader(yaml.SafeLoader):
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self._depth = self._aliases = self._values = 0
+        self._depth = self._values = 0
         self._sizes: dict[yaml.Node | None, int] = {}
 
     def scan_to_next_token(self) -> None:
@@ -66,14 +68,12 @@ class _Loader(yaml.SafeLoader):
         self._depth -= 1
         if is_alias:
             _require(node in self._sizes, "an alias refers to itself", mark)
-            self._aliases += 1
             self._values += self._sizes[node]
         else:
             self._values += 1
             self._sizes[node] = self._values - before
             if isinstance(node, yaml.MappingNode):
                 _refuse_repeated_keys(node)
-        _require(self._aliases <= MAX_ALIASES, f"it has more than {MAX_ALIASES} aliases", mark)
         _require(self._values <= MAX_VALUES, f"it expands to more than {MAX_VALUES:,} values", mark)
         return node
 
