@@ -4,6 +4,11 @@ import math
 import re
 import unicodedata
 
+PADDING = " \t\xa0\u202f\ufeff\u200b\x1a\"'="
+# As `fold` spells them, so 1.0 is 10.
+YES = frozenset({"true", "t", "1", "10", "yes", "y", "oui", "ja", "si", "wahr", "vrai"})
+NO = frozenset({"false", "f", "0", "00", "no", "n", "non", "nein", "nei", "falsch", "faux"})
+
 _NOTHING = frozenset(
     {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "\\n", "<na>"}
 )

@@ -1,69 +1,44 @@
-"""The station feeds of GBFS 1.0 to 3.0, from a file or a URL, with or without their envelope."""
+"""The `station_status` feed of GBFS 1.0 to 3.0, from a file or a URL, with or without its envelope."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import shown, to_count, to_number
+from bikeshare_env.importing.readers.cells import NO, YES, fold, is_nothing, shown, to_number
 from bikeshare_env.importing.readers.fetch import fetch, label
-from bikeshare_env.importing.readers.records import flatten, parse_json, station_objects
-from bikeshare_env.importing.readers.table import Record
+from bikeshare_env.importing.readers.readings import Cells, best, count_of, untimed_readings
+from bikeshare_env.importing.readers.records import as_text, flatten, parse_json, station_objects
+from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.readers.text import decode
 from bikeshare_env.instance.fleet import MAX_CAPACITY
 
-_BIKES = ("num_bikes_available", "num_vehicles_available", "numBikesAvailable")
-_DOCKS = ("num_docks_available", "numDocksAvailable")
-_BIKES_BY_TYPE, _DOCKS_BY_TYPE = "vehicle_types_available", "vehicle_docks_available"
-_CAPACITY_BY_TYPE = (
-    "vehicle_docks_capacity",
-    "vehicle_type_capacity",
-    "vehicle_types_capacity",
-    "vehicle_capacity",
-)
-_FLAGS = {
-    "true": True,
-    "1": True,
-    "1.0": True,
-    "yes": True,
-    "false": False,
-    "0": False,
-    "0.0": False,
-    "no": False,
-}
-_PLAIN_COUNTS = frozenset(map(str, range(MAX_CAPACITY + 1)))
 _NEVER = datetime(1970, 1, 1, tzinfo=UTC)
-
-_Value = TypeVar("_Value")
+_VOCABULARY = StatusVocabulary()
 
 
 @dataclass(frozen=True)
 class StationStatus:
-    """`docks_available` is None for a station without docks. A flag that the feed omits is true."""
+    """`docks_available` is None for a station without docks."""
 
     station_id: str
     bikes_available: int
     bikes_disabled: int
     docks_available: int | None
     docks_disabled: int
-    is_installed: bool
-    is_renting: bool
-    is_returning: bool
+    in_service: bool
     last_reported: datetime | None
 
-    @property
-    def in_service(self) -> bool:
-        return self.is_installed and self.is_renting and self.is_returning
 
-
-@dataclass(frozen=True)
-class Flaw:
-    """`station_id` is empty if it is no one station's."""
-
-    station_id: str
+class Flaw(NamedTuple):
+    station_id: str  # empty if it is no one station's
     text: str
 
 
@@ -81,113 +56,94 @@ class StatusFeed:
     flaws: tuple[Flaw, ...] = ()
 
 
-def read_json(location: str | Path) -> Any:
-    """The document, with its numbers as text."""
-    return parse_json(decode(fetch(location), label(location)), label(location))
-
-
 def read_station_status(location: str | Path) -> StatusFeed:
-    return station_status(read_json(location), label(location))
+    where = label(location)
+    return station_status(parse_json(decode(fetch(location), where), where), where)
+
+
+def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULARY) -> Cells:
+    """The stations of one snapshot, as columns of text."""
+    return {
+        role: {key: _texts([station.get(key) for station in stations]) for key in keys}
+        for role, keys in _keys_by_role(frozenset().union(*stations), vocabulary).items()
+    }
 
 
 def station_status(document: Any, where: str) -> StatusFeed:
-    flaws: list[Flaw] = []
-    objects = [_with_totals(one) for one in station_objects(_without_strays(document, flaws), where)]
-    if not any(key in station for station in objects for key in (*_BIKES, _BIKES_BY_TYPE)):
+    strays: list[object] = []
+    objects = station_objects(document, where, strays)
+    cells = station_cells(objects)
+    if "status_bikes" in lacking_status_roles(cells):
         raise InputError(f"{where} gives no num_bikes_available. Name the station_status feed.")
-    last_updated = _Fields(document if isinstance(document, dict) else {}, flaws).read(
-        _to_time, "a time", "last_updated", "lastUpdatedOther"
+    ids, reports = (
+        [""] * len(objects) if texts is None else [text.strip() for text in texts.to_pylist()]
+        for texts in (best(cells, "status_station"), best(cells, "status_reported"))
     )
-    rows: dict[str, list[StationStatus | None]] = defaultdict(list)
-    for number, station in enumerate(objects, 1):
-        fields = _Fields(station, flaws)
-        if fields.station_id:
-            rows[fields.station_id].append(_status(fields))
-        else:
-            flaws.append(Flaw("", f"The feed's station number {number} has no station_id, and is ignored."))
-    counted = {station_id: [row for row in found if row] for station_id, found in rows.items()}
-    stations = tuple(_latest(found, flaws) for found in counted.values() if found)
-    if not stations:
+    envelope = flatten(document) if isinstance(document, dict) else {}
+    updated = envelope.get("last_updated") or envelope.get("lastUpdatedOther", "")
+    flaws = list(_flaws(cells, ids, len(strays), updated))
+
+    rows: dict[str, list[StationStatus]] = defaultdict(list)
+    flawed = {flaw.station_id for flaw in flaws}
+    readings = untimed_readings(cells, len(ids))[["bikes", "disabled", "docks", "docks_disabled", "closed"]]
+    for station_id, report, reading in zip(ids, reports, readings.tolist(), strict=True):
+        bikes, disabled, docks, broken, closed = reading
+        if station_id and (bikes >= 0 or (closed and station_id not in flawed)):
+            counts = max(bikes, 0), max(disabled, 0), docks if docks >= 0 else None, max(broken, 0)
+            rows[station_id].append(StationStatus(station_id, *counts, not closed, _time(report)))
+    if not rows:
         example = flaws[0].text if flaws else ""
         raise InputError(
             f"{where} has no station with an id and a number of bikes. {example} Check the feed."
         )
-    uncounted = tuple(station_id for station_id, found in counted.items() if not found)
-    return StatusFeed(_unless_never(last_updated), stations, uncounted, tuple(flaws))
+    stations = tuple(_latest(found, flaws) for found in rows.values())
+    uncounted = tuple(one for one in dict.fromkeys(ids) if one and one not in rows)
+    return StatusFeed(_time(updated), stations, uncounted, tuple(flaws))
 
 
 def docked_bikes(document: Any, where: str) -> dict[str, int]:
-    """By id, disabled ones included, at the stations in service. Quick enough for a day of snapshots."""
-    bikes = {}
-    for station in station_objects(_without_strays(document, []), where):
-        station_id, available = station.get("station_id"), station.get(_BIKES[0], station.get(_BIKES[1]))
-        disabled = station.get("num_bikes_disabled", station.get("num_vehicles_disabled", "0"))
-        flags = (station.get(key, True) for key in ("is_installed", "is_renting", "is_returning"))
-        is_plain = isinstance(station_id, str) and all(flag in (True, "1") for flag in flags)
-        if is_plain and str(available) in _PLAIN_COUNTS and str(disabled) in _PLAIN_COUNTS:
-            bikes[str(station_id).strip()] = int(str(available)) + int(disabled)
-        elif (status := _status(_Fields(_with_totals(station), []))) and status.in_service:
-            bikes[status.station_id] = status.bikes_available + status.bikes_disabled
-    return bikes
+    """By id, disabled ones included, at the stations in service."""
+    stations = station_status(document, where).stations
+    return {one.station_id: one.bikes_available + one.bikes_disabled for one in stations if one.in_service}
 
 
-def station_information(objects: list[dict], where: str) -> list[dict[str, str]]:
-    """Flat records of text, with capacities by vehicle type summed where there is no total."""
-    records = [flatten(station) for station in objects]
-    if any(key in records[0] for key in _BIKES) and not any("lat" in record for record in records):
-        raise InputError(
-            f"{where} is a station_status feed, which has no positions. Name station_information."
-        )
-    for station, record in zip(objects, records, strict=True):
-        totals = (_total(station.get(key)) for key in _CAPACITY_BY_TYPE)
-        record["capacity"] = record.get("capacity") or next(filter(None, totals), "")
-    if not any(record["capacity"] for record in records):
-        for record in records:
-            del record["capacity"]  # another key may hold it
-    return records
+@lru_cache(maxsize=100)
+def _keys_by_role(layout: frozenset[str], vocabulary: StatusVocabulary) -> dict[str, list[str]]:
+    keys = sorted(layout, reverse=True)  # num_bikes before numBikes
+    return {role: [keys[place] for place in places] for role, places in vocabulary.columns(keys).items()}
 
 
-class _Fields:
-    """The values of a station or of the envelope. One that cannot be read is noted, and taken as omitted."""
-
-    def __init__(self, fields: dict, flaws: list[Flaw]) -> None:
-        self._record, self._flaws = Record("", flatten(fields)), flaws
-        self.station_id = self._record.text("station_id").strip()
-
-    def read(self, parse: Callable[[str], _Value | None], kind: str, *keys: str) -> _Value | None:
-        """From the first of the keys that has a sound value."""
-        for key in filter(self._record.has, keys):
-            if (value := parse(self._record.text(key).strip())) is not None:
-                return value
-            self.note(f"{key} {shown(self._record.text(key))} is not {kind}, and is ignored")
-        return None
-
-    def count(self, *keys: str) -> int | None:
-        return self.read(_to_count, f"a count from 0 to {MAX_CAPACITY:,}", *keys)
-
-    def flag(self, key: str) -> bool:
-        return self.read(lambda text: _FLAGS.get(text.lower()), "true or false", key) is not False
-
-    def note(self, problem: str) -> None:
-        whose = f"Station {shown(self.station_id)}: " if self.station_id else "The feed's "
-        self._flaws.append(Flaw(self.station_id, f"{whose}{problem}."))
+def _texts(cells: list[Any]) -> pa.Array:
+    try:
+        return pc.cast(pa.array(cells), pa.string()).fill_null("")
+    except (pa.ArrowException, OverflowError, UnicodeError):  # mixed or nested values
+        return pa.array([as_text(cell) for cell in cells], pa.string())
 
 
-def _status(fields: _Fields) -> StationStatus | None:
-    installed, bikes = fields.flag("is_installed"), fields.count(*_BIKES, _BIKES_BY_TYPE)
-    if bikes is None and installed:
-        return None
-    return StationStatus(
-        station_id=fields.station_id,
-        bikes_available=bikes or 0,
-        bikes_disabled=fields.count("num_bikes_disabled", "num_vehicles_disabled") or 0,
-        docks_available=fields.count(*_DOCKS, _DOCKS_BY_TYPE),
-        docks_disabled=fields.count("num_docks_disabled") or 0,
-        is_installed=installed,
-        is_renting=fields.flag("is_renting"),
-        is_returning=fields.flag("is_returning"),
-        last_reported=_unless_never(fields.read(_to_time, "a time", "last_reported")),
-    )
+def _flaws(cells: Cells, ids: list[str], strays: int, updated: str) -> Iterator[Flaw]:
+    if strays:
+        yield Flaw("", f"Entries of the feed that are not stations are ignored: {strays:,}.")
+    if not is_nothing(updated) and _any_time(updated) is None:
+        yield Flaw("", f"The feed's last_updated {shown(updated)} is not a time, and is ignored.")
+    for number in (number for number, station_id in enumerate(ids, 1) if not station_id):
+        yield Flaw("", f"The feed's station number {number} has no station_id, and is ignored.")
+    checks: list[tuple[str, str, Callable[[str], object]]] = [
+        ("bikes docks disabled docks_disabled", f"a count from 0 to {MAX_CAPACITY:,}", _is_count),
+        ("installed renting returning", "true or false", lambda text: fold(text) in YES | NO),
+        ("reported", "a time", _any_time),
+    ]
+    for roles, kind, is_sound in checks:
+        for key, column in (one for role in roles.split() for one in cells.get(f"status_{role}", {}).items()):
+            texts = column.to_pylist()
+            wrong = {text for text in set(texts) if not is_nothing(text) and not is_sound(text)}
+            for one, text in zip(ids, texts, strict=True):
+                if one and text in wrong:
+                    said = f"Station {shown(one)}: {key} {shown(text)} is not {kind}, and is ignored."
+                    yield Flaw(one, said)
+
+
+def _is_count(text: str) -> bool:
+    return count_of(text) >= 0
 
 
 def _latest(rows: list[StationStatus], flaws: list[Flaw]) -> StationStatus:
@@ -208,48 +164,17 @@ def _in_words(row: StationStatus) -> str:
     return f"{row.bikes_available} bike{'' if row.bikes_available == 1 else 's'}{free}{closed}"
 
 
-def _without_strays(document: Any, flaws: list[Flaw], depth: int = 4) -> Any:
-    """Without any null or the like that stands among the stations."""
-    if isinstance(document, dict) and depth:
-        return {key: _without_strays(value, flaws, depth - 1) for key, value in document.items()}
-    if isinstance(document, list):
-        objects = [entry for entry in document if isinstance(entry, dict)]
-        if 0 < len(objects) < len(document):
-            strays = len(document) - len(objects)
-            flaws.append(Flaw("", f"Entries of the feed that are not stations are ignored: {strays:,}."))
-            return objects
-    return document
-
-
-def _with_totals(station: dict) -> dict:
-    by_type = (_BIKES_BY_TYPE, _DOCKS_BY_TYPE)
-    return station | {key: total for key in by_type if (total := _total(station.get(key)))}
-
-
-def _total(parts: object) -> str:
-    """The sum of a list of {"count": n} or of a mapping to n, as text; empty if there is none."""
-    values = list(parts.values()) if isinstance(parts, dict) else parts if isinstance(parts, list) else []
-    counts = [to_count(str(value.get("count") if isinstance(value, dict) else value)) for value in values]
-    return str(sum(filter(None, counts))) if counts and None not in counts else ""
-
-
-def _to_count(text: str) -> int | None:
-    """Feeds write the likes of 9999 and 65535 for 'unlimited' or 'unknown'."""
-    count = to_count(text)
-    return count if count is not None and count <= MAX_CAPACITY else None
-
-
-def _to_time(text: str) -> datetime | None:
+def _any_time(text: str) -> datetime | None:
     try:
-        if (seconds := to_number(text)) is not None:  # some feeds count milliseconds
+        if (seconds := to_number(text.strip())) is not None:  # some feeds count milliseconds
             time = datetime.fromtimestamp(max(seconds / 1000 if seconds > 1e11 else seconds, 0), UTC)
         else:
-            time = datetime.fromisoformat(text.upper())
+            time = datetime.fromisoformat(text.strip().upper())
     except (ValueError, OverflowError, OSError):
         return None
     return (time if time.tzinfo else time.replace(tzinfo=UTC)) if time.year < 3000 else None
 
 
-def _unless_never(time: datetime | None) -> datetime | None:
+def _time(text: str) -> datetime | None:
     """Feeds write 0, or the year 1, for a station that has never reported."""
-    return time if time and time > _NEVER else None
+    return time if (time := _any_time(text)) and time > _NEVER else None

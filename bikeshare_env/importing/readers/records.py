@@ -5,6 +5,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import to_count
 
 _WRAPPERS = ("data", "stations", "features", "network", "stationBeanList", "results", "records", "result")
 
@@ -23,8 +24,11 @@ def parse_json(text: str, where: str) -> Any:
         raise InputError(f"{where} is nested too deeply to be a list of stations.") from None
 
 
-def station_objects(document: Any, where: str) -> list[dict]:
-    """The stations of a GBFS feed with or without its envelope, or of GeoJSON and similar lists."""
+def station_objects(document: Any, where: str, strays: list[object] | None = None) -> list[dict]:
+    """The stations of a GBFS feed with or without its envelope, or of GeoJSON and similar lists.
+
+    `strays` gets any null or the like that stands among them.
+    """
     while isinstance(document, dict):
         if feeds := _feeds(document):
             listed = [
@@ -41,11 +45,12 @@ def station_objects(document: Any, where: str) -> list[dict]:
             keys = ", ".join(map(_printable, list(document)[:6])) or "nothing"
             raise InputError(f"{where} holds {keys}, but no list of stations. Name a GBFS station feed.")
         document = document[wrapper]
-    if not isinstance(document, list) or not document:
+    entries = document if isinstance(document, list) else []
+    if not (stations := [entry for entry in entries if isinstance(entry, dict)]):
         raise InputError(f"{where} lists no stations. Name the GBFS feed of a system with docks.")
-    if not all(isinstance(station, dict) for station in document):
-        raise InputError(f"{where} lists something other than stations: each must be a JSON object.")
-    return document
+    if strays is not None:
+        strays += [entry for entry in entries if not isinstance(entry, dict)]
+    return stations
 
 
 def xml_objects(text: str, where: str) -> list[dict]:
@@ -79,6 +84,26 @@ def flatten(record: dict) -> dict[str, str]:
     # A GeoJSON feature's own id is a row number; the station's is among its properties.
     merged = own | nested if "properties" in record else nested | own
     return {_printable(key): _printable(value) for key, value in merged.items()}
+
+
+def as_text(value: object) -> str:
+    """One of GBFS 3's translations, or else the value, as JSON if it is nested."""
+    if isinstance(value, list) and value and isinstance(value[0], dict) and "text" in value[0]:
+        value = value[0]["text"]
+    return json.dumps(value, default=str) if value and isinstance(value, dict | list) else _printable(value)
+
+
+def counts_by_kind(parts: object) -> dict[str, int]:
+    """From a list of {"count": n} or a mapping to n. It is empty unless every count is sound."""
+    pairs = list(parts.items()) if isinstance(parts, dict) else []
+    for part in parts if isinstance(parts, list) else ():
+        if not isinstance(part, dict):
+            return {}
+        pairs += (
+            [(part.get("vehicle_type_id", len(pairs)), part["count"])] if "count" in part else part.items()
+        )
+    counts = {str(kind): to_count(str(count)) for kind, count in pairs}
+    return {} if None in counts.values() else {kind: count or 0 for kind, count in counts.items()}
 
 
 def _printable(value: object) -> str:

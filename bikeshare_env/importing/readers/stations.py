@@ -12,22 +12,33 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import to_number
+from bikeshare_env.importing.readers.cells import fold, to_number
 from bikeshare_env.importing.readers.fetch import MAX_BYTES, fetch, label
-from bikeshare_env.importing.readers.gbfs import station_information
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
 from bikeshare_env.importing.readers.grids.sources import Source, list_files, open_file, unpack
 from bikeshare_env.importing.readers.header import Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
-from bikeshare_env.importing.readers.records import parse_json, station_objects, xml_objects
+from bikeshare_env.importing.readers.records import (
+    counts_by_kind,
+    flatten,
+    parse_json,
+    station_objects,
+    xml_objects,
+)
 from bikeshare_env.importing.readers.spellings import Matcher, plain_name
 from bikeshare_env.importing.readers.table import Record, find_tables, numbered_roles, records_of
-from bikeshare_env.importing.readers.text import decode, marked_encoding
+from bikeshare_env.importing.readers.text import decode
 
 EARTH_RADIUS_KM = 6371.0088
 
 _MAX_KEYS = 200
+_CAPACITY_BY_KIND = (
+    "vehicle_docks_capacity",
+    "vehicle_type_capacity",
+    "vehicle_types_capacity",
+    "vehicle_capacity",
+)
 _PAIR = re.compile(r"(POINT)?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lon" or "POINT (lon lat)"
 
 
@@ -131,9 +142,7 @@ def _grids(location: str | Path, vocabulary: Vocabulary, encoding: str | None) -
             one for path, named in list_files([Path(location)]).items() for one in open_file(path, named)
         )
     for source in sources:
-        top = source.stream.peek(1000)[:1000] if isinstance(source.stream, io.BufferedReader) else b""
-        start = top.decode(marked_encoding(top) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
-        if source.kind == "text" and (looks_like_json(start) or start.startswith("<")):
+        if looks_like_json(top := source.top()) or top.startswith("<"):
             try:
                 yield _document_grid(source, encoding)
             except InputError:
@@ -153,10 +162,25 @@ def _document_grid(source: Source, encoding: str | None) -> Grid:
     objects = (
         station_objects(parse_json(text, name), name) if looks_like_json(text) else xml_objects(text, name)
     )
-    records = station_information(objects, name) if objects else []
+    records = _flat_records(objects, name)
     keys = [key for key, _ in Counter(key for record in records for key in record).most_common(_MAX_KEYS)]
     rows = (Row(number, [record.get(key, "") for key in keys]) for number, record in enumerate(records, 1))
     return RowGrid(name, chain([Row(0, keys)], rows), "station")
+
+
+def _flat_records(objects: list[dict], where: str) -> list[dict[str, str]]:
+    """With capacities by kind of vehicle summed where there is no total."""
+    records = [flatten(station) for station in objects]
+    keys = {fold(key) for record in records for key in record}
+    if keys & {"numbikesavailable", "numvehiclesavailable"} and "lat" not in keys:
+        raise InputError(
+            f"{where} is a station_status feed, which has no positions. Name station_information."
+        )
+    for station, record in zip(objects, records, strict=True):
+        parts = next(filter(None, (counts_by_kind(station.get(key)) for key in _CAPACITY_BY_KIND)), None)
+        if capacity := record.pop("capacity", "") or (parts and str(sum(parts.values()))):
+            record["capacity"] = capacity  # if none has one, another key may hold it
+    return records
 
 
 def _station(record: Record, key: str, codes: dict[str, str]) -> Station:

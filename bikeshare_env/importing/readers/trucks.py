@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.importing.readers.cells import fold
-from bikeshare_env.importing.readers.spellings import Matcher, plain_id
+from bikeshare_env.importing.readers.cells import NO, YES, fold
+from bikeshare_env.importing.readers.spellings import Matcher
 from bikeshare_env.importing.readers.table import Record, read_table
 
 STATES = ("arrived", "ready", "working", "driving", "break", "depot", "off")
@@ -26,16 +26,6 @@ _OTHER_WORDS = {
     "onbreak": "break",
     "atdepot": "depot",
     "parked": "depot",
-}
-_YES_OR_NO = {
-    "yes": True,
-    "y": True,
-    "true": True,
-    "1": True,
-    "no": False,
-    "n": False,
-    "false": False,
-    "0": False,
 }
 
 
@@ -128,6 +118,6 @@ def _minutes_left(record: Record, state: str) -> float:
 def _break_taken(record: Record) -> bool | None:
     if not record.has("break_taken"):
         return None
-    if (taken := _YES_OR_NO.get(plain_id(record.text("break_taken")))) is None:
+    if (word := fold(record.text("break_taken"))) not in YES | NO:
         raise record.error("break_taken", "is neither yes nor no")
-    return taken
+    return word in YES

@@ -1,6 +1,5 @@
 """Everything that a user names as a status log: files, folders and archives, of tables and of snapshots."""
 
-import io
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
 
@@ -12,8 +11,12 @@ from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.grids.sources import Source, list_files, open_file
 from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.ledger import Ledger
-from bikeshare_env.importing.readers.text import marked_encoding, utf8_chunks
-from bikeshare_env.importing.status.headers import STATUS_HEADERS, StatusVocabulary, lacking_status_roles
+from bikeshare_env.importing.readers.status_headers import (
+    STATUS_HEADERS,
+    StatusVocabulary,
+    lacking_status_roles,
+)
+from bikeshare_env.importing.readers.text import utf8_chunks
 from bikeshare_env.importing.status.log import Log, LogFormat
 from bikeshare_env.importing.status.snapshots import DamagedError, NotStatusError, Snapshots, looks_like_feed
 from bikeshare_env.importing.status.tables import StatusTable
@@ -105,7 +108,7 @@ class _Reader:
     def _read_source(self, source: Source) -> None:
         is_json = ".json" in PurePath(source.name).suffixes
         try:
-            top = _top(source)
+            top = source.top()
         except InputError as error:
             if not is_json:
                 raise
@@ -145,13 +148,6 @@ class _Reader:
             raise _misfit(grid, header)
         else:
             self._others.append((grid.name, _misfit(grid, header)))
-
-
-def _top(source: Source) -> str:
-    if source.kind != "text" or not isinstance(source.stream, io.BufferedReader):
-        return ""
-    top = source.stream.peek(2000)[:2000]
-    return top.decode(marked_encoding(top) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
 
 
 def _is_rows(top: str) -> bool:

@@ -7,23 +7,15 @@ from enum import Enum
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean
+from bikeshare_env.importing.readers.readings import READING, UNKNOWN, Cells, best  # noqa: F401
 from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
 
 MAX_ROWS = 200_000_000
 MAX_LABELS = 100_000
-UNKNOWN = -1
-MAX_COUNT = 2**14
-
-# `time` counts minutes from 1970 on the city's clock, and `age` from the station's last report (or is NaN).
-# A count that the row does not give is UNKNOWN. `closed` is the log's word for out of service.
-READING = np.dtype(
-    [("time", "f8"), ("age", "f4"), ("bikes", "i2"), ("docks", "i2"), ("disabled", "i2"), ("closed", "?")],
-)
 
 
 class Unused(Enum):
@@ -86,8 +78,11 @@ class Log:
     examples: dict[Unused, str] = field(default_factory=dict)
     _parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
-    def encode(self, labels: pa.Array, names: pa.Array | None = None) -> np.ndarray:
-        encoded = labels.dictionary_encode()
+    def encode(self, cells: Cells) -> np.ndarray:
+        encoded, names = (
+            best(cells, "status_station", "status_name").dictionary_encode(),
+            best(cells, "status_name"),
+        )
         indices, codes = encoded.indices.to_numpy(), []
         first = None
         for index, label in enumerate(encoded.dictionary.to_pylist()):

@@ -12,17 +12,16 @@ from pydantic_core import from_json
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
+from bikeshare_env.importing.readers.gbfs import station_cells
+from bikeshare_env.importing.readers.readings import Cells, best, read_times, untimed_readings
 from bikeshare_env.importing.readers.records import station_objects
 from bikeshare_env.importing.readers.stamps import MISSING
-from bikeshare_env.importing.status import values
-from bikeshare_env.importing.status.headers import StatusVocabulary, lacking_status_roles
+from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.status.log import Log, LogFormat
 
 _BATCH_ROWS = 50_000
 _FEED_TIMES = ("last_updated", "lastUpdatedOther", "executionTime", "timestamp")
-_BY_TYPE = {"status_bikes": "vehicle_types_available", "status_docks": "vehicle_docks_available"}
 _TWO_LINES = re.compile(rb"\s*+\{[^\n]++\s++\{")
-_NOT_READ = ("status_time", "status_date", "status_bikes_part")
 
 
 class NotStatusError(InputError):
@@ -44,10 +43,10 @@ class Snapshots:
     def __init__(self, log: Log, form: LogFormat) -> None:
         self._log, self._form = log, form
         self._vocabulary = StatusVocabulary(form.columns)
-        self._keys_by_layout: dict[frozenset[str], dict[str, str]] = {}
-        self._waiting: list[dict[str, pa.Array]] = []
+        self._waiting: list[Cells] = []
+        self._sizes: list[int] = []
         self._times: list[str] = []
-        self._rows, self._name = 0, ""
+        self._name = ""
         self.chosen: set[tuple[str, str]] = set()
 
     def read(self, name: str, chunks: Iterator[bytes]) -> int:
@@ -65,55 +64,52 @@ class Snapshots:
     def flush(self) -> None:
         if not self._waiting:
             return
-        sizes = [len(part["status_bikes"]) for part in self._waiting]
-        cells = {role: pa.concat_arrays([part[role] for part in self._waiting]) for role in self._waiting[0]}
-        readings = values.untimed_readings(cells, values.counts(cells["status_bikes"]))
-        time, reported = self._minutes(pa.array(self._times, pa.string())), np.full(self._rows, np.nan)
-        if "status_reported" in cells:
-            reported = self._minutes(cells["status_reported"])
+        sizes = self._sizes
+        cells = {
+            role: {key: pa.concat_arrays([part[role][key] for part in self._waiting]) for key in keys}
+            for role, keys in self._waiting[0].items()
+        }
+        readings = untimed_readings(cells, sum(sizes))
+        time, reported = self._minutes(pa.array(self._times, pa.string())), np.full(sum(sizes), np.nan)
+        if (reports := best(cells, "status_reported")) is not None:
+            reported = self._minutes(reports)
             # A feed that gives no time is as recent as its latest report.
             time = np.where(np.isnan(time), np.fmax.reduceat(reported, np.cumsum(sizes) - sizes), time)
         readings["time"] = np.repeat(time, sizes)
         readings["age"] = readings["time"] - reported
-        names = cells.get("status_name")
-        self._log.add(self._log.encode(cells.get("status_station", names), names), readings)
-        self._waiting, self._times, self._rows = [], [], 0
+        self._log.add(self._log.encode(cells), readings)
+        self._waiting, self._times, self._sizes = [], [], []
 
     def _add(self, document: Any) -> None:
         try:
             stations = station_objects(document, self._name)
         except InputError:
             raise NotStatusError from None
-        keys = self._keys(frozenset().union(*stations[:: len(stations) // 20 + 1], stations[-1]))
-        cells = {role: _texts([station.get(key) for station in stations]) for role, key in keys.items()}
-        for role, key in _BY_TYPE.items():
-            if role not in cells and key in stations[0]:
-                cells[role] = _texts([_total(station.get(key)) for station in stations])
-        lacking = lacking_status_roles({*cells, "status_time"})
-        if lacking or not pc.match_substring_regex(cells["status_bikes"][:200], r"^\d").true_count:
+        cells = station_cells(stations, self._vocabulary)
+        bikes = best(cells, "status_bikes", "status_by_kind", "status_bikes_part")
+        if (
+            lacking_status_roles({*cells, "status_time"})
+            or not pc.match_substring_regex(bikes[:200], r"\d").true_count
+        ):
             raise NotStatusError
-        if self._rows > _BATCH_ROWS or (self._waiting and cells.keys() != self._waiting[0].keys()):
+        if sum(self._sizes) > _BATCH_ROWS or (self._waiting and _layout(cells) != _layout(self._waiting[0])):
             self.flush()
         envelope = document if isinstance(document, dict) else {}
         self._times.append(next((str(envelope[key]) for key in _FEED_TIMES if envelope.get(key)), ""))
+        self.chosen |= {choice for choice in self._form.columns if choice[0] in cells}
         self._waiting.append(cells)
-        self._rows += len(stations)
+        self._sizes.append(len(stations))
         self._log.count(len(stations))
         self._log.snapshots += 1
 
-    def _keys(self, layout: frozenset[str]) -> dict[str, str]:
-        if layout not in self._keys_by_layout:
-            keys = sorted(layout - set(_BY_TYPE.values()), reverse=True)  # num_bikes before numBikes
-            columns = self._vocabulary.columns(keys)
-            found = {role: keys[places[0]] for role, places in columns.items() if role not in _NOT_READ}
-            self.chosen |= {choice for choice in self._form.columns if choice[0] in found}
-            self._keys_by_layout[layout] = found
-        return self._keys_by_layout[layout]
-
     def _minutes(self, texts: pa.Array) -> np.ndarray:
-        stamps = values.stamps(texts)
-        stamps.micros[stamps.open_date != 0] = MISSING
-        return self._form.minutes(stamps, self._name)
+        written = read_times(texts)
+        written.micros[written.open_date != 0] = MISSING
+        return self._form.minutes(written, self._name)
+
+
+def _layout(cells: Cells) -> list[list[str]]:
+    return [list(columns) for columns in cells.values()]
 
 
 def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
@@ -150,23 +146,3 @@ def _unless_damaged(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield from chunks
     except InputError as error:
         raise DamagedError(str(error)) from None
-
-
-def _texts(cells: list[Any]) -> pa.Array:
-    try:
-        return pc.cast(pa.array(cells), pa.string()).fill_null("")
-    except (pa.ArrowException, OverflowError):  # mixed types, or GBFS 3's translated names
-        return pa.array([_text(cell) for cell in cells], pa.string())
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, list) and cell and isinstance(cell[0], dict):
-        cell = cell[0].get("text")
-    return "" if cell is None else str(cell)
-
-
-def _total(parts: Any) -> int | None:
-    if not isinstance(parts, list):
-        return None
-    counts = [part.get("count") if isinstance(part, dict) else None for part in parts]
-    return sum(count for count in counts if isinstance(count, int))

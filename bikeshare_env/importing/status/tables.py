@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.cells import PADDING, fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.readings import best, read_times, untimed_readings
 from bikeshare_env.importing.readers.stamps import MISSING, Stamps, is_clock, on_dates
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
-from bikeshare_env.importing.status import values
-from bikeshare_env.importing.status.log import UNKNOWN, Log, LogFormat, Unused
+from bikeshare_env.importing.status.log import Log, LogFormat, Unused
 
 _MENDS = {
     Unused.DAMAGED_ROW: "Export it again.",
@@ -37,13 +37,16 @@ class StatusTable:
         self.dates = OpenDates(grid.name)
         self._name, self._header, self._log, self._form = grid.name, header, log, form
         self._first = {role: columns[0] for role, columns in header.columns.items()}
-        self._parts = [] if "status_bikes" in self._first else header.columns["status_bikes_part"]
+        self._read = {
+            role: columns if role == "status_bikes_part" else columns[:1]
+            for role, columns in header.columns.items()
+        }
         self._waiting: list[_Batch] = []
         self._faults, self._rows = dict.fromkeys(_MENDS, 0), 0
         self._examples: dict[Unused, str] = {}
 
     def read(self, grid: Grid) -> None:
-        for batch in grid.batches(self._header.row, sorted({*self._first.values(), *self._parts})):
+        for batch in grid.batches(self._header.row, sorted(set().union(*self._read.values()))):
             columns, lines = batch.columns, batch.lines
             filled = sum(pc.binary_length(texts).to_numpy() for texts in columns.values()) > 0
             if not np.all(filled):
@@ -76,18 +79,20 @@ class StatusTable:
             self._log.add(labels, readings)
 
     def _batch(self, columns: dict[int, pa.Array], lines: np.ndarray, unit: str) -> _Batch:
+        titled = {
+            role: {self._header.title(column): columns[column] for column in read}
+            for role, read in self._read.items()
+        }
         cells = {role: columns[column] for role, column in self._first.items()}
-        bike_texts = [columns[column] for column in self._parts] or [cells["status_bikes"]]
-        parts = np.array([values.counts(texts) for texts in bike_texts])
-        bikes = np.where((parts >= 0).any(axis=0), np.maximum(parts, 0).sum(axis=0), UNKNOWN)
-        readings = values.untimed_readings(cells, bikes)
+        readings = untimed_readings(titled, len(lines))
+        bikes = best(titled, "status_bikes", "status_by_kind", "status_bikes_part")
 
         role = next(role for role in ("status_time", "status_date", "status_reported") if role in cells)
         texts = cells[role]
         if role == "status_time" and "status_date" in cells:
-            texts = pc.utf8_trim(texts, values.PADDING)
+            texts = pc.utf8_trim(texts, PADDING)
             if is_clock(texts):
-                texts = on_dates(pc.utf8_trim(cells["status_date"], values.PADDING), texts)
+                texts = on_dates(pc.utf8_trim(cells["status_date"], PADDING), texts)
         time, reported = self._stamps(texts, role), None
         if role != "status_reported" and "status_reported" in cells:
             reported = self._stamps(cells["status_reported"], "status_reported")
@@ -96,7 +101,7 @@ class StatusTable:
 
         for reason, wrong, written in (
             (Unused.NO_TIME, time.micros == MISSING, texts),
-            (Unused.NO_COUNT, (bikes < 0) & ~readings["closed"], bike_texts[0]),
+            (Unused.NO_COUNT, (readings["bikes"] < 0) & ~readings["closed"], bikes),
         ):
             if wrong.any():
                 row = int(wrong.argmax())
@@ -104,11 +109,10 @@ class StatusTable:
                 self._examples.setdefault(
                     reason, f"{shown(written[row].as_py())} on {unit} {lines[row]:,} of {self._name}"
                 )
-        names = cells.get("status_name")
-        return _Batch(self._log.encode(cells.get("status_station", names), names), readings, time, reported)
+        return _Batch(self._log.encode(titled), readings, time, reported)
 
     def _stamps(self, texts: pa.Array, role: str) -> Stamps:
-        stamps = values.stamps(texts)
+        stamps = read_times(texts)
         if "utc" in fold(self._header.title(self._first[role])):
             stamps.offset[stamps.offset == NO_OFFSET] = 0
         self.dates.add(stamps.open_date)

@@ -30,7 +30,7 @@ def test_versions_of_a_status_read_alike(tmp_path, station, time):
     document = {"last_updated": time, "data": {"stations": [station | {"last_reported": time}]}}
     feed = read_station_status(write(tmp_path, "status.json", json.dumps(document)))
     assert feed.last_updated == NOON
-    assert feed.stations == (StationStatus("7", 3, 1, 5, 0, True, False, True, NOON),)
+    assert feed.stations == (StationStatus("7", 3, 1, 5, 0, False, NOON),)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from bikeshare_env.importing.readers.grids.streams import (
     too_large,
     unpacked_limit,
 )
-from bikeshare_env.importing.readers.text import unreadable
+from bikeshare_env.importing.readers.text import marked_encoding, unreadable
 
 MAX_FILES = 10_000
 MAX_NESTING = 4
@@ -43,6 +43,15 @@ class Source(NamedTuple):
     stream: IO[bytes]
     kind: str  # "text", "workbook" or "parquet"
     named: bool
+
+    def top(self) -> str:
+        """How a text begins. Nothing is used up."""
+        top = (
+            self.stream.peek(2000)[:2000]
+            if isinstance(self.stream, io.BufferedReader) and self.kind == "text"
+            else b""
+        )
+        return top.decode(marked_encoding(top) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
 
 
 def list_files(paths: Sequence[Path], most: int = MAX_FILES) -> dict[Path, bool]:
