@@ -11,7 +11,8 @@ from bikeshare_env.forecast.reach import Reach
 from bikeshare_env.forecast.surprise import Clock, Signs, demand_level, surprise_at
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import rules
-from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
+from bikeshare_env.simulator.clock import minutes_to, stop_minutes
+from bikeshare_env.simulator.situation import Situation, deciding, is_depot, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
 
@@ -138,7 +139,7 @@ def read_today(model: StopModel, now: Situation, turn: np.record) -> Today:
 @inlined
 def is_worth_weighing(now: Situation, model: StopModel, station: int) -> bool:
     """Whether the truck may stop there next, in time to matter or because it has to leave."""
-    in_time = now.minute + rules.drive_minutes(now, station) < model.horizon
+    in_time = now.minute + minutes_to(now, station) < model.horizon
     return rules.may_choose(now, station) and (in_time or not may_stay(now, model))
 
 
@@ -146,11 +147,7 @@ def is_worth_weighing(now: Situation, model: StopModel, station: int) -> bool:
 def may_stay(now: Situation, model: StopModel) -> bool:
     """A truck lingers at its depot only if work has a price, and never at another truck's station."""
     here = deciding(now).station
-    return (
-        model.prices.km + model.prices.bike > 0
-        if rules.is_depot(now.city, here)
-        else rules.may_hold(now, here)
-    )
+    return model.prices.km + model.prices.bike > 0 if is_depot(now.city, here) else rules.may_hold(now, here)
 
 
 @inlined
@@ -195,7 +192,7 @@ def worth(model: StopModel, arrival: Arrival, bikes: int, load: int, capacity: i
 @inlined
 def best_bikes(now: Situation, model: StopModel, arrival: Arrival, load: int, capacity: int) -> int:
     """The quantity of most worth net of handling. Worth is concave, so the first fall ends the search."""
-    price = model.parameters.handling_price * stop_minutes(now.city, 1) + model.prices.bike
+    price = model.parameters.handling_price * now.city.handling + model.prices.bike
     pull, whole = model.parameters.pull / capacity, int(np.floor(arrival.outlook))
     most_dropped, most_picked = most_bikes(now, arrival, load, capacity)
     # A fractional stock lies between two whole ones, and each bike's gain between their rises.

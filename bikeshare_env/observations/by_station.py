@@ -6,16 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.city import City
-from bikeshare_env.simulator.rules import (
-    Rows,
-    Situation,
-    deciding,
-    drive_minutes,
-    is_depot,
-    situation,
-    stop_minutes,
-    truck_capacity,
-)
+from bikeshare_env.simulator.clock import drive_minutes, minutes_to, stop_ends
+from bikeshare_env.simulator.situation import Rows, Situation, deciding, is_depot, situation, truck_capacity
 from bikeshare_env.simulator.state import UNDECIDED, Activity
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -88,7 +80,7 @@ def _describe_stations(now: Situation, out: np.ndarray) -> None:
     for station in range(len(now.stations)):
         features = out[STATION_FEATURES * station :]
         _describe_fill(features, now.stations[station].stock, now.city.capacity[station], _FEW_BIKES)
-        features[DRIVE] = (min(drive_minutes(now, station), _LONGEST_DRIVE) - _USUAL_DRIVE) / _DRIVE_SPREAD
+        features[DRIVE] = (min(minutes_to(now, station), _LONGEST_DRIVE) - _USUAL_DRIVE) / _DRIVE_SPREAD
         features[HERE] = 3.0 * (station == deciding(now).station)
 
 
@@ -101,12 +93,12 @@ def _describe_other_trucks(now: Situation, out: np.ndarray) -> None:
         if index == now.truck or is_depot(city, truck.station) or truck.next_event == np.inf:
             continue
         station, arriving = truck.station, truck.activity == _DRIVING
-        minutes = truck.next_event + stop_minutes(city, max(abs(truck.remaining) - 1, 0)) - now.minute
+        minutes = stop_ends(city, truck) - now.minute
         if truck.remaining:
             stock = min(max(now.stations[station].stock - truck.remaining, 0), city.capacity[station])
             _describe_fill(out[STATION_FEATURES * station :], stock, city.capacity[station], _FEW_BIKES)
         if truck.reserved != UNDECIDED:
-            minutes += city.minutes[station, truck.reserved]
+            minutes += drive_minutes(now, station, truck.reserved, now.minute + minutes)
             station, arriving = truck.reserved, True
         features = out[STATION_FEATURES * station :]
         features[ARRIVING if arriving else LEAVING] = 2.0

@@ -9,7 +9,8 @@ from bikeshare_env.observations.rivals import foresee
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.stop_features import Route, floats, has_need, next_stop, plenty, squash
 from bikeshare_env.observations.tables import FeatureTables
-from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
+from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
+from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
 # docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
@@ -149,7 +150,9 @@ def find_help(
     relief, room_near, bikes_near = arrival.drive + _LONGEST_RELIEF_MINUTES, 0.0, 0.0
     for index in rivals:
         prospect, other = foresee(now, today, prospects, surveyed.turn, index), now.trucks[index]
-        minutes = prospect.minutes + now.city.minutes[other.station, arrival.station]
+        minutes = prospect.minutes + drive_minutes(
+            now, other.station, arrival.station, now.minute + prospect.minutes
+        )
         if now.minute + minutes >= other.shift_end > now.minute:
             continue
         room = now.city.truck_capacity[index] - prospect.load

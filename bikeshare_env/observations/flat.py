@@ -12,7 +12,8 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.by_station import Layout, describe_by_station
 from bikeshare_env.policies.simple import best_match
-from bikeshare_env.simulator.rules import Rows, is_depot, stop_minutes
+from bikeshare_env.simulator.clock import stop_ends
+from bikeshare_env.simulator.situation import Rows, is_depot
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State
 from bikeshare_env.support.compiled import lean_kernel
 
@@ -141,7 +142,7 @@ def _describe(rows: Rows, out: np.ndarray) -> None:
         for place in range(fleet):
             index = (turn.truck + place) % fleet
             truck, capacity = trucks[day, index], city.truck_capacity[index]
-            ready = truck.next_event + stop_minutes(city, max(abs(truck.remaining) - 1, 0))
+            ready = stop_ends(city, truck)
             features = out[day, 1 + 2 * count + _TRUCK_FEATURES * place :]
             features[0] = truck.previous / places
             features[1] = (truck.station if truck.reserved == UNDECIDED else truck.reserved) / places

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bikeshare_env.forecast.stop_value import Today, best_bikes, expect_arrival
-from bikeshare_env.simulator.rules import NOBODY, Situation, is_depot, stop_minutes
+from bikeshare_env.simulator.clock import stop_minutes
+from bikeshare_env.simulator.situation import NOBODY, Situation, is_depot
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 

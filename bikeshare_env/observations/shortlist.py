@@ -15,7 +15,9 @@ from bikeshare_env.forecast.stop_value import (
     most_bikes,
     worth_a_minute,
 )
-from bikeshare_env.simulator.rules import NOBODY, Situation, deciding, drive_minutes, may_hold, truck_capacity
+from bikeshare_env.simulator.clock import minutes_to
+from bikeshare_env.simulator.rules import may_hold
+from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
 _POST_MINUTES = 15.0
@@ -61,7 +63,7 @@ def appraise(now: Situation, today: Today, surveyed: Survey, station: int) -> np
     candidate.turn = surveyed.turn
     candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
     if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
-        arrival = expect_arrival(now, today, station, drive_minutes(now, station))
+        arrival = expect_arrival(now, today, station, minutes_to(now, station))
         candidate.bikes = best_bikes(now, model, arrival, truck.load, capacity)
         candidate.rate = worth_a_minute(now, model, arrival, candidate.bikes)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
@@ -98,7 +100,7 @@ def list_post(now: Situation, surveyed: Survey, work: np.ndarray, listed: np.nda
     share, best = deciding(now).load / truck_capacity(now), 0.0
     for station in surveyed.stations:
         fitting = (1 - share) * work[station, 0] + share * work[station, 1]
-        minutes = drive_minutes(now, station) + _POST_MINUTES
+        minutes = minutes_to(now, station) + _POST_MINUTES
         if fitting > best * minutes and station != deciding(now).station and not _has(listed, station):
             listed[place], best = station, fitting / minutes
 

@@ -10,7 +10,8 @@ from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after, worth
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.tables import FeatureTables
-from bikeshare_env.simulator.rules import Situation, deciding, stop_minutes, truck_capacity
+from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
+from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
@@ -151,7 +152,7 @@ def describe_place(
     for index in rivals:
         other = now.trucks[index]
         busy = other.next_event - now.minute + stop_minutes(now.city, other.remaining)
-        rival = min(rival, busy + now.city.minutes[other.station, station])
+        rival = min(rival, busy + drive_minutes(now, other.station, station, now.minute + busy))
     out.rival_lag = max(rival - arrival.drive, -30.0) / 15
 
 

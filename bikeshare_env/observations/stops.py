@@ -49,15 +49,8 @@ from bikeshare_env.observations.stop_features import (
     describe_sequel,
 )
 from bikeshare_env.observations.tables import FeatureTables
-from bikeshare_env.simulator.rules import (
-    NOBODY,
-    Rows,
-    Situation,
-    deciding,
-    drive_minutes,
-    is_depot,
-    situation,
-)
+from bikeshare_env.simulator.clock import minutes_to
+from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, is_depot, situation
 from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -214,7 +207,7 @@ def _describe_actions(
             out.drive = WAIT_MINUTES / 10
             continue
         if station != arrival.station:
-            arrival = expect_arrival(now, today, station, drive_minutes(now, station) * routing)
+            arrival = expect_arrival(now, today, station, minutes_to(now, station) * routing)
             rivals = sheet.rivals[: list_rivals(now, station, layout.nearby, sheet.rivals)]
             for neighbour in now.city.nearest[station, : _SURE_NEIGHBOURS + 1]:
                 appraise(now, today, surveyed, neighbour)

@@ -20,8 +20,9 @@ from bikeshare_env.forecast.stop_value import (
     worth_a_minute,
 )
 from bikeshare_env.instance.city import City
+from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.rules import Rows, Situation, deciding, drive_minutes, situation, truck_capacity
+from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -78,7 +79,7 @@ def _best_station(now: Situation, today: Today) -> int:
             break
         if is_worth_weighing(now, model, station):
             weighed += 1
-            arrival = expect_arrival(now, today, station, drive_minutes(now, station))
+            arrival = expect_arrival(now, today, station, minutes_to(now, station))
             bikes = best_bikes(now, model, arrival, truck.load, truck_capacity(now))
             rate = worth_a_minute(now, model, arrival, bikes)
             if rate > best:

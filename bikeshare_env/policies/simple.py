@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.rules import Rows, deciding, may_drive_to, situation, truck_capacity
+from bikeshare_env.simulator.rules import may_drive_to
+from bikeshare_env.simulator.situation import Rows, deciding, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 

@@ -63,10 +63,11 @@ DUTY = np.dtype(
 )
 
 # `minute` counts from that day's midnight, `station` may be a depot, and `load` is from before the deed.
+# It takes `minutes`, unless it is a stop that is cut short.
 TRACE_ROW = np.dtype(
     [
-        (name, "f8" if name == "minute" else "i8")
-        for name in ("day", "minute", "truck", "deed", "station", "bikes", "load")
+        (name, "f8" if name.startswith("minute") else "i8")
+        for name in ("day", "minute", "truck", "deed", "station", "bikes", "load", "minutes")
     ]
 )
 

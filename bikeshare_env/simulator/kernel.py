@@ -4,7 +4,8 @@ import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.batch import NOWHERE, Batch
-from bikeshare_env.simulator.rules import NOBODY, Rows, Situation, deciding, may_choose, situation
+from bikeshare_env.simulator.rules import may_choose
+from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, situation
 from bikeshare_env.simulator.state import UNDECIDED, Decisions, Role
 from bikeshare_env.simulator.stations import begin_day, play_events
 from bikeshare_env.simulator.trucks import begin_stop, goes_before, reserve, route, take_turn
@@ -63,7 +64,7 @@ def _advance(city: City, batch: Batch, row: int) -> bool:
             due = trucks[other].next_event
             if due < minute or (due == minute < np.inf and goes_before(trucks[other], trucks[index])):
                 index, minute = other, due
-        now = Situation(city, batch.stations[row], trucks, index, minute)
+        now = Situation(city, batch.stations[row], trucks, index, minute, turn)
         play_events(now, batch, row, minute)
         if minute >= cursor.end:
             turn.minute, turn.role = cursor.end, Role.DONE

@@ -1,81 +1,22 @@
-"""Where a truck may go, and how long things take. The simulator, the policies and dispatch all ask here."""
-
-from typing import NamedTuple
+"""Where a truck may go, and how much of a stop it has time for."""
 
 import numpy as np
 
-from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES, City
+from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
+from bikeshare_env.simulator.clock import drive_minutes, minutes_to, stop_minutes
+from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, is_depot, situation
 from bikeshare_env.support.compiled import inlined, lean_kernel
-
-NOBODY = -1
-
-
-class Rows(NamedTuple):
-    """A State as kernels take it: TURN [B], STATION [B, N] and TRUCK [B, V] records."""
-
-    city: City
-    turns: np.ndarray
-    stations: np.ndarray
-    trucks: np.ndarray
-
-
-class Situation(NamedTuple):
-    """One episode at one truck's turn: STATION [N] and TRUCK [V] records, who decides, and the clock."""
-
-    city: City
-    stations: np.ndarray
-    trucks: np.ndarray
-    truck: int
-    minute: float
-
-
-@inlined
-def situation(rows: Rows, row: int) -> Situation:
-    turn = rows.turns[row]
-    return Situation(rows.city, rows.stations[row], rows.trucks[row], turn.truck, turn.minute)
-
-
-@inlined
-def deciding(now: Situation) -> np.record:
-    return now.trucks[now.truck]
-
-
-@inlined
-def truck_capacity(now: Situation) -> int:
-    return now.city.truck_capacity[now.truck]
-
-
-@inlined
-def is_depot(city: City, place: int) -> bool:
-    return place >= len(city.capacity)
-
-
-@inlined
-def stop_minutes(city: City, bikes: int) -> float:
-    return abs(bikes) * city.handling
-
-
-@inlined
-def drive_minutes(now: Situation, station: int) -> float:
-    """From where the deciding truck is. To its own station, that is a wait."""
-    return now.city.minutes[deciding(now).station, station]
-
-
-@inlined
-def minutes_home(now: Situation, place: int) -> float:
-    """The drive to the deciding truck's depot; none if it has none."""
-    depot = now.city.depot[now.truck]
-    if depot == NO_DEPOT or is_depot(now.city, place):
-        return 0.0
-    return now.city.minutes_home[depot - len(now.stations), place]
 
 
 @inlined
 def has_time(now: Situation, place: int, until: float) -> bool:
     """Whether the truck can be at a place until then, still take its break, and end its shift in time."""
-    truck = deciding(now)
+    truck, depot = deciding(now), now.city.depot[now.truck]
+    if truck.shift_end == np.inf:
+        return True
+    leaves = until + truck.break_minutes
     return (
-        truck.shift_end == np.inf or until + truck.break_minutes + minutes_home(now, place) <= truck.shift_end
+        leaves + (0.0 if depot == NO_DEPOT else drive_minutes(now, place, depot, leaves)) <= truck.shift_end
     )
 
 
@@ -105,7 +46,7 @@ def may_drive_to(now: Situation, station: int) -> bool:
         station != deciding(now).station
         and may_hold(now, station)
         and not now.stations[station].closed
-        and has_time(now, station, now.minute + drive_minutes(now, station))
+        and has_time(now, station, now.minute + minutes_to(now, station))
     )
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.city import EVERYWHERE, City
-from bikeshare_env.simulator.rules import NOBODY, Rows, mark_allowed
+from bikeshare_env.simulator.rules import mark_allowed
+from bikeshare_env.simulator.situation import NOBODY, Rows
 
 UNDECIDED = -1
 

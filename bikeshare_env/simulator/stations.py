@@ -4,7 +4,7 @@ import numpy as np
 
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import NO_DOCK, NOWHERE, Batch, Happening
-from bikeshare_env.simulator.rules import Situation
+from bikeshare_env.simulator.situation import Situation
 from bikeshare_env.support.compiled import inlined
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.batch import Batch, Deed
-from bikeshare_env.simulator.rules import NOBODY, Situation, deciding
+from bikeshare_env.simulator.clock import km_to, minutes_to, stop_minutes
+from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, is_depot, truck_capacity
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
 from bikeshare_env.simulator.stations import change_stock
 from bikeshare_env.support.compiled import inlined
@@ -53,10 +54,10 @@ def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarra
 @inlined
 def begin_stop(now: Situation, batch: Batch, cursor: np.record, planned: int) -> None:
     truck, bikes = deciding(now), rules.clip_stop(now, planned)
-    _trace(now, batch, cursor, Deed.LOAD, truck.station, bikes)
+    _trace(now, batch, cursor, Deed.LOAD, truck.station, bikes, stop_minutes(now.city, bikes))
     truck.activity = Activity.HANDLING
     truck.remaining, truck.moved, truck.stop_began = bikes, 0, now.minute
-    truck.next_event = now.minute + rules.stop_minutes(now.city, np.sign(bikes))
+    truck.next_event = now.minute + stop_minutes(now.city, np.sign(bikes))
 
 
 @inlined
@@ -71,8 +72,7 @@ def route(now: Situation, batch: Batch, cursor: np.record, station: int) -> None
     if station == truck.station and not rules.may_wait(now):
         _stay(now, batch, cursor)
         return
-    km, minutes = now.city.km[truck.station, station], rules.drive_minutes(now, station)
-    _drive(now, batch, cursor, station, km, minutes)
+    _drive(now, batch, cursor, station)
     truck.activity = Activity.DRIVING
     now.stations[station].held_by = now.truck
 
@@ -95,7 +95,7 @@ def _begin_break(now: Situation, batch: Batch, cursor: np.record) -> None:
     truck = deciding(now)
     # Only a truck that was standing by can be too late for it.
     if rules.has_time(now, truck.station, now.minute):
-        _trace(now, batch, cursor, Deed.BREAK, truck.station, 0)
+        _trace(now, batch, cursor, Deed.BREAK, truck.station, 0, truck.break_minutes)
         truck.next_event = now.minute + truck.break_minutes
     else:
         truck.next_event = truck.shift_end
@@ -124,8 +124,7 @@ def _stay(now: Situation, batch: Batch, cursor: np.record) -> None:
     elif depot == NO_DEPOT and rules.has_time(now, here, again):
         truck.next_event = again
     elif depot != NO_DEPOT:
-        km = city.km_home[depot - len(now.stations), here]
-        _drive(now, batch, cursor, depot, km, rules.minutes_home(now, here))
+        _drive(now, batch, cursor, depot)
     else:
         truck.next_event = truck.shift_end
         if rules.may_hold(now, here):
@@ -133,11 +132,11 @@ def _stay(now: Situation, batch: Batch, cursor: np.record) -> None:
 
 
 @inlined
-def _drive(now: Situation, batch: Batch, cursor: np.record, place: int, km: float, minutes: float) -> None:
-    _trace(now, batch, cursor, Deed.DRIVE, place, 0)
+def _drive(now: Situation, batch: Batch, cursor: np.record, place: int) -> None:
+    truck, minutes = deciding(now), minutes_to(now, place)
+    _trace(now, batch, cursor, Deed.DRIVE, place, 0, minutes)
     _release(now)
-    batch.scores[cursor.day].km += km
-    truck = deciding(now)
+    batch.scores[cursor.day].km += km_to(now, place)
     truck.station, truck.next_event = place, now.minute + minutes
 
 
@@ -147,7 +146,7 @@ def _release(now: Situation) -> None:
     if truck.reserved != UNDECIDED and now.stations[truck.reserved].held_by == now.truck:
         now.stations[truck.reserved].held_by = NOBODY
     truck.reserved = UNDECIDED
-    if not rules.is_depot(now.city, truck.station) and now.stations[truck.station].held_by == now.truck:
+    if not is_depot(now.city, truck.station) and now.stations[truck.station].held_by == now.truck:
         now.stations[truck.station].held_by = NOBODY
 
 
@@ -157,7 +156,7 @@ def _move_bike(now: Situation, score: np.record, left: float) -> None:
     step, station = np.sign(truck.remaining), now.stations[truck.station]
     if station.closed or not (
         0 <= station.stock - step <= now.city.capacity[truck.station]
-        and 0 <= truck.load + step <= rules.truck_capacity(now)
+        and 0 <= truck.load + step <= truck_capacity(now)
     ):
         truck.remaining = 0
         return
@@ -167,13 +166,16 @@ def _move_bike(now: Situation, score: np.record, left: float) -> None:
     truck.moved += 1
     score.bikes_moved += 1
     if truck.remaining != 0:
-        truck.next_event = truck.stop_began + rules.stop_minutes(now.city, truck.moved + 1)
+        truck.next_event = truck.stop_began + stop_minutes(now.city, truck.moved + 1)
 
 
 @inlined
-def _trace(now: Situation, batch: Batch, cursor: np.record, deed: Deed, place: int, bikes: int) -> None:
+def _trace(
+    now: Situation, batch: Batch, cursor: np.record, deed: Deed, place: int, bikes: int, minutes: float
+) -> None:
     if len(batch.trace):
         row = batch.trace[batch.traced[0]]
         batch.traced[0] += 1
         row.day, row.minute, row.truck = cursor.day, now.minute - cursor.midnight, now.truck
+        row.minutes = minutes
         row.deed, row.station, row.bikes, row.load = deed, place, bikes, deciding(now).load

@@ -9,7 +9,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
 from bikeshare_env.observations.flat import FlatObserver
 from bikeshare_env.policies.baselines import PLAN_PERIODS
-from bikeshare_env.simulator import rules
+from bikeshare_env.simulator import clock, rules
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State
 from jobs.dispatch.area import Area
@@ -79,7 +79,7 @@ class Dispatcher:
         for index, bikes in sorted(handling.items(), key=lambda item: abs(item[1])):
             truck = scene.trucks[index]
             why = self._reasons.stop(scene, truck["station"], bikes, now)
-            done = now + rules.stop_minutes(scene.city, bikes)
+            done = now + clock.stop_minutes(scene.city, bikes)
             if not scene.city.carry_over:
                 done = min(done, np.nextafter(scene.city.end, 0))
             scene.bikes[truck["station"]] -= bikes
@@ -101,7 +101,7 @@ class Dispatcher:
             if decisions.reserve:
                 truck["reserved"] = decisions.station[0]
         truck["activity"], truck["remaining"] = Activity.HANDLING, bikes
-        truck["next_event"] = minute + rules.stop_minutes(scene.city, np.sign(bikes))
+        truck["next_event"] = minute + clock.stop_minutes(scene.city, np.sign(bikes))
         return bikes
 
     def _go_on(self, scene: Scene, index: int, name: str, bikes: int, why: str, minute: float) -> Move:
@@ -133,7 +133,7 @@ class Dispatcher:
         station = self._choose(scene, state, drives) if has_choice else here
         if station != here:
             return _Step(
-                "drive", station, rules.drive_minutes(now, station), words.onward(scene, state, station)
+                "drive", station, clock.minutes_to(now, station), words.onward(scene, state, station)
             )
         may_stay = has_choice or scene.city.depot[now.truck] in (here, NO_DEPOT)
         if may_stay and rules.has_time(now, here, now.minute + WAIT_MINUTES):
@@ -163,5 +163,5 @@ class Dispatcher:
         if rules.is_depot(scene.city, here):  # another than its own, which the simulator never sends it to
             minutes = self._area.depot_minutes[here - stations][depot - stations]
         else:
-            minutes = rules.minutes_home(situation_of(state), here)
+            minutes = clock.minutes_to(situation_of(state), depot)
         return _Step("home", depot, minutes, self._reasons.home(state, minutes))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.forecast.flows import Flows, usual_so_far
-from bikeshare_env.simulator.rules import Situation, is_depot
+from bikeshare_env.simulator.situation import Rows, Situation, is_depot, situation
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State, blank_stations
 from jobs.dispatch.area import Area
 from jobs.dispatch.snapshot import Snapshot
@@ -17,8 +17,7 @@ def assume_usual_day(state: State, flows: Flows) -> None:
 
 def situation_of(state: State) -> Situation:
     """A state's one episode, as the simulator's rules take it."""
-    stations, trucks = (records[0].view(np.recarray) for records in (state.stations, state.trucks))
-    return Situation(state.city, stations, trucks, int(state.truck[0]), float(state.turn["minute"][0]))
+    return situation(Rows(state.city, *(records.view(np.recarray) for records in state.rows[1:])), 0)
 
 
 class Scene:

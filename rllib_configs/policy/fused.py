@@ -17,7 +17,7 @@ from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.batch import NOWHERE, Batch
 from bikeshare_env.simulator.kernel import step
-from bikeshare_env.simulator.rules import Rows
+from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import TURN, Decisions, Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
 from rllib_configs.policy.packed import Layers, best_stop
