@@ -10,9 +10,8 @@ from bikeshare_env.envs.options import Options
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.observations import Observation
 from bikeshare_env.observations.flat import Routing
-from bikeshare_env.observations.stops import own_gain
+from bikeshare_env.observations.observer import Observation
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Role
 
@@ -89,7 +88,7 @@ class Episode:
         if not self._is_over:
             chosen = np.array([self._allowed(action)])
             if self._options.reward == "own_gain":
-                gain = float(own_gain(self._simulator.state, self._observation, chosen, prices)[0])
+                gain = float(self._observation.gain[0, chosen[0]])
             self._simulator.step(self._observer.decisions(self._observation, chosen))
             self._observe()
         self.role = Role.DONE if self._is_over else self.pending

@@ -7,12 +7,13 @@ from numbers import Integral, Real
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.stop_value import Parameters, Prices
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
-from bikeshare_env.observations import Observer
 from bikeshare_env.observations.flat import FlatObserver, Routing
+from bikeshare_env.observations.observer import Observer
 from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.simulator.cost import Prices
 
 SHORTLIST = 12  # as in the preset dprl-plus
 

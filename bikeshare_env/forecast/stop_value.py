@@ -12,18 +12,10 @@ from bikeshare_env.forecast.surprise import Clock, Signs, demand_level, surprise
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.clock import minutes_to, stop_minutes
+from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.situation import Situation, deciding, is_depot, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
-
-class Prices(NamedTuple):
-    """In lost riders: of a km driven, and of a bike picked up or dropped."""
-
-    km: float = 0.0
-    bike: float = 0.0
-
-
-FREE = Prices()
 _MOST_FEEDERS = 32
 
 

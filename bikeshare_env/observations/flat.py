@@ -9,8 +9,8 @@ from bikeshare_env.forecast.discounts import discounts
 from bikeshare_env.forecast.expected_loss import loss_table
 from bikeshare_env.forecast.flows import Flows, position
 from bikeshare_env.instance.city import City
-from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.by_station import Layout, describe_by_station
+from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.policies.simple import best_match
 from bikeshare_env.simulator.clock import stop_ends
 from bikeshare_env.simulator.situation import Rows, is_depot

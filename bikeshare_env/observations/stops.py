@@ -6,18 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import (
-    FREE,
-    Arrival,
-    Parameters,
-    Prices,
-    Today,
-    expect_arrival,
-    may_stay,
-    read_today,
-)
+from bikeshare_env.forecast.stop_value import Arrival, Parameters, Today, expect_arrival, may_stay, read_today
 from bikeshare_env.instance.city import WAIT_MINUTES, City
-from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.details import (
     CONTEXT,
     DETAIL,
@@ -27,6 +17,7 @@ from bikeshare_env.observations.details import (
     describe_route,
     find_help,
 )
+from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.rivals import PROSPECT, list_rivals
 from bikeshare_env.observations.shortlist import (
     CANDIDATE,
@@ -49,7 +40,8 @@ from bikeshare_env.observations.stop_features import (
     describe_sequel,
 )
 from bikeshare_env.observations.tables import FeatureTables
-from bikeshare_env.simulator.clock import minutes_to
+from bikeshare_env.simulator.clock import km_to, minutes_to
+from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, is_depot, situation
 from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
@@ -133,19 +125,6 @@ class StopsObserver(Observer):
         )
 
 
-def own_gain(state: State, observation: Observation, action: np.ndarray, prices: Prices) -> np.ndarray:
-    """[B] `dprl-plus`'s reward: the drop in expected loss from the truck's handling, less its prices."""
-    chosen = np.arange(len(action)), action
-    if prices == FREE:
-        return observation.gain[chosen]
-    routing, station = state.role == Role.ROUTING, observation.station[chosen]
-    drives = routing & (station != state.here)
-    km = state.city.km[state.here, np.where(drives, station, 0)] * drives
-    return (
-        observation.gain[chosen] - prices.km * km - prices.bike * np.abs(observation.bikes[chosen]) * ~routing
-    )
-
-
 @lean_kernel
 def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet) -> None:
     """Into a blank menu."""
@@ -215,10 +194,11 @@ def _describe_actions(
                 help_ = find_help(now, today, surveyed, sheet.prospects, rivals, arrival)
         if routing and surveyed.candidates[station].turn == surveyed.turn:
             menu.bikes[row, action] = surveyed.candidates[station].bikes
-        bikes = menu.bikes[row, action]
-        out.drive, out.km_cost = arrival.drive / 10, tables.model.prices.km * now.city.km[here, station]
+        bikes, prices = menu.bikes[row, action], tables.model.prices
+        km_cost = prices.km * km_to(now, station)
+        out.drive, out.km_cost = arrival.drive / 10, km_cost
         gain = describe_handling(now, tables, arrival, bikes, out)
-        menu.gain[row, action] = 0.0 if routing else gain
+        menu.gain[row, action] = -km_cost if routing else gain - prices.bike * abs(bikes)
         describe_place(now, tables, arrival, rivals, out)
         stop, sequel = describe_sequel(now, tables, surveyed, arrival, bikes, out)
         if layout.nearby:

@@ -7,8 +7,9 @@ import numpy as np
 from bikeshare_env.forecast.discounts import busyness, discounts
 from bikeshare_env.forecast.expected_loss import LossTable, loss_table
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import Parameters, Prices, StopModel, tuned_loss
+from bikeshare_env.forecast.stop_value import Parameters, StopModel, tuned_loss
 from bikeshare_env.instance.city import City
+from bikeshare_env.simulator.cost import Prices
 
 NEIGHBOURS = 20
 _REACH = 48  # stations

@@ -1,11 +1,11 @@
 """The baselines by name."""
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.planned import DEFAULT_SECONDS, Planned
 from bikeshare_env.policies.simple import Greedy, Operator, Static
 from bikeshare_env.policies.tuning import tuned_lookahead
+from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
 
 PLAN_PERIODS = {"dr60": 60, "dr30": 30}

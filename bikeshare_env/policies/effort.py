@@ -9,13 +9,14 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play, play_days
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import affordable_days
-from bikeshare_env.forecast.stop_value import Parameters, Prices
+from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.simple import Operator
 from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
 
 _MOST_DAYS = 128

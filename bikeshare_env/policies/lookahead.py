@@ -6,9 +6,7 @@ import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import (
-    FREE,
     Parameters,
-    Prices,
     StopModel,
     Today,
     best_bikes,
@@ -21,6 +19,7 @@ from bikeshare_env.forecast.stop_value import (
 )
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.clock import minutes_to
+from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State

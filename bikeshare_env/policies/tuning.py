@@ -10,11 +10,12 @@ import numpy as np
 from bikeshare_env.evaluation import play, play_days
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, day_work, draw_recorded, hold_back
-from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters, Prices
+from bikeshare_env.forecast.stop_value import UNTUNED, Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.support.cache import cached
 from bikeshare_env.support.evolution import minimise
 

@@ -6,6 +6,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import kernel, timetable
 from bikeshare_env.simulator.batch import CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch
+from bikeshare_env.simulator.cost import Prices, cost
 from bikeshare_env.simulator.state import TURN, Activity, Decisions, State, blank_stations, blank_trucks
 from bikeshare_env.simulator.trace import Trace
 
@@ -73,8 +74,7 @@ class Simulator:
 
     def total(self, measure: str) -> np.ndarray:
         """[B] a field of `scores` so far, summed over each episode's days."""
-        by_day = self.scores[measure]
-        return by_day.copy() if len(by_day) == len(self.state) else np.add.reduceat(by_day, self._first_days)
+        return self._by_episode(self.scores[measure])
 
     @property
     def lost_demand(self) -> np.ndarray:
@@ -83,7 +83,10 @@ class Simulator:
 
     def cost(self, km_price: float, bike_price: float) -> np.ndarray:
         """[B] each episode's lost demand so far, plus the price of its km and its bikes moved."""
-        return self.lost_demand + km_price * self.total("km") + bike_price * self.total("bikes_moved")
+        return self._by_episode(cost(self.scores, Prices(km_price, bike_price)))
+
+    def _by_episode(self, by_day: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(by_day, self._first_days)
 
     def _step(self, decisions: Decisions, opening: bool) -> None:
         batch = self.batch

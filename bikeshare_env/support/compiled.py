@@ -22,7 +22,7 @@ _CONSTANTS = {
         "instance/city",
         "instance/fleet",
         "simulator/batch",
-        "observations/__init__",
+        "observations/observer",
         "simulator/state",
         "support/compiled",
     )

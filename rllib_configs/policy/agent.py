@@ -10,8 +10,8 @@ import torch
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance.city import City
-from bikeshare_env.observations import Observation, Observer
 from bikeshare_env.observations.flat import PAPER_FILL_LEVELS, FlatObserver
+from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy

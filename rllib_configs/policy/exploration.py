@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bikeshare_env.observations import Observation
+from bikeshare_env.observations.observer import Observation
 from bikeshare_env.policies.simple import match
 from bikeshare_env.simulator.state import State
 

@@ -11,11 +11,12 @@ import torch
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.observations import Observation
+from bikeshare_env.observations.observer import Observation
 from bikeshare_env.observations.stops import Layout, Sheet, StopsObserver, observe_rows
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.batch import NOWHERE, Batch
+from bikeshare_env.simulator.cost import cost
 from bikeshare_env.simulator.kernel import step
 from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import TURN, Decisions, Role, State
@@ -189,12 +190,5 @@ def _note(city: City, one: Batch, player: _Player, action: int, log: Steps, at: 
         log.mask[at, column] = menu.mask[0, column]
     today = one.cursors[0].day
     for day in range(today - int(turn.midnight // DAY_MINUTES), today + 1):
-        score = one.scores[day]
-        log.cost[at] += (
-            score.lost_rentals + score.lost_returns + prices.km * score.km + prices.bike * score.bikes_moved
-        )
-    here, station = one.trucks[0, turn.truck].station, menu.station[0, action]
-    if turn.role == Role.INVENTORY:
-        log.own_gain[at] = menu.gain[0, action] - prices.bike * abs(menu.bikes[0, action])
-    else:
-        log.own_gain[at] = 0.0 if station == here else -prices.km * city.km[here, station]
+        log.cost[at] += cost(one.scores[day], prices)
+    log.own_gain[at] = menu.gain[0, action]

@@ -8,7 +8,6 @@ import torch
 
 from bikeshare_env.forecast.scenarios import EPISODE_DAYS
 from bikeshare_env.forecast.stop_value import Prices
-from bikeshare_env.observations.stops import own_gain
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import Agent, Exploration, FusedAgent, Weights
@@ -98,7 +97,7 @@ def _step(simulator: Simulator, agent: Agent, prices: Prices) -> Steps:
         mask=observation.mask[episode],
         action=action[episode],
         cost=simulator.cost(*prices)[episode],
-        own_gain=own_gain(state, observation, action, prices)[episode],
+        own_gain=observation.gain[episode, action[episode]],
     )
     simulator.step(agent.observer.decisions(observation, action))
     return steps
