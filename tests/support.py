@@ -41,3 +41,13 @@ def random_policy(preset, instance, **overrides):
         for role, network in agent.networks.items()
     }
     return ExportedPolicy(model, Parameters(), Home.of(instance), weights)
+
+
+class Stepped(Policy):
+    """Another policy, asked for one decision at a time."""
+
+    def __init__(self, policy):
+        self._policy = policy
+
+    def decide(self, state):
+        return self._policy.decide(state)

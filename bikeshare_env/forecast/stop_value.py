@@ -13,7 +13,7 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.clock import minutes_to, stop_minutes
 from bikeshare_env.simulator.cost import FREE, Prices
-from bikeshare_env.simulator.situation import Situation, deciding, is_depot, truck_capacity
+from bikeshare_env.simulator.situation import Situation, deciding, is_depot, truck_capacity, turn_of
 from bikeshare_env.support.compiled import inlined
 
 _MOST_FEEDERS = 32
@@ -120,7 +120,8 @@ class Arrival(NamedTuple):
 
 
 @inlined
-def read_today(model: StopModel, now: Situation, turn: np.record) -> Today:
+def read_today(model: StopModel, now: Situation) -> Today:
+    turn = turn_of(now)
     first = model.flows.first_bin[int(turn.weekend), int(turn.weekend_next)]
     origin = now.city.start + turn.midnight - first * BIN_MINUTES
     period, through = locate(len(model.flows.weights), origin, now.minute)

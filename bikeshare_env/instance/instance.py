@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,10 @@ class Instance:
         for name in LOG_COLUMNS:
             if (table := getattr(self, name)) is not None:
                 validation.check_log_table(name, table, pd.Series(self.capacity, self.station_ids))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Ray hands arrays over read-only, and Numba would compile each kernel again for those.
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {len(self.stations)} stations, {len(self.trucks)} trucks>"

@@ -11,7 +11,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
-from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
+from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity, turn_of
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
@@ -91,9 +91,7 @@ def describe_moment(now: Situation, today: Today, surveyed: Survey, nearby: bool
 
 
 @inlined
-def describe_roster(
-    now: Situation, today: Today, turn: np.record, busyness: np.ndarray, out: np.record
-) -> None:
+def describe_roster(now: Situation, today: Today, busyness: np.ndarray, out: np.record) -> None:
     """Fill in who works after this truck, and what time it is."""
     own, next_truck, relief = deciding(now), np.inf, np.inf
     for index in range(len(now.trucks)):
@@ -104,8 +102,8 @@ def describe_roster(
     out.next_truck = min((next_truck - now.minute) / 480, 2.0)
     out.relief_gap = 0.0 if relief <= own.shift_end else min((relief - own.shift_end) / 480, 2.0)
     out.break_due = np.exp(min(now.minute - own.break_start, 0.0) / 30)
-    out.weekend = turn.weekend
-    angle = 2 * np.pi * (now.minute - turn.midnight) / DAY_MINUTES
+    out.weekend = turn_of(now).weekend
+    angle = 2 * np.pi * (now.minute - turn_of(now).midnight) / DAY_MINUTES
     out.day_sine, out.day_cosine = np.sin(angle), np.cos(angle)
     out.busy_soon = busyness[locate(len(busyness), today.origin, now.minute + 30)[0]]
     out.busy_later = busyness[locate(len(busyness), today.origin, now.minute + 90)[0]]

@@ -133,7 +133,7 @@ def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet
         if turn.role == Role.DONE:
             continue
         now, routing, features = situation(rows, row), turn.role == Role.ROUTING, sheet.menu.features[row]
-        today, reach = read_today(tables.model, now, turn), tables.model.reach.size
+        today, reach = read_today(tables.model, now), tables.model.reach.size
         sheet.turns[0] += 1
         blank = Survey(sheet.candidates, sheet.turns[0], sheet.surveyed, 0)
         # A truck that is not choosing where to go has less need of what is far away.
@@ -143,7 +143,7 @@ def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet
         )
         if layout.sees_roster:
             roster = features[MOMENT_FEATURES : MOMENT_FEATURES + ROSTER_FEATURES].view(ROSTER)[0]
-            describe_roster(now, today, turn, tables.busyness, roster)
+            describe_roster(now, today, tables.busyness, roster)
         if layout.nearby:
             context = features[layout.shared - CONTEXT_FEATURES : layout.shared].view(CONTEXT)[0]
             describe_context(now, today, tables, surveyed, on_duty, context)

@@ -20,15 +20,16 @@ from bikeshare_env.forecast.stop_value import (
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.cost import FREE, Prices
-from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.loop import Play, play_episodes
+from bikeshare_env.simulator.policy import CompiledPolicy
 from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation, truck_capacity
-from bikeshare_env.simulator.state import Decisions, Role, State
+from bikeshare_env.simulator.state import Role
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
 _REACH = 96  # stations; weighing more gains nothing on Chicago's training days
 
 
-class Lookahead(Policy):
+class Lookahead(CompiledPolicy):
     def __init__(
         self,
         city: City,
@@ -39,6 +40,7 @@ class Lookahead(Policy):
     ) -> None:
         self.model = StopModel.of(city, flows, parameters, prices, past_midnight, reach=_REACH)
         self.bike_price, self._city, self._past_midnight = prices.bike, city, past_midnight
+        self.kernels = _decide, _play
 
     def retuned(self, parameters: Parameters) -> "Lookahead":
         """A copy with other parameters, which shares all that does not depend on them."""
@@ -46,25 +48,29 @@ class Lookahead(Policy):
         other.model = self.model._replace(loss=loss, parameters=Parameters(*map(float, parameters)))
         return other
 
-    def decide(self, state: State) -> Decisions:
-        decisions = Decisions(np.zeros(len(state), np.int64), np.zeros(len(state), np.int64))
-        _decide(state.rows, self.model, decisions)
-        return decisions
+    @property
+    def player(self) -> StopModel:  # type: ignore[override]
+        return self.model
 
 
 @lean_kernel
-def _decide(rows: Rows, model: StopModel, out: Decisions) -> None:
-    for row in range(len(rows.turns)):
+def _play(play: Play, model: StopModel) -> int:
+    return play_episodes(play, _decide, model)
+
+
+@lean_kernel
+def _decide(rows: Rows, model: StopModel, orders: np.ndarray, first: int, last: int) -> None:
+    for row in range(first, last):
         turn = rows.turns[row]
         if turn.role == Role.DONE:
             continue
         now = situation(rows, row)
-        today = read_today(model, now, turn)
+        today = read_today(model, now)
         if turn.role == Role.INVENTORY:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            out.bikes[row] = best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now))
+            orders[row].bikes = best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now))
         else:
-            out.station[row] = _best_station(now, today)
+            orders[row].station = _best_station(now, today)
 
 
 @inlined

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.simulator.loop import Play, play_episodes
+from bikeshare_env.simulator.policy import CompiledPolicy, Policy
 from bikeshare_env.simulator.rules import may_drive_to
 from bikeshare_env.simulator.situation import Rows, deciding, situation, truck_capacity
 from bikeshare_env.simulator.state import Decisions, Role, State
@@ -26,13 +27,11 @@ class Operator(Static):
     replays_operator = True
 
 
-class Greedy(Policy):
+class Greedy(CompiledPolicy):
     """Fills each station to half, then drives to the best match g(n); the nearest of equal matches."""
 
-    def decide(self, state: State) -> Decisions:
-        decisions = Decisions(np.empty(len(state), np.int64), np.empty(len(state), np.int64))
-        _greedy(state.rows, decisions.bikes, decisions.station)
-        return decisions
+    def __init__(self) -> None:
+        self.player, self.kernels = None, (_decide, _play)
 
 
 @inlined
@@ -48,14 +47,19 @@ def best_match(state: State) -> np.ndarray:
 
 
 @lean_kernel
-def _greedy(rows: Rows, bikes: np.ndarray, chosen: np.ndarray) -> None:
+def _play(play: Play, player: None) -> int:
+    return play_episodes(play, _decide, player)
+
+
+@lean_kernel
+def _decide(rows: Rows, player: None, orders: np.ndarray, first: int, last: int) -> None:
     city = rows.city
-    for row in range(len(rows.turns)):
-        now = situation(rows, row)
+    for row in range(first, last):
+        now, order = situation(rows, row), orders[row]
         truck, capacity, best = deciding(now), truck_capacity(now), -1.0
         here = min(truck.station, len(city.capacity) - 1)  # no inventory decision is made at a depot
-        surplus = now.stations[here].stock - (city.capacity[here] + 1) // 2
-        bikes[row], chosen[row] = min(max(surplus, -truck.load), capacity - truck.load), truck.station
+        spare = now.stations[here].stock - (city.capacity[here] + 1) // 2
+        order.bikes, order.station = min(max(spare, -truck.load), capacity - truck.load), truck.station
         if rows.turns[row].role != Role.ROUTING:
             continue
         ideal = max(truck.load, capacity - truck.load) / capacity
@@ -63,6 +67,6 @@ def _greedy(rows: Rows, bikes: np.ndarray, chosen: np.ndarray) -> None:
             station: Any = np.uint32(city.nearest[truck.station, rank])  # unsigned indexes faster
             score = match(now.stations[station].stock, city.capacity[station], truck.load, capacity)
             if score > best and may_drive_to(now, station):
-                chosen[row], best = station, score
+                order.station, best = station, score
                 if best == ideal:
                     break

@@ -38,10 +38,20 @@ EVENT = np.dtype(
     align=True,
 )
 
-# How far an episode has come. `day` is today's row in `scores`.
+# How far an episode has come.
 CURSOR = np.dtype(
-    [("next_event", "i8"), ("last_event", "i8"), ("day", "i8"), ("midnight", "f8"), ("end", "f8")], align=True
+    [
+        ("next_event", "i8"),
+        ("last_event", "i8"),
+        ("first_day", "i8"),
+        ("day", "i8"),  # today's row in `scores`
+        ("end", "f8"),  # nothing is played at or after this minute
+        ("begun", "?"),
+    ],
+    align=True,
 )
+
+DAY = np.dtype([("date", "i4"), ("weekend", "?"), ("weekend_next", "?")], align=True)
 
 SCORE = np.dtype(
     [
@@ -76,7 +86,7 @@ class Batch(NamedTuple):
     """B episodes of D days in all.
 
     `turns`, `stations` and `trucks` are the State's. `cursors` [B] point into `events`, and `duties`
-    [B, V, S] are each truck's shifts, ending with one that never begins. `calendar`, `scores` and
+    [B, V, S] are each truck's shifts, ending with one that never begins. `calendar` (DAY), `scores` and
     `openings` [D, N], the stocks as each day begins, go by day. `traced[0]` rows of `trace` are filled.
     """
 

@@ -1,9 +1,13 @@
 """The one policy interface: a batch of states in, a batch of decisions out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.state import Decisions, State
+from bikeshare_env.simulator.state import ORDER, Decisions, State
 
 
 class Policy(ABC):
@@ -21,6 +25,21 @@ class Policy(ABC):
         """Answer the decision that each episode of the batch is waiting for."""
 
     def play_out(self, simulator: Simulator) -> None:
-        """Make every decision that is left. A policy may have a faster way to make the same ones."""
+        """Make every decision up to the horizon. A policy may have a faster way to make the same ones."""
         while not simulator.done:
             simulator.step(self.decide(simulator.state))
+
+
+class CompiledPolicy(Policy):
+    """One that decides in a kernel, from its `player`. loop.py says what the two kernels are."""
+
+    player: Any
+    kernels: tuple[Callable[..., None], Callable[..., int]]
+
+    def decide(self, state: State) -> Decisions:
+        orders = np.zeros(len(state), ORDER)
+        self.kernels[0](state.rows, self.player, orders, 0, len(state))
+        return Decisions.of(orders)
+
+    def play_out(self, simulator: Simulator) -> None:
+        simulator.play(self.kernels[1], self.player)

@@ -1,14 +1,22 @@
 """A batch of episodes, stepped from decision to decision."""
 
+from collections.abc import Callable
+from copy import copy
+from typing import Any
+
 import numpy as np
 
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator import kernel, timetable
-from bikeshare_env.simulator.batch import CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch
-from bikeshare_env.simulator.cost import Prices, cost
-from bikeshare_env.simulator.state import TURN, Activity, Decisions, State, blank_stations, blank_trucks
+from bikeshare_env.simulator.batch import CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch, Happening
+from bikeshare_env.simulator.cost import FREE, Prices, cost
+from bikeshare_env.simulator.loop import STEP, TRACE_PAGE, Play
+from bikeshare_env.simulator.opening import opening_state
+from bikeshare_env.simulator.state import ORDER, UNDECIDED, Decisions, Role, State
 from bikeshare_env.simulator.trace import Trace
+
+_NO_LOG = np.zeros(0, STEP)
 
 
 class Simulator:
@@ -18,63 +26,141 @@ class Simulator:
     totals and `openings` [D, N] its first stocks. `events` has all that happens at the stations, what is
     still to come included; episode `e` owns `event_offsets[e]:event_offsets[e + 1]`. See batch.py.
 
-    With `operator`, the recorded moves are made.
+    With `operator`, the recorded moves are made. With `until`, it pauses there, as after `play_to`.
     """
 
     def __init__(
-        self, instance: Instance, days: Days, *, trucks_move: bool = True, operator: bool = False
+        self,
+        instance: Instance,
+        days: Days,
+        *,
+        trucks_move: bool = True,
+        operator: bool = False,
+        until: float = np.inf,
     ) -> None:
-        self.days = days
-        self.city = city = instance.city
-        self._first_days = days.episode_offsets[:-1]
-        self._duties = timetable.duties_of(city, days)
-        self._truck_hours = timetable.truck_hours(city, days, self._duties) * trucks_move
-        self._first_stations = blank_stations(_opening_stocks(instance, days))
-        self._first_trucks = _opening_trucks(instance, self._duties, trucks_move)
-        turn = np.zeros(len(self._first_days), TURN)
-        self.state = State(city, turn, self._first_stations.copy(), self._first_trucks.copy())
-        self.scores = np.zeros(len(days), SCORE)
-        self.openings = np.zeros((len(days), len(city.capacity)), np.int32)
-        self.events, self.event_offsets = timetable.events_of(city, days, operator)
+        duties = timetable.duties_of(instance.city, days)
+        self._truck_hours = timetable.truck_hours(instance.city, days, duties) * trucks_move
+        self._set_up(opening_state(instance, days, duties, trucks_move), days, duties, operator)
+        self._on_the_road = np.zeros(0, np.int64)
+        self._until = np.minimum(until, self._ends)
         self.reset()
+
+    @classmethod
+    def resumed(
+        cls,
+        state: State,
+        duties: np.ndarray,
+        futures: Days | None = None,
+        until: float | None = None,
+        trace: Trace | None = None,
+    ) -> "Simulator":
+        """From a state of one row, with an episode for each of `futures`, or one in which no rider comes.
+
+        Whichever truck is due first acts first. `duties[v, truck.duty]` is truck v's next shift. A future
+        begins with today, and its trips that have departed are the riders on the road. Scores count from
+        now, without truck-hours. With no futures, `until` may lie past the end of the window.
+        """
+        self, turn = cls.__new__(cls), state.turn[0]
+        days = timetable.no_riders(state.city, turn) if futures is None else futures
+        episodes = len(days.episode_offsets) - 1
+        self._truck_hours = np.zeros(len(days))
+        self._set_up(state.take([0] * episodes), days, np.tile(duties, (episodes, 1, 1)), False)
+        self._calendar["date"] = turn["date"] and turn["date"] + days.day_in_episode
+        past = self.events["minute"] <= turn["minute"]
+        self._first_events = self._first_events + np.diff(np.append(0, past.cumsum())[self.event_offsets])
+        self._on_the_road = np.flatnonzero(past & (self.events["kind"] == Happening.RENTAL))
+        self._until = self._ends
+        if futures is None:
+            self._ends = np.full(1, np.inf)
+        if until is not None:
+            self._until = np.minimum(until, self._ends)
+        self.reset(trace)
+        return self
 
     def reset(self, trace: Trace | None = None) -> None:
         """Go back to each episode's first decision. `trace` gets every deed from then on."""
-        state = self.state
-        state.turn[:], state.stations[:], state.trucks[:] = 0, self._first_stations, self._first_trucks
-        self.events["outcome"] = NOWHERE
+        state, events = self.state, self.events
+        for records, first in zip(state.rows[1:], self._opening.rows[1:], strict=True):
+            records[:] = first
+        events["outcome"] = NOWHERE
+        events["outcome"][self._on_the_road] = events["station"][self._on_the_road]
         self.scores[:] = 0
         self.scores["truck_hours"] = self._truck_hours
         cursors = np.zeros(len(state), CURSOR)
-        cursors["next_event"], cursors["last_event"] = self.event_offsets[:-1], self.event_offsets[1:]
-        cursors["day"], cursors["end"] = self._first_days, timetable.episode_ends(self.city, self.days)
+        cursors["next_event"], cursors["last_event"] = self._first_events, self.event_offsets[1:]
+        cursors["first_day"] = cursors["day"] = self._first_days
         # With no decision, a truck can only go home once, and take a break in each shift.
-        most_deeds = len(state) + state.trucks.size + self._duties.size
+        most_deeds = TRACE_PAGE + len(state) + state.trucks.size + self.duties.size
         self.trace = trace
         self.batch = Batch(
             turns=state.turn,
             stations=state.stations,
             trucks=state.trucks,
             cursors=cursors,
-            events=self.events,
-            duties=self._duties,
-            calendar=self.days.calendar,
+            events=events,
+            duties=self.duties,
+            calendar=self._calendar,
             scores=self.scores,
             openings=self.openings,
             trace=np.empty(0 if trace is None else most_deeds, TRACE_ROW),
             traced=np.zeros(1, np.int64),
         )
-        unread = np.zeros(len(state), np.int64)
-        self._step(Decisions(unread, unread, False), opening=True)
+        self.play_to(self._until)
+
+    def copy(self) -> "Simulator":
+        """One that goes its own way from here, with no trace."""
+        other = copy(self)
+        other.state, other.trace = self.state.take(np.arange(len(self.state))), None
+        other.events, other.scores, other.openings = (
+            self.events.copy(),
+            self.scores.copy(),
+            self.openings.copy(),
+        )
+        other.batch = self.batch._replace(
+            turns=other.state.turn,
+            stations=other.state.stations,
+            trucks=other.state.trucks,
+            cursors=self.batch.cursors.copy(),
+            events=other.events,
+            scores=other.scores,
+            openings=other.openings,
+            trace=np.empty(0, TRACE_ROW),
+            traced=np.zeros(1, np.int64),
+        )
+        return other
+
+    def play_to(self, minute: float | np.ndarray) -> None:
+        """Move the horizon, for all episodes or for each, and play on to the next decision or to it.
+
+        Nothing at or after the horizon is played: an episode is DONE there until it is moved on. What the
+        caller has meanwhile written into `state` holds.
+        """
+        turn = self.state.turn
+        self.batch.cursors["end"] = np.maximum(np.minimum(minute, self._ends), turn["minute"])
+        turn["role"] = UNDECIDED
+        self._step(np.zeros(len(turn), ORDER))
 
     def step(self, decisions: Decisions) -> None:
         """Carry out one decision in each unfinished episode, and play on to the next."""
-        bikes, station = self._whole("bikes", decisions.bikes), self._whole("station", decisions.station)
-        self._step(Decisions(bikes, station, bool(decisions.reserve)), opening=False)
+        self._step(decisions.orders(len(self.state)))
+
+    def play(
+        self, loop: Callable[[Play, Any], int], player: Any, log: np.ndarray = _NO_LOG, prices: Prices = FREE
+    ) -> int:
+        """Let a policy's compiled loop decide, to the horizon or until `log` is full. Returns the steps."""
+        play, steps = Play(self.city, self.batch, np.zeros(len(self.state), ORDER), log, prices), 0
+        while not self.done and not (len(log) and steps):
+            steps += loop(play, player)
+            self._flush()
+        return steps
+
+    @property
+    def done(self) -> bool:
+        return bool((self.state.role == Role.DONE).all())
 
     def total(self, measure: str) -> np.ndarray:
         """[B] a field of `scores` so far, summed over each episode's days."""
-        return self._by_episode(self.scores[measure])
+        return np.add.reduceat(self.scores[measure], self._first_days)
 
     @property
     def lost_demand(self) -> np.ndarray:
@@ -82,52 +168,33 @@ class Simulator:
         return self.total("lost_rentals") + self.total("lost_returns")
 
     def cost(self, km_price: float, bike_price: float) -> np.ndarray:
-        """[B] each episode's lost demand so far, plus the price of its km and its bikes moved."""
-        return self._by_episode(cost(self.scores, Prices(km_price, bike_price)))
+        """[B] each episode's lost demand so far, plus the price of its work."""
+        return np.add.reduceat(cost(self.scores, Prices(km_price, bike_price)), self._first_days)
 
-    def _by_episode(self, by_day: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(by_day, self._first_days)
+    def _set_up(self, opening: State, days: Days, duties: np.ndarray, operator: bool) -> None:
+        self.city, self.days, self.duties, self._opening = opening.city, days, duties, opening
+        midnight = float(opening.turn["midnight"][0])
+        self.state = opening.take(np.arange(len(opening)))
+        self.scores = np.zeros(len(days), SCORE)
+        self.openings = np.zeros((len(days), len(self.city.capacity)), np.int32)
+        self.events, self.event_offsets = timetable.events_of(self.city, days, operator, midnight)
+        self._first_days, self._first_events = days.episode_offsets[:-1], self.event_offsets[:-1]
+        self._calendar, self._ends = (
+            timetable.calendar_of(days),
+            midnight + timetable.episode_ends(self.city, days),
+        )
 
-    def _step(self, decisions: Decisions, opening: bool) -> None:
-        batch = self.batch
-        waiting, row = kernel.step(self.city, batch, decisions, opening)
+    def _step(self, orders: np.ndarray) -> None:
+        row = kernel.step(self.city, self.batch, orders, 0, len(orders))
         if row != NOWHERE:
             raise ValueError(
-                f"Truck {self.state.truck[row]} may not go to station {decisions.station[row]} at minute "
-                f"{self.state.minute[row]:g} of {self.days.names[batch.cursors['day'][row]]}: "
+                f"Truck {self.state.truck[row]} may not go to station {orders['station'][row]} at minute "
+                f"{self.state.minute[row]:g} of {self.days.names[self.batch.cursors['day'][row]]}: "
                 "choose from state.allowed."
             )
-        self.done = waiting == 0
+        self._flush()
+
+    def _flush(self) -> None:
         if self.trace is not None:
-            self.trace.add(batch.trace[: batch.traced[0]])
-            batch.traced[0] = 0
-
-    def _whole(self, name: str, values: np.ndarray) -> np.ndarray:
-        # Kernels check no bounds.
-        array = np.asarray(values)
-        if array.shape != (len(self.state),) or array.dtype.kind not in "iu":
-            raise ValueError(
-                f"Decisions.{name} must be {len(self.state)} integers, one for each row of the state, "
-                f"not {array.dtype} of shape {array.shape}."
-            )
-        return np.ascontiguousarray(array, dtype=np.int64)
-
-
-def _opening_stocks(instance: Instance, days: Days) -> np.ndarray:
-    first_days = days.episode_offsets[:-1]
-    if days.opening is not None:
-        return days.opening[first_days]
-    return np.tile(instance.stations["initial_bikes"].to_numpy(), (len(first_days), 1))
-
-
-def _opening_trucks(instance: Instance, duties: np.ndarray, trucks_move: bool) -> np.ndarray:
-    places = [
-        instance.place_ids.index(str(truck.station_id if truck.depot_id is None else truck.depot_id))
-        for truck in instance.trucks
-    ]
-    loads = [truck.load for truck in instance.trucks]
-    trucks = np.tile(blank_trucks(np.array(places), np.array(loads)), (len(duties), 1))
-    trucks["activity"] = Activity.OFF_DUTY
-    trucks["next_shift"] = duties["start"][:, :, 0] if trucks_move else np.inf
-    trucks["next_event"] = trucks["next_shift"]
-    return trucks
+            self.trace.add(self.batch.trace[: self.batch.traced[0]])
+            self.batch.traced[0] = 0

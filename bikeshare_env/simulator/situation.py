@@ -20,20 +20,29 @@ class Rows(NamedTuple):
 
 
 class Situation(NamedTuple):
-    """One episode at one truck's turn: STATION [N] and TRUCK [V] records, who decides, when, and the TURN."""
+    """One episode at one truck's turn: STATION [N] and TRUCK [V] records, who decides, and when."""
 
     city: City
     stations: np.ndarray
     trucks: np.ndarray
     truck: int
     minute: float
-    turn: np.record
+    turns: np.ndarray
+    row: int
 
 
 @inlined
 def situation(rows: Rows, row: int) -> Situation:
     turn = rows.turns[row]
-    return Situation(rows.city, rows.stations[row], rows.trucks[row], turn.truck, turn.minute, turn)
+    return Situation(
+        rows.city, rows.stations[row], rows.trucks[row], turn.truck, turn.minute, rows.turns, row
+    )
+
+
+@inlined
+def turn_of(now: Situation) -> np.record:
+    # A record in a tuple would be a copy.
+    return now.turns[now.row]
 
 
 @inlined

@@ -35,6 +35,7 @@ TURN = np.dtype(
         ("truck", "i8"),
         ("role", "i8"),
         ("midnight", "f8"),  # when today began
+        ("date", "i4"),  # today's, as `date.toordinal` gives it; 0 on a drawn day
         ("weekend", "?"),  # today, or a holiday
         ("weekend_next", "?"),  # tomorrow
     ],
@@ -75,6 +76,9 @@ TRUCK = np.dtype(
     align=True,
 )
 
+# One row of Decisions, as kernels take it.
+ORDER = np.dtype([("bikes", "i8"), ("station", "i8"), ("reserve", "?")], align=True)
+
 
 def blank_trucks(places: np.ndarray, loads: np.ndarray) -> np.ndarray:
     """TRUCK records of trucks that have just arrived, and have no shift to end."""
@@ -107,6 +111,10 @@ class State:
 
     def __len__(self) -> int:
         return len(self.turn)
+
+    def take(self, rows: np.ndarray | list[int]) -> "State":
+        """A copy of these rows, which may repeat."""
+        return State(self.city, self.turn[rows], self.stations[rows], self.trucks[rows])
 
     @property
     def rows(self) -> Rows:
@@ -171,9 +179,9 @@ class State:
 
     def bikes_to_reach(self, target: np.ndarray) -> np.ndarray:
         """The paper's equation 1: bikes to pick up (+) or drop (−) here, for target stocks [B] or [B, K]."""
-        surplus = self.stock[np.arange(len(self)), self._station_here] - target.T
+        spare = self.stock[np.arange(len(self)), self._station_here] - target.T
         load = self.load
-        return np.minimum(np.maximum(surplus, -load), self.city.truck_capacity[self.truck] - load).T
+        return np.minimum(np.maximum(spare, -load), self.city.truck_capacity[self.truck] - load).T
 
     def bikes_to_fill(self, level: float | np.ndarray) -> np.ndarray:
         """Equation 1 for one fill level μ, giving [B], or for K of them, giving [B, K]."""
@@ -191,3 +199,21 @@ class Decisions(NamedTuple):
     bikes: np.ndarray
     station: np.ndarray
     reserve: bool = False
+
+    @classmethod
+    def of(cls, orders: np.ndarray) -> "Decisions":
+        return cls(orders["bikes"], orders["station"])
+
+    def orders(self, rows: int) -> np.ndarray:
+        """As ORDER records. Kernels check no bounds, so the shapes are checked here."""
+        orders = np.zeros(rows, ORDER)
+        orders["reserve"] = bool(self.reserve)
+        for name in ("bikes", "station"):
+            values = np.asarray(getattr(self, name))
+            if values.shape != (rows,) or values.dtype.kind not in "iu":
+                raise ValueError(
+                    f"Decisions.{name} must be {rows} integers, one for each row of the state, "
+                    f"not {values.dtype} of shape {values.shape}."
+                )
+            orders[name] = values
+        return orders

@@ -4,7 +4,7 @@ import numpy as np
 
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import NO_DOCK, NOWHERE, Batch, Happening
-from bikeshare_env.simulator.situation import Situation
+from bikeshare_env.simulator.situation import Situation, turn_of
 from bikeshare_env.support.compiled import inlined
 
 
@@ -17,7 +17,7 @@ def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
         if event.minute > until or event.minute >= cursor.end:
             return
         cursor.next_event += 1
-        score, left = batch.scores[cursor.day], cursor.midnight + now.city.end - event.minute
+        score, left = batch.scores[cursor.day], turn_of(now).midnight + now.city.end - event.minute
         if event.kind <= Happening.RETURN and _serve(now, score, events, cursor.next_event - 1, left):
             continue
         if event.kind == Happening.RENTAL:
@@ -28,8 +28,10 @@ def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
                 _divert(now, score, event, left)
         elif event.kind == Happening.MIDNIGHT:
             cursor.day += 1
-            cursor.midnight += DAY_MINUTES
-            begin_day(now, batch, row)
+            turn_of(now).midnight += DAY_MINUTES
+            for station in now.stations:
+                station.rentals = station.returns = 0.0
+            begin_day(now, batch, cursor.day, event.minute)
         elif event.kind == Happening.OPERATOR_MOVE:
             _move_for_operator(now, score, event, left)
         else:
@@ -39,16 +41,13 @@ def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
 
 
 @inlined
-def begin_day(now: Situation, batch: Batch, row: int) -> None:
-    turn, cursor = batch.turns[row], batch.cursors[row]
-    turn.weekend = batch.calendar[cursor.day].weekend
-    turn.weekend_next = batch.calendar[cursor.day].weekend_next
-    turn.midnight = cursor.midnight
+def begin_day(now: Situation, batch: Batch, day: int, minute: float) -> None:
+    """Or what is left of it at `minute`."""
+    turn, today = turn_of(now), batch.calendar[day]
+    turn.date, turn.weekend, turn.weekend_next = today.date, today.weekend, today.weekend_next
     for index in range(len(now.stations)):
-        station = now.stations[index]
-        station.rentals = station.returns = 0.0
-        batch.openings[cursor.day, index] = station.stock
-        _charge(now, batch.scores[cursor.day], index, now.city.end - now.city.start)
+        batch.openings[day, index] = now.stations[index].stock
+        _charge(now, batch.scores[day], index, now.city.end - (minute - turn.midnight))
 
 
 @inlined

@@ -1,13 +1,14 @@
 """What is bound to happen in each episode, whatever the trucks decide: events and shifts, on its clock."""
 
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
 
 from bikeshare_env.instance.city import NO_DEPOT, City
-from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.days import CALENDAR, Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.simulator.batch import DUTY, EVENT, NOWHERE, Happening
+from bikeshare_env.simulator.batch import DAY, DUTY, EVENT, NOWHERE, Happening
 from bikeshare_env.support.compiled import kernel
 from bikeshare_env.support.sorting import stable_order
 
@@ -16,16 +17,40 @@ def episode_ends(city: City, days: Days) -> np.ndarray:
     return city.end + DAY_MINUTES * (np.diff(days.episode_offsets) - 1.0)
 
 
-def events_of(city: City, days: Days, operator: bool) -> tuple[np.ndarray, np.ndarray]:
+def events_of(
+    city: City, days: Days, operator: bool, first_midnight: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
     """EVENT records in the order in which they are played, and the offsets [B + 1] of each episode's."""
+    midnights = first_midnight + DAY_MINUTES * days.day_in_episode
     offsets, depart, arrive = days.offsets[days.episode_offsets], days.depart, days.arrive
-    if len(offsets) <= len(days):
-        midnight = DAY_MINUTES * days.day_in_episode[days.day_of_trip]
+    if midnights.any():
+        midnight = midnights[days.day_of_trip]
         depart = depart + midnight
         arrive = np.maximum(arrive + midnight, np.nextafter(depart, np.inf))
     events = np.empty(2 * len(depart), EVENT)
     _order_trips(offsets, days.origin, days.destination, depart, arrive, events)
-    return _merged(events, 2 * offsets, *_other_events(city, days, operator))
+    return _merged(events, 2 * offsets, *_other_events(city, days, operator, midnights))
+
+
+def calendar_of(days: Days) -> np.ndarray:
+    """[D] DAY records."""
+    calendar = np.zeros(len(days), DAY)
+    calendar["date"] = [
+        date.fromisoformat(name).toordinal() if name[0].isdigit() else 0 for name in days.names
+    ]
+    calendar["weekend"], calendar["weekend_next"] = days.calendar["weekend"], days.calendar["weekend_next"]
+    return calendar
+
+
+def no_riders(city: City, turn: np.ndarray) -> Days:
+    """The day of a TURN record, and the next if days carry over, with no trips."""
+    today, tomorrow = turn["weekend"], turn["weekend_next"]
+    calendar = np.array(
+        [(today, tomorrow, False), (tomorrow, tomorrow, True)][: 1 + city.carry_over], CALENDAR
+    )
+    nowhere, never = np.zeros(0, np.int32), np.zeros(0)
+    names, offsets = ("today", "tomorrow")[: len(calendar)], np.zeros(len(calendar) + 1, np.int64)
+    return Days(names, offsets, nowhere, nowhere, never, never, calendar)
 
 
 def duties_of(city: City, days: Days) -> np.ndarray:
@@ -82,7 +107,9 @@ def _never(shape: tuple[int, ...]) -> np.ndarray:
     return duties
 
 
-def _other_events(city: City, days: Days, operator: bool) -> tuple[np.ndarray, np.ndarray]:
+def _other_events(
+    city: City, days: Days, operator: bool, midnights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Midnights, outages and moves, with the episode of each, in order."""
     later = np.flatnonzero(days.calendar["continues"])
     parts: list[tuple] = [(Happening.MIDNIGHT, later, 0.0, NOWHERE, 0)]
@@ -102,7 +129,7 @@ def _other_events(city: City, days: Days, operator: bool) -> tuple[np.ndarray, n
     )
     events, episode = np.full(len(day), NOWHERE, EVENT), days.episode_of_day[day]
     events["kind"], events["station"], events["bikes"] = kinds, station, bikes
-    events["minute"] = minute + DAY_MINUTES * days.day_in_episode[day]
+    events["minute"] = minute + midnights[day]
     order = np.lexsort((kinds, events["minute"], episode))
     return events[order], episode[order]
 

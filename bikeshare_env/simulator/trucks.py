@@ -6,7 +6,7 @@ from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.batch import Batch, Deed
 from bikeshare_env.simulator.clock import km_to, minutes_to, stop_minutes
-from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, is_depot, truck_capacity
+from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, is_depot, truck_capacity, turn_of
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
 from bikeshare_env.simulator.stations import change_stock
 from bikeshare_env.support.compiled import inlined
@@ -36,7 +36,7 @@ def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarra
     if truck.activity == Activity.DRIVING and now.minute < truck.shift_end:
         return Role.INVENTORY.value
     if truck.remaining != 0:
-        _move_bike(now, batch.scores[cursor.day], cursor.midnight + now.city.end - now.minute)
+        _move_bike(now, batch.scores[cursor.day], turn_of(now).midnight + now.city.end - now.minute)
         if truck.remaining != 0:
             return UNDECIDED
     if now.minute >= truck.shift_end:
@@ -176,6 +176,6 @@ def _trace(
     if len(batch.trace):
         row = batch.trace[batch.traced[0]]
         batch.traced[0] += 1
-        row.day, row.minute, row.truck = cursor.day, now.minute - cursor.midnight, now.truck
+        row.day, row.minute, row.truck = cursor.day, now.minute - turn_of(now).midnight, now.truck
         row.minutes = minutes
         row.deed, row.station, row.bikes, row.load = deed, place, bikes, deciding(now).load

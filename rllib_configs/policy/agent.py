@@ -155,17 +155,15 @@ class FusedAgent(Agent):
 
     def play_out(self, simulator: Simulator) -> None:
         explore = self.exploration
-        if simulator.trace is not None or self.surcharge or (explore.epsilon and explore.exponent):
+        if explore.epsilon and explore.exponent:
             super().play_out(simulator)
         elif explore.epsilon:
-            deque(self.player.pages(simulator, explore.epsilon, explore.rng), maxlen=0)
+            deque(self.player.pages(simulator, explore.epsilon, explore.rng, self.surcharge), maxlen=0)
         else:
-            self.player.play_out(simulator)
+            self.player.play_out(simulator, self.surcharge)
 
     def _best(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
-        if self.surcharge:
-            return super()._best(state, observation, wanted)
-        return self.player.best_actions(state, observation)
+        return self.player.scores(state, observation, self.surcharge).argmax(axis=1)
 
     def _pack(self) -> None:
         weights = {

@@ -1,7 +1,4 @@
-"""Playing a shared scorer with no Python between two decisions.
-
-A large city's round is one or two episodes, too few to share the cost of a call to NumPy or torch.
-"""
+"""A shared scorer as a compiled policy: it observes, ranks the stops and chooses, all in one kernel."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -9,19 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from bikeshare_env.instance.city import City
-from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.observer import Observation
 from bikeshare_env.observations.stops import Layout, Sheet, StopsObserver, observe_rows
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.batch import NOWHERE, Batch
-from bikeshare_env.simulator.cost import cost
-from bikeshare_env.simulator.kernel import step
+from bikeshare_env.simulator.loop import STEP, Play, play_episodes
 from bikeshare_env.simulator.situation import Rows
-from bikeshare_env.simulator.state import TURN, Decisions, Role, State
+from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.compiled import inlined, lean_kernel
-from rllib_configs.policy.packed import Layers, best_stop
+from rllib_configs.policy.packed import Layers, score_stops
 
 _PAGE = 2_048  # decisions logged a call
 
@@ -43,16 +36,20 @@ class Steps(NamedTuple):
 
 
 class _Player(NamedTuple):
-    """`weights` [1 or B, role, P] are packed. A logged decision explores if its `luck` is below `epsilon`."""
+    """`weights` [1 or B, role, P] are packed, and `surcharge` comes off a stop's score for each bike.
+
+    If `page` has rows, each decision fills the next, and explores if its `luck` is below `epsilon`.
+    """
 
     tables: FeatureTables
     layout: Layout
     sheet: Sheet
     layers: Layers
     weights: np.ndarray
+    surcharge: float
     epsilon: float
     luck: np.ndarray
-    decisions: Decisions
+    page: Steps
 
 
 class FusedPlayer:
@@ -62,133 +59,100 @@ class FusedPlayer:
         self._observer, self._layers = observer, Layers.of(hidden, observer.actions[Role.ROUTING])
         self._weights = np.array(weights, np.float32, ndmin=3, order="C")
 
-    def best_actions(self, state: State, observation: Observation) -> np.ndarray:
-        """[B] for an observation that is already made."""
-        actions = np.zeros(len(state), np.int64)
-        _choose_all(state.turn, observation, self._observer.layout, self._layers, self._weights, actions)
-        return actions
+    def scores(self, state: State, observation: Observation, surcharge: float = 0.0) -> np.ndarray:
+        """[B, A] for an observation that is already made; −∞ where an action is not allowed."""
+        scores = np.full(observation.mask.shape, -np.inf, np.float32)
+        layout = self._observer.layout
+        _score_all(state.turn, observation, layout, self._layers, self._weights, float(surcharge), scores)
+        return scores
 
-    def play_out(self, simulator: Simulator) -> int:
+    def play_out(self, simulator: Simulator, surcharge: float = 0.0) -> int:
         """Returns the number of steps taken."""
-        player = self._player(simulator, 0.0)
-        steps = _play(simulator.city, simulator.batch, player, _blank_steps(player, 0))
-        simulator.done = True
-        return steps
+        return simulator.play(_play, self._player(simulator, surcharge, 0.0, np.zeros(0)))
 
-    def pages(self, simulator: Simulator, epsilon: float, rng: np.random.Generator) -> Iterator[Steps]:
-        """Play to the end, ε-greedily, and give the steps a few at a time."""
-        player = self._player(simulator, epsilon)
-        features = _blank_steps(player, _PAGE).features
+    def pages(
+        self, simulator: Simulator, epsilon: float, rng: np.random.Generator, surcharge: float = 0.0
+    ) -> Iterator[Steps]:
+        """Play to the horizon, ε-greedily, and give the steps a few at a time."""
         while not simulator.done:
-            page = _blank_steps(player, _PAGE)._replace(features=features)
-            count = _play(simulator.city, simulator.batch, player._replace(luck=rng.random(_PAGE)), page)
-            simulator.done = bool((simulator.state.role == Role.DONE).all())
-            page = Steps(*(column[:count] for column in page))
-            yield page._replace(features=torch.from_numpy(page.features).half().numpy())
+            player = self._player(simulator, surcharge, epsilon, rng.random(_PAGE))
+            count = simulator.play(_play, player, player.page.turn, player.tables.model.prices)
+            page = Steps(*(column[:count] for column in player.page))
+            yield page._replace(
+                episode=page.turn["episode"],
+                cost=page.turn["cost"],
+                features=torch.from_numpy(page.features).half().numpy(),
+            )
 
-    def _player(self, simulator: Simulator, epsilon: float) -> _Player:
+    def _player(self, simulator: Simulator, surcharge: float, epsilon: float, luck: np.ndarray) -> _Player:
+        observer, rows = self._observer, len(luck)
+        page = Steps(
+            episode=np.empty(rows, np.int64),
+            turn=np.empty(rows, STEP),
+            features=np.empty((rows, observer.size), np.float32),
+            mask=np.empty((rows, observer.actions[Role.ROUTING]), bool),
+            action=np.empty(rows, np.int64),
+            cost=np.empty(rows),
+            own_gain=np.empty(rows),
+        )
+        sheet, amounts = observer.sheet(simulator.state, 1), (float(surcharge), float(epsilon))
         return _Player(
-            tables=self._observer.tables,
-            layout=self._observer.layout,
-            sheet=self._observer.sheet(simulator.state, 1),
-            layers=self._layers,
-            weights=self._weights,
-            epsilon=float(epsilon),
-            luck=np.zeros(0),
-            decisions=Decisions(np.zeros(1, np.int64), np.zeros(1, np.int64), False),
+            observer.tables, observer.layout, sheet, self._layers, self._weights, *amounts, luck, page
         )
 
 
-def _blank_steps(player: _Player, count: int) -> Steps:
-    menu = player.sheet.menu
-    return Steps(
-        episode=np.empty(count, np.int64),
-        turn=np.empty(count, TURN),
-        features=np.empty((count, menu.features.shape[1]), np.float32),
-        mask=np.empty((count, menu.mask.shape[1]), bool),
-        action=np.empty(count, np.int64),
-        cost=np.empty(count),
-        own_gain=np.empty(count),
-    )
+@lean_kernel
+def _play(play: Play, player: _Player) -> int:
+    return play_episodes(play, _decide, player)
+
+
+@inlined
+def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int) -> None:
+    menu, page, at = player.sheet.menu, player.page, player.sheet.turns[0]
+    menu.features[0, :], menu.mask[0, :], menu.bikes[0, :], menu.gain[0, :] = 0.0, False, 0, 0.0
+    one = Rows(rows.city, rows.turns[row:last], rows.stations[row:last], rows.trucks[row:last])
+    observe_rows(one, player.tables, player.layout, player.sheet)
+    if len(player.luck) and player.luck[at] < player.epsilon:
+        count = menu.mask[0].sum()
+        action = min(int(count * player.luck[at] / player.epsilon), count - 1)
+    else:
+        weights = player.weights[row % len(player.weights), rows.turns[row].role]
+        count = _score(menu, 0, player.layout, player.layers, weights, player.surcharge)
+        action = player.layers.scores[:count].argmax()
+    orders[row].bikes, orders[row].station = menu.bikes[0, action], menu.station[0, action]
+    if len(player.luck):
+        page.action[at], page.own_gain[at] = action, menu.gain[0, action]
+        for column in range(page.features.shape[1]):
+            page.features[at, column] = menu.features[0, column]
+        for column in range(page.mask.shape[1]):
+            page.mask[at, column] = menu.mask[0, column]
 
 
 @lean_kernel
-def _play(city: City, batch: Batch, player: _Player, log: Steps) -> int:
-    """One episode after another, until all are over or the log, if any, is full. Returns the steps."""
-    menu, layout, steps = player.sheet.menu, player.layout, 0
-    for row in range(len(batch.turns)):
-        one, turn = _one_episode(batch, row), batch.turns[row]
-        while turn.role != Role.DONE and not (0 < steps == len(log.action)):
-            _wipe(menu)
-            observe_rows(Rows(city, one.turns, one.stations, one.trucks), player.tables, layout, player.sheet)
-            if len(player.luck) and player.luck[steps] < player.epsilon:
-                count = menu.mask[0].sum()
-                action = min(int(count * player.luck[steps] / player.epsilon), count - 1)
-            else:
-                weights = player.weights[row % len(player.weights), turn.role]
-                action = _choose(menu, 0, layout, player.layers, weights)
-            if len(log.action):
-                log.episode[steps] = row
-                _note(city, one, player, action, log, steps)
-            player.decisions.bikes[0], player.decisions.station[0] = (
-                menu.bikes[0, action],
-                menu.station[0, action],
-            )
-            # Numba would compile `step` a second time for a literal False.
-            if step(city, one, player.decisions, steps < 0)[1] != NOWHERE:
-                raise ValueError("A shortlist held a station that the rules forbid.")
-            steps += 1
-    return steps
-
-
-@lean_kernel
-def _choose_all(
-    turns: np.ndarray, menu: Observation, layout: Layout, layers: Layers, weights: np.ndarray, out: np.ndarray
+def _score_all(
+    turns: np.ndarray,
+    menu: Observation,
+    layout: Layout,
+    layers: Layers,
+    weights: np.ndarray,
+    surcharge: float,
+    out: np.ndarray,
 ) -> None:
     for row in range(len(turns)):
         if turns[row].role != Role.DONE:
-            out[row] = _choose(menu, row, layout, layers, weights[row % len(weights), turns[row].role])
+            own = weights[row % len(weights), turns[row].role]
+            for action in range(_score(menu, row, layout, layers, own, surcharge)):
+                out[row, action] = layers.scores[action]
 
 
 @inlined
-def _choose(menu: Observation, row: int, layout: Layout, layers: Layers, weights: np.ndarray) -> int:
-    """The actions that are allowed come first on the menu."""
+def _score(
+    menu: Observation, row: int, layout: Layout, layers: Layers, weights: np.ndarray, surcharge: float
+) -> int:
+    """Fill `layers.scores` for the actions that are allowed, which come first. Returns how many they are."""
     count, features = menu.mask[row].sum(), menu.features[row]
     stops = features[layout.shared : layout.shared + count * layout.each].reshape(count, layout.each)
-    return best_stop(weights, layers, features[: layout.shared], stops)
-
-
-@inlined
-def _one_episode(batch: Batch, row: int) -> Batch:
-    return Batch(
-        turns=batch.turns[row : row + 1],
-        stations=batch.stations[row : row + 1],
-        trucks=batch.trucks[row : row + 1],
-        cursors=batch.cursors[row : row + 1],
-        events=batch.events,
-        duties=batch.duties[row : row + 1],
-        calendar=batch.calendar,
-        scores=batch.scores,
-        openings=batch.openings,
-        trace=batch.trace,
-        traced=batch.traced,
-    )
-
-
-@inlined
-def _wipe(menu: Observation) -> None:
-    menu.features[0, :], menu.mask[0, :], menu.bikes[0, :], menu.gain[0, :] = 0.0, False, 0, 0.0
-
-
-@inlined
-def _note(city: City, one: Batch, player: _Player, action: int, log: Steps, at: int) -> None:
-    menu, prices, turn = player.sheet.menu, player.tables.model.prices, one.turns[0]
-    log.turn[at], log.action[at], log.cost[at] = turn, action, 0.0
-    for column in range(log.features.shape[1]):
-        log.features[at, column] = menu.features[0, column]
-    for column in range(log.mask.shape[1]):
-        log.mask[at, column] = menu.mask[0, column]
-    today = one.cursors[0].day
-    for day in range(today - int(turn.midnight // DAY_MINUTES), today + 1):
-        log.cost[at] += cost(one.scores[day], prices)
-    log.own_gain[at] = menu.gain[0, action]
+    score_stops(weights, layers, features[: layout.shared], stops)
+    for action in range(count):
+        layers.scores[action] -= surcharge * abs(menu.bikes[row, action])
+    return count

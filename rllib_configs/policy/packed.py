@@ -13,18 +13,20 @@ Arrays = dict[str, np.ndarray]
 
 
 class Layers(NamedTuple):
-    """The `widths` of the hidden layers, and room for two of them [2, actions · width]."""
+    """The `widths` of the hidden layers, room for two of them [2, actions · width], and the `scores`."""
 
     widths: np.ndarray
     room: np.ndarray
+    scores: np.ndarray
 
     @classmethod
     def of(cls, hidden: tuple[int, ...], actions: int) -> "Layers":
-        return cls(np.array(hidden, np.int64), np.zeros((2, actions * max(hidden)), np.float32))
+        room = np.zeros((2, actions * max(hidden)), np.float32)
+        return cls(np.array(hidden, np.int64), room, np.zeros(actions, np.float32))
 
 
 def ranking_names(arrays: Arrays) -> list[str]:
-    """The parameters that affect which stop is best, in the order in which `best_stop` reads them."""
+    """The parameters that affect which stop is best, in the order in which `score_stops` reads them."""
     layers = sorted({int(name.split(".")[1]) for name in arrays if name.startswith("body.")})
     body = [f"body.{layer}.{part}" for layer in layers for part in ("weight", "bias")]
     return ["moment.weight", "moment.bias", "stop.weight", *body, "score", "linear"]
@@ -35,8 +37,8 @@ def packed(arrays: Arrays) -> np.ndarray:
 
 
 @kernel
-def best_stop(weights: np.ndarray, layers: Layers, moment: np.ndarray, stops: np.ndarray) -> int:
-    """The row of `stops` [A, S] that scores highest."""
+def score_stops(weights: np.ndarray, layers: Layers, moment: np.ndarray, stops: np.ndarray) -> None:
+    """Fill `layers.scores` for the rows of `stops` [A, S]."""
     count, width = len(stops), layers.widths[0]
     matrix, at = _matrix(weights, 0, len(moment), width)
     shift = layers.room[1, :width]
@@ -53,12 +55,8 @@ def best_stop(weights: np.ndarray, layers: Layers, moment: np.ndarray, stops: np
         _activate(np.dot(hidden, matrix, outputs), weights[at : at + width])
         hidden, at = outputs, at + width
     score, linear = weights[at : at + width], weights[at + width :]
-    chosen, best = 0, -np.inf
     for action in range(count):
-        value = np.dot(hidden[action], score) + np.dot(stops[action], linear)
-        if value > best:
-            chosen, best = action, value
-    return chosen
+        layers.scores[action] = np.dot(hidden[action], score) + np.dot(stops[action], linear)
 
 
 @kernel  # not inlined, which would return an array without counting the reference

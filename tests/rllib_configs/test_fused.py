@@ -10,14 +10,13 @@ from bikeshare_env.cities.varied import Purpose, draw_city
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.stop_value import UNTUNED
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.trace import Trace
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.agent import Agent, FusedAgent, stacked
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import FusedPlayer
 from rllib_configs.runner.polish import Mirroring, blends, cheapest, fit_noise_shapes, polished
 from rllib_configs.runner.training_city import TrainingCity
-from tests.support import random_policy
+from tests.support import Stepped, random_policy
 
 
 @pytest.fixture(scope="module", params=["town", "large", "whole-day"])
@@ -43,7 +42,7 @@ def test_it_chooses_as_torch_does(city, hidden):
 
 def test_playing_to_the_end_at_once_equals_stepping(city):
     agent, days = random_policy("dprl-plus", city).agent(city), city.days("test").take(range(3))
-    at_once, stepped = play_days(city, agent, days), play_days(city, agent, days, Trace())
+    at_once, stepped = play_days(city, agent, days), play_days(city, Stepped(agent), days)
     assert at_once.means() == stepped.means()
     assert at_once.bikes_moved.sum() > 0
 
@@ -81,8 +80,8 @@ def test_polishing_improves_a_poor_policy(town):
 def test_random_moves_come_as_often_at_once_as_when_stepping(town):
     policy, days = ExportedPolicy.named("pretrained"), town.days("train")
     none, at_once, stepped = (
-        play_days(town, policy.agent(town, epsilon), days, trace).cost(0)
-        for epsilon, trace in [(0.0, None), (0.5, None), (0.5, Trace())]
+        play_days(town, agent, days).cost(0)
+        for agent in (policy.agent(town), policy.agent(town, 0.5), Stepped(policy.agent(town, 0.5)))
     )
     assert at_once == pytest.approx(stepped, rel=0.2)
     assert at_once > 1.5 * none
