@@ -3,7 +3,6 @@
 import numpy as np
 
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import concatenated_ranges
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator import Simulator, timetable
@@ -46,12 +45,9 @@ class Journeys:
         began = rows["minute"] + self._midnights[rows["day"]]
         origin = np.append(home, rows["station"])[:-1]
         bikes = np.diff(rows["load"], append=self._last_loads[episode, truck])
-        duties = self._duties[episode, truck]
-        duty = np.searchsorted(duties["start"], began, side="right") - 1
-        minutes = np.select(
-            [rows["deed"] == Deed.DRIVE, rows["deed"] == Deed.BREAK],
-            [_drive_minutes(instance.city, origin, rows["station"]), duties["break_minutes"][duty]],
-            instance.city.handling * np.abs(bikes),
+        # A stop that was cut short ends with its last bike.
+        minutes = rows["minutes"] * np.divide(
+            bikes, rows["bikes"], out=np.ones(len(rows)), where=rows["bikes"] != 0
         )
         legs = np.empty(len(rows), LEG)
         legs["deed"], legs["place"], legs["load"] = rows["deed"], rows["station"], rows["load"]
@@ -63,17 +59,9 @@ class Journeys:
         return np.concatenate([opening, legs[~idle]])
 
 
-def single_bikes(legs: np.ndarray, handling: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def single_bikes(legs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The minute, the station and the change of its stock for each bike that these legs move."""
     counts = np.abs(legs["bikes"])
     stops = np.repeat(legs, counts)
-    rank = concatenated_ranges(np.ones_like(counts), counts)
-    return stops["start"] + handling * rank, stops["place"], -np.sign(stops["bikes"])
-
-
-def _drive_minutes(city: City, origin: np.ndarray, place: np.ndarray) -> np.ndarray:
-    stations = len(city.capacity)
-    minutes = city.minutes[origin, np.minimum(place, stations - 1)]
-    homeward = (place >= stations) & (origin < stations)
-    minutes[homeward] = city.minutes_home[place[homeward] - stations, origin[homeward]]
-    return minutes
+    done = concatenated_ranges(np.ones_like(counts), counts) / np.abs(stops["bikes"])
+    return stops["start"] + done * (stops["end"] - stops["start"]), stops["place"], -np.sign(stops["bikes"])

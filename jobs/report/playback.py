@@ -45,7 +45,7 @@ class Playback:
         city, others, lost = self._city, on_day(self._changes, day), on_day(self._lost, day)
         journeys = [self._journeys.legs(day, truck) for truck in range(self._trucks)]
         changes = [(others["minute"], others["station"], others["step"])]
-        changes += [single_bikes(legs, city.handling) for legs in journeys]
+        changes += [single_bikes(legs) for legs in journeys]
         minute, station, step = (np.concatenate(column) for column in zip(*changes, strict=True))
         order = np.argsort(minute, kind="stable")
         order = order[(minute[order] >= city.start) & (minute[order] < city.end)]  # a stop may pass midnight

@@ -6,12 +6,12 @@ const PERIODS = 96;
 function truckAt({ shifts, legs }, now) {
   const at = legs.start.findLastIndex((start) => start <= now);
   const [deed, start, end, bikes] = [legs.deed[at], legs.start[at], legs.end[at], legs.bikes[at]];
-  const handled = now >= end ? Math.abs(bikes) : Math.min(Math.floor((now - start) / data.handling), Math.abs(bikes));
+  const done = now < end ? (now - start) / (end - start) : 1;
   return {
     origin: legs.place[at - 1],
     place: legs.place[at],
-    driven: deed === DEED.drive && now < end ? (now - start) / (end - start) : 1,
-    load: legs.load[at] + (bikes && Math.sign(bikes) * handled),
+    driven: deed === DEED.drive ? done : 1,
+    load: legs.load[at] + Math.trunc(done * bikes),
     onDuty: shifts.some(([begins, ends]) => begins <= now && (now < ends || ends >= data.end)),
     onBreak: deed === DEED.pause && now < end,
   };
