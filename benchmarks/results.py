@@ -18,7 +18,7 @@ from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_ins
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.forecast.demand import forecast_of
-from jobs.dispatch.scene import assume_usual_day
+from bikeshare_env.forecast.flows import usual_so_far
 from jobs.policies import load_policy
 
 UNTRAINED = ("static", "greedy", "lookahead", "pretrained")
@@ -32,7 +32,8 @@ class FromSnapshots(Policy):
 
     def decide(self, state: State) -> Decisions:
         blind = replace(state, stations=state.stations.copy())
-        assume_usual_day(blind, self._flows)
+        for field, counts in usual_so_far(state.city, self._flows, state.turn).items():
+            blind.stations[field] = counts
         return self._policy.decide(blind)
 
 

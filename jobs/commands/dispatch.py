@@ -35,6 +35,7 @@ def dispatch(
     from bikeshare_env.cities.catalog import load_instance
     from bikeshare_env.importing.readers.gbfs import read_station_status
     from bikeshare_env.importing.readers.trucks import read_trucks
+    from jobs.dispatch import words
     from jobs.dispatch.area import Area
     from jobs.dispatch.moment import describe
     from jobs.dispatch.moves import Dispatcher, require_dispatchable
@@ -48,16 +49,15 @@ def dispatch(
     feed = read_station_status(status)
     snapshot = read_snapshot(area, feed, read_trucks(trucks, area.station_ids, area.depot_ids), at)
     if log is not None:
-        snapshot = with_todays_riders(area, snapshot, log, feed)
-    moves = Dispatcher(area, load_policy(policy, city, km_price=km_price, bike_price=bike_price)).moves(
-        snapshot
-    )
+        snapshot = with_todays_riders(snapshot, log, feed)
+    dispatcher = Dispatcher(area, load_policy(policy, city, km_price=km_price, bike_price=bike_price))
+    moves = [words.as_json(move, snapshot) for move in dispatcher.moves(snapshot)]
     for warning in snapshot.warnings:
         warn(warning)
     if as_json:
-        print(json.dumps({"moves": [move.as_json(area) for move in moves]}, indent=2))
+        print(json.dumps({"moves": moves}, indent=2))
         return
     title = f"{area.name} at {describe(area, snapshot.moment)}"
     results.print(title + ("" if moves else ": no truck wants a decision."), soft_wrap=True)
     for move in moves:
-        results.print(f"\n{move.truck}: {move.reason}", soft_wrap=True)
+        results.print(f"\n{move['truck']}: {move['reason']}", soft_wrap=True)

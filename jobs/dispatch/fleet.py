@@ -16,6 +16,7 @@ from jobs.dispatch.area import Area
 from jobs.dispatch.moment import Moment, clock
 
 _DAYS_AHEAD = 10  # enough to find the next shift past a long weekend
+_ASKING = ("arrived", "ready", "depot")
 _ACTIVITIES = {
     "arrived": Activity.DRIVING,
     "driving": Activity.DRIVING,
@@ -26,45 +27,51 @@ _ACTIVITIES = {
 
 @dataclass(frozen=True)
 class Fleet:
-    """`trucks` [V] are TRUCK records on the clock of the moment's day. `rows` has each report's truck."""
+    """`trucks` [V] and `duties` [V, S] are TRUCK and DUTY records on the clock of the moment's day.
+
+    `reports` are the table's rows in its order, by truck, and `on_duty` [V] says who is in a shift.
+    """
 
     city: City
     trucks: np.ndarray
-    rows: list[int]
+    duties: np.ndarray
+    on_duty: np.ndarray
+    reports: dict[int, TruckReport]
     warnings: list[str]
+
+    @property
+    def asking(self) -> list[int]:
+        """The trucks that want a decision."""
+        return [truck for truck, report in self.reports.items() if report.state in _ASKING]
 
 
 def read_fleet(area: Area, reports: list[TruckReport], moment: Moment) -> Fleet:
-    city, places, warnings = area.city, area.truck_places, []
-    if any(area.truck_names):
-        rows = _by_name(area, reports)
-    else:
-        rows = list(range(len(reports)))
-        if len(reports) != len(places):
-            city, places = _resized(area, len(reports)), [places[0]] * len(reports)
-    trucks = blank_trucks(np.array(places), city.truck_capacity // 2)
-    trucks["stop_began"] = moment.minute
-    told = dict(zip(rows, reports, strict=True))
-    for index, (truck, duties) in enumerate(zip(trucks, _duties(area, city, moment), strict=True)):
-        report = told.get(index)
-        duty = next((duty for duty in duties if duty["start"] <= moment.minute < duty["end"]), None)
-        truck["duty"] = np.count_nonzero(duties["start"] <= moment.minute)
-        truck["next_shift"] = truck["next_event"] = duties["start"][truck["duty"]]
-        truck["activity"], truck["shift_end"] = Activity.OFF_DUTY, moment.minute
+    city, places, now = area.city, area.truck_places, moment.minute
+    rows = _by_name(area, reports) if any(area.truck_names) else list(range(len(reports)))
+    if not any(area.truck_names) and len(reports) != len(places):
+        city, places = _resized(area, len(reports)), [places[0]] * len(reports)
+    trucks, duties = blank_trucks(np.array(places), city.truck_capacity // 2), _duties(area, city, moment)
+    fleet = Fleet(
+        city, trucks, duties, np.zeros(len(trucks), bool), dict(zip(rows, reports, strict=True)), []
+    )
+    trucks["activity"], trucks["stop_began"], trucks["shift_end"] = Activity.OFF_DUTY, now, now
+    trucks["duty"] = np.count_nonzero(duties["start"] <= now, axis=1)
+    trucks["next_shift"] = trucks["next_event"] = duties["start"][np.arange(len(trucks)), trucks["duty"]]
+    for index, truck in enumerate(trucks):
+        report, duty = fleet.reports.get(index), duties[index, truck["duty"] - 1]
+        has_shift = duty["start"] <= now < duty["end"]
         if report is None:
-            if duty is not None:
-                warnings.append(
-                    f"{truck_names(area)[index]} is not in the table, and is taken to be off duty."
-                )
+            if has_shift:
+                name = truck_names(area)[index]
+                fleet.warnings.append(f"{name} is not in the table, and is taken to be off duty.")
             continue
         _place(city, index, truck, report)
-        if duty is not None and report.state != "off":
-            _put_on_duty(city, truck, report, duty, moment.minute)
+        if has_shift and report.state != "off":
+            fleet.on_duty[index] = True
+            _put_on_duty(city, truck, report, duty, now)
         elif report.state in _ACTIVITIES and truck["station"] < len(city.capacity):
-            warnings.append(
-                f"{report.truck} is '{report.state}' at {clock(moment.minute)}, outside its shifts."
-            )
-    return Fleet(city, trucks, rows, warnings)
+            fleet.warnings.append(f"{report.truck} is '{report.state}' at {clock(now)}, outside its shifts.")
+    return fleet
 
 
 def truck_names(area: Area) -> list[str]:

@@ -25,6 +25,7 @@ from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.moment import clock
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
+from jobs.dispatch.words import as_json
 from jobs.runs.version import package_folders
 from rllib_configs.policy.exported import ExportedPolicy
 
@@ -37,7 +38,7 @@ _SIGNATURE = ModelSignature(
 )
 # What the shipped code imports. It needs no Ray.
 _REQUIREMENTS = (
-    "charset-normalizer", "filelock", "gymnasium", "mlflow", "numba", "numpy", "openpyxl", "pandas",
+    "filelock", "gymnasium", "mlflow", "numba", "numpy", "openpyxl", "pandas",
     "pyarrow", "pydantic", "pyyaml", "rich", "safetensors", "scipy", "torch", "tzdata",
 )  # fmt: skip
 
@@ -67,7 +68,7 @@ class DispatchModel:
         trucks = truck_reports(records, "trucks", self._area.station_ids, self._area.depot_ids)
         at = row.get("at")
         snapshot = read_snapshot(self._area, feed, trucks, at if isinstance(at, str) else None)
-        moves = [move.as_json(self._area) for move in self._dispatcher.moves(snapshot)]
+        moves = [as_json(move, snapshot) for move in self._dispatcher.moves(snapshot)]
         return {"moves": moves, "warnings": snapshot.warnings}
 
 

@@ -36,6 +36,7 @@ class Moment:
         days = (minutes // DAY_MINUTES).astype(int) * area.city.carry_over
         turns = np.zeros(len(minutes), TURN)
         turns["minute"], turns["midnight"] = minutes, days * DAY_MINUTES
+        turns["date"] = self.day.toordinal() + days
         for field, later in (("weekend", 0), ("weekend_next", 1)):
             turns[field] = [self.is_weekend(area, day + later) for day in days.tolist()]
         return turns

@@ -1,51 +1,20 @@
-"""Asking a policy for each truck's move, in the simulator's order and under its rules."""
+"""Each truck's next move, found by stepping the simulator from a snapshot."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
 from bikeshare_env.observations.flat import FlatObserver
 from bikeshare_env.policies.baselines import PLAN_PERIODS
-from bikeshare_env.simulator import clock, rules
+from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State
+from bikeshare_env.simulator.state import UNDECIDED, Activity, Decisions, Role, State
 from jobs.dispatch.area import Area
 from jobs.dispatch.fleet import miscounted
+from jobs.dispatch.move import Action, Move
 from jobs.dispatch.reasons import Reasons
-from jobs.dispatch.scene import Scene, situation_of
 from jobs.dispatch.snapshot import Snapshot
-
-
-@dataclass(frozen=True)
-class Move:
-    """`bikes` is positive for a pick-up. A truck that is to stay has its own place and no minutes.
-
-    `action` follows the bikes: drive, wait, break, home (a drive to the depot) or off (its work is over).
-    """
-
-    truck: str
-    bikes: int
-    next_station_id: str
-    drive_minutes: float
-    reason: str
-    action: str
-
-    def as_json(self, area: Area) -> dict[str, Any]:
-        """Without shifts, depots or zones there are only drives and waits, which the minutes tell apart."""
-        return {key: value for key, value in asdict(self).items() if key != "action" or area.has_fleet_rules}
-
-
-@dataclass(frozen=True)
-class _Step:
-    """What a truck does after any stop: where that leaves it, and in how many minutes."""
-
-    action: str
-    place: int
-    minutes: float
-    words: str
 
 
 def require_dispatchable(policy: str) -> None:
@@ -63,105 +32,72 @@ class Dispatcher:
 
     def moves(self, snapshot: Snapshot) -> list[Move]:
         """For the trucks that want a decision, in the table's order."""
-        scene, now = Scene(self._area, snapshot), snapshot.moment.minute
-        count, expected = len(scene.trucks), len(self._area.truck_names)
+        return next(self.rounds(snapshot), [])
+
+    def rounds(self, snapshot: Snapshot) -> Iterator[list[Move]]:
+        """Those moves, then the same trucks' next ones, and so on, if no rider or other truck came."""
+        count, expected = len(snapshot.fleet.trucks), len(self._area.truck_names)
         if count != expected and isinstance(getattr(self._policy, "observer", None), FlatObserver):
             raise miscounted(count, expected)  # the paper's state has a place for each truck
         self._policy.reset(1)
-        reports = dict(zip(snapshot.fleet.rows, snapshot.reports, strict=True))
-        moves, handling = {}, {}
-        for index, report in sorted(reports.items()):
-            if report.state == "arrived" and (bikes := self._load(scene, index, now)):
-                handling[index] = bikes
-            elif report.state in ("arrived", "ready", "depot"):
-                moves[index] = self._go_on(scene, index, report.truck, 0, "", now)
-        # The rest choose where to go as they finish, from the stocks that the handling leaves.
-        for index, bikes in sorted(handling.items(), key=lambda item: abs(item[1])):
-            truck = scene.trucks[index]
-            why = self._reasons.stop(scene, truck["station"], bikes, now)
-            done = now + clock.stop_minutes(scene.city, bikes)
-            if not scene.city.carry_over:
-                done = min(done, np.nextafter(scene.city.end, 0))
-            scene.bikes[truck["station"]] -= bikes
-            truck["load"] += bikes
-            truck["remaining"], truck["next_event"] = 0, done
-            moves[index] = self._go_on(scene, index, reports[index].truck, bikes, why, done)
-        return [moves[index] for index in reports if index in moves]
+        simulator = Simulator.resumed(snapshot.state(), snapshot.fleet.duties, until=snapshot.moment.minute)
+        asking = snapshot.fleet.asking
+        while asking:
+            moves = {move.truck: move for move in self._round(snapshot, simulator, asking)}
+            yield [moves[truck] for truck in asking]
+            asking = [truck for truck in asking if moves[truck].action not in ("home", "off")]
 
-    def _load(self, scene: Scene, index: int, minute: float) -> int:
-        truck, bikes = scene.trucks[index], 0
-        if truck["activity"] != Activity.DRIVING:  # off duty, or at a depot
-            return 0
-        here, others = truck["station"], np.delete(scene.trucks, index)
-        being_served = here in others["station"][others["activity"] == Activity.HANDLING]
-        state = scene.state(index, Role.INVENTORY, minute)
-        if self._policy.moves_trucks and not being_served and rules.may_hold(situation_of(state), here):
-            decisions = self._policy.decide(state)
-            bikes = int(rules.clip_stop(situation_of(state), scene.feasible(index, int(decisions.bikes[0]))))
-            if decisions.reserve:
-                truck["reserved"] = decisions.station[0]
-        truck["activity"], truck["remaining"] = Activity.HANDLING, bikes
-        truck["next_event"] = minute + clock.stop_minutes(scene.city, np.sign(bikes))
-        return bikes
+    def _round(self, snapshot: Snapshot, simulator: Simulator, asking: list[int]) -> Iterator[Move]:
+        """Play until each truck that asks has finished its stop, and begun what comes next."""
+        state, trucks = simulator.state, simulator.state.trucks[0]
+        before, stock = trucks.copy(), state.stock[0].copy()
+        waiting = np.isin(np.arange(len(trucks)), asking)
+        while waiting.any():
+            minute = trucks["next_event"][waiting].min()
+            due, pause = waiting & (trucks["next_event"] == minute), np.nextafter(minute, np.inf)
+            # The other trucks stand still, so that each keeps the station that it is known to hold.
+            trucks["next_event"][~waiting] = np.maximum(trucks["next_event"][~waiting], pause)
+            simulator.play_to(pause)
+            while not simulator.done:
+                simulator.step(self._decide(snapshot, state))
+            for truck in np.flatnonzero(due & (trucks["activity"] != Activity.HANDLING)).tolist():
+                waiting[truck] = False
+                move = self._move(truck, before[truck], trucks[truck], float(minute))
+                yield self._reasons.explained(move, snapshot, state, stock)
 
-    def _go_on(self, scene: Scene, index: int, name: str, bikes: int, why: str, minute: float) -> Move:
-        truck = scene.trucks[index]
-        step = self._next_step(scene, scene.state(index, Role.ROUTING, minute))
-        drive = 0.0 if step.place == truck["station"] else round(float(step.minutes), 2)
-        truck["station"], truck["reserved"] = step.place, UNDECIDED
-        scene.holds[index] = step.action in ("drive", "wait")
-        if truck["activity"] != Activity.OFF_DUTY:
-            at_work = scene.holds[index] and not rules.is_depot(scene.city, step.place)
-            truck["activity"] = Activity.DRIVING if at_work else Activity.PAUSED
-            truck["next_event"] = minute + step.minutes
-        if step.action == "break":
-            truck["break_start"], truck["break_minutes"] = np.inf, 0.0
-        reason = f"{why} Then {step.words}" if why else step.words[0].upper() + step.words[1:]
-        return Move(name, bikes, self._area.place_ids[step.place], drive, reason, step.action)
+    def _move(self, truck: int, before: np.void, after: np.void, minute: float) -> Move:
+        """Read from the truck's record, before its stop and once it has gone on."""
+        here, place, minutes = int(before["station"]), int(after["station"]), after["next_event"] - minute
+        stations = len(self._area.station_ids)
+        action: Action = "off"
+        if place != here:
+            action = "drive" if place < stations else "home"
+            if min(here, place) >= stations:  # the simulator never drives between depots
+                minutes = self._area.depot_minutes[here - stations][place - stations]
+        elif after["break_minutes"] < before["break_minutes"]:
+            action = "break"
+        elif after["activity"] == Activity.DRIVING or after["next_event"] < after["shift_end"]:
+            action = "wait"
+        return Move(truck, here, int(after["load"] - before["load"]), action, place, minute, float(minutes))
 
-    def _next_step(self, scene: Scene, state: State) -> _Step:
-        now, here, words = situation_of(state), int(state.here[0]), self._reasons
-        truck = rules.deciding(now)
-        if now.minute >= truck.shift_end:
-            return self._end_of_work(scene, state)
-        if now.minute >= truck.break_start:
-            if not rules.has_time(now, here, now.minute):
-                return self._end_of_work(scene, state)
-            return _Step("break", here, truck.break_minutes, words.pause(state))
-        drives = state.allowed[0] & (np.arange(len(scene.bikes)) != here)
-        has_choice = rules.may_wait(now) or drives.any()
-        station = self._choose(scene, state, drives) if has_choice else here
-        if station != here:
-            return _Step(
-                "drive", station, clock.minutes_to(now, station), words.onward(scene, state, station)
-            )
-        may_stay = has_choice or scene.city.depot[now.truck] in (here, NO_DEPOT)
-        if may_stay and rules.has_time(now, here, now.minute + WAIT_MINUTES):
-            return _Step("wait", here, WAIT_MINUTES, words.wait(state))
-        return self._end_of_work(scene, state)
+    def _decide(self, snapshot: Snapshot, state: State) -> Decisions:
+        seen = snapshot.as_seen(state)
+        decisions = self._ask(seen)
+        if state.role[0] == Role.INVENTORY:
+            bikes = snapshot.bikes_as_meant(state, seen, int(decisions.bikes[0]))
+            reserve = decisions.reserve and decisions.station[0] in np.flatnonzero(seen.allowed[0])
+            return decisions._replace(bikes=np.array([bikes]), reserve=reserve)
+        here, allowed = int(state.here[0]), seen.allowed[0] & snapshot.stocks.open
+        if decisions.station[0] == UNDECIDED and here < len(allowed):  # a single policy chooses on arrival
+            seen.turn["role"] = Role.INVENTORY
+            decisions = self._ask(seen)
+        station = int(decisions.station[0])
+        if not (allowed[station] if 0 <= station < len(allowed) else station == here):
+            # It is not to wait at a closed station, out of its zone or beside another truck.
+            station = next((int(one) for one in state.city.nearest[here] if allowed[one]), here)
+        return decisions._replace(station=np.array([station]))
 
-    def _choose(self, scene: Scene, state: State, drives: np.ndarray) -> int:
-        now, here = situation_of(state), int(state.here[0])
-        if not self._policy.moves_trucks:
-            return here
-        station, at_depot = int(self._policy.decide(state).station[0]), rules.is_depot(scene.city, here)
-        if station == UNDECIDED and not at_depot:  # a single policy chooses on arrival
-            station = int(self._policy.decide(scene.state(now.truck, Role.INVENTORY, now.minute)).station[0])
-        if station == here:
-            is_sound = at_depot or (rules.may_hold(now, here) and scene.open[here])
-        else:
-            is_sound = 0 <= station < len(drives) and drives[station]
-        # It is not to wait at a closed station, out of its zone or beside another truck.
-        return (
-            station if is_sound else next((int(one) for one in scene.city.nearest[here] if drives[one]), here)
-        )
-
-    def _end_of_work(self, scene: Scene, state: State) -> _Step:
-        here, depot, stations = int(state.here[0]), int(scene.city.depot[state.truck[0]]), len(scene.bikes)
-        if depot in (here, NO_DEPOT):
-            return _Step("off", here, max(state.shift_left[0], 0.0), self._reasons.rest(scene, state))
-        if rules.is_depot(scene.city, here):  # another than its own, which the simulator never sends it to
-            minutes = self._area.depot_minutes[here - stations][depot - stations]
-        else:
-            minutes = clock.minutes_to(situation_of(state), depot)
-        return _Step("home", depot, minutes, self._reasons.home(state, minutes))
+    def _ask(self, seen: State) -> Decisions:
+        if self._policy.moves_trucks:
+            return self._policy.decide(seen)
+        return Decisions(np.zeros(1, np.int64), seen.here)

@@ -26,8 +26,8 @@ _RARE = 1e-3  # a change that riders make less often than this is a truck's
 _BUSY_DAY, _STRAY_RIDERS = 1.3, 0.02  # allowances on the usual flow: a factor, and riders a minute
 
 
-def with_todays_riders(area: Area, snapshot: Snapshot, folder: Path, feed: StatusFeed) -> Snapshot:
-    log, moment = Log(folder), snapshot.moment
+def with_todays_riders(snapshot: Snapshot, folder: Path, feed: StatusFeed) -> Snapshot:
+    area, log, moment = snapshot.area, Log(folder), snapshot.moment
     if not folder.is_dir():
         raise InputError(
             f"There is no folder {folder}. Give --log the folder that `bikeshare record` writes."
@@ -57,14 +57,13 @@ def with_todays_riders(area: Area, snapshot: Snapshot, folder: Path, feed: Statu
             f"The log covers {covered:,.0f} of the {elapsed:,.0f} minutes since {clock(area.city.start)}. "
             "A usual day stands in for the rest."
         )
-    surplus = riders_surplus(area, minutes, bikes, snapshot) if covered else None
-    return replace(snapshot, warnings=warnings, surplus=surplus)
+    extra = extra_riders(minutes, bikes, snapshot) if covered else None
+    return replace(snapshot, warnings=warnings, extra_riders=extra)
 
 
-def riders_surplus(
-    area: Area, minutes: np.ndarray, bikes: np.ndarray, snapshot: Snapshot
-) -> dict[str, np.ndarray]:
+def extra_riders(minutes: np.ndarray, bikes: np.ndarray, snapshot: Snapshot) -> dict[str, np.ndarray]:
     """[N] today's riders less a usual day's, by STATION field, from `bikes` [T, N] with NaN for unknown."""
+    area = snapshot.area
     usual = usual_so_far(area.city, area.flows, snapshot.moment.turns(area, minutes))
     rentals, returns = (np.maximum(np.diff(usual[field], axis=0), 0) for field in ("rentals", "returns"))
     change = np.diff(bikes, axis=0)
@@ -105,7 +104,9 @@ def _too_fast(gain: np.ndarray, usual: np.ndarray, minutes: np.ndarray) -> np.nd
 
 def _being_served(area: Area, snapshot: Snapshot, minutes: np.ndarray) -> np.ndarray:
     """[T − 1, N] the last minutes at the stations where the table has a truck at work, or just done."""
-    at_work = [report.station for report in snapshot.reports if report.state in ("working", "ready")]
+    at_work = [
+        report.station for report in snapshot.fleet.reports.values() if report.state in ("working", "ready")
+    ]
     lately = minutes[1:] > snapshot.moment.minute - _STOP_SPANS[-1]
     return lately[:, None] & np.array([station in at_work for station in range(len(area.station_ids))])
 

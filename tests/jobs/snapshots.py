@@ -1,10 +1,12 @@
 """Made-up input for dispatch."""
 
 import time
+from types import SimpleNamespace
 
 from jobs.dispatch.fleet import read_fleet
 from jobs.dispatch.snapshot import Snapshot
 from jobs.dispatch.stocks import Stocks
+from jobs.dispatch.words import as_json
 
 
 def feed(city, stock, **changes):
@@ -18,4 +20,9 @@ def feed(city, stock, **changes):
 
 def snapshot_of(area, moment, stock, trucks):
     stocks = Stocks(stock, area.city.capacity, area.city.capacity > 0, [])
-    return Snapshot(moment, stocks, trucks, read_fleet(area, trucks, moment), [])
+    return Snapshot(area, moment, stocks, read_fleet(area, trucks, moment), [])
+
+
+def told(dispatcher, snapshot):
+    """The moves as `dispatch --json` gives them."""
+    return [SimpleNamespace(**as_json(move, snapshot)) for move in dispatcher.moves(snapshot)]

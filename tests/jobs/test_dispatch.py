@@ -22,7 +22,7 @@ from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
 from jobs.tracking.store import experiment_id, open_store
 from tests.cities import make_city
-from tests.jobs.snapshots import feed, snapshot_of
+from tests.jobs.snapshots import feed, snapshot_of, told
 from tests.processes import Started, free_port
 from tests.support import LEARNED, random_policy
 
@@ -58,10 +58,10 @@ def test_dispatch_decides_as_the_simulator_does(name, town):
             state.here[0], state.load[0], "arrived" if role == Role.INVENTORY else "ready"
         )
         # A snapshot tells neither where a truck came from nor how many bikes it has yet to move.
-        told = replace(state, trucks=state.trucks.copy())
-        told.trucks["previous"], told.trucks["remaining"] = told.trucks["station"], 0
-        expected = decided if name == "greedy" else policy.decide(told)
-        (move,) = dispatcher.moves(snapshot_of(area, Moment(date(2024, 1, 1), now), state.stock[0], trucks))
+        known = replace(state, trucks=state.trucks.copy())
+        known.trucks["previous"], known.trucks["remaining"] = known.trucks["station"], 0
+        expected = decided if name == "greedy" else policy.decide(known)
+        (move,) = told(dispatcher, snapshot_of(area, Moment(date(2024, 1, 1), now), state.stock[0], trucks))
         if role == Role.INVENTORY:
             assert move.bikes == expected.bikes[0]
         else:
@@ -90,7 +90,7 @@ def test_moves_are_possible_and_never_share_a_station(name, town):
         snapshot = read_snapshot(
             area, station_status(feed(town, stock, **changes), "feed"), trucks, f"{rng.integers(7, 11)}:59"
         )
-        moves = dispatcher.moves(snapshot)
+        moves = told(dispatcher, snapshot)
         assert len({move.next_station_id for move in moves} - {closed, missing}) == 2
         for move, one in zip(moves, trucks, strict=True):
             assert -min(one.load, free[one.station]) <= move.bikes <= min(40 - one.load, stock[one.station])
@@ -105,7 +105,7 @@ def test_the_reason_says_when_a_station_runs_empty_and_what_a_visit_saves():
     snapshot = read_snapshot(
         area, station_status(feed(city, [10, 3]), "feed"), [truck(0, 14, "ready")], "07:00"
     )
-    (move,) = Dispatcher(area, baseline("greedy", city)).moves(snapshot)
+    (move,) = told(Dispatcher(area, baseline("greedy", city)), snapshot)
     assert (move.next_station_id, move.drive_minutes) == ("s1", 2)
     assert "due to run empty by 07:25; dropping 14 bikes would save about 9 rentals" in move.reason
 

@@ -7,15 +7,14 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from bikeshare_env import InputError, Role
+from bikeshare_env import InputError
 from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.importing.readers.gbfs import station_status
 from bikeshare_env.importing.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import Moment
-from jobs.dispatch.scene import Scene
 from jobs.dispatch.snapshot import read_snapshot
-from jobs.dispatch.today import riders_surplus, with_todays_riders
+from jobs.dispatch.today import extra_riders, with_todays_riders
 from jobs.record.log import Log
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of
@@ -48,8 +47,8 @@ def riders(city, tmp_path):
         now = station_status(snapshot_at(180, stock, **changes)[1], "feed")
         truck = TruckReport("a", 2, "s2", 0, state, 0.0, "")
         snapshot = read_snapshot(area, now, [truck], "2024-05-13T09:00")
-        snapshot = with_todays_riders(area, snapshot, tmp_path, now)
-        return Scene(area, snapshot).state(0, Role.INVENTORY, 540).stations[0], snapshot.warnings
+        snapshot = with_todays_riders(snapshot, tmp_path, now)
+        return snapshot.as_seen(snapshot.state()).stations[0], snapshot.warnings
 
     return riders
 
@@ -109,7 +108,7 @@ def test_riders_who_cancel_between_snapshots_are_allowed_for(town):
             for stations, times in ((day.origin, day.depart), (day.destination, day.arrive))
         )
         true.append(rented[-1])
-        told.append(usual + riders_surplus(area, minutes, returned - rented, snapshot)["rentals"])
+        told.append(usual + extra_riders(minutes, returned - rented, snapshot)["rentals"])
     assert np.sum(told) == pytest.approx(np.sum(true), rel=0.03)
     assert np.std(np.subtract(told, true)) < 0.8 * np.std(usual - true)
 
@@ -121,5 +120,5 @@ def test_another_citys_log_is_refused(city, tmp_path):
     now = station_status(feed(city, [1, 1, 1]) | {"last_updated": SIX.timestamp() + 60}, "feed")
     with pytest.raises(InputError, match="log of this city"):
         with_todays_riders(
-            area, read_snapshot(area, now, [TruckReport("a", 2, "", 0, "ready", 0, "")], None), tmp_path, now
+            read_snapshot(area, now, [TruckReport("a", 2, "", 0, "ready", 0, "")], None), tmp_path, now
         )

@@ -8,8 +8,10 @@ from datetime import date, datetime
 import numpy as np
 import pytest
 import safetensors.numpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from bikeshare_env import InputError, Role, baseline
+from bikeshare_env import Decisions, InputError, Policy, Role, baseline
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.importing.readers.gbfs import station_status
@@ -18,14 +20,14 @@ from bikeshare_env.importing.readers.trucks import TruckReport, truck_reports
 from bikeshare_env.instance.fleet import Depot, Shift, Truck
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.batch import Deed
 from bikeshare_env.simulator.trace import Trace
 from jobs.dispatch.area import Area
 from jobs.dispatch.moment import Moment, read_moment
 from jobs.dispatch.moves import Dispatcher
-from jobs.dispatch.scene import Scene
 from jobs.dispatch.snapshot import read_snapshot
 from tests.cities import make_city
-from tests.jobs.snapshots import feed, snapshot_of
+from tests.jobs.snapshots import feed, snapshot_of, told
 from tests.support import LEARNED, random_policy
 
 FLEET = (
@@ -64,7 +66,7 @@ def ask(city):
         records = [Record("row", dict(zip(columns, row.split(","), strict=False))) for row in rows]
         trucks = truck_reports(records, "trucks", area.station_ids, area.depot_ids)
         snapshot = read_snapshot(area, station_status(feed(city, stock), "feed"), trucks, f"{day}T{time}")
-        return dispatcher.moves(snapshot), snapshot.fleet.warnings
+        return told(dispatcher, snapshot), snapshot.fleet.warnings
 
     return ask
 
@@ -99,9 +101,9 @@ def ask(city):
     ],
 )
 def test_a_truck_keeps_to_its_shift_break_and_zone(ask, day, time, row, move, words):
-    (told,), _ = ask(day, time, row)
-    assert (told.bikes, told.next_station_id, told.drive_minutes, told.action) == move
-    assert words in told.reason
+    (got,), _ = ask(day, time, row)
+    assert (got.bikes, got.next_station_id, got.drive_minutes, got.action) == move
+    assert words in got.reason
 
 
 @pytest.mark.parametrize(
@@ -157,24 +159,54 @@ def reports_of(city, state):
     return reports
 
 
-def test_through_days_and_nights_dispatch_sees_and_does_what_the_simulator_does(city):
-    area, policy, days = Area.of(city), baseline("greedy", city), city.days("train").take([3, 4, 5])
-    dispatcher, simulator, decisions = Dispatcher(area, policy), Simulator(city, days), 0
+class Hashed(Policy):
+    """Any possible move, chosen by the stocks and the truck alone, so that it can be asked twice."""
+
+    def decide(self, state):
+        rng = np.random.default_rng([*state.stock[0], state.here[0], state.load[0]])
+        choices = [*np.flatnonzero(state.allowed[0]), *state.here[state.here >= state.stock.size]]
+        return Decisions(state.bikes_to_fill(rng.random()), np.array([rng.choice(choices or [0])]))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 5), st.integers(300, 1400), st.integers(60, 400), st.floats(0.05, 0.9), st.booleans())
+def test_dispatch_gives_the_simulators_own_moves(city, day, start, length, pause, has_depot):
+    """Stops, drives, waits, breaks and drives home, of a truck with any shift beside one with a zone."""
+    pause = start + int(pause * (length - 20))
+    shift = Shift(start, start + length, "all", pause, pause + 20)
+    place = {"depot_id": "yard"} if has_depot else {"station_id": "s2"}
+    city = replace(city, trucks=(Truck(9, 4, name="any", shifts=(shift,), **place), FLEET[1]))
+    area, days, trace = Area.of(city), city.days("train").take([day, day + 1]), Trace()
+    dispatcher, simulator, foretold = Dispatcher(area, Hashed()), Simulator(city, days), {}
+    simulator.reset(trace)
     state = simulator.state
     while not simulator.done:
-        decided, decisions = policy.decide(state), decisions + 1
-        if decisions % 5 == 0:
-            midnight = state.turn["midnight"][0]
-            moment = Moment(date.fromisoformat(days.names[int(midnight // 1440)]), state.minute[0])
+        if state.truck[0] == 0:
+            today = int(state.turn["midnight"][0] // 1440)
+            moment = Moment(date.fromisoformat(days.names[today]), state.minute[0])
             snapshot = snapshot_of(area, moment, state.stock[0], reports_of(city, state))
-            seen = Scene(area, snapshot).state(state.truck[0], Role(state.role[0]), moment.minute)
-            assert np.array_equal(seen.allowed, state.allowed)
-            assert (seen.weekend, seen.shift_left) == (state.weekend, state.shift_left)
             (move,) = dispatcher.moves(snapshot)
-            if state.role[0] == Role.ROUTING and move.action == "drive":
-                assert move.next_station_id == city.place_ids[decided.station[0]]
-        simulator.step(decided)
-    assert decisions > 500
+            if state.role[0] == Role.ROUTING:
+                foretold[state.turn["minute"][0], Deed.DRIVE] = move
+            else:
+                foretold[state.turn["minute"][0], Deed.LOAD] = move
+        simulator.step(Hashed().decide(state))
+
+    rows = trace.rows()[trace.rows()["truck"] == 0]
+    minutes, checked = rows["minute"] + 1440 * rows["day"], 0
+    for index, row in enumerate(rows[:-1]):
+        if (move := foretold.get((minutes[index], row["deed"]))) is None:
+            continue
+        checked += 1
+        if row["deed"] == Deed.DRIVE:
+            assert (move.bikes, move.place) == (0, row["station"])
+            continue
+        assert move.bikes == row["bikes"]
+        # The choice of the next station is provisional. A break is not, unless riders cut the stop short.
+        after = rows[index + 1]
+        if minutes[index + 1] == move.leaves + 1440 * row["day"] and after["deed"] != Deed.LOAD:
+            assert (move.action == "break") == (after["deed"] == Deed.BREAK)
+    assert checked >= 5
 
 
 def test_breaks_and_drives_home_come_when_the_simulators_do(city, ask):
@@ -209,7 +241,7 @@ def test_every_policy_keeps_to_the_rules_at_any_hour(city, name):
             for truck, place in zip(FLEET, places, strict=True)
         ]
         snapshot = snapshot_of(area, Moment(date(2024, 1, 9), minute), stock, trucks)
-        moves = dispatcher.moves(snapshot)
+        moves = told(dispatcher, snapshot)
         bound_for = [move.next_station_id for move in moves if move.action == "drive"]
         assert len(set(bound_for)) == len(bound_for)
         for move, truck, end in zip(moves, FLEET, snapshot.fleet.trucks["shift_end"], strict=True):
@@ -230,7 +262,7 @@ def test_an_evenings_reason_looks_to_the_morning(city):
     area = Area.of(city)
     truck = TruckReport("late", 1, "s1", 12, "arrived", 0.0, "")
     snapshot = snapshot_of(area, Moment(date(2024, 1, 9), 1260), np.array([15, 3, 15, 15]), [truck])
-    (move,) = Dispatcher(area, baseline("greedy", city)).moves(snapshot)
+    (move,) = told(Dispatcher(area, baseline("greedy", city)), snapshot)
     assert (
         "Drop 12 bikes at s1: due to run empty by 07:05 tomorrow; that saves about 9 rentals" in move.reason
     )
