@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 3
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
@@ -9,8 +10,9 @@ NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 train: $(INSTALLED)
 	$(BIN)/bikeshare train --instance gt1 --set start_from=null $(ARGS)
 
+# Many tests wait for a server or a clock, so it takes three workers to keep two cores busy.
 test: $(INSTALLED)
-	tests/isolated $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	tests/isolated $(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,3 +1,5 @@
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -10,11 +12,36 @@ for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI", "ML
     os.environ.pop(name, None)
 os.environ.setdefault("BIKESHARE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "bikeshare"))
 
+# As in the command line: Ray, torch and MLflow make millions of lasting objects, which need no scanning.
+gc.set_threshold(20_000)
+atexit.register(gc.freeze)
+
 import jobs  # noqa: E402, F401 - keeps Ray and MLflow offline
 from bikeshare_env import generate, save_instance  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# The longest files begin first, so that no worker is left alone with one at the end.
+LONGEST = ("training", "algorithm", "cluster", "compose", "sweeps", "released", "package", "many_cities")
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(scope="module")
+def ray_running():
+    """One Ray for a file's tests. A `command` that trains uses it, and starts none of its own."""
+    from jobs.cluster.session import ray_session
+
+    with ray_session():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -20,17 +20,17 @@ def training(town_folder, tmp_path):
     return ["train", *cities, "--steps", 200_000, *(f"--set={one}" for one in settings), "--out", "run"]
 
 
-def test_a_training_on_several_cities_resumes_and_shows_each_in_mlflow(training, town, tmp_path):
+def test_a_training_on_several_cities_resumes_and_shows_each_in_mlflow(training, town, tmp_path, command):
     with Started([*BIKESHARE, *training], tmp_path) as first:
         first.wait_for(lambda: list(tmp_path.glob("run/checkpoints/*/manifest.json")))
         first.process.send_signal(signal.SIGINT)
         assert first.wait() == 130, first.output
-    fewer = bikeshare(*training[:1], *training[2:], "--resume", cwd=tmp_path)
-    assert (fewer.returncode, "another instance" in fewer.stderr) == (2, True)
-    resumed = bikeshare(*training, "--resume", cwd=tmp_path)
-    assert resumed.returncode == 0, resumed.stderr
-    assert "from the beginning" not in resumed.stderr
-    assert "starting from pretrained" in resumed.stdout
+    status, _, errors = command(*training[:1], *training[2:], "--resume")
+    assert (status, "another instance" in errors) == (2, True)
+    status, output, errors = command(*training, "--resume")
+    assert status == 0, errors
+    assert "from the beginning" not in errors
+    assert "starting from pretrained" in output
 
     summary, (_, (run,)) = read(tmp_path / "run" / "summary.json"), runs_in(tmp_path)
     assert run.data.params["start_from"] == summary["start_from"] == "pretrained"

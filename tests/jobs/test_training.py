@@ -20,7 +20,6 @@ from tests.processes import (
     BIKESHARE,
     SMALL,
     Started,
-    bikeshare,
     free_port,
     needs_isolation,
     read,
@@ -75,6 +74,7 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
     assert all(len(client.get_metric_history(run.info.run_id, name)) > 5 for name in curves)
     assert "test_baselines/lookahead_lost_demand" in run.data.metrics
     assert {"policy", "report.html"} <= {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
+    assert f"Polishing starts from {run.data.tags['polish_start']}." in training.output
     assert len(run.outputs.model_outputs) == 1
     is_worse = summary["validation"]["cost"] > summary["validation"]["lookahead_cost"]
     assert ("worse than lookahead" in training.output) == is_worse
@@ -89,13 +89,15 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         assert not ui.survivors()
 
 
-def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(town, town_folder, tmp_path):
+def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
+    town, town_folder, tmp_path, command, ray_running
+):
     start = random_policy("dprl-plus", generate("gt2", stations=9, trucks=1))
     start.save(tmp_path / "start" / "policy")
     settings = ["start_from=start", "hidden=[16,16]", "learning_rate=1e-9", "polish_fraction=0", "runners=0"]
     options = ["--instance", town_folder, "--steps", 5000, *(f"--set={setting}" for setting in settings)]
-    ran = bikeshare("train", *options, "--out", "run", cwd=tmp_path)
-    assert ran.returncode == 0, ran.stderr
+    status, _, errors = command("train", *options, "--out", "run")
+    assert status == 0, errors
     tuned = ExportedPolicy.load(tmp_path / "run")
     assert tuned.parameters == tuned_parameters(town) != start.parameters
     for name, weights in start.weights["routing"].items():
@@ -112,7 +114,7 @@ def test_a_training_that_diverges_ends_failed(town_folder, tmp_path):
 
 
 def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_its_folder(
-    town_folder, tmp_path
+    town_folder, tmp_path, command, ray_running
 ):
     run, checkpoints = tmp_path / "run", tmp_path / "bucket" / "run"
     settings = [
@@ -122,7 +124,7 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
         f"storage={checkpoints.parent.as_uri()}",
     ]
     options = [*SMALL, "--instance", town_folder, "--minutes", 0.3, *(f"--set={one}" for one in settings)]
-    command = [*BIKESHARE, "train", *options, "--out", run, "--resume"]
+    train = ["train", *options, "--out", run, "--resume"]
 
     def saved():
         return sorted(file.parent for file in checkpoints.glob("*/manifest.json"))
@@ -135,14 +137,14 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
         training.wait_for(lambda: saved()[-1:] != before[-1:])
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        with Started(command, tmp_path) as training:
+        with Started([*BIKESHARE, *train], tmp_path) as training:
             go_on(training)
             if number == signal.SIGINT:
                 training.process.send_signal(
                     signal.SIGSTOP
                 )  # so that the rival's start costs none of the budget
-                rival = bikeshare(*command[3:], cwd=tmp_path)
-                assert (rival.returncode, "Another training" in rival.stderr) == (2, True)
+                status, _, errors = command(*train)
+                assert (status, "Another training" in errors) == (2, True)
                 training.process.send_signal(signal.SIGCONT)
                 os.killpg(training.process.pid, number)  # as a terminal does
             else:
@@ -157,7 +159,7 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
             assert "from the beginning" not in training.output
 
     (saved()[-1] / "rllib" / "algorithm_state.pkl").write_bytes(b"damaged")
-    with Started(command, tmp_path) as training:
+    with Started([*BIKESHARE, *train], tmp_path) as training:
         go_on(training)
         time.sleep(random.Random(0).uniform(0, 1))
         training.process.kill()
@@ -171,8 +173,8 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
     assert killed_at - steps_in(saved()[-1] / "run" / "metrics.jsonl")[-1] < 5 * speed
 
     shutil.rmtree(run)
-    ended = bikeshare(*command[3:], cwd=tmp_path)
-    assert ended.returncode == 0, ended.stderr
+    status, _, errors = command(*train)
+    assert status == 0, errors
     summary = read(run / "summary.json")
     assert 18 <= summary["seconds"] < 30
     client, (recorded,) = runs_in(tmp_path)

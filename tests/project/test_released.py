@@ -16,7 +16,7 @@ from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
 from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
-from tests.processes import bikeshare, read
+from tests.processes import read
 from tests.project.surface import keys
 from tests.releases import each_release
 
@@ -103,12 +103,12 @@ def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
     assert trial.config.model == start.model
 
 
-def test_an_interrupted_run_goes_on_from_its_checkpoint(stored):
+def test_an_interrupted_run_goes_on_from_its_checkpoint(stored, command, ray_running):
     (checkpoint,) = (stored / "stopped" / "checkpoints").iterdir()
     before = entries((checkpoint / "run" / "metrics.jsonl").read_bytes().splitlines())
     options = ["--instance", "town", "--steps", 400_000, "--out", "stopped", "--resume"]
-    ran = bikeshare("train", *options, cwd=stored)
-    assert ran.returncode == 0, ran.stderr
+    status, _, errors = command("train", *options)
+    assert status == 0, errors
 
     after = entries((stored / "stopped" / "metrics.jsonl").read_bytes().splitlines())
     summary = read(stored / "stopped" / "summary.json")

@@ -11,7 +11,6 @@ import torch
 from bikeshare_env import InputError, baseline, evaluate
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
-from jobs.cluster.session import ray_session
 from rllib_configs.algorithm import RESULTS, BikeshareConfig, sampling
 from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
@@ -26,11 +25,7 @@ from tests.support import LEARNED, PLAIN, random_policy
 QUICK = {"hidden": [16], "steps": 4_000, "steps_per_update": 100, "runners": 0}
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
-
-@pytest.fixture(scope="module", autouse=True)
-def ray_running():
-    with ray_session():
-        yield
+pytestmark = pytest.mark.usefixtures("ray_running")
 
 
 @contextmanager
