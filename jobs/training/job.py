@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
@@ -43,7 +44,7 @@ def train(plan: RunPlan) -> None:
         tags = run_tags(f"{config.name} on {mix.name}, seed {config.seed}", mix)
         with folder.locked(), Tracker(client, folder, params, tags) as tracker:
             if not folder.finished:
-                with TrainingProgress() as progress, stops_passed_on():
+                with closing(TrainingProgress()) as progress, stops_passed_on():
                     learn(plan, resources, progress)
             upload_run(tracker, folder, plan.instance)
 

@@ -2,8 +2,6 @@
 
 import time
 from datetime import timedelta
-from types import TracebackType
-from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
@@ -20,10 +18,7 @@ class TrainingProgress(Watcher):
         self._bar = Progress(*columns, console=messages, refresh_per_second=2)
         self._task = self._bar.add_task("starting", total=1.0)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def close(self) -> None:
         if self._bar.live.is_started:
             self._bar.stop()
 

@@ -16,6 +16,7 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LI
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
+from bikeshare_env.simulator.cost import cost
 from rllib_configs.algorithm.phases import Polishing, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
 from rllib_configs.algorithm.sampling import Sampler, round_size
@@ -177,7 +178,7 @@ class BikeshareDQN(Algorithm):
             (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum"
         )
         metrics = {
-            "train/episode_return": -float(lost.mean() + prices.km * km.mean() + prices.bike * bikes.mean()),
+            "train/episode_return": -float(cost(scores, prices).mean()),
             "train/lost_demand": float(lost.mean()),
             "train/km": float(km.mean()),
             "train/bikes_moved": float(bikes.mean()),
