@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from bikeshare_env.instance.fleet import Shift as Shift
     from bikeshare_env.instance.fleet import Truck as Truck
     from bikeshare_env.instance.folder import save_instance as save_instance
+    from bikeshare_env.instance.streets import Ebikes as Ebikes
+    from bikeshare_env.instance.streets import Fine as Fine
+    from bikeshare_env.instance.streets import Pace as Pace
     from bikeshare_env.policies.baselines import baseline as baseline
     from bikeshare_env.simulator.policy import Policy as Policy
     from bikeshare_env.simulator.state import Decisions as Decisions
@@ -30,8 +33,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "Decisions": "simulator.state",
     "Depot": "instance.fleet",
+    "Ebikes": "instance.streets",
+    "Fine": "instance.streets",
     "InputError": "errors",
     "Instance": "instance",
+    "Pace": "instance.streets",
     "Policy": "simulator.policy",
     "Result": "evaluation",
     "Role": "simulator.state",

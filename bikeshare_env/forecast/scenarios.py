@@ -149,6 +149,8 @@ class Scenarios:
             arrive=np.maximum(arrive, np.nextafter(depart, np.inf)),
             calendar=calendar,
             opening=None if days.opening is None else days.opening[model],
+            traits=None if days.traits is None else days.traits[trip],
+            opening_kinds=None if days.opening_kinds is None else days.opening_kinds[model],
         )
 
     def _sources(self, rng: np.random.Generator, kind: np.ndarray) -> np.ndarray:

@@ -11,6 +11,9 @@ import numpy as np
 CALENDAR = np.dtype([("weekend", "?"), ("weekend_next", "?"), ("continues", "?")])
 MOVE = np.dtype([("day", "i8"), ("minute", "f8"), ("station", "i8"), ("bikes", "i8")])
 OUTAGE = np.dtype([("day", "i8"), ("station", "i8"), ("start", "f8"), ("end", "f8")])
+TRAITS = np.dtype([("electric", "?"), ("flexible", "?"), ("breaks", "?"), ("walk_km", "f8")], align=True)
+# `ebikes` are a part of a station's stock. `flat` and `broken` bikes come on top of it.
+KINDS = np.dtype([("ebikes", "i4"), ("flat", "i4"), ("broken", "i4")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,9 @@ class Days:
 
     `opening` [D, N] has the stocks of an episode that begins on each day, where they are not the instance's
     `initial_bikes`. `moves` (the operator's) and `outages` (times out of service) are sorted by day.
+
+    `traits` holds a TRAITS record for each trip, and `opening_kinds` [D, N] the KINDS records that go with
+    `opening`. Both are None where the instance has no use for them.
     """
 
     names: tuple[str, ...]
@@ -34,6 +40,8 @@ class Days:
     opening: np.ndarray | None = None
     moves: np.ndarray | None = None
     outages: np.ndarray | None = None
+    traits: np.ndarray | None = None
+    opening_kinds: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -77,6 +85,8 @@ class Days:
             opening=None if self.opening is None else self.opening[positions],
             moves=_take_rows(self.moves, positions),
             outages=_take_rows(self.outages, positions),
+            traits=None if self.traits is None else self.traits[rows],
+            opening_kinds=None if self.opening_kinds is None else self.opening_kinds[positions],
         )
 
 

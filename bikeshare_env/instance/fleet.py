@@ -43,7 +43,8 @@ class Shift:
 class Truck:
     """A truck at the start of an episode, at a station or at its depot; `capacity` and `load` count bikes.
 
-    Without `shifts` it works the whole window. Its `zone` holds wherever a shift names none.
+    Without `shifts` it works the whole window. Its `zone` holds wherever a shift names none. It carries
+    `batteries` for swaps, and `ebike_load` is the part of its load that is electric and fully charged.
     """
 
     capacity: int
@@ -53,6 +54,8 @@ class Truck:
     name: str | None = None
     zone: str | None = None
     shifts: tuple[Shift, ...] = ()
+    batteries: int = 0
+    ebike_load: int = 0
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,14 @@ def check_fleet(
     depot_ids = _depot_ids(depots, station_ids)
     taken, names = set(), set()
     for index, truck in enumerate(trucks):
-        if not 1 <= truck.capacity <= MAX_CAPACITY:
-            raise InputError(f"Truck {index}: capacity must be 1 to {MAX_CAPACITY:,}, not {truck.capacity}.")
-        if not 0 <= truck.load <= truck.capacity:
-            raise InputError(f"Truck {index}: load must be 0 to {truck.capacity}, not {truck.load}.")
+        for name, least, most in (
+            ("batteries", 0, MAX_CAPACITY),
+            ("capacity", 0 if truck.batteries else 1, MAX_CAPACITY),
+            ("load", 0, truck.capacity),
+            ("ebike_load", 0, truck.load),
+        ):
+            if not least <= (count := getattr(truck, name)) <= most:
+                raise InputError(f"Truck {index}: {name} must be {least} to {most:,}, not {count}.")
         if (truck.station_id is None) == (truck.depot_id is None):
             raise InputError(f"Truck {index} needs either a station_id or a depot_id to start at.")
         if truck.depot_id is not None and truck.depot_id not in depot_ids:

@@ -17,17 +17,21 @@ from pydantic import BaseModel, ValidationError
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import Depot, Truck
+from bikeshare_env.instance.streets import Ebikes, Fine, Pace
 from bikeshare_env.instance.validation import (
+    FLAGS,
     LOG_COLUMNS,
     MAX_DEPOTS,
     MAX_STATIONS,
     MAX_TRIPS,
     STATION_COLUMNS,
+    STREET_COLUMNS,
     TRIP_COLUMNS,
+    street_columns,
 )
 from bikeshare_env.support.files import new_folder
 
-FORMAT = 2  # an instance that uses nothing of format 2 is written as format 1
+FORMAT = 3  # an instance is written in the earliest format that holds all that it uses
 FILES = ("instance.json", "stations.parquet", "trips.parquet", "travel.npz")
 
 _MAX_SETTINGS_BYTES = 2**24
@@ -35,8 +39,8 @@ _TRIP_TEXT = ("day", "split", "origin", "destination")
 _LOG_TEXT = ("day", "station_id")
 _COLUMN_TYPES = {  # any other is a float
     **dict.fromkeys([*_TRIP_TEXT, *_LOG_TEXT], pa.string()),
-    **dict.fromkeys(["bikes", "docks"], pa.int32()),
-    "inferred": pa.bool_(),
+    **dict.fromkeys(["bikes", "docks", *STREET_COLUMNS["stocks"], *STREET_COLUMNS["status"]], pa.int32()),
+    **dict.fromkeys(["inferred", *FLAGS], pa.bool_()),
 }
 _ROWS_PER_GROUP = 500_000
 _DAMAGE = (OSError, ValueError, EOFError, RecursionError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
@@ -60,20 +64,33 @@ class _Settings(BaseModel):
 _SINCE_FORMAT_2 = {name for name, field in _Settings.model_fields.items() if not field.is_required()}
 
 
+class _StreetSettings(_Settings):
+    ebikes: Ebikes | None = None
+    depot_minutes: float = 0.0
+    pace: Pace | None = None
+    fine: Fine | None = None
+    costs: dict[str, float] = {}
+
+
 def save_instance(instance: Instance, folder: str | Path) -> None:
     """Write the instance to a folder that is new or empty."""
     log_tables = {name: table for name in LOG_COLUMNS if (table := getattr(instance, name)) is not None}
     trip_columns = [*TRIP_COLUMNS, *(["inferred"] if "inferred" in instance.trips else [])]
     settings = _settings_json(instance)
     plain = not (log_tables or instance.has_fleet_rules or settings.keys() & _SINCE_FORMAT_2)
-    settings = {"format": 1 if plain else FORMAT, **settings}
+    tables = {"stations": instance.stations, "trips": instance.trips, **log_tables}
+    added = {name: street_columns(name, table) for name, table in tables.items()}
+    batteries = any(truck.batteries for truck in instance.trucks)
+    streets = instance.street_settings or batteries or any(added.values())
+    settings = {"format": FORMAT if streets else 1 if plain else 2, **settings, **instance.street_settings}
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")
-        instance.stations[list(STATION_COLUMNS)].to_parquet(draft / "stations.parquet", index=False)
-        _write_table(instance.trips, trip_columns, draft / "trips.parquet")
+        stations = instance.stations[[*STATION_COLUMNS, *added["stations"]]]
+        stations.to_parquet(draft / "stations.parquet", index=False)
+        _write_table(instance.trips, [*trip_columns, *added["trips"]], draft / "trips.parquet")
         for name, table in log_tables.items():
-            _write_table(table, LOG_COLUMNS[name], draft / f"{name}.parquet")
+            _write_table(table, [*LOG_COLUMNS[name], *added[name]], draft / f"{name}.parquet")
         np.savez(draft / "travel.npz", km=instance.km, minutes=instance.minutes)
 
 
@@ -102,7 +119,8 @@ def _settings_json(instance: Instance) -> dict[str, Any]:
     """Without what the instance does not use."""
 
     def in_use(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {name: value for name, value in fields if value is not None and value != ()}
+        unused = {"shifts": (), "batteries": 0, "ebike_load": 0}
+        return {name: value for name, value in fields if value != unused.get(name)}
 
     settings = {name: getattr(instance, name) for name in _Settings.model_fields} | {
         "trucks": [asdict(truck, dict_factory=in_use) for truck in instance.trucks],
@@ -128,7 +146,8 @@ def _read(file: Path, reader: Callable[[Path], T]) -> T:
         raise InputError(f"{file}: {error}") from None
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"{file}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+        raise InputError(f"{file}: {'.'.join(map(str, first['loc']))}: {cause}.") from None
     except _DAMAGE as error:
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"{file} is damaged ({cause}). Import or generate the instance again.") from None
@@ -141,7 +160,7 @@ def _read_settings(file: Path) -> _Settings:
     version = fields.get("format") if isinstance(fields, dict) else None
     if version not in range(1, FORMAT + 1):
         raise InputError(f"its format is {version}, and this release reads formats 1 to {FORMAT}.")
-    return _Settings.model_validate(fields)
+    return _StreetSettings.model_validate(fields)
 
 
 def _read_table(file: Path, max_rows: int, categorical: tuple[str, ...]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,12 @@ import pandas as pd
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import validation
 from bikeshare_env.instance.city import SHIFT, City, fleet_arrays, travel_arrays
-from bikeshare_env.instance.days import MOVE, OUTAGE, Days, calendar_of, offsets_of
+from bikeshare_env.instance.days import KINDS, MOVE, OUTAGE, TRAITS, Days, calendar_of, offsets_of
 from bikeshare_env.instance.fleet import Depot, Truck, check_fleet
+from bikeshare_env.instance.streets import Ebikes, Fine, Pace, check_costs, check_minutes
 from bikeshare_env.instance.validation import LOG_COLUMNS, MAX_DEPOTS, SPLITS
 
-_STOCK = np.dtype([("day", "i8"), ("station", "i8"), ("bikes", "i8")])
+_STOCK = np.dtype([("day", "i8"), ("station", "i8"), ("bikes", "i8"), *KINDS.descr])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +28,9 @@ class Instance:
     `stations` has the columns station_id, name, lat, lon, capacity and initial_bikes. `trips` has day,
     split, origin, destination, depart and arrive; its text columns may be categorical. `km` and `minutes`
     are the trucks' travel tables, over the stations and then the depots. `zones` lists each zone's station
-    ids, and `holidays` are ISO dates. The last four tables come from a status log.
+    ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status` come from a status log.
+    The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
+    and fines. `costs` gives each item's amount of money.
     """
 
     name: str
@@ -48,6 +51,11 @@ class Instance:
     moves: pd.DataFrame | None = None
     outages: pd.DataFrame | None = None
     status: pd.DataFrame | None = None
+    ebikes: Ebikes | None = None
+    depot_minutes: float = 0.0
+    pace: Pace | None = None
+    fine: Fine | None = None
+    costs: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         validation.check_settings(
@@ -61,6 +69,7 @@ class Instance:
             raise InputError(f"An instance has up to {MAX_DEPOTS} depots, not {len(self.depots):,}.")
         check_fleet(self.trucks, self.depots, self.zones, station_ids)
         bikes = int(self.stations["initial_bikes"].sum()) + sum(truck.load for truck in self.trucks)
+        bikes += int(self.initial_kinds["flat"].sum() + self.initial_kinds["broken"].sum())
         validation.check_bikes_fit(bikes, int(self.capacity.sum()))
         validation.check_trips(self.trips, station_ids)
         for name, travel in (("km", self.km), ("minutes", self.minutes)):
@@ -68,6 +77,13 @@ class Instance:
         for name in LOG_COLUMNS:
             if (table := getattr(self, name)) is not None:
                 validation.check_log_table(name, table, pd.Series(self.capacity, self.station_ids))
+        check_minutes("depot_minutes", self.depot_minutes)
+        check_costs(self.costs)
+        if self.ebikes is None and (
+            self._uses("electric", "initial_ebikes", "initial_flat", "ebikes", "flat")
+            or any(truck.ebike_load for truck in self.trucks)
+        ):
+            raise InputError("There are e-bikes, so the instance needs `ebikes`: their range and reserve.")
 
     def __getstate__(self) -> dict[str, Any]:
         # Ray hands arrays over read-only, and Numba would compile each kernel again for those.
@@ -95,7 +111,37 @@ class Instance:
     @property
     def has_calendar(self) -> bool:
         """Whether weekdays and weekends are told apart. If not, every day counts as a weekday."""
+        if self.pace and tuple(self.pace.weekdays) != tuple(self.pace.weekends):
+            return True
         return self.carry_over or bool(self.holidays) or any(truck.shifts for truck in self.trucks)
+
+    @cached_property
+    def has_kinds(self) -> bool:
+        """Whether there are e-bikes or broken bikes."""
+        return self.ebikes is not None or self._uses("breaks", "initial_broken", "broken")
+
+    @cached_property
+    def has_streets(self) -> bool:
+        """Whether any of rules 20 to 28 applies."""
+        return bool(self.has_kinds or self.depot_minutes or self.pace or self.fine or self._uses("walk_km"))
+
+    @property
+    def street_settings(self) -> dict[str, Any]:
+        """The fields from `ebikes` on that are in use, as plain data."""
+        parts = {"ebikes": self.ebikes, "pace": self.pace, "fine": self.fine}
+        plain = {"depot_minutes": self.depot_minutes, "costs": dict(self.costs)}
+        settings = {name: asdict(part) for name, part in parts.items() if part}
+        return settings | {name: value for name, value in plain.items() if value}
+
+    @cached_property
+    def initial_kinds(self) -> np.ndarray:
+        """[N] the KINDS records that go with `initial_bikes`."""
+        return _as_records(self.stations, KINDS, "initial_")
+
+    @cached_property
+    def charges(self) -> np.ndarray:
+        """[N] whether each station charges the e-bikes in its docks."""
+        return _as_records(self.stations, np.dtype([("charges", "?")]))["charges"].copy()
 
     @cached_property
     def station_names(self) -> list[str]:
@@ -147,6 +193,7 @@ class Instance:
             arrays += [days.offsets, days.origin, days.destination, days.depart, days.arrive]
             # What an instance does not use leaves its fingerprint as it is, so that its runs still resume.
             tables = [days.calendar if self.has_calendar else None, days.moves, days.outages]
+            tables += [days.traits, days.opening_kinds]
             arrays += [
                 table[name] for table in tables if table is not None for name in table.dtype.names or ()
             ]
@@ -154,6 +201,13 @@ class Instance:
         if self.has_fleet_rules:
             city = self.city
             arrays += [city.depot, city.zones, *(city.shifts[name] for name in SHIFT.names or ())]
+        if self.has_kinds:
+            arrays += [self.charges, *(self.initial_kinds[name] for name in KINDS.names or ())]
+            arrays += [np.array([(truck.batteries, truck.ebike_load) for truck in self.trucks])]
+        if settings := self.street_settings:
+            # As floats, so that 60 and 60.0 are one instance.
+            floats = json.loads(json.dumps(settings, default=float), parse_int=float)
+            digest.update(json.dumps(floats, sort_keys=True).encode())
         for array in arrays:
             digest.update(np.ascontiguousarray(array, dtype="<f8").data)
         return digest.hexdigest()[:16]
@@ -168,6 +222,7 @@ class Instance:
         calendar = calendar_of(names, set(self.holidays), self.carry_over)
         depart = trips["depart"].to_numpy(np.float64)
         exists = (depart >= self.start_minute) & (depart < self.end_minute)
+        opening, opening_kinds = self._opening(names)
         return Days(
             names=names,
             offsets=offsets_of(np.bincount(day[exists], minlength=len(names))),
@@ -176,18 +231,35 @@ class Instance:
             depart=depart[exists],
             arrive=trips["arrive"].to_numpy(np.float64)[exists],
             calendar=calendar if self.has_calendar else np.zeros_like(calendar),
-            opening=self._opening(names),
+            opening=opening,
             moves=self._records(self.moves, MOVE, names),
             outages=self._records(self.outages, OUTAGE, names),
+            traits=_as_records(trips, TRAITS)[exists] if self.has_kinds or self._uses("walk_km") else None,
+            opening_kinds=opening_kinds,
         )
 
-    def _opening(self, names: tuple[str, ...]) -> np.ndarray | None:
+    def _uses(self, *columns: str) -> bool:
+        """Whether any of these optional columns of stations, trips or stocks has a value other than 0."""
+        tables = {"stations": self.stations, "trips": self.trips, "stocks": self.stocks}
+        return any(
+            table[column].any()
+            for name, table in tables.items()
+            if table is not None
+            for column in validation.street_columns(name, table)
+            if column in columns
+        )
+
+    def _opening(self, names: tuple[str, ...]) -> tuple[np.ndarray | None, np.ndarray | None]:
         stocks = self._records(self.stocks, _STOCK, names)
         if stocks is None:
-            return None
+            return None, None
         opening = np.tile(self.stations["initial_bikes"].to_numpy(np.int32), (len(names), 1))
         opening[stocks["day"], stocks["station"]] = stocks["bikes"]
-        return opening
+        if not self.has_kinds:
+            return opening, None
+        kinds = np.tile(self.initial_kinds, (len(names), 1))
+        kinds[stocks["day"], stocks["station"]] = stocks[list(KINDS.names or ())]
+        return opening, kinds
 
     def _records(
         self, table: pd.DataFrame | None, kind: np.dtype, names: tuple[str, ...]
@@ -195,16 +267,20 @@ class Instance:
         """A table's rows on these days, with days and stations as indices."""
         if table is None:
             return None
-        indices = {
-            "day": pd.Index(names, dtype=object).get_indexer(table["day"].astype(object)),
-            "station": self._station_index(table["station_id"]),
-        }
-        records = np.empty(len(table), kind)
-        for name in kind.names or ():
-            records[name] = indices[name] if name in indices else table[name]
+        day = pd.Index(names, dtype=object).get_indexer(table["day"].astype(object))
+        records = _as_records(table.assign(day=day, station=self._station_index(table["station_id"])), kind)
         records = records[records["day"] >= 0]
         return records[np.argsort(records["day"], kind="stable")]
 
     def _station_index(self, ids: pd.Series) -> np.ndarray:
         codes, distinct = pd.factorize(ids)
         return self.station_ids.get_indexer(list(distinct)).astype(np.int32)[codes]
+
+
+def _as_records(table: pd.DataFrame, kind: np.dtype, prefix: str = "") -> np.ndarray:
+    """The table's columns as records. A field without a column is zero."""
+    records = np.zeros(len(table), kind)
+    for name in kind.names or ():
+        if prefix + name in table:
+            records[name] = table[prefix + name]
+    return records

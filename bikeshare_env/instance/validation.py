@@ -20,6 +20,14 @@ LOG_COLUMNS = {
     "outages": ("day", "station_id", "start", "end"),
     "status": ("day", "minute", "station_id", "bikes", "docks"),
 }
+# The columns that a table may have for rules 20 to 28. One that is missing is all zero, or all false.
+STREET_COLUMNS = {
+    "stations": ("charges", "initial_ebikes", "initial_flat", "initial_broken"),
+    "trips": ("electric", "flexible", "breaks", "walk_km"),
+    "stocks": ("ebikes", "flat", "broken"),
+    "status": ("ebikes", "disabled_bikes", "disabled_docks"),
+}
+FLAGS = ("charges", "electric", "flexible", "breaks")
 
 MAX_STATIONS = 5_000
 MAX_DEPOTS = 100
@@ -71,6 +79,8 @@ def check_stations(stations: pd.DataFrame) -> None:
     bikes = _numbers("stations", stations["initial_bikes"])
     wrong = (bikes % 1 != 0) | (bikes < 0) | (bikes > capacity)
     _refuse("stations", stations["initial_bikes"], wrong, "is not a whole number from 0 to the capacity")
+    _check_flags("stations", stations)
+    _check_kinds("stations", stations, "initial_", capacity)
 
 
 def check_bikes_fit(bikes: int, docks: int) -> None:
@@ -88,9 +98,9 @@ def check_log_table(name: str, table: pd.DataFrame, capacity: pd.Series) -> None
         return
     _check_known(name, table["station_id"], set(capacity.index), "is not a station")
     _check_days(name, table["day"])
-    for column in set(LOG_COLUMNS[name]) - {"day", "station_id"}:
+    for column in {*LOG_COLUMNS[name], *street_columns(name, table)} - {"day", "station_id"}:
         values = _numbers(name, table[column])
-        if column in ("bikes", "docks"):
+        if column not in ("minute", "start", "end"):
             wrong = (values % 1 != 0) | (np.abs(values) > MAX_CAPACITY)
             _refuse(name, table[column], wrong, f"is not a whole number within ±{MAX_CAPACITY:,}")
     if name == "stocks":
@@ -98,6 +108,7 @@ def check_log_table(name: str, table: pd.DataFrame, capacity: pd.Series) -> None
         wrong = (table["bikes"] < 0) | (table["bikes"] > docks)
         _refuse(name, table["bikes"], wrong, "is not from 0 to the station's capacity")
         _refuse(name, table["station_id"], table.duplicated(["day", "station_id"]), "appears twice that day")
+        _check_kinds(name, table, "", docks)
     if name == "outages":
         _refuse(name, table["end"], table["end"] <= table["start"], "is not after start")
 
@@ -116,6 +127,9 @@ def check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
         raise InputError(
             f"In the trips table, inferred must be true or false, not {trips['inferred'].dtype}."
         )
+    _check_flags("trips", trips)
+    if "walk_km" in trips:
+        _refuse("trips", trips["walk_km"], _numbers("trips", trips["walk_km"]) < 0, "is below 0")
     days = _check_days("trips", trips["day"])
     depart, arrive = _numbers("trips", trips["depart"]), _numbers("trips", trips["arrive"])
     _refuse("trips", trips["arrive"], arrive <= depart, "is not after depart")
@@ -133,6 +147,31 @@ def check_travel(name: str, table: np.ndarray, places: int) -> None:
         raise InputError(f"The travel table '{name}' must be {places} × {places}, not {table.shape}.")
     if table.dtype.kind not in "iuf" or not np.isfinite(table).all() or (table < 0).any():
         raise InputError(f"The travel table '{name}' must hold finite numbers of zero or more.")
+
+
+def street_columns(name: str, table: pd.DataFrame) -> list[str]:
+    """Those of STREET_COLUMNS that the table has."""
+    return [column for column in STREET_COLUMNS.get(name, ()) if column in table]
+
+
+def _check_flags(name: str, table: pd.DataFrame) -> None:
+    for column in street_columns(name, table):
+        if column in FLAGS and (flags := table[column]).dtype != bool:
+            _refuse(name, flags, ~flags.isin([False, True]), "is neither true nor false")
+
+
+def _check_kinds(name: str, table: pd.DataFrame, prefix: str, capacity: np.ndarray) -> None:
+    docked = bikes = table[f"{prefix}bikes"].to_numpy(np.float64)
+    for kind in STREET_COLUMNS["stocks"]:
+        if (column := table.get(prefix + kind)) is None:
+            continue
+        count = _numbers(name, column)
+        _refuse(name, column, (count % 1 != 0) | (count < 0), "is not a whole number of zero or more")
+        if kind == "ebikes":
+            _refuse(name, column, count > bikes, f"is more than {prefix}bikes, of which it is a part")
+        else:
+            docked = docked + count
+            _refuse(name, column, docked > capacity, "does not fit in the docks that the other bikes leave")
 
 
 def _check_known(name: str, column: pd.Series, known: set[str], problem: str) -> None:
