@@ -5,13 +5,14 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import count, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.operations.depots import check_depots
+from bikeshare_env.importing.operations.street_options import EBIKE_SHARE, parse_streets, with_streets
 from bikeshare_env.importing.operations.tables import (
     DepotSource,
     FleetSource,
@@ -96,10 +97,12 @@ def generate(
     zones: ZoneSource | None = None,
     holidays: HolidaySource | None = None,
     warn: Callable[[str], None] = warnings.warn,
+    **streets: Any,
 ) -> Instance:
     """Make gt1, gt2 or gt1-rush. Bikes, and by default trips and trucks, grow with the stations.
 
-    `all_day` makes unbroken days with weekends; docs/shifts.md describes it and the four tables.
+    `all_day` makes unbroken days with weekends; docs/shifts.md describes it and the four tables. `streets`
+    are the options of docs/streets.md, such as `ebikes=True`.
     """
     if fleet is not None and trucks is not None:
         raise InputError("--fleet lists the trucks itself. Leave out --trucks.")
@@ -120,6 +123,9 @@ def generate(
         )
     window, ledger = (0, DAY_MINUTES) if all_day else (START_MINUTE, END_MINUTE), Ledger()
     operations = read_operations(fleet, depots, zones, holidays, window, ledger)
+    options = parse_streets(**streets)
+    if options.ebikes and options.ebike_share is None:
+        options = replace(options, ebike_share=EBIKE_SHARE)
 
     # Separate streams, so that the map does not depend on the demand.
     map_rng, trip_rng = np.random.default_rng(seed).spawn(2)
@@ -149,11 +155,13 @@ def generate(
         minutes=MINUTES_PER_KM * km,
         carry_over=all_day,
         depots=bases,
+        generated=True,
     )
     instance = with_static_stocks(
         operations.with_zones_and_holidays(instance, listed, ledger), round(BIKES * scale)
     )
     instance = operations.with_trucks(instance, trucks, TRUCK_CAPACITY, ledger)
+    instance = with_streets(instance, options, seed, ledger, own_fleet=fleet is not None)
     for warning in ledger.warnings:
         warn(warning)
     return instance

@@ -113,6 +113,7 @@ def _draw_instance(rng: np.random.Generator, family: str) -> Instance:
         minutes=60 * km / _between(rng, 14, 36) + rng.choice([0.0, 2.0, rng.uniform(0, 5)]),
         carry_over=kind.all_day,
         depots=(Depot("depot", lat[-1], lon[-1]),) * kind.all_day,
+        generated=True,
     )
 
 

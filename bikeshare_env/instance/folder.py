@@ -64,12 +64,13 @@ class _Settings(BaseModel):
 _SINCE_FORMAT_2 = {name for name, field in _Settings.model_fields.items() if not field.is_required()}
 
 
-class _StreetSettings(_Settings):
+class _AllSettings(_Settings):
     ebikes: Ebikes | None = None
     depot_minutes: float = 0.0
     pace: Pace | None = None
     fine: Fine | None = None
     costs: dict[str, float] = {}
+    generated: bool = False  # earlier releases pass over it, so it needs no format of its own
 
 
 def save_instance(instance: Instance, folder: str | Path) -> None:
@@ -83,6 +84,7 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     batteries = any(truck.batteries for truck in instance.trucks)
     streets = instance.street_settings or batteries or any(added.values())
     settings = {"format": FORMAT if streets else 1 if plain else 2, **settings, **instance.street_settings}
+    settings |= {"generated": True} if instance.generated else {}
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")
@@ -160,7 +162,7 @@ def _read_settings(file: Path) -> _Settings:
     version = fields.get("format") if isinstance(fields, dict) else None
     if version not in range(1, FORMAT + 1):
         raise InputError(f"its format is {version}, and this release reads formats 1 to {FORMAT}.")
-    return _StreetSettings.model_validate(fields)
+    return _AllSettings.model_validate(fields)
 
 
 def _read_table(file: Path, max_rows: int, categorical: tuple[str, ...]) -> pd.DataFrame:

@@ -30,7 +30,7 @@ class Instance:
     are the trucks' travel tables, over the stations and then the depots. `zones` lists each zone's station
     ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status` come from a status log.
     The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
-    and fines. `costs` gives each item's amount of money.
+    and fines. `costs` gives each item's amount of money. A `generated` city's demand is true.
     """
 
     name: str
@@ -56,6 +56,7 @@ class Instance:
     pace: Pace | None = None
     fine: Fine | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
+    generated: bool = False
 
     def __post_init__(self) -> None:
         validation.check_settings(
@@ -127,7 +128,7 @@ class Instance:
 
     @property
     def street_settings(self) -> dict[str, Any]:
-        """The fields from `ebikes` on that are in use, as plain data."""
+        """The fields from `ebikes` to `costs` that are in use, as plain data."""
         parts = {"ebikes": self.ebikes, "pace": self.pace, "fine": self.fine}
         plain = {"depot_minutes": self.depot_minutes, "costs": dict(self.costs)}
         settings = {name: asdict(part) for name, part in parts.items() if part}

@@ -1,12 +1,14 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from jobs.commands.import_trips import AllDayOption, DepotsOption, FleetOption, HolidaysOption, ZonesOption
+from jobs.commands.street_options import with_street_options
 from jobs.terminal.console import results, warn
 
 
+@with_street_options
 def generate(
     city: Annotated[str, typer.Argument(help="gt1, gt2 or gt1-rush.")],
     out: Annotated[Path, typer.Option(help="A new folder for the instance.")],
@@ -21,6 +23,7 @@ def generate(
     depots: DepotsOption = None,
     zones: ZonesOption = None,
     holidays: HolidaysOption = None,
+    **streets: Any,
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
     from bikeshare_env.cities import synthetic
@@ -41,6 +44,7 @@ def generate(
         zones=zones,
         holidays=holidays,
         warn=warn,
+        **streets,
     )
     save_instance(instance, out)
     results.print(

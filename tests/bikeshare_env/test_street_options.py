@@ -1,0 +1,104 @@
+"""The options that `generate` and `import` share."""
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bikeshare_env import Ebikes, Fine, InputError, Truck, generate
+from bikeshare_env.importing.operations.street_options import (
+    StreetOptions,
+    parse_streets,
+    walking_share,
+    with_traits,
+)
+from jobs.commands import street_options
+
+SMALL = {"stations": 12, "trips_per_day": 200}
+
+
+def test_the_command_line_has_every_option():
+    assert list(street_options._OPTIONS) == [field.name for field in fields(StreetOptions)]
+
+
+def test_the_options_add_to_a_city_and_keep_its_riders_and_bikes():
+    plain = generate("gt1", **SMALL)
+    city = generate("gt1", **SMALL, ebikes=True, broken=True, walking=True, fine_after=0, charging_share=0.25)
+    pd.testing.assert_frame_equal(city.trips[plain.trips.columns], plain.trips)
+    docked = city.stations[["initial_bikes", "initial_flat", "initial_broken"]]
+    assert docked.sum(axis=1).tolist() == plain.stations["initial_bikes"].tolist() and docked.any().all()
+    assert city.trips["electric"].mean() == pytest.approx(0.56, abs=0.02)
+    assert (city.ebikes, city.fine, city.depot_minutes, city.charges.sum()) == (Ebikes(), Fine(0), 15, 3)
+    assert city.trucks == (Truck(40, 20, depot_id="depot", batteries=50, ebike_load=11),)
+    assert generate("gt1", **SMALL, ebikes=False, traffic=None).fingerprint == plain.fingerprint
+
+
+def test_a_users_fleet_is_kept_and_what_it_lacks_is_named():
+    warnings = []
+    city = generate("gt1", **SMALL, ebikes=True, fleet=[Truck(10, 0, "3")], warn=warnings.append)
+    assert city.trucks == (Truck(10, 0, "3"),)
+    assert "batteries" in warnings[0] and "depot" in warnings[1]
+
+
+def test_traits_follow_their_shares_and_one_does_not_move_another():
+    trips = pd.DataFrame({"electric": np.arange(20_000) % 2 == 0})
+    options = parse_streets(ebikes=True, broken=True, walking=True, flexible_share=0.3, walk_scale=2)
+    drawn, more = with_traits(trips, options, 1), with_traits(trips, parse_streets(ebikes=True), 1)
+    assert drawn["electric"].equals(trips["electric"])
+    assert drawn[["flexible", "breaks"]].mean().tolist() == pytest.approx([0.3, 0.01], rel=0.15)
+    assert (more["flexible"] >= drawn["flexible"]).all()
+    km = np.array([0.0, 0.6, 1.2])
+    chances = [1, 1.0133 - 0.7036 * 0.3 - 1.6548 * 0.09, 0]
+    assert walking_share(km, options) == pytest.approx(chances)
+    assert [(drawn["walk_km"] >= far).mean() for far in km] == pytest.approx(chances, abs=0.01)
+    assert not with_traits(trips, options, 2).equals(drawn)
+    with pytest.raises(InputError, match="--ebike-share"):
+        with_traits(trips.drop(columns="electric"), options, 1)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"ebike_share": 0.5}, "--ebike-share needs --ebikes"),
+        ({"fine_needs_neighbour": True}, "needs --fine-after"),
+        ({"broken": True, "break_share": 5}, "from 0 to 1"),
+        ({"fine_after": float("nan")}, "--fine-after must be"),
+        ({"ebikes": True, "reserve_minutes": 300}, "below its range"),
+        ({"ebike": True}, "Did you mean 'ebikes'"),
+    ],
+)
+def test_a_wrong_option_is_named(given, message):
+    with pytest.raises(InputError, match=message):
+        parse_streets(**given)
+
+
+def read(tmp_path, option, text):
+    (file := tmp_path / "table.csv").write_text(text, encoding="utf-8")
+    return getattr(parse_streets(**{option: file}), option)
+
+
+def test_the_tables_are_read_as_people_write_them(tmp_path):
+    pace = read(tmp_path, "traffic", "Days;Hour;Pace\nall;23:00-01:00;0,8\nMon-Fri;0;2\nweekends;5 pm;1,5\n")
+    assert pace.weekdays == (2, *[1] * 22, 0.8)
+    assert pace.weekends == (0.8, *[1] * 16, 1.5, *[1] * 5, 0.8)
+    costs = read(tmp_path, "costs", "item,amount\nLost riders,€4\nfine-hour,$ 50.00\n")
+    assert costs == {"lost_rider": 4, "fine_hour": 50}
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "message"),
+    [
+        ("traffic", "days,hour,pace\nall,24,1\n", "line 2: hour '24'"),
+        ("traffic", "days,hour,pace\nall,7:30,1\n", "not a whole hour"),
+        ("traffic", "days,hour,pace\nall,7,0\n", "not above 0"),
+        ("traffic", "days,hour,pace\nall,7,2\nall,6-9,3\n", "line 3.*another pace"),
+        ("traffic", "days,hour,pace\nmonday,7,2\n", "days 'monday'"),
+        ("costs", "item,amount\nkm,1\n", "lost_rider"),
+        ("costs", "item,amount\nlost_rider,1\nfine,2\n", "line 3.*fine_hour"),
+        ("costs", 'item,amount\nlost_rider,"1,000"\n', "thousands"),
+    ],
+)
+def test_a_wrong_row_is_named(tmp_path, option, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, option, text)
