@@ -1,14 +1,16 @@
-"""The rules of docs/model.md in plain Python, sharing no code with the simulator."""
+"""The rules of docs/model.md and docs/streets.md in plain Python, sharing no code with the simulator."""
 
 from tests.oracle.episodes import episodes, trips_by_day
 from tests.oracle.greedy import greedy_drive, greedy_load
-from tests.oracle.streets import MEASURES
+from tests.oracle.streets import MEASURES, STREET_MEASURES
 from tests.oracle.traces import Mismatch, read_trace, replay, replay_split
-from tests.oracle.world import World
+from tests.oracle.world import Stop, World
 
 __all__ = [
     "MEASURES",
+    "STREET_MEASURES",
     "Mismatch",
+    "Stop",
     "World",
     "episodes",
     "greedy_drive",

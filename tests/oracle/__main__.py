@@ -9,7 +9,6 @@ from statistics import fmean
 
 from bikeshare_env import InputError, load_instance
 from tests.oracle import Mismatch, read_trace, replay_split
-from tests.oracle.streets import MEASURES
 
 
 def main(arguments=None):
@@ -28,7 +27,7 @@ def main(arguments=None):
         parser.error(str(error))
     if not days:
         parser.error(f"The instance has no {options.split} days.")
-    means = {name: fmean(day[name] for day in days.values()) for name in MEASURES}
+    means = {name: fmean(day[name] for day in days.values()) for name in next(iter(days.values()))}
     lost = means["lost_rentals"] + means["lost_returns"]
     by_day = [{"day": date, **measures} for date, measures in days.items()]
     print(json.dumps({"rows": len(trace), "lost_demand": lost, **means, "days": by_day}, indent=2))

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from tests.oracle.bikes import Trip
+
 DAY = 1440
 
 
@@ -19,12 +21,13 @@ class Duty:
 
 
 def trips_by_day(instance, split):
-    """Each day's list of (origin, destination, depart, arrive)."""
+    """Each day's list of Trips."""
     place = {station_id: index for index, station_id in enumerate(instance.stations["station_id"])}
     days = {}
     for trip in instance.trips[instance.trips["split"] == split].itertuples():
+        traits = {name: getattr(trip, name, usual) for name, usual in Trip._field_defaults.items()}
         days.setdefault(trip.day, []).append(
-            (place[trip.origin], place[trip.destination], trip.depart, trip.arrive)
+            Trip(place[trip.origin], place[trip.destination], trip.depart, trip.arrive, **traits)
         )
     return days
 
@@ -38,9 +41,9 @@ def episodes(instance, split):
         joined, dates = found[-1]
         midnight = DAY * len(dates)
         joined += [
-            (origin, destination, midnight + depart, midnight + arrive)
-            for origin, destination, depart, arrive in trips
-            if instance.start_minute <= depart < instance.end_minute
+            trip._replace(depart=midnight + trip.depart, arrive=midnight + trip.arrive)
+            for trip in trips
+            if instance.start_minute <= trip.depart < instance.end_minute
         ]
         dates.append(day)
     return found
@@ -50,14 +53,17 @@ def later(day, days):
     return (date.fromisoformat(day) + timedelta(days)).isoformat()
 
 
+def is_day_off(instance, day):
+    return date.fromisoformat(day).isoweekday() > 5 or day in instance.holidays
+
+
 def duties(instance, truck, dates, end):
     """The shifts that begin in an episode."""
     if not truck.shifts:
         yield Duty(instance.start_minute, math.inf if truck.depot_id is None else end, truck.zone)
         return
     for count in range(math.ceil(end / DAY)):
-        day, midnight = later(dates[0], count), DAY * count
-        is_off = date.fromisoformat(day).isoweekday() > 5 or day in instance.holidays
+        is_off, midnight = is_day_off(instance, later(dates[0], count)), DAY * count
         for shift in truck.shifts:
             duty = Duty(midnight + shift.start, midnight + shift.end, shift.zone or truck.zone)
             if shift.break_start is not None:

@@ -3,9 +3,10 @@
 import csv
 
 from tests.oracle.episodes import DAY, episodes
-from tests.oracle.world import World
+from tests.oracle.world import Stop, World
 
 COLUMNS = ("day", "minute", "truck", "decision", "station_id", "bikes")
+KIND_COLUMNS = ("ebikes", "swaps", "broken")
 
 
 class Mismatch(AssertionError):
@@ -15,22 +16,25 @@ class Mismatch(AssertionError):
 class Replay(World):
     def __init__(self, instance, trips, dates, trace):
         super().__init__(instance, trips, dates)
-        self.trace = [tuple(row[name] for name in COLUMNS) for row in trace]
+        columns = COLUMNS + KIND_COLUMNS * instance.has_kinds
+        if trace and set(trace[0]) != set(columns):
+            raise Mismatch(f"A trace of this instance has the columns {','.join(columns)}.")
+        self.trace = [tuple(row[name] for name in columns) for row in trace]
 
     def due(self, truck, decision):
-        """The trace's next (station_id, bikes), if that row is this decision's."""
+        """The trace's next station_id and numbers, if that row is this decision's."""
         for day, minute, *rest in self.trace[len(self.rows) : len(self.rows) + 1]:
             if [DAY * self.dates.index(day) + minute, *rest[:2]] == [self.now, truck, decision]:
                 return rest[2:]
         return None, 0
 
     def load(self, truck):
-        return self.due(truck, "load")[1]
+        return Stop(*self.due(truck, "load")[1:])
 
     def drive(self, truck):
-        """Going home, and whatever writes no row, come of choosing the truck's own place."""
-        station_id, _ = self.due(truck, "drive")
-        return self.ids.index(station_id) if station_id in self.ids else self.vans[truck].station
+        """Being sent home, and whatever writes no row, come of choosing the truck's own place."""
+        place, choices = self.due(truck, "drive")[0], self.places if self.instance.has_streets else self.ids
+        return choices.index(place) if place in choices else self.vans[truck].station
 
     def write(self, *row):
         if self.trace[len(self.rows) : len(self.rows) + 1] != [written := self.row(*row)]:
@@ -76,9 +80,10 @@ def replay_split(instance, split, trace, *, operator=False, trucks_move=None):
 def read_trace(path):
     with path.open(newline="", encoding="utf-8-sig") as file:
         reader = csv.DictReader(file, restval="")
-        if reader.fieldnames != list(COLUMNS):
+        if reader.fieldnames not in (list(COLUMNS), list(COLUMNS + KIND_COLUMNS)):
             raise Mismatch(f"A trace has the columns {','.join(COLUMNS)}.")
+        whole = ("truck", *reader.fieldnames[5:])
         return [
-            row | {"minute": float(row["minute"]), "truck": int(row["truck"]), "bikes": int(row["bikes"])}
+            row | {"minute": float(row["minute"])} | {name: int(row[name]) for name in whole}
             for row in reader
         ]
