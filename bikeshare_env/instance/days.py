@@ -90,18 +90,20 @@ class Days:
         )
 
 
-def is_weekend(day: date, holidays: Collection[str]) -> bool:
-    return day.weekday() >= 5 or day.isoformat() in holidays
+def is_weekend(day: date, holidays: Collection[str], workdays: Collection[str] = ()) -> bool:
+    return day.isoformat() not in workdays and (day.weekday() >= 5 or day.isoformat() in holidays)
 
 
-def calendar_of(names: Sequence[str], holidays: Collection[str], carry_over: bool) -> np.ndarray:
+def calendar_of(
+    names: Sequence[str], holidays: Collection[str], carry_over: bool, workdays: Collection[str] = ()
+) -> np.ndarray:
     """CALENDAR records for these ISO dates."""
     dates, one_day = [date.fromisoformat(name) for name in names], timedelta(days=1)
     return np.array(
         [
             (
-                is_weekend(day, holidays),
-                day < date.max and is_weekend(day + one_day, holidays),
+                is_weekend(day, holidays, workdays),
+                day < date.max and is_weekend(day + one_day, holidays, workdays),
                 carry_over and index > 0 and day - dates[index - 1] == one_day,
             )
             for index, day in enumerate(dates)

@@ -70,6 +70,7 @@ class _AllSettings(_Settings):
     pace: Pace | None = None
     fine: Fine | None = None
     costs: dict[str, float] = {}
+    workdays: tuple[str, ...] = ()
     generated: bool = False  # earlier releases pass over it, so it needs no format of its own
 
 
@@ -82,13 +83,13 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     tables = {"stations": instance.stations, "trips": instance.trips, **log_tables}
     added = {name: street_columns(name, table) for name, table in tables.items()}
     batteries = any(truck.batteries for truck in instance.trucks)
-    streets = instance.street_settings or batteries or any(added.values())
+    streets = instance.street_settings or batteries or instance.workdays or any(added.values())
     settings = {"format": FORMAT if streets else 1 if plain else 2, **settings, **instance.street_settings}
-    settings |= {"generated": True} if instance.generated else {}
+    settings |= {name: value for name in ("workdays", "generated") if (value := getattr(instance, name))}
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")
-        stations = instance.stations[[*STATION_COLUMNS, *added["stations"]]]
+        stations = instance.stations.filter([*STATION_COLUMNS, *added["stations"], "aliases"])
         stations.to_parquet(draft / "stations.parquet", index=False)
         _write_table(instance.trips, [*trip_columns, *added["trips"]], draft / "trips.parquet")
         for name, table in log_tables.items():

@@ -31,6 +31,7 @@ class Instance:
     ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status` come from a status log.
     The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
     and fines. `costs` gives each item's amount of money. A `generated` city's demand is true.
+    `workdays` are Saturdays and Sundays that count as weekdays.
     """
 
     name: str
@@ -57,12 +58,13 @@ class Instance:
     fine: Fine | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
     generated: bool = False
+    workdays: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         validation.check_settings(
             self.start_minute, self.end_minute, self.handling_minutes, self.timezone, self.carry_over
         )
-        validation.check_holidays(self.holidays)
+        validation.check_holidays([*self.holidays, *self.workdays])
         validation.check_stations(self.stations)
         station_ids = set(self.station_ids)
         validation.check_zones(self.zones, station_ids)
@@ -114,7 +116,11 @@ class Instance:
         """Whether weekdays and weekends are told apart. If not, every day counts as a weekday."""
         if self.pace and tuple(self.pace.weekdays) != tuple(self.pace.weekends):
             return True
-        return self.carry_over or bool(self.holidays) or any(truck.shifts for truck in self.trucks)
+        return (
+            self.carry_over
+            or bool(self.holidays or self.workdays)
+            or any(truck.shifts for truck in self.trucks)
+        )
 
     @cached_property
     def has_kinds(self) -> bool:
@@ -149,6 +155,12 @@ class Instance:
         """A station without a name goes by its id."""
         names = zip(self.stations["name"], self.station_ids, strict=True)
         return [name if isinstance(name, str) and name else station_id for name, station_id in names]
+
+    @cached_property
+    def station_aliases(self) -> list[list[str]]:
+        """The other ids and names under which the import knew each station."""
+        aliases = self.stations.get("aliases", [None] * len(self.stations))
+        return [[] if names is None else list(names) for names in aliases]
 
     @cached_property
     def capacity(self) -> np.ndarray:
@@ -220,7 +232,7 @@ class Instance:
     def _collect_days(self, trips: pd.DataFrame) -> Days:
         day, distinct = pd.factorize(trips["day"])
         names = tuple(str(name) for name in distinct)
-        calendar = calendar_of(names, set(self.holidays), self.carry_over)
+        calendar = calendar_of(names, set(self.holidays), self.carry_over, set(self.workdays))
         depart = trips["depart"].to_numpy(np.float64)
         exists = (depart >= self.start_minute) & (depart < self.end_minute)
         opening, opening_kinds = self._opening(names)

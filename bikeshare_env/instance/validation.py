@@ -79,6 +79,10 @@ def check_stations(stations: pd.DataFrame) -> None:
     bikes = _numbers("stations", stations["initial_bikes"])
     wrong = (bikes % 1 != 0) | (bikes < 0) | (bikes > capacity)
     _refuse("stations", stations["initial_bikes"], wrong, "is not a whole number from 0 to the capacity")
+    for names in stations.get("aliases", ()):
+        is_list = isinstance(names, list | tuple | np.ndarray)
+        if names is not None and not (is_list and all(isinstance(name, str) for name in names)):
+            raise InputError("In the stations table, aliases must be lists of text.")
     _check_flags("stations", stations)
     _check_kinds("stations", stations, "initial_", capacity)
 

@@ -22,6 +22,20 @@ def test_saving_and_loading_changes_nothing(town, town_folder):
     assert replace(town, handling_minutes=2.0).fingerprint != town.fingerprint
 
 
+def test_worked_weekends_and_aliases_are_kept(town, tmp_path):
+    first, second = town.days("train").names[:2]
+    aliases = [["a", "b"], None, *[[]] * 10]
+    changes = {
+        "holidays": (first, second),
+        "workdays": (first,),
+        "stations": town.stations.assign(aliases=aliases),
+    }
+    save_instance(replace(town, **changes), tmp_path)
+    loaded = load_instance(tmp_path)
+    assert loaded.days("train").calendar["weekend"][:2].tolist() == [False, True]
+    assert loaded.station_aliases[:3] == [["a", "b"], [], []] and loaded.generated
+
+
 def test_an_instance_is_never_overwritten(town, copy):
     with pytest.raises(InputError, match="already holds something"):
         save_instance(town, copy)

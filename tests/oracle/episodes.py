@@ -54,7 +54,9 @@ def later(day, days):
 
 
 def is_day_off(instance, day):
-    return date.fromisoformat(day).isoweekday() > 5 or day in instance.holidays
+    return (
+        date.fromisoformat(day).isoweekday() > 5 or day in instance.holidays
+    ) and day not in instance.workdays
 
 
 def duties(instance, truck, dates, end):
