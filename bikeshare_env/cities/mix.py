@@ -14,6 +14,8 @@ from bikeshare_env.instance import Instance
 
 GENERATED = "generated"
 MAX_INSTANCES = 64
+# What `generated` stands for never changes, or the runs that were trained on it could not resume.
+_PLAIN = tuple(name for name, family in FAMILIES.items() if not family.streets)
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,7 @@ class Mix:
     def name(self) -> str:
         names = [instance.name for instance in self.instances]
         if self.families:
-            names.append(
-                GENERATED if self.families == tuple(FAMILIES) else f"{GENERATED} {'+'.join(self.families)}"
-            )
+            names.append(GENERATED if self.families == _PLAIN else f"{GENERATED} {'+'.join(self.families)}")
         return ", ".join(names)
 
     @property
@@ -68,7 +68,7 @@ class Mix:
 
 
 def load_mix(sources: Sequence[str]) -> Mix:
-    """Each source is an INSTANCE, `generated` for every family, or `generated:FAMILY`."""
+    """Each source is an INSTANCE, `generated:FAMILY`, or `generated` for those of classic, sound bikes."""
     if len(sources) > MAX_INSTANCES:
         raise InputError(f"A training takes up to {MAX_INSTANCES} instances, not {len(sources):,}.")
     instances: dict[str, Instance] = {}
@@ -82,5 +82,5 @@ def load_mix(sources: Sequence[str]) -> Mix:
         elif colon and family not in FAMILIES:
             raise InputError(f"Unknown family of cities '{family}'. {suggest(family, FAMILIES)}")
         else:
-            families |= {family} if colon else set(FAMILIES)
+            families |= {family} if colon else set(_PLAIN)
     return Mix(tuple(instances.values()), tuple(family for family in FAMILIES if family in families))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.cities.riders import Habits, Riders
+from bikeshare_env.cities.streets import between, with_drawn_streets
 from bikeshare_env.cities.synthetic import FIRST_DAY, KM_PER_DEGREE
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.demand import forecast_of
@@ -28,6 +29,7 @@ class Family(NamedTuple):
     spacing_km: tuple[float, float]
     hubs: bool = True
     all_day: bool = False
+    streets: bool = False
 
 
 FAMILIES = {
@@ -36,6 +38,8 @@ FAMILIES = {
     "metropolis": Family((250, 650), (14, 55), (0.3, 0.9)),
     "sprawl": Family((30, 120), (30, 80), (0.9, 2.4), hubs=False),
     "whole-day": Family((20, 160), (15, 55), (0.3, 1.2), all_day=True),
+    "streets": Family((20, 200), (20, 80), (0.25, 2.0), streets=True),
+    "streets-day": Family((20, 140), (15, 55), (0.25, 1.0), all_day=True, streets=True),
 }
 
 _WINDOWS = ((420, 660),) * 6 + ((360, 600), (390, 720), (900, 1140), (960, 1200), (420, 1200))
@@ -74,15 +78,17 @@ def draw_city(family: str, purpose: Purpose, *seed: int) -> VariedCity:
     while True:
         instance, lost = _with_enough_trucks(rng, _with_stocks(rng, _draw_instance(rng, family)), by_rule)
         if _LEAST_LOST <= lost <= _MOST_LOST_A_STATION * len(instance.stations):
+            if FAMILIES[family].streets:
+                instance = with_drawn_streets(rng, instance)
             return VariedCity(instance, _draw_prices(rng))
 
 
 def _draw_instance(rng: np.random.Generator, family: str) -> Instance:
     kind = FAMILIES[family]
-    count = round(_between(rng, *kind.stations))
-    places, centrality = _draw_map(rng, count, _between(rng, *kind.spacing_km), kind.hubs)
+    count = round(between(rng, *kind.stations))
+    places, centrality = _draw_map(rng, count, between(rng, *kind.spacing_km), kind.hubs)
     weights = _draw_weights(rng, centrality, kind.hubs)
-    habits = _draw_habits(rng, count * _between(rng, *kind.trips), kind.hubs)
+    habits = _draw_habits(rng, count * between(rng, *kind.trips), kind.hubs)
     window = (0, DAY_MINUTES) if kind.all_day else _WINDOWS[rng.integers(len(_WINDOWS))]
     trips = _draw_trips(rng, Riders(rng, habits, places, weights), count, window, kind.all_day)
     if kind.all_day:
@@ -96,7 +102,7 @@ def _draw_instance(rng: np.random.Generator, family: str) -> Instance:
         timezone="UTC",
         start_minute=window[0],
         end_minute=window[1],
-        handling_minutes=float(rng.choice([1.0, _between(rng, 0.25, 1.5)])),
+        handling_minutes=float(rng.choice([1.0, between(rng, 0.25, 1.5)])),
         trucks=(),
         stations=pd.DataFrame(
             {
@@ -110,22 +116,18 @@ def _draw_instance(rng: np.random.Generator, family: str) -> Instance:
         ),
         trips=trips,
         km=km,
-        minutes=60 * km / _between(rng, 14, 36) + rng.choice([0.0, 2.0, rng.uniform(0, 5)]),
+        minutes=60 * km / between(rng, 14, 36) + rng.choice([0.0, 2.0, rng.uniform(0, 5)]),
         carry_over=kind.all_day,
         depots=(Depot("depot", lat[-1], lon[-1]),) * kind.all_day,
         generated=True,
     )
 
 
-def _between(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
 def _draw_map(
     rng: np.random.Generator, count: int, spacing: float, hubs: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """[N, 2] places in km, and [N] how central each is, from 0 to 1."""
-    side, stretch = spacing * np.sqrt(count), _between(rng, 1.0, 1.8 if hubs else 1.2)
+    side, stretch = spacing * np.sqrt(count), between(rng, 1.0, 1.8 if hubs else 1.2)
     extent = side * np.array([stretch, 1 / stretch])
     centres = rng.uniform(0.25, 0.75, (rng.integers(1, 4), 2)) * extent
     radius, central = side * rng.uniform(0.05, 0.14), round(count * rng.uniform(0.12, 0.35 if hubs else 0.22))
@@ -147,7 +149,7 @@ def _draw_weights(
     if not hubs:
         jobs *= centrality * rng.uniform(3, 10) + 1 - centrality
         return homes * (1.02 - centrality), jobs, np.zeros(count), sights
-    outskirts = _between(rng, 0.02, 0.5)
+    outskirts = between(rng, 0.02, 0.5)
     homes *= (np.sqrt(centrality) + outskirts) * (1 - rng.uniform(0.2, 0.9) * centrality)
     trains = np.zeros(count)
     termini = rng.choice(count, rng.integers(1, 3 + count // 100), p=centrality / centrality.sum())
@@ -165,10 +167,10 @@ def _draw_habits(rng: np.random.Generator, trips: float, hubs: bool) -> Habits:
         trips=trips,
         commuting=rng.uniform(0.3, 0.7),
         regularity=rng.uniform(0.15, 0.7) if hubs else rng.uniform(0.5, 0.9),
-        punctuality=_between(rng, 8, 40) if hubs else _between(rng, 25, 60),
+        punctuality=between(rng, 8, 40) if hubs else between(rng, 25, 60),
         peak=rng.uniform(470, 520),
         peak_minutes=rng.uniform(30, 65),
-        ride_km=_between(rng, 0.9, 3.5) if hubs else _between(rng, 6, 100),
+        ride_km=between(rng, 0.9, 3.5) if hubs else between(rng, 6, 100),
         downhill=rng.uniform(0, 0.7) ** 2 * hubs,
         weather=0.04 + 0.12 * calm,
         rain=0.18 * calm * hubs,
@@ -181,7 +183,7 @@ def _draw_habits(rng: np.random.Generator, trips: float, hubs: bool) -> Habits:
 def _draw_trips(
     rng: np.random.Generator, riders: Riders, count: int, window: tuple[int, int], all_day: bool
 ) -> pd.DataFrame:
-    training = round(_between(rng, 21, 70))
+    training = round(between(rng, 21, 70))
     dates = [FIRST_DAY + timedelta(day) for day in range(2 * (training + _TEST_DAYS))]
     dates = [day for day in dates if all_day or day.weekday() < 5][: training + _TEST_DAYS]
     days = []
@@ -213,7 +215,7 @@ def _draw_docks(rng: np.random.Generator, trips: pd.DataFrame, count: int, hubs:
     size = (flow.sum(axis=(0, 1)) + 0.1) ** rng.uniform(0.1, 0.6)
     size *= rng.lognormal(0, rng.uniform(0.05, 0.3 if hubs else 0.1), count)
     peak = rng.uniform(0.7, 1.6) * np.abs(flow[0] - flow[1]).max(axis=0)
-    return np.maximum(_between(rng, 14, 28) * size / size.mean(), peak).round().clip(6, 70).astype(int)
+    return np.maximum(between(rng, 14, 28) * size / size.mean(), peak).round().clip(6, 70).astype(int)
 
 
 def _with_stocks(rng: np.random.Generator, instance: Instance) -> Instance:
@@ -221,7 +223,7 @@ def _with_stocks(rng: np.random.Generator, instance: Instance) -> Instance:
     share = rng.uniform(0.38, 0.58)
     if rng.random() < 0.7:
         return with_static_stocks(instance, round(share * instance.capacity.sum()))
-    evenness = _between(rng, 2, 100)
+    evenness = between(rng, 2, 100)
     fill = rng.beta(evenness * share, evenness * (1 - share), len(instance.capacity))
     return replace(
         instance,
@@ -238,11 +240,11 @@ def _with_enough_trucks(
     """
     days, seed = instance.days("train"), rng.integers(2**32)
     flows, trial = forecast_of(instance, days.take(range(14))).usual, days.take(range(14, 14 + _TRIAL_DAYS))
-    aim = _between(rng, *_LOST_SHARE) * play_days(instance, Static(), trial).lost_demand.mean() + 0.5
+    aim = between(rng, *_LOST_SHARE) * play_days(instance, Static(), trial).lost_demand.mean() + 0.5
     most, count, fewest = (max(1, round(len(instance.stations) / each)) for each in _STATIONS_A_TRUCK)
     tried, trials = [], _TRIALS
     if by_rule:
-        count, trials = int(np.ceil(len(instance.stations) / _between(rng, *_RULE_OF_THUMB))), 1
+        count, trials = int(np.ceil(len(instance.stations) / between(rng, *_RULE_OF_THUMB))), 1
     for _ in range(trials):
         fleet = _with_trucks(np.random.default_rng(seed), instance, count)
         lost = play_days(fleet, Lookahead(fleet.city, flows, UNTUNED), trial).lost_demand.mean()
@@ -255,7 +257,7 @@ def _with_enough_trucks(
 
 
 def _with_trucks(rng: np.random.Generator, instance: Instance, count: int) -> Instance:
-    capacity = int(rng.choice([20, 20, 40, round(_between(rng, 10, 50))]))
+    capacity = int(rng.choice([20, 20, 40, round(between(rng, 10, 50))]))
     if not instance.carry_over:
         return with_fleet(instance, count, capacity)
     roster, breaks = _ROSTERS[rng.integers(len(_ROSTERS))], rng.random() < 0.4
@@ -276,5 +278,5 @@ def _with_trucks(rng: np.random.Generator, instance: Instance, count: int) -> In
 def _draw_prices(rng: np.random.Generator) -> Prices:
     if rng.random() < 0.75:
         return FREE
-    km, bike = _between(rng, 0.01, 0.3), _between(rng, 0.01, 0.2)
+    km, bike = between(rng, 0.01, 0.3), between(rng, 0.01, 0.2)
     return (Prices(km, 0.0), Prices(0.0, bike), Prices(km, bike))[rng.integers(3)]

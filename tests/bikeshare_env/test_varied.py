@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from bikeshare_env import InputError, baseline, evaluate, load_instance, save_instance
 from bikeshare_env.cities.mix import Mix, load_mix
+from bikeshare_env.cities.streets import with_drawn_streets
 from bikeshare_env.cities.varied import FAMILIES, Purpose, draw_city
 
 
@@ -16,7 +18,8 @@ def test_a_drawn_city_is_a_valid_instance_that_needs_its_trucks(family, tmp_path
     assert load_instance(tmp_path / "city").fingerprint == city.fingerprint
     fewest, most = FAMILIES[family].stations
     assert fewest <= len(city.stations) <= most
-    assert city.carry_over == (family == "whole-day")
+    assert city.carry_over == family.endswith("-day")
+    assert city.has_kinds == family.startswith("streets")
     assert evaluate(city, baseline("static", city)).lost_demand.mean() > 5
 
 
@@ -43,6 +46,25 @@ def test_cities_of_one_family_vary():
         for city, prices in drawn
     ]
     assert all(len(set(values)) > 1 for values in zip(*traits, strict=True))
+
+
+def test_cities_draw_each_rule_of_the_streets_or_leave_it_out(town):
+    drawn = [with_drawn_streets(np.random.default_rng(seed), town) for seed in range(20)]
+    uses = [
+        (
+            city.ebikes,
+            city.pace,
+            city.fine,
+            city.costs,
+            city.charges.any(),
+            "breaks" in city.trips,
+            "walk_km" in city.trips,
+        )
+        for city in drawn
+    ]
+    assert all(any(values) and not all(values) for values in zip(*uses, strict=True))
+    assert all(truck.depot_id for city in drawn for truck in city.trucks)
+    assert not {"streets", "streets-day"} & set(load_mix(["generated"]).families)
 
 
 def test_a_mix_has_a_distinct_label_for_each_city_and_family(town):
