@@ -48,7 +48,7 @@ def guess_code_page(content: bytes, where: str) -> str:
     if sum(map(len, foreign)) > sum(map(len, words)) / 3:
         import chardet
 
-        found = chardet.detect(text, include_encodings=list(_CODE_PAGES), compat_names=False)
+        found = chardet.detect(b" ".join(words), include_encodings=list(_CODE_PAGES), compat_names=False)
         code_page = _CODE_PAGES.get(found["encoding"] or "", WESTERN)
     _guesses.get([]).append(Guess(where, code_page, b"".join(words[:1])[:40].decode(code_page, "ignore")))
     return code_page

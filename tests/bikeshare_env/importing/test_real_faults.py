@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.text import decode
 from bikeshare_env.importing.trips.row_filter import is_staff_label
 from tests.bikeshare_env.importing.made_up import HEADER, STATIONS, TIMES, imported, pairs_of, table
 
@@ -164,6 +165,11 @@ def test_a_code_page_is_found_and_named(tmp_path, names, code_page):
     instance, summary = imported(tmp_path, table(HEADER, [f"{TIMES},1,2"]), stations=stations)
     assert instance.station_names == names.split()
     assert any(f"code page {code_page} was assumed" in note for note in summary["notes"])
+
+
+def test_a_short_header_tells_the_code_page_of_a_long_table():
+    text = table("일시,대여소번호,거치대수량", ["2024-05-13,00001,6"] * 500)
+    assert decode(text.encode("cp949"), "log") == text
 
 
 @pytest.mark.skipif(not os.environ.get("BIKESHARE_DATA"), reason="BIKESHARE_DATA is not set")
