@@ -1,6 +1,6 @@
 """The table of trucks that `dispatch` reads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,10 @@ from bikeshare_env.importing.readers.table import Record, read_table
 STATES = ("arrived", "ready", "working", "driving", "break", "depot", "off")
 MAX_MINUTES_LEFT = 1440
 
+Find = Callable[
+    [str], int | None
+]  # from an id or a name to a position among the stations and then the depots
+
 _HEADERS = {
     "truck": ["truck id", "truck name", "vehicle", "van"],
     "station_id": ["station", "place"],
@@ -19,6 +23,9 @@ _HEADERS = {
     "state": ["status"],
     "minutes_left": ["minutes"],
     "break_taken": ["had break", "break done"],
+    "ebikes": ["ebike load", "electric", "electric bikes", "ebikes aboard"],
+    "broken": ["broken bikes", "broken load", "disabled", "disabled bikes", "broken aboard"],
+    "batteries": ["fresh batteries", "charged batteries", "batteries left", "batteries aboard"],
 }
 _OTHER_WORDS = {
     "offduty": "off",
@@ -34,6 +41,7 @@ class TruckReport:
     """A truck now. It is at or bound for `station`, a position among the stations and then the depots.
 
     `station_id` is that place's id. What the table may leave empty, and does, is None.
+    `load` is every bike aboard, the working `ebikes` and the `broken` ones too. `batteries` are fresh ones.
     """
 
     truck: str
@@ -44,23 +52,32 @@ class TruckReport:
     minutes_left: float
     where: str  # its file and line, for messages
     break_taken: bool | None = None
+    ebikes: int | None = None
+    broken: int | None = None
+    batteries: int | None = None
 
 
-def read_trucks(path: Path, station_ids: Sequence[str], depot_ids: Sequence[str] = ()) -> list[TruckReport]:
-    records = read_table(path, _HEADERS, optional=["minutes_left", "break_taken"])
-    return truck_reports(records, str(path), station_ids, depot_ids)
+def read_trucks(
+    path: Path, station_ids: Sequence[str], depot_ids: Sequence[str] = (), find: Find | None = None
+) -> list[TruckReport]:
+    records = read_table(path, _HEADERS, optional=list(_HEADERS)[4:])
+    return truck_reports(records, str(path), station_ids, depot_ids, find)
 
 
 def truck_reports(
-    records: Sequence[Record], where: str, station_ids: Sequence[str], depot_ids: Sequence[str] = ()
+    records: Sequence[Record],
+    where: str,
+    station_ids: Sequence[str],
+    depot_ids: Sequence[str] = (),
+    find: Find | None = None,
 ) -> list[TruckReport]:
-    """The trucks in the table's order."""
+    """The trucks in the table's order. `find` may know more names for a place than its id."""
     if not records:
         raise InputError(f"{where} lists no trucks. Add a row for each truck.")
     if len(records) > len(station_ids) and not depot_ids:
         raise InputError(f"{where} lists more trucks than there are stations, and each needs its own.")
     ids = [*station_ids, *depot_ids]
-    matcher = Matcher(ids)
+    find = find or Matcher(ids).find
     trucks: list[TruckReport] = []
     names: set[str] = set()
     for record in records:
@@ -68,14 +85,21 @@ def truck_reports(
         if not name:
             raise record.error("truck", "is empty", "Give the truck a name.")
         state = _state(record)
-        place = _place(record, state, matcher, len(station_ids), depot_ids)
+        place = _place(record, state, find, len(station_ids), depot_ids)
         load = record.count("load") if record.has("load") or state != "off" else None
         minutes, place_id = _minutes_left(record, state), None if place is None else ids[place]
         if name in names:
             raise record.error("truck", "appears twice", "Give each truck one row and a name of its own.")
         names.add(name)
+        aboard = {role: record.count(role) for role in ("ebikes", "broken", "batteries") if record.has(role)}
+        if load is not None and aboard.get("ebikes", 0) + aboard.get("broken", 0) > load:
+            raise record.error(
+                "load", "is less than its e-bikes and broken bikes", "Count every bike aboard in it."
+            )
         trucks.append(
-            TruckReport(name, place, place_id, load, state, minutes, record.where, _break_taken(record))
+            TruckReport(
+                name, place, place_id, load, state, minutes, record.where, _break_taken(record), **aboard
+            )
         )
     return trucks
 
@@ -87,15 +111,15 @@ def _state(record: Record) -> str:
     return state
 
 
-def _place(
-    record: Record, state: str, matcher: Matcher, stations: int, depot_ids: Sequence[str]
-) -> int | None:
-    place = matcher.find(record.text("station_id"))
+def _place(record: Record, state: str, find: Find, stations: int, depot_ids: Sequence[str]) -> int | None:
+    place = find(record.text("station_id"))
     if place is None and state in ("off", "depot") and not record.has("station_id"):
         return None
     depots = ", ".join(depot_ids[:10])
     if place is None:
-        mend = "Use an id from its stations.parquet" + (f", or a depot: {depots}." if depots else ".")
+        mend = "Use an id or a name from its stations.parquet" + (
+            f", or a depot: {depots}." if depots else "."
+        )
         raise record.error("station_id", "is not a station of the instance", mend)
     if state == "depot" and place < stations:
         raise record.error("station_id", "is not a depot", "Name one, or use the state 'ready' or 'off'.")

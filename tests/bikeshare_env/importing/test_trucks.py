@@ -57,3 +57,15 @@ def test_a_truck_may_be_at_a_depot_on_a_break_or_off_duty(tmp_path):
         (None, None, "off", None),
         (None, 0, "depot", True),
     ]
+
+
+def test_a_truck_may_carry_ebikes_broken_bikes_and_batteries(tmp_path):
+    header = "truck,station,load,state,E-bikes,Broken bikes,Batteries\n"
+    path = write(tmp_path, "trucks.csv", header + "a,8,9,ready,4,3,50\nb,Elm,2,ready,,,")
+    trucks = read_trucks(path, ["8", "70"], find={"8": 0, "Elm": 1}.get)
+    assert [(one.station_id, one.load, one.ebikes, one.broken, one.batteries) for one in trucks] == [
+        ("8", 9, 4, 3, 50),
+        ("70", 2, None, None, None),
+    ]
+    with pytest.raises(InputError, match="line 2: load '6' is less than its e-bikes and broken bikes"):
+        read_trucks(write(tmp_path, "trucks.csv", header + "a,8,6,ready,4,3,"), ["8"])
