@@ -8,25 +8,42 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import NO, YES, fold, is_nothing, shown, to_number
-from bikeshare_env.importing.readers.fetch import fetch, label
-from bikeshare_env.importing.readers.readings import Cells, best, count_of, untimed_readings
+from bikeshare_env.importing.readers.fetch import fetch, is_url, label
+from bikeshare_env.importing.readers.readings import (
+    REFUSALS,
+    Cells,
+    best,
+    could_serve,
+    count_of,
+    is_systemwide,
+    out_of_service,
+    settle,
+    untimed_readings,
+)
 from bikeshare_env.importing.readers.records import as_text, flatten, parse_json, station_objects
 from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.readers.text import decode
+from bikeshare_env.importing.readers.vehicles import TYPES_FILE, charges_by_station, listed, vehicle_types
 from bikeshare_env.instance.fleet import MAX_CAPACITY
 
 _NEVER = datetime(1970, 1, 1, tzinfo=UTC)
 _VOCABULARY = StatusVocabulary()
+_PLAIN_GBFS = {"num_bikes_available", "num_vehicles_available", "vehicle_types_available"}
 
 
 @dataclass(frozen=True)
 class StationStatus:
-    """`docks_available` is None for a station without docks."""
+    """`docks_available` is None for a station without docks.
+
+    `ebikes_available` are a part of `bikes_available`, or None if the feed does not say. `charges` has their
+    shares of a full battery, the fullest first, as far as a feed of vehicles tells.
+    """
 
     station_id: str
     bikes_available: int
@@ -35,6 +52,8 @@ class StationStatus:
     docks_disabled: int
     in_service: bool
     last_reported: datetime | None
+    ebikes_available: int | None = None
+    charges: tuple[float, ...] = ()
 
 
 class Flaw(NamedTuple):
@@ -47,29 +66,51 @@ class StatusFeed:
     """`stations` has each id once, and times carry their zone.
 
     A value that cannot be read counts as omitted, and `flaws` has a sentence for it. The stations that
-    this leaves without a number of bikes are `uncounted`.
+    this leaves without a number of bikes are `uncounted`. While the whole system is `closed_to_riders`,
+    as many are at night, its stations are still in service for trucks.
     """
 
     last_updated: datetime | None
     stations: tuple[StationStatus, ...]
     uncounted: tuple[str, ...] = ()
     flaws: tuple[Flaw, ...] = ()
+    closed_to_riders: bool = False
 
 
-def read_station_status(location: str | Path) -> StatusFeed:
-    where = label(location)
-    return station_status(parse_json(decode(fetch(location), where), where), where)
+def read_json(location: str | Path) -> Any:
+    """The document, with its numbers as text."""
+    return parse_json(decode(fetch(location), label(location)), label(location))
+
+
+def read_station_status(location: str | Path, *others: str | Path) -> StatusFeed:
+    """`others` are vehicle_types, and vehicle_status or free_bike_status. The types may lie beside."""
+    document, types, vehicles = read_json(location), None, None
+    for other in others:
+        if listed(found := read_json(other), "vehicle_types") is not None:
+            types = found
+        elif listed(found, "vehicles", "bikes") is not None:
+            vehicles = found
+        else:
+            raise InputError(f"{label(other)} is not vehicle_types, vehicle_status or free_bike_status.")
+    if types is None and not is_url(location) and (beside := Path(location).parent / TYPES_FILE).is_file():
+        types = read_json(beside)
+    return station_status(document, label(location), types, vehicles)
 
 
 def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULARY) -> Cells:
     """The stations of one snapshot, as columns of text."""
+    layout = frozenset().union(*stations)
+    if not layout & _PLAIN_GBFS and any(isinstance(value, dict | list) for value in stations[0].values()):
+        stations = [flatten(station) for station in stations]
+        layout = frozenset().union(*stations)
     return {
         role: {key: _texts([station.get(key) for station in stations]) for key in keys}
-        for role, keys in _keys_by_role(frozenset().union(*stations), vocabulary).items()
+        for role, keys in _keys_by_role(layout, vocabulary).items()
     }
 
 
-def station_status(document: Any, where: str) -> StatusFeed:
+def station_status(document: Any, where: str, types: Any = None, vehicles: Any = None) -> StatusFeed:
+    """`types` and `vehicles` are the system's vehicle_types, and its vehicle_status or free_bike_status."""
     strays: list[object] = []
     objects = station_objects(document, where, strays)
     cells = station_cells(objects)
@@ -83,14 +124,21 @@ def station_status(document: Any, where: str) -> StatusFeed:
     updated = envelope.get("last_updated") or envelope.get("lastUpdatedOther", "")
     flaws = list(_flaws(cells, ids, len(strays), updated))
 
+    kinds = vehicle_types(types)
+    charges = {} if vehicles is None else charges_by_station(vehicles, kinds)
+    readings = untimed_readings(cells, len(ids), kinds)
+    is_shut = _settle_snapshot(readings)
     rows: dict[str, list[StationStatus]] = defaultdict(list)
     flawed = {flaw.station_id for flaw in flaws}
-    readings = untimed_readings(cells, len(ids))[["bikes", "disabled", "docks", "docks_disabled", "closed"]]
-    for station_id, report, reading in zip(ids, reports, readings.tolist(), strict=True):
-        bikes, disabled, docks, broken, closed = reading
-        if station_id and (bikes >= 0 or (closed and station_id not in flawed)):
+    fields = readings[["bikes", "ebikes", "disabled", "docks", "docks_disabled", "closed"]].tolist()
+    for one, report, (bikes, ebikes, disabled, docks, broken, closed) in zip(
+        ids, reports, fields, strict=True
+    ):
+        if one and (bikes >= 0 or (closed and one not in flawed)):
             counts = max(bikes, 0), max(disabled, 0), docks if docks >= 0 else None, max(broken, 0)
-            rows[station_id].append(StationStatus(station_id, *counts, not closed, _time(report)))
+            own = charges.get(one, ())[: max(bikes if ebikes < 0 else ebikes, 0)]
+            electric = ebikes if ebikes >= 0 else len(own) if charges else None
+            rows[one].append(StationStatus(one, *counts, not closed, _time(report), electric, own))
     if not rows:
         example = flaws[0].text if flaws else ""
         raise InputError(
@@ -98,13 +146,25 @@ def station_status(document: Any, where: str) -> StatusFeed:
         )
     stations = tuple(_latest(found, flaws) for found in rows.values())
     uncounted = tuple(one for one in dict.fromkeys(ids) if one and one not in rows)
-    return StatusFeed(_time(updated), stations, uncounted, tuple(flaws))
+    return StatusFeed(_time(updated), stations, uncounted, tuple(flaws), is_shut)
 
 
 def docked_bikes(document: Any, where: str) -> dict[str, int]:
     """By id, disabled ones included, at the stations in service."""
     stations = station_status(document, where).stations
     return {one.station_id: one.bikes_available + one.bikes_disabled for one in stations if one.in_service}
+
+
+def _settle_snapshot(readings: np.ndarray) -> bool:
+    """By the rules of a log, set which stations are `closed`. Whether the system is closed to riders."""
+    settle([readings])
+    is_shut = False
+    for flag in REFUSALS:
+        able = could_serve(readings, flag)
+        if is_systemwide((readings[flag] & able).sum(), able.sum()):
+            readings[flag], is_shut = False, True
+    readings["closed"] = out_of_service(readings)
+    return is_shut
 
 
 @lru_cache(maxsize=100)
@@ -128,7 +188,7 @@ def _flaws(cells: Cells, ids: list[str], strays: int, updated: str) -> Iterator[
     for number in (number for number, station_id in enumerate(ids, 1) if not station_id):
         yield Flaw("", f"The feed's station number {number} has no station_id, and is ignored.")
     checks: list[tuple[str, str, Callable[[str], object]]] = [
-        ("bikes docks disabled docks_disabled", f"a count from 0 to {MAX_CAPACITY:,}", _is_count),
+        ("bikes ebikes docks disabled docks_disabled", f"a count from 0 to {MAX_CAPACITY:,}", _is_count),
         ("installed renting returning", "true or false", lambda text: fold(text) in YES | NO),
         ("reported", "a time", _any_time),
     ]

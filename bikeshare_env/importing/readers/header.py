@@ -1,5 +1,6 @@
 """Finding a table's header among its first rows, and which column plays which role."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,11 @@ class Header:
     def listing(self) -> str:
         titles = [shown(clean(cell)) for cell in self.row.cells if cell.strip()]
         return ", ".join(titles[:25]) + (", …" if len(titles) > 25 else "") or "none"
+
+
+def last_part(title: str) -> str:
+    """Of a nested field's path, such as totalStands.availabilities.bikes."""
+    return title.rpartition(".")[2] if re.fullmatch(r"\w+(\.\w+)+", title) else title
 
 
 class Vocabulary:
@@ -49,9 +55,8 @@ class Vocabulary:
         folded = [fold(title) or title for title in titles]
         chosen: dict[str, list[int]] = {}
         for role, wanted in self._chosen:
-            exact = [column for column, title in enumerate(titles) if title == wanted]
-            if found := exact or [column for column, key in enumerate(folded) if key == fold(wanted) != ""]:
-                chosen.setdefault(role, found)
+            if found := self._named(wanted, titles):
+                chosen[role] = list(dict.fromkeys([*chosen.get(role, ()), *found]))
         taken = {column for found in chosen.values() for column in found}
         known: dict[str, list[int]] = {}
         for _, role, column in sorted(
@@ -67,11 +72,7 @@ class Vocabulary:
 
     def chosen_in(self, header: Header) -> set[tuple[str, str]]:
         """The user's choices that this header has."""
-        return {
-            (role, title)
-            for role, title in self._chosen
-            if role in header.columns and fold(header.title(header.columns[role][0])) == fold(title)
-        }
+        return {(role, title) for role, title in self._chosen if self._named(title, header.row.cells)}
 
     def find_header(self, grid: Grid, is_enough: Callable[[Collection[str]], bool]) -> Header:
         """The best header of the grid, even if it is not enough."""
@@ -88,6 +89,17 @@ class Vocabulary:
                     f"{grid.name} has two columns headed {shown(titles[0])}. Rename or remove one."
                 )
         return best
+
+    def _named(self, wanted: str, cells: Sequence[str]) -> list[int]:
+        """The columns that a user means: so headed, or spelt alike, or else a nested field of that name."""
+        titles = [clean(cell[:200]) for cell in cells]
+        exact = [column for column, title in enumerate(titles) if title == wanted]
+        alike = [column for column, title in enumerate(titles) if fold(title) == fold(wanted) != ""]
+        return (
+            exact
+            or alike
+            or [column for column, title in enumerate(titles) if last_part(title) == wanted][:1]
+        )
 
     def _merged(self, parts: list[Header], is_enough: Callable[[Collection[str]], bool]) -> Header | None:
         parts = [part for part in parts if part.row.line < parts[0].row.line + MAX_HEADER_ROWS]

@@ -130,5 +130,7 @@ STATION_HEADERS: dict[str, list[str]] = {
         "|capacité de la station|kapazität|total bases|bike stands|racks|rack count|slots|total slots"
         "|거치대수|rackTotCnt|tot"
     ),
+    "charges": spelt("charges|is charging station|charging station|is charging|charging|electrified"),
+    "unlimited": spelt("is valet station|is virtual station|valet"),
     "capacity_part": spelt("LCD|QR|LCD 거치대수|QR 거치대수"),  # Seoul counts two kinds of dock
 }

@@ -1,39 +1,46 @@
 """What stations report, from columns of text: the one parser behind logs and live feeds."""
 
 import json
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from bikeshare_env.importing.readers.cells import NO, PADDING, YES, clean, fold, to_count
+from bikeshare_env.importing.readers.cells import NO, YES, clean, fold, is_nothing, to_count
 from bikeshare_env.importing.readers.records import counts_by_kind
-from bikeshare_env.importing.readers.stamps import Stamps, by_value, read_stamps
+from bikeshare_env.importing.readers.stamps import by_value
+from bikeshare_env.importing.readers.status_headers import kind_in_header
+from bikeshare_env.importing.readers.vehicles import VehicleTypes, is_ebike
 from bikeshare_env.instance.fleet import MAX_CAPACITY
 
 UNKNOWN = -1
 
 # `time` counts minutes from 1970 on the city's clock, and `age` from the station's last report (or is NaN).
-# A count that the row does not give is UNKNOWN. `closed` is the log's word for out of service.
+# A count that the row does not give is UNKNOWN. `ebikes` are a part of `bikes`, and the `disabled` are not.
+# `closed` is out of service, for riders and trucks. The fields after it serve only on the way there.
 READING = np.dtype(
-    [("time", "f8"), ("age", "f4"), ("closed", "?")]
-    + [(count, "i2") for count in ("bikes", "docks", "disabled", "docks_disabled")]
+    [("time", "f8"), ("age", "f4")]
+    + [(count, "i2") for count in ("bikes", "ebikes", "docks", "disabled", "docks_disabled", "capacity")]
+    + [("closed", "?"), ("no_rentals", "?"), ("no_returns", "?"), ("kind", "u1")]
 )
+REFUSALS = {"no_rentals": "bikes", "no_returns": "docks"}  # with the count that riders would use
 
 Cells = Mapping[str, Mapping[str, pa.Array]]  # each role's columns by their headers, the best first
 
-_CLOSED = NO | {
-    *("closed", "close", "cls", "notinservice", "outofservice", "outoforder", "inactive", "offline"),
-    *("maintenance", "planned", "disabled", "unavailable", "endoflife", "removed", "decommissioned"),
-    *("ferme", "fermee", "horsservice", "cerrada", "cerrado", "geschlossen"),
-}
-_CLOSING_WORDS = {
-    **dict.fromkeys(("status_installed", "status_renting", "status_returning"), NO),
-    "status_open": _CLOSED,
-    "status_closed": YES,
-}
+_OPEN = (
+    "open|opn|ouverte?|abiert[ao]|apert[ao]|offen|geoffnet|(?:in|en)?servi(?:ce|cio)|(?:in)?betrieb"
+    "|a[ck]tiv[aeo]?|actif|attiv[ao]|online|connect(?:ed|ee?)|conectad[ao]|operati(?:onal|onnelle|ng|v[aeo])"
+    "|enabled|available|disponible|working|installed|ok|normal|up|empty|full"
+)
+_CLOSED = (
+    f"(?:not?|non|un|in|de|des|dis|hors|outof|fuerade|sin|ausser|nicht)(?:{_OPEN})|closed?|cls|outoforder"
+    "|offline|off|down|(?:in|en|under)?maint(?:enance)?|mantenimiento|wartung|planned|disabled|endoflife|removed"
+    "|decommissioned|suspended|fermee?|cerrad[ao]|chius[ao]|fechad[ao]|geschlossen|gesloten|stengt|stangd"
+)
+_NEARLY_ALL = 0.8
+_EMPTY = -2
 
 
 def best(cells: Cells, *roles: str) -> pa.Array | None:
@@ -48,43 +55,125 @@ def count_of(text: str) -> int:
     return UNKNOWN if count is None or count > MAX_CAPACITY else count
 
 
-def read_times(texts: pa.Array) -> Stamps:
-    encoded = texts.dictionary_encode()
-    distinct = read_stamps(pc.utf8_trim(encoded.dictionary, PADDING))
-    return Stamps(*(column[encoded.indices.to_numpy()] for column in distinct))
+@lru_cache(maxsize=1000)
+def says_open(text: str) -> bool | None:
+    """What a word for a station's state means, or None if it is unknown."""
+    if (word := fold(text)) in YES or re.fullmatch(_OPEN, word):
+        return True
+    return False if word in NO or re.fullmatch(_CLOSED, word) else None
 
 
-def untimed_readings(cells: Cells, rows: int) -> np.ndarray:
-    """READING records. Their times are left to the caller."""
+def untimed_readings(cells: Cells, rows: int, types: VehicleTypes) -> np.ndarray:
+    """READING records as they are written. The caller dates them, and `settle`s them when it has all."""
 
-    def columns(role: str) -> list[np.ndarray]:
-        read = _total if role.endswith("by_kind") else count_of
+    def columns(role: str, read: Callable[[str], int] = count_of) -> list[np.ndarray]:
         return [by_value(texts, read, np.int16) for texts in cells.get(role, {}).values()]
 
-    def first_known(counts: Iterable[np.ndarray]) -> np.ndarray:
+    def first_known(*counts: np.ndarray) -> np.ndarray:
         return reduce(lambda one, other: np.where(one >= 0, one, other), counts, np.full(rows, UNKNOWN, "i2"))
 
+    def added(*roles: str, only: Callable[[str], bool] = lambda title: True) -> np.ndarray:
+        """An empty cell beside others is none of that kind, but one that cannot be read spoils the sum."""
+        texts = [cells[role][title] for role in roles for title in cells.get(role, ()) if only(title)]
+        parts = np.array([by_value(one, _part) for one in texts], np.int64).reshape(-1, rows)
+        is_known = (parts >= 0).any(axis=0) & (parts != UNKNOWN).all(axis=0)
+        return np.where(is_known, parts.clip(0).sum(axis=0).clip(0, MAX_CAPACITY), UNKNOWN)
+
+    def says(role: str, test: Callable[[str], bool]) -> np.ndarray:
+        return np.zeros(rows, bool) if (texts := best(cells, role)) is None else by_value(texts, test, bool)
+
+    counts = columns("status_bikes") + columns("status_by_kind", _total)
+    if not counts or "status_bikes_part" in cells:  # beside a total, the e-bikes alone cannot stand in
+        counts.append(added("status_bikes_part", "status_ebikes"))
     readings = np.zeros(rows, READING)
-    parts = np.array(columns("status_bikes_part")).reshape(-1, rows)
-    added = np.where((parts >= 0).any(axis=0), parts.clip(0).sum(axis=0), UNKNOWN)
-    readings["bikes"] = bikes = first_known([*columns("status_bikes"), *columns("status_by_kind"), added])
-    readings["disabled"] = first_known(columns("status_disabled"))
-    readings["docks_disabled"] = first_known(columns("status_docks_disabled"))
-    if not (docks := columns("status_docks") + columns("status_docks_by_kind")):
-        capacity = first_known(columns("status_capacity"))
-        free = capacity - bikes - readings["disabled"].clip(0) - readings["docks_disabled"].clip(0)
-        docks = [np.where((capacity > 0) & (bikes >= 0), free.clip(0), UNKNOWN)]
-    readings["docks"] = first_known(docks)
-    for role, words in _CLOSING_WORDS.items():
-        if (texts := best(cells, role)) is not None:
-            readings["closed"] |= by_value(texts, lambda text, words=words: fold(text) in words, bool)
+    readings["bikes"] = bikes = first_known(*counts)
+    ebikes = [
+        added("status_ebikes"),
+        added("status_bikes_part", only=lambda one: kind_in_header(one) == "electric"),
+    ]
+    ebikes += columns("status_by_kind", lambda text: _ebikes(text, types))
+    for share in columns(
+        "status_kind", lambda text: {True: 1, False: 0, None: UNKNOWN}[is_ebike(text, types)]
+    ):
+        ebikes.append(np.where(share >= 0, share * bikes, UNKNOWN))
+    readings["ebikes"] = first_known(*ebikes)
+    readings["docks"] = first_known(*columns("status_docks"), *columns("status_docks_by_kind", _total))
+    for count in ("disabled", "docks_disabled", "capacity"):
+        readings[count] = first_known(*columns(f"status_{count}"))
+    readings["disabled"] = first_known(readings["disabled"], added("status_disabled_part"))
+
+    shut = says("status_open", lambda text: says_open(text) is False)
+    shut |= says("status_closed", lambda text: fold(text) in YES)
+    readings["closed"] = says("status_installed", _is_no)
+    readings["no_rentals"] = shut | says("status_renting", _is_no)
+    readings["no_returns"] = shut | says("status_returning", _is_no)
     return readings
 
 
+def settle(parts: Sequence[np.ndarray]) -> bool:
+    """Fill in free docks, and clear the refusals that only repeat a count of zero. Whether there were any.
+
+    Some feeds say "not renting" whenever a station is empty, and "not returning" whenever it is full. It
+    shows in nearly every empty or full reading saying so. A single one may as well be out of service.
+    """
+    at_zero = {flag: np.zeros(2, np.int64) for flag in REFUSALS}  # readings without and with the refusal
+    for part in parts:
+        taken = part["bikes"] + part["disabled"].clip(0) + part["docks_disabled"].clip(0)
+        missing = (part["docks"] < 0) & (part["capacity"] > 0) & (part["bikes"] >= 0)
+        part["docks"][missing] = (part["capacity"] - taken)[missing].clip(0)
+        part["ebikes"] = np.minimum(part["ebikes"], part["bikes"])
+        for (flag, count), other in zip(REFUSALS.items(), reversed(REFUSALS), strict=True):
+            at_zero[flag] += np.bincount(
+                part[flag][(part[count] == 0) & ~part["closed"] & ~part[other]], None, 2
+            )
+    following = [flag for flag, counts in at_zero.items() if counts[1] > _NEARLY_ALL * counts.sum()]
+    if sum(at_zero[flag][1] for flag in following) < 2:
+        return False
+    for part in parts:
+        for flag in following:
+            part[flag] &= part[REFUSALS[flag]] != 0
+    return True
+
+
+def could_serve(readings: np.ndarray, flag: str) -> np.ndarray:
+    """Where this refusal would not be for want of a bike or a dock."""
+    return ~readings["closed"] & (readings["bikes"] >= 0) & (readings[REFUSALS[flag]] != 0)
+
+
+def is_systemwide(refusing: np.ndarray, able: np.ndarray) -> np.ndarray:
+    """Whether so many of the stations that could serve riders refuse them that the system has shut.
+
+    Many do at night. Their counts still hold, and trucks still work, so no station is then out of service.
+    """
+    return (refusing >= 2) & (refusing >= _NEARLY_ALL * able)
+
+
+def out_of_service(readings: np.ndarray) -> np.ndarray:
+    return readings["closed"] | readings["no_rentals"] | readings["no_returns"]
+
+
+def _part(text: str) -> int:
+    return _EMPTY if is_nothing(clean(text)) else count_of(text)
+
+
+def _is_no(text: str) -> bool:
+    return fold(text) in NO
+
+
 @lru_cache(maxsize=50_000)
-def _total(text: str) -> int:
+def _by_kind(text: str) -> dict[str, int] | None:
     try:
-        counts = counts_by_kind(json.loads(text))
+        parts = json.loads(text.replace("'", '"'))  # pandas writes such a cell as Python would
     except (ValueError, RecursionError):
+        return None
+    return counts_by_kind(parts) or ({} if parts in ([], {}) else None)
+
+
+def _total(text: str) -> int:
+    return UNKNOWN if (counts := _by_kind(text)) is None else count_of(str(sum(counts.values())))
+
+
+def _ebikes(text: str, types: VehicleTypes) -> int:
+    if (counts := _by_kind(text)) is None or (counts and all(is_ebike(one, types) is None for one in counts)):
         return UNKNOWN
-    return count_of(str(sum(counts.values()))) if counts else UNKNOWN
+    return count_of(str(sum(count for kind, count in counts.items() if is_ebike(kind, types))))

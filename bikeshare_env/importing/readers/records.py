@@ -8,6 +8,8 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import to_count
 
 _WRAPPERS = ("data", "stations", "features", "network", "stationBeanList", "results", "records", "result")
+_NOT_STATIONS = ("bikes", "vehicles", "vehicle_types")
+_MAX_DEPTH = 5
 
 
 def parse_json(text: str, where: str) -> Any:
@@ -39,8 +41,11 @@ def station_objects(document: Any, where: str, strays: list[object] | None = Non
             mend = f"Name one of them: {'; '.join(listed)}" if listed else "It lists none of stations."
             raise InputError(f"{where} is a GBFS index of feeds. {mend}")
         wrapper = next((key for key in _WRAPPERS if key in document), None)
-        if wrapper is None and len(document) == 1 and isinstance(next(iter(document.values())), dict):
-            wrapper = next(iter(document))  # a language
+        holders = [
+            key for key, value in document.items() if _holds_objects(value) and key not in _NOT_STATIONS
+        ]
+        if wrapper is None and len(holders) == 1:
+            wrapper = holders[0]  # a language, or a recorder's own word
         if wrapper is None:
             keys = ", ".join(map(_printable, list(document)[:6])) or "nothing"
             raise InputError(f"{where} holds {keys}, but no list of stations. Name a GBFS station feed.")
@@ -51,6 +56,12 @@ def station_objects(document: Any, where: str, strays: list[object] | None = Non
     if strays is not None:
         strays += [entry for entry in entries if not isinstance(entry, dict)]
     return stations
+
+
+def _holds_objects(value: object, depth: int = _MAX_DEPTH) -> bool:
+    if isinstance(value, dict):
+        return depth > 0 and any(_holds_objects(inner, depth - 1) for inner in value.values())
+    return isinstance(value, list) and any(isinstance(entry, dict) for entry in value[:10])
 
 
 def xml_objects(text: str, where: str) -> list[dict]:
@@ -65,32 +76,49 @@ def xml_objects(text: str, where: str) -> list[dict]:
 
 
 def flatten(record: dict) -> dict[str, str]:
-    """The record's values as text, with those of the objects directly in it. Its own come first."""
+    """The record's values as text. A nested one goes by its path, such as stands.bikes.
+
+    Those of the objects directly in it go by their own keys too, unless the record has these.
+    """
     own: dict[str, object] = {}
     nested: dict[str, object] = {}
+    paths: dict[str, object] = {}
     for key, value in record.items():
         if isinstance(value, dict) and len(value) == 1 and next(iter(value)).startswith("$"):
             value = next(iter(value.values()))  # MongoDB's {"$date": ...}
         if isinstance(value, list):
             objects = [item for item in value if isinstance(item, dict)]
             nested |= {str(item["key"]): item.get("value") for item in objects if "key" in item}
-            value = next((item["text"] for item in objects if "text" in item), None)  # GBFS 3's translations
+            value = as_text(objects) if objects else None
         if not isinstance(value, dict):
             own[key] = value
         elif value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
             nested |= dict(zip(("lon", "lat"), value["coordinates"], strict=False))
         else:
             nested |= value
+            paths |= _by_path(key, value, _MAX_DEPTH)
     # A GeoJSON feature's own id is a row number; the station's is among its properties.
     merged = own | nested if "properties" in record else nested | own
-    return {_printable(key): _printable(value) for key, value in merged.items()}
+    return {
+        _printable(key): _printable(value)
+        for key, value in (merged | paths).items()
+        if not isinstance(value, dict)
+    }
+
+
+def _by_path(path: str, value: object, depth: int) -> dict[str, object]:
+    if not (isinstance(value, dict) and depth):
+        return {path: value}
+    return {
+        key: one for name in value for key, one in _by_path(f"{path}.{name}", value[name], depth - 1).items()
+    }
 
 
 def as_text(value: object) -> str:
     """One of GBFS 3's translations, or else the value, as JSON if it is nested."""
     if isinstance(value, list) and value and isinstance(value[0], dict) and "text" in value[0]:
         value = value[0]["text"]
-    return json.dumps(value, default=str) if value and isinstance(value, dict | list) else _printable(value)
+    return json.dumps(value, default=str) if isinstance(value, dict | list) else _printable(value)
 
 
 def counts_by_kind(parts: object) -> dict[str, int]:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import fold, to_number
+from bikeshare_env.importing.readers.cells import YES, fold, to_number
 from bikeshare_env.importing.readers.fetch import MAX_BYTES, fetch, label
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
@@ -44,7 +44,10 @@ _PAIR = re.compile(r"(POINT)?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lo
 
 @dataclass(frozen=True)
 class Station:
-    """`codes` are its other ids by header, such as short_name. What is missing is NaN or None."""
+    """`codes` are its other ids by header, such as short_name. What is missing is NaN or None.
+
+    It `charges` the e-bikes in its docks. An `unlimited` one takes bikes beyond them, as a valet does.
+    """
 
     station_id: str
     name: str
@@ -52,6 +55,8 @@ class Station:
     lon: float
     capacity: int | None
     codes: dict[str, str]
+    charges: bool = False
+    unlimited: bool = False
 
 
 @dataclass(frozen=True)
@@ -192,6 +197,10 @@ def _station(record: Record, key: str, codes: dict[str, str]) -> Station:
         *_position(record),
         sum(counts) if counts else None,
         {title: record.text(role) for role, title in codes.items()},
+        charges=fold(record.text("charges")) in YES,
+        unlimited=any(
+            fold(text) in YES for role, text in record.cells.items() if role.startswith("unlimited")
+        ),
     )
 
 

@@ -4,15 +4,18 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean
-from bikeshare_env.importing.readers.readings import READING, UNKNOWN, Cells, best  # noqa: F401
+from bikeshare_env.importing.readers.readings import READING, UNKNOWN, Cells, best
 from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
+from bikeshare_env.importing.readers.vehicles import VehicleType
 
 MAX_ROWS = 200_000_000
 MAX_LABELS = 100_000
@@ -24,8 +27,10 @@ class Unused(Enum):
     DAMAGED_ROW = "damaged row"
     NO_TIME = "no readable time"
     UNKNOWN_STATION = "unknown station"
+    OTHER_TOWN = "station of another town"
     OTHER_STATION = "station not in the instance"
     REPEATED = "repeated row"
+    CLOCK_CHANGE = "while the clocks go back"
     OUTSIDE = "outside the days and window"
     NO_COUNT = "no readable number of bikes"
     STALE = "stale report"
@@ -65,38 +70,50 @@ class LogFormat:
         return times.tz_convert(self.timezone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
 
+class Label(NamedTuple):
+    """What a row says of its station. All but the first may be empty."""
+
+    station: str
+    name: str
+    town: str
+
+
 @dataclass
 class Log:
-    """Readings in the order of the files. A station is known by its position in `labels`, with its name."""
+    """Readings in the order of the files. A station is known by its number in `labels`.
 
-    labels: dict[str, int] = field(default_factory=dict)
-    names: list[str] = field(default_factory=list)
+    `kinds` numbers the kinds of bike that have rows of their own, and `states` has the words for open and
+    closed. A repeated row is `contradicted` if the one that replaces it has other bikes.
+    """
+
+    form: LogFormat = field(default_factory=LogFormat)
+    types: dict[str, VehicleType] = field(default_factory=dict)
+    labels: dict[Label, int] = field(default_factory=dict)
+    kinds: dict[str, int] = field(default_factory=dict)
+    states: set[str] = field(default_factory=set)
     files: list[str] = field(default_factory=list)
     snapshots: int = 0
     rows: int = 0
+    contradicted: int = 0
     unused: Counter[Unused] = field(default_factory=Counter)
     examples: dict[Unused, str] = field(default_factory=dict)
     _parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    _as_written: dict[str, int] = field(default_factory=dict)
 
     def encode(self, cells: Cells) -> np.ndarray:
-        encoded, names = (
-            best(cells, "status_station", "status_name").dictionary_encode(),
-            best(cells, "status_name"),
-        )
-        indices, codes = encoded.indices.to_numpy(), []
-        first = None
-        for index, label in enumerate(encoded.dictionary.to_pylist()):
-            if label not in self.labels:
-                first = np.unique(indices, return_index=True)[1] if first is None else first
-                self.labels[label] = len(self.labels)
-                self.names.append("" if names is None else clean(names[first[index]].as_py()))
-            codes.append(self.labels[label])
+        texts = best(cells, "status_station", "status_name")
+        others = [best(cells, role) or "" for role in ("status_name", "status_town")]
+        encoded = pc.binary_join_element_wise(texts, *others, "\x1f").dictionary_encode()
+        for text in (written := encoded.dictionary.to_pylist()):
+            if text not in self._as_written:
+                label = Label(*map(clean, text.split("\x1f", 2)))
+                self._as_written[text] = self.labels.setdefault(label, len(self.labels))
         if len(self.labels) > MAX_LABELS:
             raise InputError(
                 f"The status log names more than {MAX_LABELS:,} stations. "
                 "Name the column of stations with --column status_station=HEADER."
             )
-        return np.array(codes, np.int32)[indices]
+        return np.array([self._as_written[text] for text in written], np.int32)[encoded.indices.to_numpy()]
 
     def count(self, rows: int) -> None:
         self.rows += rows
@@ -115,6 +132,14 @@ class Log:
             counts += np.bincount(labels, minlength=len(counts))
         return counts
 
+    def spans_by_label(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times of each one's first and last row."""
+        first, last = np.full(len(self.labels), np.inf), np.full(len(self.labels), -np.inf)
+        for labels, readings in self._parts:
+            np.minimum.at(first, labels, readings["time"].copy())
+            np.maximum.at(last, labels, readings["time"].copy())
+        return first, last
+
     def by_station(self, station_of_label: np.ndarray, stations: int) -> Iterator[np.ndarray]:
         """Each station's readings in order of time, and of equal times the last. This empties the log."""
         wanted = station_of_label >= 0
@@ -132,9 +157,21 @@ class Log:
             filled += counts
         for first, end in zip(ends - sizes, ends, strict=True):
             own = grouped[first:end]
-            time = own.view(READING)["time"]
-            order = np.argsort(time, kind="stable")
-            last = order[np.diff(time[order], append=np.inf) > 0]
-            self.unused[Unused.REPEATED] += len(order) - len(last)
-            own[: len(last)] = own[last]
-            yield own[: len(last)].view(READING)
+            time, kind, bikes = (own.view(READING)[name] for name in ("time", "kind", "bikes"))
+            order = np.lexsort((kind, time)) if self.kinds else np.argsort(time, kind="stable")
+            is_last = (np.diff(time[order], append=np.inf) > 0) | (np.diff(kind[order], append=0) != 0)
+            kept = int(is_last.sum())
+            self.unused[Unused.REPEATED] += len(order) - kept
+            self.contradicted += int(((np.diff(bikes[order]) != 0) & ~is_last[:-1]).sum())
+            own[:kept] = own[order[is_last]]
+            yield _kinds_added(own[:kept].view(READING)) if self.kinds else own[:kept].view(READING)
+
+
+def _kinds_added(readings: np.ndarray) -> np.ndarray:
+    """One reading for each time, from a row for each kind of bike."""
+    firsts = np.flatnonzero(np.diff(readings["time"], prepend=-np.inf))
+    added = readings[firsts]
+    for name in ("bikes", "ebikes") if len(firsts) else ():
+        known = np.maximum.reduceat(readings[name], firsts) >= 0
+        added[name] = np.where(known, np.add.reduceat(readings[name].clip(0), firsts), UNKNOWN)
+    return added

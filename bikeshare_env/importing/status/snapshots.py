@@ -1,11 +1,11 @@
-"""Snapshots of a GBFS `station_status` feed, versions 1 to 3: one in a file, or one on each line."""
+"""Snapshots of a feed such as GBFS `station_status`: one in a file, one on each line, or many appended."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic_core import from_json
@@ -13,15 +13,22 @@ from pydantic_core import from_json
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
 from bikeshare_env.importing.readers.gbfs import station_cells
-from bikeshare_env.importing.readers.readings import Cells, best, read_times, untimed_readings
-from bikeshare_env.importing.readers.records import station_objects
+from bikeshare_env.importing.readers.grids.grid import Row
+from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.readings import Cells, best
+from bikeshare_env.importing.readers.records import flatten, station_objects
 from bikeshare_env.importing.readers.stamps import MISSING
-from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
-from bikeshare_env.importing.status.log import Log, LogFormat
+from bikeshare_env.importing.readers.status_headers import BIKE_ROLES, StatusVocabulary, lacking_status_roles
+from bikeshare_env.importing.readers.vehicles import vehicle_types
+from bikeshare_env.importing.status.log import Log
+from bikeshare_env.importing.status.rows import Rows
+from bikeshare_env.importing.status.times import read_times, time_in_name
 
 _BATCH_ROWS = 50_000
 _FEED_TIMES = ("last_updated", "lastUpdatedOther", "executionTime", "timestamp")
+_TIME_ROLES = ("status_time", "status_date", "status_reported")
 _TWO_LINES = re.compile(rb"\s*+\{[^\n]++\s++\{")
+_APPENDED = re.compile(rb'\}\s*+(?=\{\s*+")')  # no one document has an object straight after another
 
 
 class NotStatusError(InputError):
@@ -34,27 +41,30 @@ class DamagedError(InputError):
 
 def looks_like_feed(top: str) -> bool:
     """Whether JSON that begins so is a feed with an envelope, rather than rows."""
-    return re.match(r'[\s\[]*\{.*"(data|stations|stationBeanList)"\s*:\s*[\[{]', top, re.DOTALL) is not None
+    if re.match(r'[\s\[]*\{.*"(data|stations|stationBeanList)"\s*:\s*[\[{]', top, re.DOTALL):
+        return True
+    # A row may have a list too, but of kinds of bike, of names or of properties.
+    found = re.match(r'\{(.*?"\w+")\s*:\s*\[\s*\{', top, re.DOTALL)
+    return bool(found and not re.search(r'(?i)"\w*(avail|bikes|station_?id|propert)\w*"|name"$', found[1]))
 
 
 class Snapshots:
-    """Gathers small snapshots into batches. Call `flush` after the last."""
+    """Gathers small snapshots into batches of `rows`. Call `flush` after the last."""
 
-    def __init__(self, log: Log, form: LogFormat) -> None:
-        self._log, self._form = log, form
-        self._vocabulary = StatusVocabulary(form.columns)
-        self._waiting: list[Cells] = []
-        self._sizes: list[int] = []
-        self._times: list[str] = []
-        self._name = ""
+    def __init__(self, log: Log, vocabulary: StatusVocabulary) -> None:
+        self.rows, self._log, self._vocabulary = Rows("The status log", log), log, vocabulary
         self.chosen: set[tuple[str, str]] = set()
+        self._waiting: list[Cells] = []
+        self._names: list[str] = []
+        self._ends = [0]
 
     def read(self, name: str, chunks: Iterator[bytes]) -> int:
         """Add the file's snapshots, and return how many of its lines were damaged."""
-        self._name, damaged, before = name, 0, self._log.snapshots
+        damaged, before = 0, self._log.snapshots
         for document in _documents(name, _unless_damaged(chunks)):
+            self._log.types |= vehicle_types(document)
             try:
-                self._add(document)
+                self._add(document, name)
             except NotStatusError:
                 damaged += 1
         if self._log.snapshots == before:
@@ -62,54 +72,83 @@ class Snapshots:
         return damaged
 
     def flush(self) -> None:
-        if not self._waiting:
-            return
-        sizes = self._sizes
-        cells = {
-            role: {key: pa.concat_arrays([part[role][key] for part in self._waiting]) for key in keys}
-            for role, keys in self._waiting[0].items()
-        }
-        readings = untimed_readings(cells, sum(sizes))
-        time, reported = self._minutes(pa.array(self._times, pa.string())), np.full(sum(sizes), np.nan)
-        if (reports := best(cells, "status_reported")) is not None:
-            reported = self._minutes(reports)
-            # A feed that gives no time is as recent as its latest report.
-            time = np.where(np.isnan(time), np.fmax.reduceat(reported, np.cumsum(sizes) - sizes), time)
-        readings["time"] = np.repeat(time, sizes)
-        readings["age"] = readings["time"] - reported
-        self._log.add(self._log.encode(cells), readings)
-        self._waiting, self._times, self._sizes = [], [], []
+        if self._waiting:
+            cells = {
+                role: {key: pa.concat_arrays([part[role][key] for part in self._waiting]) for key in keys}
+                for role, keys in self._waiting[0].items()
+            }
+            self.rows.dates.file = self._names[0]
+            self.rows.add(cells, lambda row: self._names[bisect(self._ends, row) - 1])
+            self._waiting, self._names, self._ends = [], [], [0]
 
-    def _add(self, document: Any) -> None:
+    def _add(self, document: Any, name: str) -> None:
         try:
-            stations = station_objects(document, self._name)
+            stations = station_objects(document, name)
         except InputError:
             raise NotStatusError from None
-        cells = station_cells(stations, self._vocabulary)
-        bikes = best(cells, "status_bikes", "status_by_kind", "status_bikes_part")
+        cells = dict(station_cells(stations, self._vocabulary))
+        bikes = best(cells, *BIKE_ROLES) or pa.array([""])
         if (
             lacking_status_roles({*cells, "status_time"})
             or not pc.match_substring_regex(bikes[:200], r"\d").true_count
         ):
             raise NotStatusError
-        if sum(self._sizes) > _BATCH_ROWS or (self._waiting and _layout(cells) != _layout(self._waiting[0])):
+        self._note_choices([key for columns in cells.values() for key in columns])
+        if taken := self._time_taken(document, cells, name):
+            cells = {role: cells[role] for role in cells if role not in ("status_date", "status_hour")}
+            cells["status_time"] = {taken[0]: pa.repeat(taken[1], len(stations))}
+        if self._ends[-1] > _BATCH_ROWS or (self._waiting and _layout(cells) != _layout(self._waiting[0])):
             self.flush()
-        envelope = document if isinstance(document, dict) else {}
-        self._times.append(next((str(envelope[key]) for key in _FEED_TIMES if envelope.get(key)), ""))
-        self.chosen |= {choice for choice in self._form.columns if choice[0] in cells}
         self._waiting.append(cells)
-        self._sizes.append(len(stations))
-        self._log.count(len(stations))
+        self._names.append(name)
+        self._ends.append(self._ends[-1] + len(stations))
         self._log.snapshots += 1
 
-    def _minutes(self, texts: pa.Array) -> np.ndarray:
-        written = read_times(texts)
-        written.micros[written.open_date != 0] = MISSING
-        return self._form.minutes(written, self._name)
+    def _time_taken(self, document: Any, cells: Cells, name: str) -> tuple[str, str] | None:
+        """The key and the text of a snapshot's time. None if its rows have times of their own."""
+        stations, reports = best(cells, "status_station", "status_name"), best(cells, "status_reported")
+        is_timed = "status_time" in cells or "status_date" in cells
+        if (is_timed or reports) and pc.count_distinct(stations).as_py() <= len(stations or ()) / 2:
+            return None  # many polls in one document
+        envelope = _envelope(document)
+        self._note_choices(keys := list(envelope))
+        wanted = [title for role, title in self._log.form.columns if role == "status_time"]
+        if any(title in cells.get("status_time", ()) for title in wanted):
+            return None
+        if key := next((key for key in (*wanted, *_FEED_TIMES) if envelope.get(key)), None):
+            return key, envelope[key]
+        found = self._vocabulary.columns(keys)
+        for key in (*(keys[one] for role in _TIME_ROLES for one in found.get(role, ())), "_id"):
+            if key in envelope and read_times(pa.array([envelope[key]])).micros[0] != MISSING:
+                return key, envelope[key]
+        if is_timed:
+            return None
+        if re.fullmatch("[0-9a-f]{24}", envelope.get("_id", "")):  # MongoDB's ids begin with their second
+            return "_id", str(int(envelope["_id"][:8], 16))
+        if reports and (micros := read_times(reports).micros).max() != MISSING:
+            return "", reports[micros.argmax()].as_py()  # it is as recent as its latest report
+        return "", time_in_name(name)
+
+    def _note_choices(self, keys: list[str]) -> None:
+        if self._log.form.columns:
+            self.chosen |= self._vocabulary.chosen_in(Header(Row(0, keys), {}))
+
+
+def _envelope(document: Any) -> dict[str, str]:
+    """The values around a snapshot's stations."""
+    return flatten(_without_lists(document, 3)) if isinstance(document, dict) else {}
+
+
+def _without_lists(holder: dict, depth: int) -> dict:
+    return {
+        key: _without_lists(value, depth - 1) if isinstance(value, dict) and depth else value
+        for key, value in holder.items()
+        if not isinstance(value, list)
+    }
 
 
 def _layout(cells: Cells) -> list[list[str]]:
-    return [list(columns) for columns in cells.values()]
+    return [[role, *columns] for role, columns in cells.items()]
 
 
 def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
@@ -117,8 +156,8 @@ def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
     content = b""
     for chunk in chunks:
         content += chunk
-        if _TWO_LINES.match(content):
-            yield from map(_document, _lines(chain([content], chunks)))
+        if (on_lines := _TWO_LINES.match(content)) or _APPENDED.search(content[-len(chunk) - 20 :]):
+            yield from map(_document, _pieces(chain([content], chunks), bool(on_lines)))
             return
         if len(content) > MAX_BYTES:
             raise InputError(f"{name} is over {MAX_BYTES:,} bytes. Keep one snapshot in a file or on a line.")
@@ -127,11 +166,13 @@ def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
     yield from document if isinstance(document, list) else [document]
 
 
-def _lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _pieces(chunks: Iterator[bytes], on_lines: bool) -> Iterator[bytes]:
     rest = b""
-    for chunk in chain(chunks, [b"\n"]):
-        *lines, rest = (rest[:MAX_BYTES] + chunk).split(b"\n")
-        yield from filter(bytes.strip, lines)
+    for chunk in chunks:
+        text = _APPENDED.sub(b"}\0", rest[:MAX_BYTES] + chunk)
+        *pieces, rest = (text.replace(b"\n", b"\0") if on_lines else text).split(b"\0")
+        yield from filter(bytes.strip, pieces)
+    yield from filter(bytes.strip, [rest])
 
 
 def _document(content: bytes) -> Any:

@@ -1,127 +1,129 @@
-"""One table of polls or of changes, read in batches."""
+"""One table of polls or of changes: with a row for each reading, or with a column for each station."""
 
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import PADDING, fold, shown
-from bikeshare_env.importing.readers.date_order import OpenDates
+from bikeshare_env.importing.readers.cells import clean, is_nothing, shown, to_count
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
-from bikeshare_env.importing.readers.readings import best, read_times, untimed_readings
-from bikeshare_env.importing.readers.stamps import MISSING, Stamps, is_clock, on_dates
-from bikeshare_env.importing.readers.time_words import NO_OFFSET
-from bikeshare_env.importing.status.log import Log, LogFormat, Unused
+from bikeshare_env.importing.readers.readings import Cells
+from bikeshare_env.importing.readers.stamps import MISSING
+from bikeshare_env.importing.readers.status_headers import (
+    BIKE_ROLES,
+    StatusVocabulary,
+    kind_in_header,
+    lacking_status_roles,
+)
+from bikeshare_env.importing.status.rows import Rows
+from bikeshare_env.importing.status.times import read_times, time_in_name
 
-_MENDS = {
-    Unused.DAMAGED_ROW: "Export it again.",
-    Unused.NO_TIME: "It needs a date and a time of day. Name its column with --column status_time=HEADER.",
-    Unused.NO_COUNT: "Name another column with --column status_bikes=HEADER.",
-}
-
-
-class _Batch(NamedTuple):
-    labels: np.ndarray
-    readings: np.ndarray
-    time: Stamps
-    reported: Stamps | None
+_TIME_ROLES = {f"status_{part}" for part in ("time", "date", "year", "month", "hour", "minute", "reported")}
+_READ_WHOLE = ("status_bikes_part", "status_ebikes", "status_disabled_part", "status_time")
+_FEWEST_STATIONS = 3  # with a column each; two columns may as well be a station and its bikes
 
 
 class StatusTable:
-    """Rows whose order of day and month is open wait for `finish`."""
+    """`lacking` has the roles without which it is no log. If it is wide, `stations` has their columns."""
 
-    def __init__(self, grid: Grid, header: Header, log: Log, form: LogFormat) -> None:
-        self.dates = OpenDates(grid.name)
-        self._name, self._header, self._log, self._form = grid.name, header, log, form
-        self._first = {role: columns[0] for role, columns in header.columns.items()}
-        self._read = {
-            role: columns if role == "status_bikes_part" else columns[:1]
-            for role, columns in header.columns.items()
-        }
-        self._waiting: list[_Batch] = []
-        self._faults, self._rows = dict.fromkeys(_MENDS, 0), 0
-        self._examples: dict[Unused, str] = {}
+    def __init__(self, grid: Grid, vocabulary: StatusVocabulary) -> None:
+        self.grid = grid
+        self.header = header = vocabulary.find_header(grid, lambda roles: not self._lacking(roles))
+        self.stations = _station_columns(grid, header) if self._lacking(header.columns) else []
+        if self.stations:
+            times = {role: columns for role, columns in header.columns.items() if role in _TIME_ROLES}
+            self.header = Header(header.row, times or {"status_time": [0]})
+        self.lacking = [] if self.stations else self._lacking(header.columns)
 
-    def read(self, grid: Grid) -> None:
-        for batch in grid.batches(self._header.row, sorted(set().union(*self._read.values()))):
+    def read(self, rows: Rows) -> None:
+        grid, header = self.grid, self.header
+        read = {role: found if role in _READ_WHOLE else found[:1] for role, found in header.columns.items()}
+        for batch in grid.batches(header.row, sorted(set(self.stations).union(*read.values()))):
             columns, lines = batch.columns, batch.lines
             filled = sum(pc.binary_length(texts).to_numpy() for texts in columns.values()) > 0
             if not np.all(filled):
                 columns, lines = {key: texts.filter(filled) for key, texts in columns.items()}, lines[filled]
-            self._rows += len(lines) + len(batch.damaged)
-            self._log.count(len(lines) + len(batch.damaged))
             if batch.damaged:
-                self._faults[Unused.DAMAGED_ROW] += len(batch.damaged)
-                self._examples.setdefault(
-                    Unused.DAMAGED_ROW, f"{grid.unit} {batch.damaged[0]:,} of {self._name}"
-                )
+                rows.add_damaged(len(batch.damaged), f"{grid.unit} {batch.damaged[0]:,} of {grid.name}")
+            cells: Cells = {role: {header.title(one): columns[one] for one in read[role]} for role in read}
+            if self.stations:
+                cells, lines = self._stacked(cells, columns, lines)
             if len(lines):
-                self._waiting.append(self._batch(columns, lines, grid.unit))
-            if self._rows > 10_000:
-                self._refuse_if_mostly_wrong()
-            if not self.dates.counts:
-                self.finish("dmy")
-        self._refuse_if_mostly_wrong()
-        self._log.unused[Unused.DAMAGED_ROW] += self._faults[Unused.DAMAGED_ROW]
-        self._log.examples = self._examples | self._log.examples
+                rows.add(cells, lambda row, lines=lines: f"{grid.unit} {lines[row]:,} of {grid.name}")  # type: ignore[misc]
+        rows.refuse_if_mostly_wrong()
 
-    def finish(self, order: str) -> None:
-        while self._waiting:
-            labels, readings, time, reported = self._waiting.pop(0)
-            readings["time"] = self._form.minutes(time.in_order(order), self._name)
-            readings["age"] = np.nan
-            # Without the city's zone, reports in UTC cannot be set against polls in local time.
-            if reported is not None and (self._form.timezone or not (reported.offset == 0).any()):
-                readings["age"] = readings["time"] - self._form.minutes(reported.in_order(order), self._name)
-            self._log.add(labels, readings)
+    def doubt(self) -> str:
+        """A warning if the bikes may have been miscounted, or else nothing."""
+        header = self.header
+        if self.stations:
+            return "The status log has a column for each station. Its numbers were taken for bikes."
+        roles = [role for role in BIKE_ROLES if role in header.columns]
+        counted = [header.title(one) for role in roles for one in header.columns[role]]
+        if roles[0] in ("status_bikes", "status_by_kind"):
+            counted = counted[:1]
+        known = {column for role in header.columns.keys() - BIKE_ROLES for column in header.columns[role]}
+        others = [header.title(one) for one in range(len(header.row.cells)) if one not in known]
+        unread = [shown(title) for title in others if title and title not in counted]
+        if len(counted) > 1 or not kind_in_header(counted[0]) or not unread:
+            return ""
+        return (
+            f"The status log's bikes were counted from {shown(counted[0])} alone, and not from "
+            f"{', '.join(unread[:5])}. To add columns up, name each with --column status_bikes=HEADER."
+        )
 
-    def _batch(self, columns: dict[int, pa.Array], lines: np.ndarray, unit: str) -> _Batch:
-        titled = {
-            role: {self._header.title(column): columns[column] for column in read}
-            for role, read in self._read.items()
-        }
-        cells = {role: columns[column] for role, column in self._first.items()}
-        readings = untimed_readings(titled, len(lines))
-        bikes = best(titled, "status_bikes", "status_by_kind", "status_bikes_part")
+    def misfit(self) -> InputError:
+        name, head = self.grid.name, self.grid.head
+        if not self.header.row.cells:
+            return InputError(f"{name} is empty. Download it again, or leave it out.")
+        if not self.header.columns and all(_has_time(row.cells) for row in head[:2]):
+            return InputError(
+                f"The status log {name} has no header, so it does not say which number is which. "
+                "Give it a first line that names its columns, such as station_id,time,bikes,docks."
+            )
+        return InputError(
+            f"The status log {name} has no column for "
+            f"{', '.join(role.removeprefix('status_') for role in self.lacking)}. "
+            f"Its columns are {self.header.listing()}. "
+            f"Name them with {' '.join(f'--column {role}=HEADER' for role in self.lacking)}."
+        )
 
-        role = next(role for role in ("status_time", "status_date", "status_reported") if role in cells)
-        texts = cells[role]
-        if role == "status_time" and "status_date" in cells:
-            texts = pc.utf8_trim(texts, PADDING)
-            if is_clock(texts):
-                texts = on_dates(pc.utf8_trim(cells["status_date"], PADDING), texts)
-        time, reported = self._stamps(texts, role), None
-        if role != "status_reported" and "status_reported" in cells:
-            reported = self._stamps(cells["status_reported"], "status_reported")
-            if (time.micros == MISSING).all():  # a column of dates alone
-                time, reported, texts = reported, None, cells["status_reported"]
+    def _lacking(self, roles: Collection[str]) -> list[str]:
+        return lacking_status_roles({*roles, "status_time"} if time_in_name(self.grid.name) else roles)
 
-        for reason, wrong, written in (
-            (Unused.NO_TIME, time.micros == MISSING, texts),
-            (Unused.NO_COUNT, (readings["bikes"] < 0) & ~readings["closed"], bikes),
-        ):
-            if wrong.any():
-                row = int(wrong.argmax())
-                self._faults[reason] += int(wrong.sum())
-                self._examples.setdefault(
-                    reason, f"{shown(written[row].as_py())} on {unit} {lines[row]:,} of {self._name}"
-                )
-        return _Batch(self._log.encode(titled), readings, time, reported)
+    def _stacked(
+        self, times: Cells, columns: dict[int, pa.Array], lines: np.ndarray
+    ) -> tuple[Cells, np.ndarray]:
+        """A row for each cell of a wide table that is not empty."""
+        bikes = pa.concat_arrays([columns[column] for column in self.stations])
+        filled = np.flatnonzero(pc.binary_length(bikes))
+        station, row = np.divmod(filled, max(len(lines), 1))
+        titles = pa.array(map(self.header.title, self.stations))
+        cells = {role: {title: texts.take(row) for title, texts in times[role].items()} for role in times}
+        cells |= {"status_station": {"": titles.take(station)}, "status_bikes": {"": bikes.take(filled)}}
+        return cells, lines[row]
 
-    def _stamps(self, texts: pa.Array, role: str) -> Stamps:
-        stamps = read_times(texts)
-        if "utc" in fold(self._header.title(self._first[role])):
-            stamps.offset[stamps.offset == NO_OFFSET] = 0
-        self.dates.add(stamps.open_date)
-        return stamps
 
-    def _refuse_if_mostly_wrong(self) -> None:
-        for reason, count in self._faults.items():
-            if count > self._rows / 2:
-                raise InputError(
-                    f"Most rows of the status log cannot be used: {reason.value}, "
-                    f"such as {self._examples[reason]}. {_MENDS[reason]}"
-                )
+def _station_columns(grid: Grid, header: Header) -> list[int]:
+    """Those of a table that has times, and nothing else but counts under other headers."""
+    times = {column for role in _TIME_ROLES for column in header.columns.get(role, ())} or {0}
+    others = [
+        column for column in range(len(header.row.cells)) if column not in times and header.title(column)
+    ]
+    below = [row.cells for row in grid.head if row.line > header.row.line]
+    counts = [clean(cells[column]) for cells in below for column in others if column < len(cells)]
+    is_wide = (
+        len(others) >= max(_FEWEST_STATIONS, 3 * len(header.columns.keys() - _TIME_ROLES) + 1)
+        and not _has_time(header.row.cells)
+        and sum(not is_nothing(count) and to_count(count) is None for count in counts) <= len(counts) / 20
+        and (bool(header.columns.keys() & _TIME_ROLES) or any(_has_time(cells[:1]) for cells in below[:3]))
+        # A row for each station would repeat the times.
+        and len({tuple(cells[: max(times) + 1]) for cells in below}) > 0.9 * len(below)
+    )
+    return others if is_wide else []
+
+
+def _has_time(cells: Collection[str]) -> bool:
+    return bool((read_times(pa.array(cells, pa.string())).micros != MISSING).any())

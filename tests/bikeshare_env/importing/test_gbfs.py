@@ -46,7 +46,7 @@ def test_versions_of_a_status_read_alike(tmp_path, station, time):
     ],
 )
 def test_a_wrong_value_counts_as_omitted_and_is_named(change, flaw, kept):
-    sound = VERSION_1 | {"station_id": 9}
+    sound = VERSION_1 | {"station_id": 9, "is_renting": 1}
     feed = station_status([VERSION_1, sound | change], "feed")
     assert feed.stations == station_status([VERSION_1, sound][: 1 + kept], "feed").stations
     assert [flaw in one.text for one in feed.flaws] == [True]

@@ -82,3 +82,12 @@ def test_zero_coordinates_are_missing_but_the_meridian_is_real(tmp_path):
 def test_a_wrong_list_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_stations(write(tmp_path, "stations", content))
+
+
+def test_a_station_may_charge_bikes_or_take_any_number(tmp_path):
+    flags = [{}, {"is_charging_station": True}, {"is_valet_station": False, "is_virtual_station": True}]
+    feed = json.dumps([ELM | {"station_id": number} | more for number, more in enumerate(flags)])
+    listed = read_stations(write(tmp_path, "stations.json", feed)).stations
+    assert [(one.charges, one.unlimited) for one in listed] == [(False, False), (True, False), (False, True)]
+    listed = read_stations(write(tmp_path, "s.csv", "id,lat,lon,Charges\n1,50,8,yes\n2,50,8,\n")).stations
+    assert [one.charges for one in listed] == [True, False]

@@ -9,17 +9,20 @@ from bikeshare_env.importing.readers.grids.grid import Grid, HeaderScore, RowGri
 from bikeshare_env.importing.readers.grids.json_rows import json_rows
 from bikeshare_env.importing.readers.grids.parquet import ParquetGrid
 from bikeshare_env.importing.readers.grids.sources import Source
+from bikeshare_env.importing.readers.grids.sqlite import tables
 from bikeshare_env.importing.readers.text import utf8_chunks
 
 CHUNK_BYTES = 8 * 2**20
 
 
 def grids_of(source: Source, score: HeaderScore, encoding: str | None = None) -> Sequence[Grid]:
-    """The file's tables: one, or a workbook's sheets."""
+    """The file's tables: one, a workbook's sheets, or a database's."""
     if source.kind == "workbook":
         from bikeshare_env.importing.readers.grids.workbook import sheets  # openpyxl is slow to import
 
         return sheets(source.name, source.stream)
+    if source.kind == "sqlite":
+        return tables(source.name, source.stream)
     if source.kind == "parquet":
         return [ParquetGrid(source.name, source.stream)]
     chunks = utf8_chunks(source.stream, source.name, encoding, CHUNK_BYTES)

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.grids.grid import BATCH_ROWS, Batch, Row
 from bikeshare_env.importing.readers.grids.streams import damaged
+from bikeshare_env.importing.readers.records import as_text
 
 _DAMAGE = (pa.ArrowException, OSError, ValueError, KeyError)
 
@@ -41,6 +42,8 @@ class ParquetGrid:
 
 def _as_text(array: pa.Array) -> pa.Array:
     array.validate(full=True)
+    if pa.types.is_list(array.type) or pa.types.is_large_list(array.type):
+        return pa.array(map(as_text, array.to_pylist()), pa.string())
     if pa.types.is_nested(array.type):
         return pa.repeat("", len(array))
     if pa.types.is_floating(array.type):

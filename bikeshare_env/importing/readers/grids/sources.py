@@ -31,7 +31,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
 }
 _JUNK = re.compile(
     r"(^|/)(__MACOSX/|\.[^./]|\._|~\$|thumbs\.db$|desktop\.ini$)"
-    r"|\.(pdf|md|rtf|docx?|html?|xml|png|jpe?g|gif|shp|shx|dbf|prj|cpg|sb[nx]|py|r|ipynb|ya?ml)$",
+    r"|\.(pdf|md|rtf|docx?|html?|xml|png|jpe?g|gif|shp|shx|dbf|prj|cpg|sb[nx]|py|r|ipynb|ya?ml)$|-(wal|shm|journal)$",
     re.IGNORECASE,
 )
 
@@ -41,7 +41,7 @@ class Source(NamedTuple):
 
     name: str
     stream: IO[bytes]
-    kind: str  # "text", "workbook" or "parquet"
+    kind: str  # "text", "workbook", "parquet" or "sqlite"
     named: bool
 
     def top(self) -> str:
@@ -116,6 +116,8 @@ def unpack(
     elif magic.startswith(b"PAR1"):
         with seekable(stream) as whole:
             yield Source(name, whole, "parquet", named)
+    elif magic.startswith(b"SQLite format 3\0"):
+        yield Source(name, stream, "sqlite", named)
     elif magic[257:262] == b"ustar":
         with reading(name), tarfile.open(fileobj=stream, mode="r|") as archive:
             for count, member in enumerate(archive):
