@@ -20,6 +20,8 @@ MAX_TRUCKS = 1_000
 _HEADERS = {
     "truck": ["truck id", "truck name", "vehicle", "vehicle id", "van", "van id", "trucks", "name", "id"],
     "capacity": ["truck capacity", "vehicle capacity", "capacity bikes", "bike capacity", "size"],
+    "batteries": ["battery capacity", "battery", "spare batteries", "battery slots"],
+    "ebike_load": ["ebikes", "ebikes aboard", "initial ebikes"],
     "days": ["day", "day type", "working days"],
     "shift": ["shifts", "hours", "shift hours", "shift time", "working hours"],
     "break": ["breaks", "break time", "pause", "lunch", "lunch break"],
@@ -64,9 +66,13 @@ def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -
     name = records[0].text("truck")
     if len(records) > MAX_SHIFTS:
         raise records[MAX_SHIFTS].error("truck", f"has more than {MAX_SHIFTS} shifts", "That is the limit.")
+    batteries = _count(_agreeing(records, "batteries"), "batteries", 0, MAX_CAPACITY)
     sized = _agreeing(records, "capacity") or records[0]
-    if not 1 <= (capacity := sized.count("capacity")) <= MAX_CAPACITY:
-        raise sized.error("capacity", f"is not from 1 to {MAX_CAPACITY:,} bikes")
+    capacity = _count(sized, "capacity", 0 if batteries else 1, MAX_CAPACITY, " bikes, or 0 with batteries")
+    electric = _agreeing(records, "ebike_load")
+    ebike_load = _count(
+        electric, "ebike_load", 0, capacity // 2, ", the half load with which the truck starts"
+    )
     based = _agreeing(records, "depot")
     if based and (blank := next((record for record in records if not record.has("depot")), None)):
         ledger.warn(f"{blank.where} names no depot, so {shown(name)} keeps {shown(based.text('depot'))}.")
@@ -74,11 +80,20 @@ def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -
     shifts = [_shift(record, window) for record in records]
     _refuse_overlaps(records, shifts)
     truck = Truck(capacity, capacity // 2, depot_id=based.text("depot") if based else None, name=name)
+    truck = replace(truck, batteries=batteries, ebike_load=ebike_load)
     if len({shift.zone for shift in shifts}) == 1:
         truck, shifts = replace(truck, zone=shifts[0].zone), [replace(shift, zone=None) for shift in shifts]
     if shifts != [_whole(window)] or _hours(records[0], "shift"):
         truck = replace(truck, shifts=tuple(shifts))
     return ListedTruck(truck, (based or records[0]).where, tuple(record.where for record in records))
+
+
+def _count(record: Record | None, role: str, least: int, most: int, why: str = "") -> int:
+    if record is None:
+        return 0
+    if not least <= (count := record.count(role)) <= most:
+        raise record.error(role, f"is not from {least} to {most:,}{why}")
+    return count
 
 
 def _agreeing(records: Sequence[Record], role: str) -> Record | None:
@@ -92,7 +107,7 @@ def _agreeing(records: Sequence[Record], role: str) -> Record | None:
             raise record.error(
                 role,
                 f"differs from the {shown(first.text(role))} of {_place(first)}",
-                f"A truck has one {role}: correct it, or give the other truck a name of its own.",
+                "It is the same in all of a truck's rows: correct it, or give the other truck its own name.",
             )
     return first
 

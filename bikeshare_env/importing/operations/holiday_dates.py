@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown
@@ -13,6 +14,7 @@ from bikeshare_env.importing.readers.grids.grid import Row
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.table import Record, grids_in, records_of
 from bikeshare_env.importing.readers.time_words import BAD, FIRST_YEAR, LAST_YEAR, day_in_order, read_date
+from bikeshare_env.instance.days import is_weekend
 
 MAX_HOLIDAYS = 10_000
 
@@ -23,16 +25,22 @@ _VOCABULARY = Vocabulary(
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(\d{4}|\d\d)")
 
 
-def read_holidays(
-    source: str | Path, date_order: str | None = None, encoding: str | None = None
-) -> frozenset[date]:
+class Holidays(NamedTuple):
+    """Days `off`, which count as weekends, and the Saturdays and Sundays that are `worked`."""
+
+    off: frozenset[date]
+    worked: frozenset[date] = frozenset()
+
+
+def read_holidays(source: str | Path, date_order: str | None = None, encoding: str | None = None) -> Holidays:
     """`source` is a file, or else a country such as NO, or a part of one such as US-CA."""
     if os.path.exists(source):  # noqa: PTH110 (Path would raise on a long text)
-        return _in_file(Path(source), date_order, encoding)
+        return Holidays(_in_file(Path(source), date_order, encoding))
     return _of_country(str(source).strip())
 
 
-def _of_country(text: str) -> frozenset[date]:
+def _of_country(text: str) -> Holidays:
+    """Israel rests on Fridays and works on Sundays, and China works some weekends to lengthen a holiday."""
     import holidays  # slow to import
 
     country, _, part = re.sub("[_/:]", "-", text).partition("-")
@@ -47,8 +55,12 @@ def _of_country(text: str) -> frozenset[date]:
         choices = f", or add one of {', '.join(countries[country])}" if parts else ""
         raise InputError(f"--holidays: {country} has no part {shown(part)}. Use {country} alone{choices}.")
     with warnings.catch_warnings(action="ignore"):  # of far years that a lunar calendar does not reach
-        years = range(FIRST_YEAR, LAST_YEAR + 1)
-        return frozenset(holidays.country_holidays(country, parts.get(fold(part)), years))
+        calendar = holidays.country_holidays(country, parts.get(fold(part)), range(FIRST_YEAR, LAST_YEAR + 1))
+    first, last = date(FIRST_YEAR, 1, 1).toordinal(), date(LAST_YEAR, 12, 31).toordinal()
+    days = map(date.fromordinal, range(first, last + 1))
+    unusual = {day for day in days if calendar.is_working_day(day) == is_weekend(day, ())}
+    worked = frozenset(day for day in unusual if is_weekend(day, ()))
+    return Holidays(frozenset({*calendar, *unusual} - worked), worked)
 
 
 def _in_file(path: Path, date_order: str | None, encoding: str | None) -> frozenset[date]:

@@ -13,7 +13,7 @@ _ON = {"weekdays": "on weekdays", "weekends": "at weekends", "all": "every day"}
 
 
 def fleet_overview(instance: Instance) -> dict[str, Any]:
-    """`holidays` are those from the first day to the last, and `zones` count their stations."""
+    """`holidays` and `workdays` are those from the first day to the last. `zones` count their stations."""
     first, last = instance.trips["day"].iloc[[0, -1]]
     return {
         "window": hours_text(instance.start_minute, instance.end_minute),
@@ -22,6 +22,7 @@ def fleet_overview(instance: Instance) -> dict[str, Any]:
             {
                 "truck": truck.name,
                 **{key: getattr(truck, key) for key in ("capacity", "station_id", "depot_id", "zone")},
+                **{key: getattr(truck, key) for key in ("batteries", "ebike_load") if getattr(truck, key)},
                 "shifts": [_shift(truck, shift) for shift in truck.shifts],
             }
             for truck in instance.trucks
@@ -29,6 +30,7 @@ def fleet_overview(instance: Instance) -> dict[str, Any]:
         "depots": [depot.depot_id for depot in instance.depots],
         "zones": {zone: len(stations) for zone, stations in instance.zones.items()},
         "holidays": [day for day in instance.holidays if first <= day <= last],
+        "workdays": [day for day in instance.workdays if first <= day <= last],
     }
 
 
@@ -41,7 +43,10 @@ def describe_fleet(overview: dict[str, Any]) -> list[str]:
     if zones := [f"{shown(zone)} ({count:,})" for zone, count in overview["zones"].items()]:
         lines.append(f"Zones, with their stations: {_some(zones)}.")
     if holidays := overview["holidays"]:
-        lines.append(f"Holidays, which count as weekends: {_some(holidays)}.")
+        name = "Days off" if overview["workdays"] else "Holidays"
+        lines.append(f"{name}, which count as weekends: {_some(holidays)}.")
+    if workdays := overview["workdays"]:
+        lines.append(f"Saturdays and Sundays that count as weekdays: {_some(workdays)}.")
     if overview["carry_over"]:
         lines.append("Days carry over: stocks, trucks and riders pass midnight.")
     return lines
@@ -71,7 +76,8 @@ def _truck_line(index: int, truck: dict[str, Any]) -> str:
         f"depot {shown(truck['depot_id'])}" if truck["depot_id"] else f"station {shown(truck['station_id'])}"
     )
     hours = "; ".join(shifts) or f"the whole window{within(truck['zone'])}"
-    return f"  {name} holds {truck['capacity']}, from {home}: {hours}."
+    batteries = f" and {truck['batteries']} batteries" if "batteries" in truck else ""
+    return f"  {name} holds {truck['capacity']}{batteries}, from {home}: {hours}."
 
 
 def _some(texts: list[str]) -> str:

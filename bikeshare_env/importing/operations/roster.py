@@ -32,6 +32,11 @@ def with_trucks(instance: Instance, listed: Sequence[ListedTruck], ledger: Ledge
     listed = [resolved(one, depot_ids, instance.zones) for one in listed]
     for one in listed:
         _refuse_short_shifts(instance, one)
+        if instance.ebikes is None and (one.truck.ebike_load or one.truck.batteries):
+            problem = f"{one.where}: the truck carries e-bikes or batteries, but the city has no e-bikes."
+            if one.truck.ebike_load:
+                raise InputError(f"{problem} Use --ebikes, or leave out ebike_load.")
+            ledger.warn(f"{problem} Use --ebikes.")
     trucks = [_in_window(instance, one, ledger) for one in listed]
     if trucks and not any(_works(instance, truck) for truck in trucks):
         raise InputError(
@@ -162,8 +167,10 @@ def _part(shift: Shift, start: float, end: float, earlier: float = 0) -> Shift:
 def _warn_of_idleness(
     instance: Instance, trucks: Sequence[Truck], rows: Sequence[str], ledger: Ledger
 ) -> None:
-    holidays = set(instance.holidays)
-    kinds = {is_weekend(date.fromisoformat(day), holidays) for day in instance.trips["day"].unique()}
+    holidays, workdays = set(instance.holidays), set(instance.workdays)
+    kinds = {
+        is_weekend(date.fromisoformat(day), holidays, workdays) for day in instance.trips["day"].unique()
+    }
     for truck, where in zip(trucks, rows, strict=True):
         if truck.shifts and not any(shift.runs_on(kind) for shift in truck.shifts for kind in kinds):
             ledger.warn(f"{where}: the truck works on {truck.shifts[0].days}, and the instance has none.")

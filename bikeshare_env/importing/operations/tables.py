@@ -9,7 +9,7 @@ from pathlib import Path
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.depots import ListedDepot, read_depots
 from bikeshare_env.importing.operations.fleet import read_fleet
-from bikeshare_env.importing.operations.holiday_dates import read_holidays
+from bikeshare_env.importing.operations.holiday_dates import Holidays, read_holidays
 from bikeshare_env.importing.operations.hours import hours_text
 from bikeshare_env.importing.operations.roster import ListedTruck, resolved, with_trucks
 from bikeshare_env.importing.operations.zones import Member, read_zones, zones_of
@@ -38,6 +38,7 @@ class Operations:
     depots: list[ListedDepot]
     members: list[Member]
     holidays: frozenset[date]
+    workdays: frozenset[date]
 
     def with_zones_and_holidays(self, instance: Instance, listed: list[Station], ledger: Ledger) -> Instance:
         zones = zones_of(self.members, listed, set(instance.station_ids), ledger) if self.members else {}
@@ -54,10 +55,18 @@ class Operations:
         if self.holidays and not any(first.year <= day.year <= last.year for day in self.holidays):
             ledger.warn(f"--holidays has no date in the years of the trips, which begin on {first}.")
         years = range(first.year, last.year + HOLIDAY_YEARS_AHEAD + 1)
-        holidays = tuple(str(day) for day in sorted(self.holidays) if day.year in years)
+        holidays, workdays = (
+            tuple(str(day) for day in sorted(days) if day.year in years)
+            for days in (self.holidays, self.workdays)
+        )
         if not zones and not holidays:
             return instance
-        return replace(instance, zones={zone: ids for zone, ids in zones.items() if ids}, holidays=holidays)
+        return replace(
+            instance,
+            zones={zone: ids for zone, ids in zones.items() if ids},
+            holidays=holidays,
+            workdays=workdays,
+        )
 
     def with_trucks(self, instance: Instance, count: int, capacity: int, ledger: Ledger) -> Instance:
         """The instance with the user's fleet, or else with `count` trucks of `capacity`."""
@@ -97,9 +106,9 @@ def read_operations(
     if isinstance(holidays, str | PathLike):
         dates = read_holidays(holidays, date_order, encoding)
     else:
-        dates = frozenset(map(_as_date, () if holidays is None else holidays))
+        dates = Holidays(frozenset(map(_as_date, () if holidays is None else holidays)))
     if fleet is None:
-        return Operations(None, listed_depots, members, dates)
+        return Operations(None, listed_depots, members, *dates)
     trucks = (
         read_fleet(Path(fleet), window, ledger, encoding)
         if isinstance(fleet, str | PathLike)
@@ -107,7 +116,7 @@ def read_operations(
     )
     depot_ids = [one.depot.depot_id for one in listed_depots]
     names = dict.fromkeys(member.zone for member in members)
-    return Operations([resolved(one, depot_ids, names) for one in trucks], listed_depots, members, dates)
+    return Operations([resolved(one, depot_ids, names) for one in trucks], listed_depots, members, *dates)
 
 
 def _listed(trucks: Sequence[Truck], where: str) -> list[ListedTruck]:

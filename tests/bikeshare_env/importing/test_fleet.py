@@ -1,5 +1,6 @@
 import io
 import json
+from dataclasses import replace
 from datetime import date, time
 
 import openpyxl
@@ -9,6 +10,7 @@ from bikeshare_env import Depot, InputError, Shift, Truck, import_trips, load_in
 from bikeshare_env.importing.operations.fleet import with_fleet_table
 from bikeshare_env.importing.operations.holiday_dates import read_holidays
 from bikeshare_env.importing.operations.hours import read_hours
+from bikeshare_env.instance.streets import Ebikes
 from tests.bikeshare_env.importing.made_up import HEADER, STATIONS, imported, table, write
 
 COLUMNS = "truck,capacity,days,shift,break,depot,zone"
@@ -276,7 +278,7 @@ def test_a_travel_table_may_name_depots(tmp_path):
     ids=range(7),
 )
 def test_typed_holidays_read_alike(tmp_path, content):
-    assert read_holidays(write(tmp_path, "holidays", content)) == {date(2024, 5, 1), date(2024, 12, 25)}
+    assert read_holidays(write(tmp_path, "holidays", content)).off == {date(2024, 5, 1), date(2024, 12, 25)}
 
 
 @pytest.mark.parametrize(
@@ -300,6 +302,42 @@ def test_a_holiday_counts_as_a_weekend(tmp_path):
         instance, summary = imported(tmp_path, week, holidays=place, days=days)
         assert summary["days"] == count
     assert "2030-12-25" in instance.holidays
+
+
+@pytest.mark.parametrize(
+    ("country", "month", "working"),
+    [
+        ("IL", "2024-11", [10, 11, 12, 13, 14]),  # Sunday to Thursday
+        ("CN", "2024-10", [10, 11, 12, 14, 15, 16]),  # Saturday the 12th makes up for National Day's week
+    ],
+)
+def test_a_country_has_its_own_working_days(tmp_path, country, month, working):
+    week = trips(range(10, 17), month)
+    instance, _ = imported(tmp_path, week, holidays=country, all_day=True, train_share=1)
+    assert instance.days("train").calendar["weekend"].tolist() == [
+        day not in working for day in range(10, 17)
+    ]
+
+
+def test_a_truck_may_carry_batteries_and_no_bikes(tmp_path):
+    def with_rows(instance, *rows):
+        fleet = table("truck,capacity,shift,Batteries,E-bike load", rows)
+        return with_fleet_table(instance, write(tmp_path, "fleet.csv", fleet)).trucks
+
+    classic, _ = city(tmp_path, None, None, None)
+    electric = replace(classic, ebikes=Ebikes())
+    trucks = with_rows(electric, "van,20,6-14,50,4", "van,,14-22,,", "trike,0,6-14,12,")
+    assert [(one.capacity, one.load, one.batteries, one.ebike_load) for one in trucks] == [
+        (20, 10, 50, 4),
+        (0, 0, 12, 0),
+    ]
+    for instance, row, message in (
+        (electric, "van,0,,,", "or 0 with batteries"),
+        (electric, "van,20,,5,11", "'11' is not from 0 to 10"),
+        (classic, "van,20,,5,1", "line 2.*Use --ebikes"),
+    ):
+        with pytest.raises(InputError, match=message):
+            with_rows(instance, row)
 
 
 def test_gaps_and_changes_of_the_clocks_are_told(tmp_path):
