@@ -1,6 +1,7 @@
 """The list of stations in a JSON or XML document, whatever wraps it, as flat records of text."""
 
 import json
+import re
 from typing import Any
 from xml.etree import ElementTree
 
@@ -44,13 +45,18 @@ def station_objects(document: Any, where: str, strays: list[object] | None = Non
         holders = [
             key for key, value in document.items() if _holds_objects(value) and key not in _NOT_STATIONS
         ]
-        if wrapper is None and len(holders) == 1:
+        if wrapper is None and len(holders) == 1 and not _is_keyed_by_id(document):
             wrapper = holders[0]  # a language, or a recorder's own word
+        if wrapper is None and _is_keyed_by_id(document):
+            return [{"station_id": key} | station for key, station in document.items()]
         if wrapper is None:
             keys = ", ".join(map(_printable, list(document)[:6])) or "nothing"
             raise InputError(f"{where} holds {keys}, but no list of stations. Name a GBFS station feed.")
         document = document[wrapper]
     entries = document if isinstance(document, list) else []
+    for level in ("cities", "places"):  # as nextbike nests them
+        inner = [one[level] for one in entries if isinstance(one, dict) and isinstance(one.get(level), list)]
+        entries = [entry for some in inner for entry in some] or entries
     if not (stations := [entry for entry in entries if isinstance(entry, dict)]):
         raise InputError(f"{where} lists no stations. Name the GBFS feed of a system with docks.")
     if strays is not None:
@@ -60,8 +66,16 @@ def station_objects(document: Any, where: str, strays: list[object] | None = Non
 
 def _holds_objects(value: object, depth: int = _MAX_DEPTH) -> bool:
     if isinstance(value, dict):
-        return depth > 0 and any(_holds_objects(inner, depth - 1) for inner in value.values())
+        return _is_keyed_by_id(value) or (
+            depth > 0 and any(_holds_objects(inner, depth - 1) for inner in value.values())
+        )
     return isinstance(value, list) and any(isinstance(entry, dict) for entry in value[:10])
+
+
+def _is_keyed_by_id(holder: dict) -> bool:
+    return len(holder) > 1 and all(
+        isinstance(one, dict) and re.search(r"\d", key) for key, one in holder.items()
+    )
 
 
 def xml_objects(text: str, where: str) -> list[dict]:

@@ -40,6 +40,7 @@ STATUS_HEADERS: dict[str, list[str]] = {
     "status_month": spelt("month|mois|mes|monat|mese|월"),
     "status_hour": spelt("hour|hour utc|hour of day|hr|hh|stunde|ora|uur|시간대|시간|시|時|小时"),
     "status_minute": spelt("minute|min|minuto|분|分"),
+    "status_pm": spelt("pm|am pm|is pm|meridiem"),
     "status_reported": spelt(
         "last reported|last report|reported at|last update|updated at|updated|last seen"
         "|last communication time|latest update time|duedate|mday|actualisation de la donnée"
@@ -72,13 +73,13 @@ STATUS_HEADERS: dict[str, list[str]] = {
     "status_closed": spelt("locked|is locked|closed|is closed|out of service|offline"),
 }
 
-_BIKE_WORD = "bike|bici|velo|vehic|cycle|rader|fiets|sykl|cykl|rower|pyor"
+BIKE_WORD = "bike|bici|velo|vehic|cycle|rader|fiets|sykl|cykl|rower|pyor"
 _DOCK_WORD = "dock|stand|slot|space|rack|place|platz|stellpl|born|anclaj|base|espacio|puesto|stall|lock"
 _OTHER_WORD = "disab|broken|unavail|elec|ebike|mech|meca|type|capac|name|pct|percent|ratio|id$"
 # For a role that no known header fills: what its header must hold, and what it may not.
 _LIKELY = {
     "status_docks": (_DOCK_WORD, f"{_OTHER_WORD}|tot|station"),
-    "status_bikes": (_BIKE_WORD, f"{_OTHER_WORD}|{_DOCK_WORD}"),
+    "status_bikes": (BIKE_WORD, f"{_OTHER_WORD}|{_DOCK_WORD}"),
     "status_time": ("time|stamp|date|zeit|heure|fecha|epoch|poll|snapshot|(ed|en)at(utc)?$", "zone|id$"),
     "status_station": ("station|estacion|stazione|kiosk|terminal", "lat|lon|lng|status|capac"),
 }
@@ -153,8 +154,12 @@ class StatusVocabulary(Vocabulary):
                 for column, title in titles.items()
                 if re.search(wanted, title) and not re.search(unwanted, title) and not kind_in_header(title)
             ]
-            if len({titles[column] for column in fitting}) == 1:
+            if len({titles[column] for column in fitting}) != 1:
+                continue
+            if role != "status_bikes" or "status_bikes_part" not in found:
                 fill(role, fitting[:1])
+            elif not (is_told or found.keys() & {role, "status_ebikes"} or "tot" in titles[fitting[0]]):
+                found["status_bikes_part"] += fitting[:1]  # beside classic bikes, it is the other kind
         return found
 
 

@@ -42,7 +42,7 @@ def readings_by_station(
 
 
 def unlisted(station_ids: Sequence[str], names: Sequence[str]) -> list[Station]:
-    return [Station(one, name, 0, 0, 1, {}) for one, name in zip(station_ids, names, strict=True)]
+    return [Station(one, name, 0, 0, None, {}) for one, name in zip(station_ids, names, strict=True)]
 
 
 def readings_of(
@@ -71,6 +71,10 @@ def readings_of(
         ledger.note("The status log often has more e-bikes than bikes, so the two were added up.")
         for own in readings:
             own["bikes"] += own["ebikes"].clip(0) * (own["bikes"] >= 0)
+    capacity = {one.station_id: one.capacity or MAX_CAPACITY for one in listed}
+    for station_id, own in zip(station_ids, readings, strict=True):
+        # Without free docks, only the list shows that a station which takes no returns is full.
+        own["docks"][own["no_returns"] & (own["docks"] < 0) & (own["bikes"] >= capacity[station_id])] = 0
     if settle(readings):
         ledger.note(
             "The status log says 'not renting' whenever a station is empty, or 'not returning' whenever "

@@ -44,7 +44,7 @@ def looks_like_feed(top: str) -> bool:
     if re.match(r'[\s\[]*\{.*"(data|stations|stationBeanList)"\s*:\s*[\[{]', top, re.DOTALL):
         return True
     # A row may have a list too, but of kinds of bike, of names or of properties.
-    found = re.match(r'\{(.*?"\w+")\s*:\s*\[\s*\{', top, re.DOTALL)
+    found = re.match(r'\{(.*?"\w+")\s*:\s*(\[|\{\s*"\w*\d"\s*:)\s*\{', top, re.DOTALL)
     return bool(found and not re.search(r'(?i)"\w*(avail|bikes|station_?id|propert)\w*"|name"$', found[1]))
 
 

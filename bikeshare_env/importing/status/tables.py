@@ -1,5 +1,6 @@
 """One table of polls or of changes: with a row for each reading, or with a column for each station."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -7,13 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import clean, is_nothing, shown, to_count
+from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_count
 from bikeshare_env.importing.readers.grids.grid import Grid
-from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.header import Header, last_part
 from bikeshare_env.importing.readers.readings import Cells
 from bikeshare_env.importing.readers.stamps import MISSING
 from bikeshare_env.importing.readers.status_headers import (
     BIKE_ROLES,
+    BIKE_WORD,
     StatusVocabulary,
     kind_in_header,
     lacking_status_roles,
@@ -21,7 +23,9 @@ from bikeshare_env.importing.readers.status_headers import (
 from bikeshare_env.importing.status.rows import Rows
 from bikeshare_env.importing.status.times import read_times, time_in_name
 
-_TIME_ROLES = {f"status_{part}" for part in ("time", "date", "year", "month", "hour", "minute", "reported")}
+_TIME_ROLES = {
+    f"status_{part}" for part in ("time", "date", "year", "month", "hour", "minute", "pm", "reported")
+}
 _READ_WHOLE = ("status_bikes_part", "status_ebikes", "status_disabled_part", "status_time")
 _FEWEST_STATIONS = 3  # with a column each; two columns may as well be a station and its bikes
 
@@ -62,16 +66,19 @@ class StatusTable:
             return "The status log has a column for each station. Its numbers were taken for bikes."
         roles = [role for role in BIKE_ROLES if role in header.columns]
         counted = [header.title(one) for role in roles for one in header.columns[role]]
-        if roles[0] in ("status_bikes", "status_by_kind"):
-            counted = counted[:1]
+        if roles[0] in ("status_bikes", "status_by_kind") and not kind_in_header((counted := counted[:1])[0]):
+            return ""
         known = {column for role in header.columns.keys() - BIKE_ROLES for column in header.columns[role]}
         others = [header.title(one) for one in range(len(header.row.cells)) if one not in known]
-        unread = [shown(title) for title in others if title and title not in counted]
-        if len(counted) > 1 or not kind_in_header(counted[0]) or not unread:
+        # Beside one kind, any column may hold the other.
+        wanted = "." if len(counted) == 1 and kind_in_header(counted[0]) else BIKE_WORD
+        others = [one for one in others if last_part(one) not in map(last_part, counted)]
+        if not (unread := [one for one in others if re.search(wanted, fold(one))]):
             return ""
         return (
-            f"The status log's bikes were counted from {shown(counted[0])} alone, and not from "
-            f"{', '.join(unread[:5])}. To add columns up, name each with --column status_bikes=HEADER."
+            f"The status log's bikes were counted from {' and '.join(map(shown, counted))} alone, "
+            f"and not from {', '.join(map(shown, unread[:5]))}. "
+            "To add columns up, name each with --column status_bikes=HEADER."
         )
 
     def misfit(self) -> InputError:
@@ -88,6 +95,8 @@ class StatusTable:
             f"{', '.join(role.removeprefix('status_') for role in self.lacking)}. "
             f"Its columns are {self.header.listing()}. "
             f"Name them with {' '.join(f'--column {role}=HEADER' for role in self.lacking)}."
+            + " Several columns of bikes add up, if you name each so."
+            * ("status_bikes" in self.lacking)
         )
 
     def _lacking(self, roles: Collection[str]) -> list[str]:

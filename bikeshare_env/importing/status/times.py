@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bikeshare_env.importing.readers.cells import PADDING, to_count
+from bikeshare_env.importing.readers.cells import PADDING, YES, fold, to_count
 from bikeshare_env.importing.readers.readings import Cells, best
 from bikeshare_env.importing.readers.stamps import (
     DAY,
@@ -55,6 +55,9 @@ def poll_times(cells: Cells, name: str) -> tuple[str, pa.Array] | None:
             return title, texts
     if clock is None:
         return None
+    if (halves := best(cells, "status_pm")) is not None:
+        is_pm = by_value(halves, lambda text: fold(text) in {*YES, "pm"}, bool)
+        clock = clock[0], pc.binary_join_element_wise(clock[1], pc.if_else(is_pm, "PM", "AM"), " ")
     year, month, day = (_whole(best(cells, f"status_{part}")) for part in ("year", "month", "date"))
     if year is not None and month is not None and day is not None and _are_all(day, r"\d\d?"):
         dates = pc.binary_join_element_wise(year, month, day, "-")

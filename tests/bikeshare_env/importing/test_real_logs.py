@@ -78,6 +78,31 @@ LAYOUTS = {
     "a spreadsheet's numbers": lambda: csv(
         without=["time"], date=45412.0 + POLLS["time"].dt.day, hour=POLLS["time"].dt.hour * 1.0, minute=0.0
     ),
+    "a twelve-hour clock": lambda: csv(
+        without=["time"], date=spelt("%F"), hour=spelt("%I"), pm=1 * (POLLS["time"].dt.hour >= 12)
+    ),
+    "stations by their ids": lambda: joined(
+        lambda time, rows: {"time": time, "retVal": {row.pop("station_id"): row for row in rows}}
+    ),
+    "stations in cities": lambda: joined(
+        lambda time, rows: {
+            "time": time,
+            "countries": [{"cities": [{"places": rows[:1]}, {"places": rows[1:]}]}],
+        }
+    ),
+    "features": lambda: joined(
+        lambda time, rows: {"time": time, "features": [{"id": 0, "properties": row} for row in rows]},
+        station=lambda row: {"kioskId": row.id, "bikesAvailable": row.bikes, "bikes": [{"dock": 1}]},
+    ),
+    "keys and values": lambda: {
+        f"{time:%Y%m%d-%H%M}.json": json.dumps(stations)
+        for time, stations in polls(
+            lambda row: {"id": row.id, "more": [{"key": "NbBikes", "value": row.bikes}]}
+        )
+    },
+    "a kind of no known name": lambda: csv(
+        without=["bikes"], classic_bikes=POLLS["bikes"] - 1, power_bikes=1
+    ),
     "a clock of digits": lambda: csv(date=spelt("%Y-%m-%d"), time=spelt("%H%M")),
     "five columns of time": lambda: csv(
         without=["time"],
@@ -173,6 +198,7 @@ def test_what_cannot_be_told_is_refused(tmp_path, files, message):
     ("files", "warning"),
     [
         (lambda: csv(without=["bikes"], mechanical=2, blue=1), "'mechanical' alone, and not from 'blue'"),
+        (lambda: csv(without=["bikes"], classic=2, ebikes=1, cargo_bikes=1), "not from 'cargo_bikes'"),
         (lambda: csv(state=["OPEN", "OPEN", "PAUSA"] * 8), "not understood.*'PAUSA'"),
         (lambda: csv(pd.concat([POLLS, FAR]), ["name"]), "another count for the same station and time"),
     ],
@@ -222,6 +248,14 @@ def closed_in_both(tmp_path, bikes, renting, returning=(1, 1, 1, 1)):
 )
 def test_which_refusals_put_a_station_out_of_service(tmp_path, bikes, renting, returning, closed):
     assert closed_in_both(tmp_path, bikes, renting, returning) == closed
+
+
+def test_the_list_tells_that_a_station_which_takes_no_returns_is_full(tmp_path):
+    log = write(
+        tmp_path, "log.csv", csv(bikes=13 + POLLS["bikes"], is_returning=POLLS["bikes"] < 7)["log.csv"]
+    )
+    trips = table(HEADER, ["2024-05-14 00:10,2024-05-14 00:20,3,2"])
+    assert imported(tmp_path, trips, status=log, window="00:00-03:00")[1]["status"]["outage_hours"] == 0
 
 
 def test_a_station_that_is_off_stays_so_through_the_night(tmp_path):
