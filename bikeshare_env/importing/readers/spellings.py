@@ -5,13 +5,16 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 
 from bikeshare_env.importing.readers.cells import clean, fold
 
 
 def plain_id(text: str) -> str:
     """One spelling for 081 and 81, for 5379.10 and 5379.1, for 13.0 and 13, and for any letter case."""
-    text = clean(text).casefold()
+    text = unicodedata.normalize("NFKC", clean(text)).casefold()
+    if re.fullmatch(r"[0-9]\.[0-9]+e\+?[0-9]{1,2}", text):  # as a spreadsheet writes a long number
+        text = f"{Decimal(text):f}"
     if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]*))?", text):
         return f"{number[1].lstrip('0') or '0'}.{(number[2] or '').rstrip('0')}".rstrip(".")
     return text

@@ -142,7 +142,7 @@ class _Reader:
         return self.log
 
     def _read_source(self, source: Source) -> None:
-        is_json = ".json" in PurePath(source.name).suffixes
+        is_json = bool({".json", ".jsonl", ".ndjson"} & set(PurePath(source.name).suffixes))
         try:
             top = source.top()
         except InputError as error:

@@ -122,6 +122,9 @@ LAYOUTS = {
     "a column for each station": lambda: {
         "log.csv": POLLS.pivot(index="time", columns="name", values="bikes").to_csv()
     },
+    "ids as a spreadsheet shows them": lambda: csv(
+        without=["name"], id=POLLS["id"].replace({"1": "1.00E+00", "2": "２"})
+    ),
     "a database": lambda: {"log.db": database()},
     "appended snapshots": lambda: joined(gbfs, ""),
     "appended and indented": lambda: joined(gbfs, "\n", 2),
