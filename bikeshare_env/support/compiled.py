@@ -2,16 +2,25 @@
 
 import hashlib
 import inspect
+import pickle
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from filelock import FileLock
 from numba.core import caching
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.extending import is_jitted, register_jitable
 
-from bikeshare_env.support.cache import cache_folder
+from bikeshare_env.support.cache import cache_folder, read_entry, write_entry
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +37,7 @@ _CONSTANTS = {
     )
 }
 _HELPERS: set[Callable[..., Any]] = set()
+_LONGEST_WAIT_SECONDS = 180
 
 
 def kernel(function: F) -> F:
@@ -48,32 +58,51 @@ def inlined(function: F) -> F:
 
 
 def _cached(function: F, dispatcher: Any) -> F:
-    with suppress(RuntimeError, AttributeError):  # nowhere to write, or NUMBA_DISABLE_JIT
-        dispatcher._cache = _Cache(function)
+    if is_jitted(dispatcher):  # it is not with NUMBA_DISABLE_JIT
+        cache = dispatcher._cache = _Cache(function)
+        dispatcher.compile = partial(cache.in_turn, dispatcher.compile)
     return cast(F, dispatcher)
 
 
-class _ByContent(caching.InTreeCacheLocator):
-    """Files a kernel under all the source that goes into it.
+class _Cache(caching.NullCache):
+    """A checksummed file for each signature of a kernel, named by all the source that goes into it.
 
-    Numba's own cache goes by the path and watches one file. It would miss a change to a helper, and would
-    compile again for every Ray job, whose code is unpacked somewhere new.
+    Numba's own cache goes by the path and watches one file. It would miss a change to a helper, compile
+    again for every Ray job, whose code is unpacked somewhere new, and crash on a damaged file.
     """
 
-    def __init__(self, function: Any, file: str) -> None:
-        super().__init__(function, file)
+    def __init__(self, function: Any) -> None:
         sources = sorted(source.read_bytes() for source in _sources(function, set(_CONSTANTS)))
-        self._cache_path = str(
-            cache_folder() / "kernels" / hashlib.sha256(b"".join(sources)).hexdigest()[:16]
-        )
+        self._folder = cache_folder() / "kernels" / _digest(b"".join(sources))
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def in_turn(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+        """Processes that start together compile once: the others wait, and then find the file."""
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError):  # nowhere to write, or whoever holds it has hung
+                held.enter_context(FileLock(f"{self._file(signature)}.lock", timeout=_LONGEST_WAIT_SECONDS))
+            return compile_or_load(signature)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if (content := read_entry(self._file(signature))) is None:
+            return None
+        with suppress(ImportError, AttributeError):  # an argument's class has moved
+            return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses mean nothing to another process
+            write_entry(self._file(signature), dumps(result._reduce()))
+
+    def _file(self, signature: Any) -> Path:
+        processor = cpu_target.target_context.codegen().magic_tuple()
+        key = repr((signature, processor, numba.__version__, np.__version__, sys.version_info[:2]))
+        return self._folder / f"{self._name}-{_digest(key.encode())}"
 
 
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes: ClassVar[list[type]] = [_ByContent]
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _Storage
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _sources(function: Any, found: set[Path]) -> set[Path]:
