@@ -6,8 +6,8 @@ from bikeshare_env.backtest.forecast import check_forecast
 from bikeshare_env.backtest.log import logged_days
 from bikeshare_env.backtest.replay import check_replay
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.logged import advised_test_days, demand_kind
 
 
 def backtest(instance: Instance) -> dict[str, Any]:
@@ -18,16 +18,17 @@ def backtest(instance: Instance) -> dict[str, Any]:
         )
     days = instance.days("test")
     if not (log := list(logged_days(instance, days))):
+        advice = advised_test_days(instance)
         raise InputError(
             f"The status log of '{instance.name}' knows none of its test days, {days.names[0]} to "
-            f"{days.names[-1]}. Import a log that reaches them, or only the trips of the days that it covers."
+            f"{days.names[-1]}. Import it again with {advice or 'a log that reaches them.'}"
         )
     apart = None
     if days.calendar["continues"].any():
         apart = check_replay(instance, days.take(range(len(days)), apart=True), log)["replayed"]
     return {
         "instance": instance.name,
-        "demand": demand_kind(instance),
+        "demand": demand_kind(instance, [days.names[logged.day] for logged in log]),
         "days": len(log),
         **check_replay(instance, days, log),
         "replayed_apart": apart,

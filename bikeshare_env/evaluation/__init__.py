@@ -5,14 +5,16 @@ from functools import partial
 from bikeshare_env.evaluation.result import MEASURES, Result
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.logged import logged_part
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
 
 
 def evaluate(instance: Instance, policy: Policy, split: str = "test") -> Result:
-    """Play a policy through every day of a split."""
-    return play_days(instance, policy, instance.days(split))
+    """Play a policy through every day of a split, or `operator` through those that the log covers."""
+    days = logged_part(instance, split) if policy.replays_operator else instance.days(split)
+    return play_days(instance, policy, days)
 
 
 def play_days(instance: Instance, policy: Policy, days: Days, trace: Trace | None = None) -> Result:

@@ -93,6 +93,8 @@ def _import(
         form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
         log = read_log(log_files, form, ledger, progress)
         instance = with_status(instance, log, listed, others, options, ledger)
+        if options.starting_stocks in ("static", "even"):
+            instance = with_starting_stocks(instance, listed, used, options, ledger)  # with the log's fleet
     return instance
 
 

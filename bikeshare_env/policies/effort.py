@@ -12,6 +12,7 @@ from bikeshare_env.forecast.scenarios import affordable_days
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.logged import logged_positions
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.simple import Operator
 from bikeshare_env.policies.tuning import tuned_parameters
@@ -23,15 +24,6 @@ _MOST_DAYS = 128
 _CHEAPEST, _DEAREST = 1e-3, 4.0  # a bike saves at most a rider or two
 _HALVINGS = 8
 _TUNINGS = 2
-
-
-def logged_days(instance: Instance, split: str) -> np.ndarray:
-    """Positions of the split's days for which the operator's moves are known."""
-    names = instance.days(split).names
-    if instance.status is None:
-        return np.arange(len(names))
-    heard = instance.status["day"][instance.status["bikes"] >= 0]
-    return np.flatnonzero(np.isin(names, heard.unique().astype(str)))
 
 
 def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], least: float = 0.0) -> float:
@@ -68,7 +60,7 @@ def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Look
 
 
 def _days(instance: Instance) -> Days:
-    if instance.moves is None or not len(logged := logged_days(instance, "train")):
+    if instance.moves is None or not len(logged := logged_positions(instance, "train")):
         raise InputError(
             f"Equal effort goes by the crews' own moves, and '{instance.name}' has none on its training "
             "days. Import it with a --status log that covers some."

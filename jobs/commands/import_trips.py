@@ -123,13 +123,18 @@ def import_trips(
     train_share: Annotated[
         float | None, _option("X", "The share of the days that train; by default 2/3.")
     ] = None,
+    test_days: Annotated[
+        str | None, _option("FROM..TO", "The dates that test, in place of --train-share. All others train.")
+    ] = None,
     trucks: Annotated[int | None, _option("N", "By default one for every 20 stations.")] = None,
     truck_capacity: Annotated[int | None, _option("N", "Bikes that a truck holds; by default 20.")] = None,
     fleet: FleetOption = None,
     depots: DepotsOption = None,
     zones: ZonesOption = None,
     handling_minutes: Annotated[float, _option("X", "Minutes to load or unload one bike.")] = 1.0,
-    bikes: Annotated[int | None, _option("N", "Bikes in docks; by default half the docks.")] = None,
+    bikes: Annotated[
+        int | None, _option("N", "Bikes in docks; by default as in the log, or half the docks.")
+    ] = None,
     starting_stocks: Annotated[
         str, _option("static|even|FILE|URL", "Planned, equally full, or from a table or station_status.")
     ] = "static",
@@ -142,6 +147,7 @@ def import_trips(
     """Make an instance from an operator's trips and stations."""
     from rich.progress import DownloadColumn, Progress
 
+    from bikeshare_env.backtest import can_backtest
     from bikeshare_env.importing.steps import import_instance
     from bikeshare_env.importing.trips import options
     from bikeshare_env.importing.trips.summary import describe, summarise
@@ -169,6 +175,6 @@ def import_trips(
     else:
         results.print(describe(summary), soft_wrap=True)
         source = f"--instance {shlex.quote(str(out))}"
-        checked = instance.status is not None and instance.has_days("test")
+        checked = can_backtest(instance)
         backtest = f"bikeshare backtest {source}\nThen: " if checked else ""
         results.print(f"\nNext: {backtest}bikeshare train {source} --minutes 10", soft_wrap=True)

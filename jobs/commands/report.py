@@ -32,7 +32,7 @@ def report(
     from jobs.report.page import check_report, write_report
 
     city = load_instance(instance)
-    check_report(out, city, len(set(policy)), split, day)
+    check_report(out, city, set(policy), split, day)
     if equal_effort:
         require_playable("operator", city)
     policies = load_policies(

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.importing.history.inferred import demand_kind
 from bikeshare_env.instance import Instance
-from bikeshare_env.policies.baselines import baseline
-from bikeshare_env.policies.effort import logged_days
+from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.logged import demand_kind, logged_names, logged_part
+from bikeshare_env.policies.baselines import baseline, require_playable
 from bikeshare_env.policies.planned import Planned
 from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.files import new_file, require_writable
@@ -32,16 +33,24 @@ class EvaluationPlan:
     moved: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.instance.days(self.split)
+        _ = self.days
         if self.trace is not None:
             if len(self.policies) > 1:
                 raise InputError(f"--trace records one policy, and {len(self.policies)} were given.")
             require_writable(self.trace)
 
+    @cached_property
+    def days(self) -> Days:
+        """Beside `operator`, every policy plays the logged days alone."""
+        if "operator" not in self.policies:
+            return self.instance.days(self.split)
+        require_playable("operator", self.instance)
+        return logged_part(self.instance, self.split)
+
 
 def evaluate_all(plan: EvaluationPlan) -> dict[str, Any]:
     """What `evaluate --json` prints."""
-    instance, days = plan.instance, plan.instance.days(plan.split)
+    instance, days = plan.instance, plan.days
     sources = {name: plan.moved.get(name, name) for name in plan.policies}
     trace, played = Trace() if plan.trace else None, {}
     for name, policy in load_policies(sources, instance, **plan.options).items():
@@ -55,21 +64,22 @@ def evaluate_all(plan: EvaluationPlan) -> dict[str, Any]:
             trace.table(instance, days.names).to_csv(draft, index=False)
     results = [played[name] for name in plan.policies]
     evaluation: dict[str, Any] = {"instance": plan.instance_name, "split": plan.split, "results": results}
-    if demand_kind(instance) == "corrected":
-        evaluation["demand"] = "corrected"
+    if (demand := demand_kind(instance, days.names)) != "recorded":
+        evaluation["demand"] = demand
     if warnings := _operator_warnings(plan, results):
         evaluation["warnings"] = warnings
     return evaluation
 
 
 def _operator_warnings(plan: EvaluationPlan, results: list[dict[str, Any]]) -> list[str]:
-    """What makes a comparison with the operator less than fair."""
-    instance, days, warnings = plan.instance, plan.instance.days(plan.split), []
-    if "operator" in plan.policies and (unlogged := len(days) - len(logged_days(instance, plan.split))):
+    """What a reader should know of a comparison with the operator."""
+    instance, days, warnings = plan.instance, plan.days, []
+    if len(days) < (total := len(instance.days(plan.split))):
         warnings.append(
-            f"The log lacks {unlogged} of these {len(days)} days, on which operator moves nothing."
+            f"The status log covers {len(days)} of the {total} {plan.split} days. operator can play no "
+            "others, so every policy plays those alone."
         )
-    if plan.options.get("equal_effort"):
+    if plan.options.get("equal_effort") and set(days.names) <= set(logged_names(instance)):
         allowed = play_days(instance, baseline("operator", instance), days).bikes_moved.mean()
         warnings += [
             f"On these days {result['policy']} moves {result['bikes_moved']:.0f} bikes a day, "

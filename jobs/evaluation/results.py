@@ -43,6 +43,9 @@ def tested_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
             if name in summary[test]
         }
         metrics[f"{test}/lost_demand_std"] = summary[test]["std"]
+    for result in summary.get("logged_days", ()):
+        name = "policy" if result is summary["logged_days"][-1] else result["policy"]
+        metrics[f"test_logged_days/{name}_lost_demand"] = result["lost_demand"]
     return metrics
 
 
@@ -107,6 +110,10 @@ def show_run(folder: RunFolder) -> None:
         title = f"{name}: daily means over {len(city['test']['days'])} test days"
         results.print(results_table(title, [*city["baselines"], city["test"]]))
         results.print()
+        if logged := city.get("logged_days"):
+            title = f"{name}: the {len(logged[0]['days'])} test days that the status log covers"
+            results.print(results_table(title, logged))
+            results.print()
     results.print(
         f"Trained for {summary['steps']:,} steps in {summary['seconds']:.0f} s, "
         f"starting from {origin(folder.config().start_from)}. "

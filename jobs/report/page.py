@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ from bikeshare_env.evaluation import Result
 from bikeshare_env.evaluation.intervals import difference_interval, mean_interval
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
-from bikeshare_env.policies.effort import logged_days
+from bikeshare_env.instance.logged import logged_part
+from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.support.files import require_writable, write_text
 from jobs.report import setting
@@ -26,17 +27,22 @@ _MARK = b'<meta name="generator" content="bikeshare-rl">'
 _MOST_DAYS, _MOST_EVENTS = 8, 250_000  # to replay; an event takes about 13 bytes
 
 
-def check_report(file: Path, instance: Instance, policies: int, split: str, day: str | None) -> None:
+def check_report(
+    file: Path, instance: Instance, policies: Collection[str], split: str, day: str | None
+) -> None:
     require_writable(file)
     if file.is_file() and file.stat().st_size:
         with file.open("rb") as handle:
             if _MARK not in handle.read(1000):
                 raise InputError(f"{file} already holds something other than a report. Choose another --out.")
-    if policies > MAX_POLICIES:
-        raise InputError(f"A report compares up to {MAX_POLICIES} policies, not {policies}.")
-    names = instance.days(split).names
+    if len(policies) > MAX_POLICIES:
+        raise InputError(f"A report compares up to {MAX_POLICIES} policies, not {len(policies)}.")
+    names, kind = instance.days(split).names, split
+    if "operator" in policies:
+        require_playable("operator", instance)
+        names, kind = logged_part(instance, split).names, f"logged {split}"
     if day is not None and day not in names:
-        raise InputError(f"'{day}' is not one of the {split} days, which run from {names[0]} to {names[-1]}.")
+        raise InputError(f"'{day}' is not one of the {kind} days, which run from {names[0]} to {names[-1]}.")
 
 
 def write_report(
@@ -49,6 +55,9 @@ def write_report(
 ) -> dict[str, Result]:
     """Play the policies, on up to `most_days` of the split, write the page, and return their results."""
     days, city = instance.days(split), instance.city
+    if any(policy.replays_operator for policy in policies.values()):
+        days = logged_part(instance, split)
+    unlogged = len(instance.days(split)) - len(days)
     if most_days is not None and most_days < len(days):
         days = days.take(range(most_days))
     played = {name: Playback(instance, policy, days) for name, policy in policies.items()}
@@ -61,7 +70,7 @@ def write_report(
         "name": instance.name,
         "split": split,
         "days": len(days),
-        "unloggedDays": len(days) - int((logged_days(instance, split) < len(days)).sum()),
+        "unloggedDays": unlogged,
         "carryOver": city.carry_over,
         "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),

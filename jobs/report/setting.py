@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.backtest import backtest, can_backtest
-from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.outcomes import on_day
-from bikeshare_env.importing.history.inferred import demand_kind, inferred_riders
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.logged import demand_kind, inferred_riders
 from bikeshare_env.simulator import timetable
 from jobs.report.backtest_tables import forecast_check, replay_check, scope
 from jobs.report.playback import rounded
@@ -65,11 +64,10 @@ def replayed_day(instance: Instance, days: Days, day: int, note: str) -> dict[st
 
 def demand(instance: Instance, days: Days) -> dict[str, Any]:
     """Whether it is true, recorded or corrected, and then the riders inferred at each station a day."""
-    kind = demand_kind(instance)
-    if kind == "corrected":
+    kind = demand_kind(instance, days.names)
+    if kind != "recorded":
         return {"kind": kind, "inferred": rounded(inferred_riders(instance, days.names) / len(days), 3)}
-    # A generated city keeps its recipe's name.
-    return {"kind": "true" if instance.name in RECIPES and instance.status is None else kind}
+    return {"kind": "true" if instance.generated else kind}
 
 
 def backtest_section(instance: Instance) -> dict[str, Any] | None:

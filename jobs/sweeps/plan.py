@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from bikeshare_env.cities.catalog import load_instance
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.logged import tested_on_logged_days
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.support.files import require_unused
@@ -77,8 +78,11 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     study = _with_flags(study, flags)
     places = {name: name if flags.instances else beside(name, base) for name in study.instances}
     instances = {name: load_instance(place) for name, place in places.items()}
-    for instance in instances.values():
+    for name, instance in instances.items():
         require_trainable(instance)
+        if "operator" in study.baselines:  # every trial then tests on the days that operator can play
+            require_playable("operator", instance)
+            instances[name] = tested_on_logged_days(instance)
     fingerprints = {name: instance.fingerprint for name, instance in instances.items()}
     if stored:
         _require_same(stored, _lasting(study), fingerprints, folder)

@@ -11,7 +11,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES
 SHORTEST_GAP_MINUTES = 30.0
 
 _SAMPLE_ROWS = 2_000_000
-_SLOWEST_POLL_MINUTES = 65
+SLOW_POLL_MINUTES, _SLOWEST_POLL_MINUTES = 65, 750
 _TRIP_ENDS_IN_GAP = 6  # a log of changes that misses so many was not running
 _LONG_SILENCE_MINUTES = 720  # in which one is enough
 
@@ -52,7 +52,9 @@ def cadence_of(stations: Sequence[np.ndarray], rounding: int) -> Cadence:
     # A log that has only changes on some of its days is safely read as changes throughout.
     day = np.unique(after["time"] // DAY_MINUTES, return_inverse=True)[1]
     rows, repeats = np.bincount(day), np.bincount(day, same)
-    polls = step <= _SLOWEST_POLL_MINUTES and ((rows > 200) & (repeats < 0.01 * rows)).mean() < 0.1
+    # Rare repeats may also be the heartbeat of a log of changes, which has quicker rows between them.
+    slowest = _SLOWEST_POLL_MINUTES if np.quantile(interval, 0.2) > step / 3 else SLOW_POLL_MINUTES
+    polls = step <= slowest and ((rows > 200) & (repeats < 0.01 * rows)).mean() < 0.1
     if polls:
         # In polls, a station is seldom silent while the others are heard.
         running = np.concatenate([[0], np.cumsum(np.minimum(np.diff(heard), max(step, 1)))])

@@ -25,13 +25,12 @@ def compare_clocks(stations: Sequence[np.ndarray], traffic: Sequence[Traffic], w
     busiest = np.argsort([-len(one.time) for one in traffic], kind="stable")[:_SAMPLE_STATIONS]
     delays = np.concatenate([_LAGS, _SHIFTS - 2, _SHIFTS])
     explained = np.zeros(len(delays))
-    training_end = windows.end[windows.training].max(initial=0)
     for station in busiest:
         time, bikes = stations[station]["time"], stations[station]["bikes"]
         rows = np.flatnonzero((np.diff(bikes) != 0) & (bikes[1:] >= 0) & (bikes[:-1] >= 0))
         near = (time[rows] > windows.start[0] - 840) & (time[rows] < windows.end[-1] + 840)
-        early = near & (time[rows] < training_end)
-        rows = rows[early if early.any() else near]
+        training = near & windows.training[np.searchsorted(windows.end[:-1], time[rows], "right")]
+        rows = rows[training if training.any() else near]
         rows = rows[:: len(rows) * len(busiest) // _SAMPLE_CHANGES + 1]
         net = traffic[station].net(time[np.stack([rows, rows + 1])] - delays[:, None, None])
         explained += (net[:, 1] - net[:, 0] == bikes[rows + 1] - bikes[rows]).sum(axis=1)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.history.cadence import SLOW_POLL_MINUTES
 from bikeshare_env.importing.history.clock import Clock
-from bikeshare_env.importing.history.inferred import inferred_riders
 from bikeshare_env.importing.history.jumps import Jumps, confirmed
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Setting, StationHistory
@@ -16,10 +16,13 @@ from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
+from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.logged import advised_test_days, inferred_riders, logged_names, logged_shares
 
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
 _ENOUGH_JUMPS = 50
+_BEYOND_CHANCE = 2.0  # standard deviations
 
 
 def warn_of_clock(clock: Clock, ledger: Ledger) -> None:
@@ -62,7 +65,7 @@ def warn_of_crossings(kept: Rides, others: Rides, windows: Windows, ledger: Ledg
         )
 
 
-def check_coverage(logged: np.ndarray, setting: Setting, clock: Clock, ledger: Ledger) -> None:
+def check_coverage(logged: np.ndarray, setting: Setting, clock: Clock) -> None:
     windows = setting.windows
     if not logged.any() and not clock.shift:
         first, last = (str(np.datetime64(int(setting.cadence.heard[end]), "m")) for end in (0, -1))
@@ -71,17 +74,27 @@ def check_coverage(logged: np.ndarray, setting: Setting, clock: Clock, ledger: L
             f"nothing of the window on the trips' days, {windows.names[0]} to {windows.names[-1]}. "
             "Use trips and a log of the same days, and check --window, --timezone and --status-timezone."
         )
-    if not logged.all():
-        days = [name for name, has_log in zip(windows.names, logged, strict=True) if has_log]
-        mend = f" To keep to its days, use --from {days[0]} --to {days[-1]}." if days else ""
-        ledger.warn(
-            f"The status log covers {len(days):,} of the {len(windows):,} days. The others have no real "
-            f"stocks, no moves and no added riders.{'' if logged[0] and logged[-1] else mend}"
-        )
-    if logged.any() and not logged[windows.training].any():
-        ledger.warn(
-            "The status log covers no training day, so too few riders are added where bikes often run out."
-        )
+
+
+def advise_on_split(instance: Instance, days: int, options: ImportOptions, ledger: Ledger) -> None:
+    """`days` are those of which the log knows anything."""
+    if not 0 < days < (total := instance.trips["day"].nunique()):
+        return
+    text = (
+        f"The status log covers {days:,} of the {total:,} days. The others have no real stocks, no moves and "
+        "no added riders."
+    )
+    names = instance.days("test").names if instance.has_days("test") else ()
+    logged = len(set(names) & set(logged_names(instance)))
+    if names and logged == len(names):
+        ledger.note(text)
+        return
+    text += f" The backtest and operator need logged test days, and there are {logged}."
+    if advice := advised_test_days(instance):
+        replaced = options.test_days or options.train_share != ImportOptions.train_share
+        text += f" To test on logged days and train on all the others, use {advice}"
+        text += " in place of your own split." if replaced else ""
+    ledger.warn(text)
 
 
 def check_jumps(
@@ -153,13 +166,33 @@ def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger
         ):
             example = f", such as {log.examples[reason]}" if reason in log.examples else ""
             ledger.warn(f"{count:,} rows of the status log were dropped: {reason.value}{example}.")
+    if (summary["poll_minutes"] or 0) > SLOW_POLL_MINUTES:
+        ledger.warn(
+            f"The status log's polls are {summary['poll_minutes']:g} minutes apart, so the times of the "
+            "operator's moves and of empty stations are rough. Poll every 15 minutes or less."
+        )
     if summary["days"] and (silent := summary["stations_never_heard"]):
         ledger.warn(
             f"Stations of which the status log gives no count: {len(silent):,}, such as {shown(silent[0])}. "
             "They get no moves and no added riders."
         )
-    if summary["inferred_riders"] > len(instance.trips) / 2:
-        ledger.warn("Most riders are inferred, not recorded. Check the log, or use --demand recorded.")
+    if summary["inferred_riders"]:
+        _warn_of_implausible_riders(instance, ledger)
+
+
+def _warn_of_implausible_riders(instance: Instance, ledger: Ledger) -> None:
+    """At no hour of the logged days should more riders have been turned away than served."""
+    trips = instance.trips[instance.trips["day"].isin(logged_shares(instance).index)]
+    hour = (trips["depart"] // 60 % 24).astype(int)
+    inferred, recorded = (np.bincount(hour, rows, 24) for rows in (trips["inferred"], ~trips["inferred"]))
+    excess = (inferred - recorded) / np.sqrt(inferred + recorded + 1)
+    worst = int(excess.argmax())
+    if excess[worst] > _BEYOND_CHANCE or inferred.sum() > recorded.sum():
+        ledger.warn(
+            f"The corrected demand is implausible: in the hour from {worst:02}:00 on the logged days, "
+            f"{inferred[worst]:,.0f} riders are inferred and only {recorded[worst]:,.0f} recorded. Check "
+            "that the log does not show closed stations as empty, or use --demand recorded."
+        )
 
 
 def _is_logged(spans: np.ndarray, windows: Windows, logged: np.ndarray) -> np.ndarray:

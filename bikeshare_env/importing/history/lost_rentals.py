@@ -32,10 +32,10 @@ class RentalModel:
             usage.condition(rides.depart - MOMENT * share, rides.origin) for share in (1.5, 0.5)
         )
         unseen = (earlier == Condition.EMPTY) & (later != Condition.EMPTY)
-        self._cells = cells = cells._replace(counted=cells.counted & ~unseen)
+        self._cells = cells = cells._replace(weight=cells.weight * ~unseen)
         self._stations = range(len(usage.conditions))
-        self._rows = rows_by_station(np.where(cells.counted, cells.station, -1), len(self._stations))
-        riders = usage.total_riders(cells, np.ones(len(cells.day)))
+        self._rows = rows_by_station(np.where(cells.weight > 0, cells.station, -1), len(self._stations))
+        riders = usage.total_riders(cells)
         minutes = usage.total(lambda station: usage.minutes(station, HAS_BIKES))
         smoothing = best_smoothing(riders, minutes)
         self._rates = fit_rates(riders.sum(axis=0), minutes.sum(axis=0), smoothing)
@@ -71,7 +71,7 @@ class RentalModel:
         for station in self._stations:
             minutes = self._usage.minutes(station, HAS_BIKES)
             expected += (self._rates[self._windows.kind, station] * minutes).sum(axis=1)
-        seen = np.bincount(self._cells.day[self._cells.counted], minlength=len(expected))
+        seen = np.bincount(self._cells.day.clip(0), self._cells.weight, len(expected))
         return (seen + _USUAL_DAY) / (expected + _USUAL_DAY)
 
     def _fit_echo(self) -> float:
@@ -96,7 +96,7 @@ class RentalModel:
         rows, kind = self._rows[station], self._windows.kind
         cell = self._cells.day[rows] * minutes.shape[1] + self._cells.bin[rows]
         expected = self._busy[:, None] * self._rates[kind, station] * minutes
-        surprise = np.bincount(cell, minlength=minutes.size).reshape(minutes.shape) - expected
+        surprise = np.bincount(cell, self._cells.weight[rows], minutes.size).reshape(minutes.shape) - expected
         lately = np.cumsum(surprise, axis=1) - surprise
         lately[:, _ECHO_BINS:] -= lately[:, :-_ECHO_BINS].copy()
         around = 2 * _ECHO_BINS + 1

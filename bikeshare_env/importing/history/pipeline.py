@@ -62,7 +62,7 @@ def with_status(
         [windows.minutes_in(one.status.time, one.status.bikes >= 0, whole) for one in histories]
     )
     logged = known.sum(axis=1) > 0
-    findings.check_coverage(logged, setting, clock, ledger)
+    findings.check_coverage(logged, setting, clock)
     tables = Tables(instance, windows, logged)
     moves = [one.moves for one in histories]
     if instance.carry_over:
@@ -88,6 +88,7 @@ def with_status(
     summary["jumps"] = (
         None if jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )
+    findings.advise_on_split(instance, summary["days"], options, ledger)
     findings.review(summary, log, instance, ledger)
     ledger.status = summary
     return instance

@@ -13,14 +13,16 @@ from bikeshare_env.importing.history.windows import NO_DAY, Windows
 HAS_BIKES = (Condition.BETWEEN, Condition.FULL, Condition.BLOCKED)
 HAS_DOCKS = (Condition.BETWEEN, Condition.EMPTY)
 
+_ENOUGH_DAYS = 5  # of a kind, in the log, to fit rates without the other training days
+
 
 class Cells(NamedTuple):
-    """Where rentals or returns fall. Those outside the windows, or in unknown time, are not `counted`."""
+    """Where rentals or returns fall. Their `weight` is 0 outside the windows, and below 1 in unknown time."""
 
     day: np.ndarray
     station: np.ndarray
     bin: np.ndarray
-    counted: np.ndarray
+    weight: np.ndarray
 
 
 class Usage:
@@ -32,10 +34,22 @@ class Usage:
         self.edges = np.append(np.arange(0, length, BIN_MINUTES), length)
         self._shape = (2, windows.kind.max() + 1, len(conditions), len(self.edges) - 1)
         self._half = np.cumsum(windows.training) % 2
-        # With a log of test days alone, nothing is better than to take the training days as recorded.
-        self._on_trust = np.zeros(len(windows), bool)
-        if not any(self.minutes(one, HAS_BIKES)[windows.training].any() for one in range(len(conditions))):
-            self._on_trust = windows.training
+        self._trust = self._trust_in_unknown_time()
+
+    def _trust_in_unknown_time(self) -> np.ndarray:
+        """[D, bin] the weight of time that the log does not know, with its trips taken as recorded.
+
+        Such time hides lost riders, so it only makes up for what a short log lacks at that time of day.
+        """
+        windows, stations = self.windows, range(len(self.conditions))
+        unknown = sum(self._logged_minutes(one, [Condition.UNKNOWN]) for one in stations)
+        unknown = unknown / np.diff(self.edges) / len(stations)
+        trust = np.zeros(unknown.shape)
+        for kind in range(self._shape[1]):
+            days = windows.training & (windows.kind == kind)
+            lacking = _ENOUGH_DAYS - (1 - unknown[days]).sum(axis=0)
+            trust[days] = (lacking / np.maximum(unknown[days].sum(axis=0), 1e-9)).clip(0, 1)
+        return trust
 
     def random(self, *stream: int) -> np.random.Generator:
         """Each split is to have its own streams, so that nothing on a test day changes a training day."""
@@ -49,20 +63,28 @@ class Usage:
 
     def cells(self, time: np.ndarray, station: np.ndarray) -> Cells:
         day = self.windows.day_of(time)
-        bins = ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1)
-        known = (self.condition(time, station) >= Condition.EMPTY) | self._on_trust[day]
-        return Cells(day, station, bins.astype(np.int16), known & (day != NO_DAY))
+        bins = ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1).astype(np.int16)
+        condition = self.condition(time, station)
+        weight = np.where(
+            condition == Condition.UNKNOWN, self._trust[day, bins], condition >= Condition.EMPTY
+        )
+        return Cells(day, station, bins, weight * (day != NO_DAY))
 
     def minutes(self, station: int, wanted: Sequence[Condition]) -> np.ndarray:
-        """[D, bin] minutes in these conditions."""
-        time, condition = self.conditions[station]
-        holds = np.array([one in wanted for one in Condition])[condition]
-        minutes = np.maximum(self.windows.minutes_in(time, holds, self.edges), 0)
-        minutes[self._on_trust] = np.diff(self.edges)
+        """[D, bin] minutes in these conditions, and the unknown ones that are taken on trust."""
+        minutes = self._logged_minutes(station, wanted)
+        if self._trust.any():
+            minutes += self._trust * self._logged_minutes(station, [Condition.UNKNOWN])
         return minutes
 
-    def total_riders(self, cells: Cells, weight: np.ndarray) -> np.ndarray:
-        rows = cells.counted & self.windows.training[cells.day]
+    def _logged_minutes(self, station: int, wanted: Sequence[Condition]) -> np.ndarray:
+        time, condition = self.conditions[station]
+        holds = np.array([one in wanted for one in Condition])[condition]
+        return np.maximum(self.windows.minutes_in(time, holds, self.edges), 0)
+
+    def total_riders(self, cells: Cells, share: np.ndarray | float = 1.0) -> np.ndarray:
+        weight = cells.weight * share
+        rows = (weight > 0) & self.windows.training[cells.day]
         day = cells.day[rows]
         place = (self._half[day], self.windows.kind[day], cells.station[rows], cells.bin[rows])
         totals = np.bincount(np.ravel_multi_index(place, self._shape), weight[rows], np.prod(self._shape))

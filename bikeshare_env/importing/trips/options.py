@@ -67,6 +67,7 @@ class ImportOptions:
     demand_multiplier: float = 1.0
     seed: int = 0
     train_share: float = 2 / 3
+    test_days: tuple[date, date] | None = None
     trucks: int | None = None
     truck_capacity: int = 20
     handling_minutes: float = 1.0
@@ -149,7 +150,12 @@ def parse_options(**given: Any) -> ImportOptions:
     given = {name: value for name, value in given.items() if value is not None}
     if "fleet" in given and (others := [name for name in ("trucks", "truck_capacity") if name in given]):
         raise InputError(f"--fleet lists the trucks itself. Leave out --{others[0].replace('_', '-')}.")
+    if given.keys() >= {"test_days", "train_share"}:
+        raise InputError("--test-days chooses the split itself. Leave out --train-share.")
+    if isinstance(ends := given.get("test_days"), list | tuple):
+        given["test_days"] = "..".join(map(str, ends))
     parsers = {
+        "test_days": parse_test_days,
         "window": parse_window,
         "first_day": lambda text: parse_day("--from", text),
         "last_day": lambda text: parse_day("--to", text),
@@ -206,6 +212,17 @@ def parse_day(option: str, text: str) -> date:
         return date.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"{option} {shown(text)} is not a date like 2024-05-31.") from None
+
+
+def parse_test_days(text: str) -> tuple[date, date]:
+    """Either end may be left open."""
+    first, dots, last = (part.strip() for part in text.partition(".."))
+    if not dots or not (first or last):
+        raise InputError(f"--test-days {shown(text)} is not FROM..TO, like 2024-05-01..2024-05-31.")
+    ends = parse_day("--test-days", first or str(date.min)), parse_day("--test-days", last or str(date.max))
+    if ends[0] > ends[1]:
+        raise InputError(f"--test-days: {first} is after {last}. Swap them.")
+    return ends
 
 
 def parse_bbox(text: str) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.logged import logged_names
 from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static_stocks
 
 MAX_FLAWS = 3
@@ -29,7 +30,7 @@ def with_starting_stocks(
     instance: Instance, listed: list[Station], used: np.ndarray, options: ImportOptions, ledger: Ledger
 ) -> Instance:
     capacity = instance.capacity
-    bikes = int(capacity.sum()) // 2 if options.bikes is None else options.bikes
+    bikes = _usual_bikes(instance) if options.bikes is None else options.bikes
     if options.starting_stocks == "static":
         return with_static_stocks(instance, bikes)
     if options.starting_stocks == "even":
@@ -42,6 +43,18 @@ def with_starting_stocks(
             np.array([given.get(index, -1) for index in used]), instance, options.starting_stocks, ledger
         )
     return replace(instance, stations=instance.stations.assign(initial_bikes=stocks))
+
+
+def _usual_bikes(instance: Instance) -> int:
+    """The bikes in docks when the log's days open, or else half the docks."""
+    docks, stocks = int(instance.capacity.sum()), instance.stocks
+    if stocks is None or stocks.empty:
+        return docks // 2
+    for days in (logged_names(instance), instance.days("train").names):  # each, if it leaves any
+        stocks = stocks[rows] if (rows := stocks["day"].isin(days)).any() else stocks
+    told = instance.capacity[instance.station_ids.get_indexer(stocks["station_id"].astype(str))].sum()
+    room = docks - sum(truck.load for truck in instance.trucks)
+    return min(round(docks * stocks["bikes"].sum() / told), room)
 
 
 def _read_stocks(

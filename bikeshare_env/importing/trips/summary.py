@@ -33,6 +33,7 @@ def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
         "test_days": len(test_days),
         "first_day": days["day"].iloc[0],
         "first_test_day": next(iter(test_days), None),
+        "last_test_day": next(iter(test_days[::-1]), None),
         "last_day": days["day"].iloc[-1],
         "files": ledger.files,
         "rows": ledger.rows,
@@ -55,6 +56,8 @@ def describe(summary: dict[str, Any]) -> str:
     tested = (
         f", {summary['test_days']} to test from {summary['first_test_day']}" if summary["test_days"] else ""
     )
+    if tested and summary["last_test_day"] != summary["last_day"]:
+        tested += f" to {summary['last_test_day']}"
     lines = [
         f"Imported {summary['instance']}: {made}.",
         f"Days: {summary['first_day']} to {summary['last_day']}; {summary['train_days']} to train{tested}.",
@@ -104,7 +107,8 @@ def _describe_status(log: dict[str, Any]) -> list[str]:
         )
     if log["demand"] == "corrected":
         lines += [
-            f"Demand is corrected. Riders added at empty stations: {_where(log['inferred_by_station'], log)}",
+            "Demand is corrected on those days.",
+            f"Riders added at empty stations: {_where(log['inferred_by_station'], log)}",
             f"Returns pointed back at a full station: {_where(log['redirected_by_station'], log)}",
         ]
     return lines

@@ -1,7 +1,7 @@
 """The kept trips as an instance's table: scaled, sorted and split into days."""
 
 import math
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -38,11 +38,11 @@ def trip_table(trips: pd.DataFrame, station_ids: list[str], options: ImportOptio
     day = window_day(depart, options)
     depart -= day * DAY
     codes, days = pd.factorize(day)
-    training_days = max(1, math.floor(len(days) * options.train_share + 1e-9))
+    dates = [EPOCH + timedelta(int(one)) for one in days]
     return pd.DataFrame(
         {
-            "day": pd.Categorical.from_codes(codes, [str(EPOCH + timedelta(int(one))) for one in days]),
-            "split": pd.Categorical.from_codes((codes >= training_days).astype(np.int8), SPLITS),
+            "day": pd.Categorical.from_codes(codes, list(map(str, dates))),
+            "split": pd.Categorical.from_codes(_tested(dates, options).astype(np.int8)[codes], SPLITS),
             "origin": pd.Categorical.from_codes(trips["origin"].to_numpy()[order], station_ids),
             "destination": pd.Categorical.from_codes(trips["destination"].to_numpy()[order], station_ids),
             "depart": depart / MINUTE,
@@ -50,3 +50,15 @@ def trip_table(trips: pd.DataFrame, station_ids: list[str], options: ImportOptio
         },
         copy=False,
     )
+
+
+def _tested(days: list[date], options: ImportOptions) -> np.ndarray:
+    if options.test_days is None:
+        return np.arange(len(days)) >= max(1, math.floor(len(days) * options.train_share + 1e-9))
+    tested = np.array([options.test_days[0] <= day <= options.test_days[1] for day in days])
+    if tested.all() or not tested.any():
+        raise InputError(
+            f"--test-days leaves no day to {'train' if tested.any() else 'test'} on: the kept trips run from "
+            f"{days[0]} to {days[-1]}. Choose a part of those days."
+        )
+    return tested

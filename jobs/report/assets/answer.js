@@ -9,9 +9,9 @@
     `${data.demand.kind} demand`;
   keepIf("unbroken", data.unbroken);
   keepIf("window", !data.carryOver);
-  if (data.unloggedDays) byId("unlogged").textContent = `The log lacks ${data.unloggedDays} of these days, on which the operator moves nothing.`;
+  if (data.unloggedDays) byId("unlogged").textContent = `The log lacks ${data.unloggedDays} of the ${data.split} days, so they are left out for every policy.`;
   keepIf("operator", data.policies.some((policy) => policy.isOperator));
-  for (const kind of ["true", "recorded", "corrected"]) keepIf(kind, data.demand.kind === kind);
+  for (const kind of ["true", "recorded", "corrected", "partly corrected"]) keepIf(kind, data.demand.kind === kind);
 
   const saved = 1 - best.lost.mean / first.lost.mean;
   const comparison = best === first ? "" : `, ${fixed(Math.floor(100 * saved), 0)}% fewer than ${first.name}`;

@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import replace
+from datetime import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 
 from benchmarks.served import serve
 from bikeshare_env import baseline, evaluate, generate, import_trips
-from bikeshare_env.importing.history.inferred import demand_kind, inferred_riders
+from bikeshare_env.instance.logged import demand_kind, inferred_riders
 from bikeshare_env.simulator import Simulator
 
 DAY = "2024-01-10"
@@ -100,7 +101,7 @@ def test_stocks_and_moves_are_the_true_ones(mornings, imported, kept):
     assert (instance.days("test").opening == truth.stations["initial_bikes"].to_numpy()).all()
     assert moved(instance) == pytest.approx(mornings.changes["by_truck"].sum(), rel=0.03)
     assert instance.outages.empty
-    assert demand_kind(instance) == "recorded"
+    assert demand_kind(instance, instance.days("test").names) == "recorded"
     assert not instance.trips["inferred"].any()
     for measure in ("minutes_empty", "minutes_full"):
         assert played(instance, "operator")[measure] == pytest.approx(
@@ -196,7 +197,8 @@ def test_a_station_that_repeats_an_old_report_is_unknown(unserved, imported, has
 
 def test_a_feed_that_never_shows_a_bike_adds_no_crowds(unserved, imported):
     instance = imported(unserved, unserved.polls(2).assign(bikes=0).drop(columns="docks"))
-    assert instance.trips["inferred"].mean() < 0.01
+    # Only the minutes until trips give the feed away count as empty.
+    assert instance.trips["inferred"].mean() < 0.1
 
 
 def test_an_outage_is_what_the_flags_say_unless_trips_went_on(unserved, imported):
@@ -225,6 +227,44 @@ def test_stations_open_and_close(weeks, imported):
         "1": [f"2024-01-{day}" for day in range(18, 22)],
     }
     assert inferred_riders(instance, ["2024-01-02"])[0] == inferred_riders(instance, ["2024-01-20"])[1] == 0
+
+
+def test_polls_slower_than_hourly_are_polls(weeks, imported):
+    with pytest.warns(UserWarning, match="90 minutes apart"):
+        instance = imported(weeks, weeks.polls(90))
+    assert (instance.status["bikes"] >= 0).mean() > 0.99
+
+
+def test_a_log_of_one_training_evening_infers_as_a_whole_one_does(weeks, imported):
+    def inferred(log):
+        trips = imported(weeks, log).trips
+        return trips["depart"][trips["inferred"] & (trips["split"] == "test")]
+
+    log = weeks.polls(10)
+    whole, short = inferred(log), inferred(log[log["time"] > "2024-01-14 18:00"])
+    assert 0.6 * len(whole) < len(short) < 1.1 * len(whole)  # days without a log hide lost riders
+    assert short.between(60, 300).sum() <= whole.between(60, 300).sum() + 5
+
+
+def test_more_riders_inferred_than_recorded_get_a_warning(weeks, imported):
+    def at_rush(times):
+        return (times.dt.hour == 8) & (times > "2024-01-06")
+
+    log, trips = weeks.polls(5), weeks.trips
+    shut = replace(weeks, trips=trips[~at_rush(trips["start_time"]) & ~at_rush(trips["end_time"])])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        imported(weeks, log)
+        imported(shut, log.assign(bikes=log["bikes"] * ~at_rush(log["time"])).drop(columns="docks"))
+    (warning,) = [str(one.message) for one in caught if "implausible" in str(one.message)]
+    assert "from 08:00" in warning
+
+
+def test_the_fleet_is_the_logs(weeks, imported):
+    log = weeks.polls(10).assign(bikes=lambda log: log["bikes"] // 2).drop(columns="docks")
+    log = log[log["time"] > "2024-01-08"]
+    docked = log[log["time"].dt.time == time()].groupby("time")["bikes"].sum().mean()
+    assert imported(weeks, log).stations["initial_bikes"].sum() == pytest.approx(docked, rel=0.05)
+    assert imported(weeks, log, bikes=50).stations["initial_bikes"].sum() == 50
 
 
 def test_weeks_replay_as_they_were_logged(weeks, imported):
