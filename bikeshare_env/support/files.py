@@ -9,12 +9,16 @@ from pathlib import Path
 
 from bikeshare_env.errors import InputError
 
+_DRAFT = ".draft-"
+
 
 def require_unused(folder: Path) -> None:
     """Refuse an output folder that already holds something, or that cannot be made."""
     if folder.is_symlink() and not folder.exists():
         raise InputError(f"{folder} is a broken link. Choose another --out.")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if folder.exists() and (
+        not folder.is_dir() or any(not one.name.startswith(_DRAFT) for one in folder.iterdir())
+    ):
         raise InputError(f"{folder} already holds something. Choose another --out, or remove it first.")
     _require_writable_parent(folder)
 
@@ -31,7 +35,9 @@ def new_folder(folder: Path) -> Iterator[Path]:
     """Yield a draft folder that becomes `folder` when the block succeeds, and vanishes otherwise."""
     require_unused(folder)
     target = folder.resolve()
-    draft = _draft_beside(target)
+    # None of these can be swapped for another folder, and a mount's parent is on another disk.
+    stays = target == Path.cwd() or os.path.ismount(target) or any(target.glob(f"{_DRAFT}*"))
+    draft = _draft_beside(target / target.name if stays else target)
     draft.mkdir()
     try:
         yield draft
@@ -39,10 +45,9 @@ def new_folder(folder: Path) -> Iterator[Path]:
             if file.is_file():
                 _flush(file)
         require_unused(folder)
-        if target == Path.cwd() or os.path.ismount(target):
-            # Neither can be swapped for another folder.
+        if stays:
             for entry in list(draft.iterdir()):
-                shutil.move(entry, target)
+                entry.replace(target / entry.name)
         else:
             if os.name == "nt" and target.exists():
                 target.rmdir()  # Windows does not replace even an empty folder
@@ -83,7 +88,7 @@ def _require_writable_parent(path: Path) -> None:
 
 def _draft_beside(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".draft-{secrets.token_hex(4)}-{path.name}")
+    return path.with_name(f"{_DRAFT}{secrets.token_hex(4)}-{path.name}")
 
 
 def _flush(file: Path) -> None:

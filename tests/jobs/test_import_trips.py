@@ -1,5 +1,7 @@
 import json
 import os
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -131,3 +133,22 @@ def test_every_feed(data):
             published = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))["data"]["stations"]
             ids = {station.station_id for station in read(folder / f"{name}.json").stations}
             assert ids == {str(station["station_id"]) for station in published}, folder.name
+
+
+def test_an_import_onto_a_full_disk_leaves_nothing_that_blocks_the_retry(tmp_path):
+    private = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"], check=False).returncode:
+        pytest.skip("needs a mount namespace")
+    write(tmp_path, "stations.csv", STATIONS)
+    write(tmp_path, "trips.csv", table(HEADER, [f"{TIMES},1,2"]))
+    (tmp_path / "disk").mkdir()
+    command = f"{sys.executable} -m jobs.cli import trips.csv --stations stations.csv --out disk >/dev/null"
+    script = f"""mount -t tmpfs -o size=8k none disk
+        {command}; echo $? $(ls -A disk)
+        mount -o remount,size=1m disk
+        {command}; echo $?"""
+    done = subprocess.run(
+        [*private, "sh", "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == ["2", "0"]
+    assert "No space left" in done.stderr and "Traceback" not in done.stderr
