@@ -11,7 +11,9 @@ import pandas as pd
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.history.other_trips import other_trips, set_aside
 from bikeshare_env.importing.history.pipeline import with_status
+from bikeshare_env.importing.history.wear import with_estimates, with_usual_kinds
 from bikeshare_env.importing.operations.depots import check_depots
+from bikeshare_env.importing.operations.street_options import with_streets
 from bikeshare_env.importing.operations.tables import Operations, read_operations
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.code_pages import recording_guesses
@@ -22,6 +24,7 @@ from bikeshare_env.importing.readers.stations import Station, read_stations
 from bikeshare_env.importing.status.files import list_log, read_log
 from bikeshare_env.importing.status.log import LogFormat
 from bikeshare_env.importing.trips import network
+from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
@@ -80,6 +83,8 @@ def _import(
     del joined, aside
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
+    streets = options.streets
+    trips, typed = with_types(trips, streets.ebikes, streets.ebike_share, options.seed, ledger)
     if options.demand_multiplier != 1:
         trips = scale_demand(trips, options)
     trips = trip_table(trips, [listed[index].station_id for index in used], options)
@@ -92,10 +97,13 @@ def _import(
         clock = options.status_timezone or ("UTC" if options.utc else None)
         form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
         log = read_log(log_files, form, ledger, progress)
-        instance = with_status(instance, log, listed, others, options, ledger)
+        instance, streets = with_status(instance, log, listed, others, typed, options, ledger)
         if options.starting_stocks in ("static", "even"):
             instance = with_starting_stocks(instance, listed, used, options, ledger)  # with the log's fleet
-    return instance
+        instance = with_usual_kinds(instance)
+    else:
+        with_estimates(streets, {}, ledger)  # which says what is assumed
+    return with_streets(instance, streets, options.seed, ledger, own_fleet=options.fleet is not None)
 
 
 def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledger) -> list[Station]:
@@ -186,7 +194,7 @@ def _select(
             "Import a part of the system with --bbox or --only-stations."
         )
     position = (np.cumsum(touched) - 1).astype(np.int16)
-    columns = {name: trips[name].to_numpy()[kept] for name in ("start", "length")}
+    columns = {name: trips[name].to_numpy()[kept] for name in ("start", "length", "electric")}
     columns |= {"origin": position[origin[kept]], "destination": position[destination[kept]]}
     return pd.DataFrame(columns, copy=False), np.flatnonzero(touched), kept
 
@@ -201,6 +209,11 @@ def _assemble(
 ) -> Instance:
     fields = ("station_id", "name", "lat", "lon", "capacity")
     stations = pd.DataFrame({field: [getattr(listed[index], field) for index in used] for field in fields})
+    aliases = [[code for code in dict.fromkeys(listed[index].codes.values()) if code] for index in used]
+    if any(aliases):
+        stations["aliases"] = aliases
+    if options.streets.ebikes:
+        stations["charges"] = [listed[index].charges for index in used]
     check_depots(operations.depots, [listed[index] for index in used])
     depots = tuple(one.depot for one in operations.depots)
     km, minutes = travel_tables(listed, used, depots, options, ledger)
@@ -217,6 +230,7 @@ def _assemble(
         minutes=minutes,
         carry_over=options.all_day,
         depots=depots,
+        ebikes=options.streets.ebike_settings,
     )
     instance = operations.with_zones_and_holidays(instance, listed, ledger)
     instance = with_starting_stocks(instance, listed, used, options, ledger)

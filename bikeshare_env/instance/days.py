@@ -9,7 +9,19 @@ import numpy as np
 # `weekend` and `weekend_next` are the kinds of the day and of the one after it; a holiday is a weekend.
 # A day that `continues` follows the one before it unbroken, in one episode.
 CALENDAR = np.dtype([("weekend", "?"), ("weekend_next", "?"), ("continues", "?")])
-MOVE = np.dtype([("day", "i8"), ("minute", "f8"), ("station", "i8"), ("bikes", "i8")])
+# Of a move's `bikes`, none or all are `ebikes`. One `in_place` is a bike that was disabled or mended where it
+# stood. From then on, disabled bikes and docks have `held` so many of the station's docks.
+MOVE = np.dtype(
+    [
+        ("day", "i8"),
+        ("minute", "f8"),
+        ("station", "i8"),
+        ("bikes", "i8"),
+        ("ebikes", "i4"),
+        ("held", "i4"),
+        ("in_place", "?"),
+    ]
+)
 OUTAGE = np.dtype([("day", "i8"), ("station", "i8"), ("start", "f8"), ("end", "f8")])
 TRAITS = np.dtype([("electric", "?"), ("flexible", "?"), ("breaks", "?"), ("walk_km", "f8")], align=True)
 # `ebikes` are a part of a station's stock. `flat` and `broken` bikes come on top of it.

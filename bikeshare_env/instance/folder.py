@@ -39,7 +39,7 @@ _TRIP_TEXT = ("day", "split", "origin", "destination")
 _LOG_TEXT = ("day", "station_id")
 _COLUMN_TYPES = {  # any other is a float
     **dict.fromkeys([*_TRIP_TEXT, *_LOG_TEXT], pa.string()),
-    **dict.fromkeys(["bikes", "docks", *STREET_COLUMNS["stocks"], *STREET_COLUMNS["status"]], pa.int32()),
+    **dict.fromkeys(["bikes", "docks", *STREET_COLUMNS["stocks"], "held"], pa.int32()),
     **dict.fromkeys(["inferred", *FLAGS], pa.bool_()),
 }
 _ROWS_PER_GROUP = 500_000

@@ -205,7 +205,10 @@ class Instance:
         for days in self._days.values():
             arrays += [days.offsets, days.origin, days.destination, days.depart, days.arrive]
             # What an instance does not use leaves its fingerprint as it is, so that its runs still resume.
-            tables = [days.calendar if self.has_calendar else None, days.moves, days.outages]
+            moves = days.moves
+            if moves is not None and not self.has_kinds:
+                moves = moves[["day", "minute", "station", "bikes"]]
+            tables = [days.calendar if self.has_calendar else None, moves, days.outages]
             tables += [days.traits, days.opening_kinds]
             arrays += [
                 table[name] for table in tables if table is not None for name in table.dtype.names or ()

@@ -25,9 +25,10 @@ STREET_COLUMNS = {
     "stations": ("charges", "initial_ebikes", "initial_flat", "initial_broken"),
     "trips": ("electric", "flexible", "breaks", "walk_km"),
     "stocks": ("ebikes", "flat", "broken"),
-    "status": ("ebikes", "disabled_bikes", "disabled_docks"),
+    "moves": ("ebikes", "held", "in_place"),
+    "status": ("ebikes",),
 }
-FLAGS = ("charges", "electric", "flexible", "breaks")
+FLAGS = ("charges", "electric", "flexible", "breaks", "in_place")
 
 MAX_STATIONS = 5_000
 MAX_DEPOTS = 100
@@ -102,7 +103,8 @@ def check_log_table(name: str, table: pd.DataFrame, capacity: pd.Series) -> None
         return
     _check_known(name, table["station_id"], set(capacity.index), "is not a station")
     _check_days(name, table["day"])
-    for column in {*LOG_COLUMNS[name], *street_columns(name, table)} - {"day", "station_id"}:
+    _check_flags(name, table)
+    for column in {*LOG_COLUMNS[name], *street_columns(name, table)} - {"day", "station_id", *FLAGS}:
         values = _numbers(name, table[column])
         if column not in ("minute", "start", "end"):
             wrong = (values % 1 != 0) | (np.abs(values) > MAX_CAPACITY)
@@ -113,6 +115,11 @@ def check_log_table(name: str, table: pd.DataFrame, capacity: pd.Series) -> None
         _refuse(name, table["bikes"], wrong, "is not from 0 to the station's capacity")
         _refuse(name, table["station_id"], table.duplicated(["day", "station_id"]), "appears twice that day")
         _check_kinds(name, table, "", docks)
+    if name == "moves" and "ebikes" in table:
+        mixed = (table["ebikes"] != 0) & (table["ebikes"] != table["bikes"])
+        _refuse(name, table["ebikes"], mixed, "is neither 0 nor all of the bikes")
+    if name == "moves" and "held" in table:
+        _refuse(name, table["held"], table["held"] < 0, "is below 0")
     if name == "outages":
         _refuse(name, table["end"], table["end"] <= table["start"], "is not after start")
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from jobs.commands.street_options import with_street_options
 from jobs.terminal.console import messages, results, warn
 
 _NOT_OPTIONS = ("trips", "out", "stations", "column", "as_json")  # the others are fields of ImportOptions
@@ -52,6 +53,7 @@ class ImportCommand(TyperCommand):
         return super().parse_args(ctx, spread if has_trips else args)
 
 
+@with_street_options
 def import_trips(
     context: typer.Context,
     trips: Annotated[list[Path], typer.Argument(help="Files, archives or folders of trips, as downloaded.")],
@@ -143,6 +145,7 @@ def import_trips(
     speed: Annotated[float, _option("KM/H", "A truck's speed.")] = 20.0,
     stop_minutes: Annotated[float, _option("X", "Minutes added to every estimated drive.")] = 2.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    **streets: Any,
 ) -> None:
     """Make an instance from an operator's trips and stations."""
     from rich.progress import DownloadColumn, Progress
@@ -156,7 +159,10 @@ def import_trips(
 
     require_unused(out)
     given = {key: value for key, value in context.params.items() if key not in _NOT_OPTIONS}
-    given |= {"name": name or out.resolve().name, "columns": tuple(map(options.parse_column, column or ()))}
+    given |= streets | {
+        "name": name or out.resolve().name,
+        "columns": tuple(map(options.parse_column, column or ())),
+    }
     chosen = options.parse_options(**given)
     columns = (*Progress.get_default_columns(), DownloadColumn())
     with Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal) as bar:

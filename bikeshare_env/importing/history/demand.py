@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bikeshare_env.importing.history.choices import Choices
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.lost_returns import wanted_destinations
 from bikeshare_env.importing.history.rides import Rides
@@ -19,17 +20,33 @@ _REDRAWS = 8
 
 
 class Correction(NamedTuple):
-    """`destination` is that of each recorded trip, with returns pointed back at full stations."""
+    """The `recorded` trips between the stations that their riders wanted, and the `inferred` ones.
 
+    `traits` are columns over both, in that order.
+    """
+
+    recorded: Rides
     inferred: Rides
-    destination: np.ndarray
+    traits: dict[str, np.ndarray]
 
 
-def correct_demand(rides: Rides, usage: Usage, nearest: np.ndarray) -> Correction:
-    """`nearest` is that of a City."""
-    meant = rides._replace(destination=wanted_destinations(rides, usage, nearest))
-    origin, depart = RentalModel(rides, usage).draw()
-    return Correction(_completed(origin, depart, meant, usage, nearest), meant.destination)
+def correct_demand(
+    rides: Rides, usage: Usage, nearest: np.ndarray, model: RentalModel, choices: Choices | None
+) -> Correction:
+    """`nearest` is that of a City. Without `choices`, a rider takes any bike and never walks."""
+    meant, traits = rides._replace(destination=wanted_destinations(rides, usage, nearest)), {}
+    if choices is None:
+        origin, depart = model.draw(
+            [(one.time, one.condition == Condition.EMPTY) for one in usage.conditions]
+        )
+    else:
+        # Walkers swell their neighbours' rates, and those who miss their kind of bike lower them.
+        stayed = choices.of_recorded(model).origin == rides.origin
+        model = RentalModel(rides.take(stayed), usage, choices.lost_minutes)
+        recorded, (depart, lost) = choices.of_recorded(model), choices.unserved(model)
+        meant, origin = meant._replace(origin=recorded.origin), lost.origin
+        traits = {name: np.append(getattr(recorded, name), getattr(lost, name)) for name in choices.traits}
+    return Correction(meant, _completed(origin, depart, meant, usage, nearest), traits)
 
 
 def _completed(
@@ -39,8 +56,6 @@ def _completed(
     windows, stations = usage.windows, len(usage.conditions)
     day, own_day = windows.day_of(rides.depart), windows.day_of(depart)
     models = np.flatnonzero(windows.training[day] & (day != NO_DAY))
-    if not len(models):
-        return Rides.none()
     span = usage.edges[-1] + 1
     group = rides.origin[models].astype(np.int64) * 2 + windows.kind[day[models]]
     key = group * span + rides.depart[models] - windows.start[day[models]]

@@ -1,7 +1,7 @@
 """What a user should know of a status log: its summary, and what looks wrong."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.history.cadence import SLOW_POLL_MINUTES
 from bikeshare_env.importing.history.clock import Clock
 from bikeshare_env.importing.history.jumps import Jumps, confirmed
+from bikeshare_env.importing.history.moves import in_order
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Setting, StationHistory
 from bikeshare_env.importing.history.timeline import has_fixed_docks
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.importing.operations.street_options import StreetOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
@@ -23,6 +25,36 @@ from bikeshare_env.instance.logged import advised_test_days, inferred_riders, lo
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
 _ENOUGH_JUMPS = 50
 _BEYOND_CHANCE = 2.0  # standard deviations
+
+
+class Told(NamedTuple):
+    """Whether the log's counts of e-bikes, and of disabled bikes, are used."""
+
+    ebikes: bool
+    disabled: bool
+
+
+def review_kinds(readings: Sequence[np.ndarray], typed: bool, streets: StreetOptions, ledger: Ledger) -> Told:
+    """E-bikes can be followed only if both the log and the `typed` trips tell them apart."""
+    sample = np.concatenate([own[:: len(own) // 1000 + 1] for own in readings])
+    bikes, ebikes, disabled = (int(sample[name].clip(0).sum()) for name in ("bikes", "ebikes", "disabled"))
+    counted = ebikes > 0 and (sample["ebikes"][sample["bikes"] > 0] >= 0).mean() > 0.5
+    if ebikes and not streets.ebikes and not any("--ebikes" in note for note in ledger.notes):
+        ledger.note("The status log counts e-bikes. To model them, add --ebikes.")
+    if disabled and not streets.broken:
+        share = disabled / (bikes + disabled)
+        ledger.note(
+            f"In the status log {share:.0%} of the docked bikes are disabled. To model them, add --broken."
+        )
+    if streets.ebikes and not (counted and typed):
+        ledger.warn(
+            f"{'The trips do' if counted else 'The status log does'} not tell e-bikes from classic bikes, "
+            "so the kinds in the opening stocks and in the operator's moves are drawn. operator then loses "
+            "riders whom the real crews did not, unless you give --flexible-share 1."
+        )
+    return Told(
+        bool(streets.ebikes and counted and typed), disabled > 0 and (streets.ebikes or streets.broken)
+    )
 
 
 def warn_of_clock(clock: Clock, ledger: Ledger) -> None:
@@ -107,7 +139,7 @@ def check_jumps(
     """Moves and jumps, counted in pick-ups and drops. A jump counts only if all of it lies on logged days."""
     moved = backed = jumped = found = 0
     for history, own in zip(histories, jumps, strict=True):
-        time, bikes = history.moves.time, history.moves.bikes
+        time, bikes, _ = in_order([one.moves for one in history.stocks])
         day = windows.day_of(time)
         inside = (day != NO_DAY) & logged[day]
         moved += int(np.abs(bikes[inside]).sum())
@@ -130,6 +162,8 @@ def summarise_log(
     """`known` [D, N] has the minutes with a count, and `redirected` [N] the returns pointed back."""
     days, added = int(known.any(axis=1).sum()), inferred_riders(instance)
     moves, outages = instance.moves, instance.outages
+    if moves is not None and "in_place" in moves:
+        moves = moves[~moves["in_place"]]
     return {
         "files": log.files,
         "snapshots": log.snapshots,

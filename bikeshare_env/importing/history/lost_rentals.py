@@ -6,6 +6,8 @@ than usual. Where they are a fixed crowd of commuters, fewer are then left to co
 event brought them, more follow. Training days tell which.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -24,8 +26,12 @@ _FACTORS = (0.1, 3.0)
 
 
 class RentalModel:
-    def __init__(self, rides: Rides, usage: Usage) -> None:
-        self._usage, self._windows = usage, usage.windows
+    """`lost_minutes` gives a station's [D, bin] minutes in which it had bikes, but none that a rider took."""
+
+    def __init__(
+        self, rides: Rides, usage: Usage, lost_minutes: Callable[[int], np.ndarray | float] = lambda _: 0.0
+    ) -> None:
+        self._usage, self._windows, self._lost_minutes = usage, usage.windows, lost_minutes
         cells = usage.cells(rides.depart, rides.origin)
         # A bike that no poll showed is brought a moment before its rider, and tells nothing of a rate.
         earlier, later = (
@@ -36,7 +42,7 @@ class RentalModel:
         self._stations = range(len(usage.conditions))
         self._rows = rows_by_station(np.where(cells.weight > 0, cells.station, -1), len(self._stations))
         riders = usage.total_riders(cells)
-        minutes = usage.total(lambda station: usage.minutes(station, HAS_BIKES))
+        minutes = usage.total(self._minutes)
         smoothing = best_smoothing(riders, minutes)
         self._rates = fit_rates(riders.sum(axis=0), minutes.sum(axis=0), smoothing)
         self._busy, self._echo = self._fit_days(), 0.0
@@ -44,14 +50,22 @@ class RentalModel:
             self._echo = self._fit_echo()
             self._rates = fit_rates(riders.sum(axis=0), usage.total(self._weighed).sum(axis=0), smoothing)
 
-    def draw(self) -> tuple[np.ndarray, np.ndarray]:
-        """The stations and times of riders in the empty minutes."""
+    def rate(self, time: np.ndarray, station: np.ndarray) -> np.ndarray:
+        """The usual riders a minute."""
+        day = self._windows.day_of(time)
+        return self._rates[self._windows.kind[day], station, self._usage.bins(time, day)]
+
+    def expected(self, station: int, minutes: np.ndarray) -> np.ndarray:
+        """[D] the usual riders in these [D, bin] minutes."""
+        return (self._rates[self._windows.kind, station] * minutes).sum(axis=1)
+
+    def draw(self, lacking: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+        """The stations and times of riders who came while bikes were `lacking`: from each time on, or not."""
         windows, origins, times = self._windows, [], []
         for station in self._stations:
-            time, condition = self._usage.conditions[station]
-            knots, empty = windows.running_total(time, condition == Condition.EMPTY)
+            knots, empty = windows.running_total(*lacking[station])
             passed = np.interp(windows.start[:, None] + self._usage.edges, knots, empty)
-            factor = self._factor(station, self._usage.minutes(station, HAS_BIKES))
+            factor = self._factor(station, self._minutes(station))
             mean = factor * self._rates[windows.kind, station] * np.diff(passed).clip(0)
             for split in (False, True):
                 rng, days = self._usage.random(1, split, station), np.flatnonzero(windows.training == split)
@@ -65,12 +79,12 @@ class RentalModel:
         inside = windows.day_of(depart) != NO_DAY
         return origin[inside], depart[inside]
 
+    def _minutes(self, station: int) -> np.ndarray:
+        return np.maximum(self._usage.minutes(station, HAS_BIKES) - self._lost_minutes(station), 0)
+
     def _fit_days(self) -> np.ndarray:
         """[D] each day's riders over those expected, in the minutes with bikes."""
-        expected = np.zeros(len(self._windows))
-        for station in self._stations:
-            minutes = self._usage.minutes(station, HAS_BIKES)
-            expected += (self._rates[self._windows.kind, station] * minutes).sum(axis=1)
+        expected = np.sum([self.expected(one, self._minutes(one)) for one in self._stations], axis=0)
         seen = np.bincount(self._cells.day.clip(0), self._cells.weight, len(expected))
         return (seen + _USUAL_DAY) / (expected + _USUAL_DAY)
 
@@ -78,14 +92,14 @@ class RentalModel:
         """By weighted least squares, on training days."""
         fit, spread = 0.0, _ECHO_PRIOR
         for station in self._stations:
-            parts = self._surprises(station, self._usage.minutes(station, HAS_BIKES))
+            parts = self._surprises(station, self._minutes(station))
             expected, surprise, lately = (part[self._windows.training] for part in parts)
             fit += float((lately * surprise).sum())
             spread += float((lately**2 * expected).sum())
         return fit / spread
 
     def _weighed(self, station: int) -> np.ndarray:
-        minutes = self._usage.minutes(station, HAS_BIKES)
+        minutes = self._minutes(station)
         return minutes * self._factor(station, minutes)
 
     def _factor(self, station: int, minutes: np.ndarray) -> np.ndarray:

@@ -40,10 +40,7 @@ def wanted_destinations(rides: Rides, usage: Usage, nearest: np.ndarray) -> np.n
         own = usual / total
 
     # One draw a trip falls on one of its full stations, or beyond them all.
-    draw = np.empty(len(own))
-    training = windows.training[windows.day_of(rides.depart)]
-    for split in (False, True):
-        draw[training == split] = usage.random(0, split).random((training == split).sum())
+    draw = usage.uniform(0, rides.depart)
     share = claim / total[trip]
     reached, first = np.cumsum(share), np.diff(trip, prepend=-1) != 0
     reached -= (reached - share)[first][np.cumsum(first) - 1]

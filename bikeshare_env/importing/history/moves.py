@@ -4,6 +4,7 @@ The log's count less the net of all trips stays level until a truck comes. A tri
 makes a step too, but the opposite step follows, and the two cancel.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,33 @@ class Moves(NamedTuple):
     time: np.ndarray
     bikes: np.ndarray
 
+    @classmethod
+    def none(cls) -> "Moves":
+        return cls(0, np.empty(0), np.empty(0, np.int64))
+
     def net(self, time: np.ndarray) -> np.ndarray:
         """The stock at each time, but for trips."""
         totals = self.level + np.concatenate([[0], np.cumsum(self.bikes)])
         return totals[np.searchsorted(self.time, time, "right")]
+
+
+class Stock(NamedTuple):
+    """A station's bikes of one kind, or all of them. `opening` [D] is −1 where the log cannot tell."""
+
+    moves: Moves
+    traffic: Traffic
+    opening: np.ndarray
+
+    def at(self, time: np.ndarray) -> np.ndarray:
+        return self.moves.net(time) + self.traffic.net(time)
+
+
+def in_order(kinds: Sequence[Moves]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The times and bikes of all these moves, and the position of each one's kind."""
+    time, bikes = (np.concatenate([getattr(one, name) for one in kinds]) for name in ("time", "bikes"))
+    kind = np.repeat(np.arange(len(kinds)), [len(one.time) for one in kinds])
+    order = np.argsort(time, kind="stable")
+    return time[order], bikes[order], kind[order]
 
 
 def unexplained_steps(

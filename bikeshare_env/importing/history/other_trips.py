@@ -21,6 +21,7 @@ class OtherTrips(NamedTuple):
     """The `rides` that were left out, and all bikes' `jumps` if the trips name their bikes."""
 
     rides: Rides
+    electric: np.ndarray  # of each of the rides
     jumps: Rides | None
     rounding: int  # minutes, of the trips' times
 
@@ -61,4 +62,4 @@ def other_trips(
     if _MOST_KINDS_OF_BIKE < len(pd.unique(named)) < len(named):
         jumps = jumps_of(rides.take(distinct), bike)
     distinct[: len(kept)] &= ~kept
-    return OtherTrips(rides.take(distinct), jumps, rounding)
+    return OtherTrips(rides.take(distinct), trips["electric"].to_numpy()[distinct] == 1, jumps, rounding)

@@ -7,17 +7,28 @@ import numpy as np
 
 from bikeshare_env.importing.history import findings
 from bikeshare_env.importing.history.cadence import Cadence, cadence_of, gaps_of_changes
+from bikeshare_env.importing.history.choices import Choices
 from bikeshare_env.importing.history.clock import compare_clocks
-from bikeshare_env.importing.history.demand import correct_demand
+from bikeshare_env.importing.history.crews import SLOWEST_POLL_MINUTES, crew_pace
+from bikeshare_env.importing.history.demand import Correction, correct_demand
+from bikeshare_env.importing.history.disabled import replay_rows
 from bikeshare_env.importing.history.jumps import jumps_by_station
-from bikeshare_env.importing.history.moves import Moves, for_replay
+from bikeshare_env.importing.history.lost_rentals import RentalModel
+from bikeshare_env.importing.history.moves import Moves, Stock, for_replay
 from bikeshare_env.importing.history.other_trips import OtherTrips
 from bikeshare_env.importing.history.rides import Rides, Traffic, traffic_by_station
 from bikeshare_env.importing.history.station import Setting, StationHistory, station_history
 from bikeshare_env.importing.history.tables import Tables
 from bikeshare_env.importing.history.timeline import stale_rows, unreadable_rows
 from bikeshare_env.importing.history.usage import Usage
+from bikeshare_env.importing.history.wear import (
+    wear_of,
+    with_disabled_kinds,
+    with_drawn_kinds,
+    with_estimates,
+)
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.importing.operations.street_options import StreetOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.log import Log, Unused
@@ -31,11 +42,15 @@ def with_status(
     log: Log,
     listed: Sequence[Station],
     others: OtherTrips,
+    typed: bool,
     options: ImportOptions,
     ledger: Ledger,
-) -> Instance:
-    """The instance with the log's four tables and corrected demand. It empties the log."""
-    corrected = options.demand != "recorded"
+) -> tuple[Instance, StreetOptions]:
+    """The instance with the log's tables and corrected demand, and the options with what the log estimates.
+
+    It empties the log. `typed` is whether the trips' kinds of bike are the recorded ones.
+    """
+    corrected, streets = options.demand != "recorded", options.streets
     windows, stations = Windows.of(instance), len(instance.stations)
     rides = Rides.of(instance, windows)
     traffic = traffic_by_station(rides, others.rides, windows, stations)
@@ -45,15 +60,17 @@ def with_status(
     findings.warn_of_capacities(readings, instance, ledger)
     findings.warn_of_crossings(rides, others.rides, windows, ledger)
     cadence = cadence_of(readings, others.rounding)
-    setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag)
+    setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag, streets)
     jumps = None if others.jumps is None else jumps_by_station(others.jumps, stations)
 
+    told = findings.review_kinds(readings, typed, streets, ledger)
+    by_kind = _traffic_by_kind(instance, rides, others, windows) if told.ebikes else [[] for _ in traffic]
     histories = []
     for station, capacity in enumerate(instance.capacity.tolist()):
-        unusable = _unusable(readings[station], capacity, traffic[station], setting, log)
-        own_jumps = None if jumps is None else jumps[station]
+        own, own_jumps = traffic[station], None if jumps is None else jumps[station]
+        unusable = _unusable(readings[station], capacity, own, setting, log)
         histories.append(
-            station_history(readings[station], unusable, capacity, traffic[station], own_jumps, setting)
+            station_history(readings[station], unusable, capacity, own, by_kind[station], own_jumps, setting)
         )
     del readings
 
@@ -64,44 +81,81 @@ def with_status(
     logged = known.sum(axis=1) > 0
     findings.check_coverage(logged, setting, clock)
     tables = Tables(instance, windows, logged)
-    moves = [one.moves for one in histories]
-    if instance.carry_over:
-        moves = [
-            _unbroken(one, traffic[station], instance.capacity[station], windows, logged)
-            for station, one in enumerate(histories)
-        ]
-    changes = {"stocks": tables.stocks(histories), "moves": tables.moves(moves)}
-    changes |= {"outages": tables.outages(histories), "status": tables.status(histories)}
-    redirected = np.zeros(stations, np.int64)
+    moves = (_moves(*one, setting, logged) for one in zip(histories, instance.capacity, strict=True))
+    changes = {"moves": tables.moves(moves), "outages": tables.outages(histories)}
+    changes |= {"status": tables.status(histories), "trips": instance.trips.assign(inferred=False)}
+    if streets.ebikes and not told.ebikes:
+        changes["moves"] = with_drawn_kinds(changes["moves"], instance.trips["electric"].mean(), options.seed)
+    meant, estimates = rides, {}
     if corrected:
-        usage = Usage([one.conditions for one in histories], windows, options.seed)
-        correction = correct_demand(rides, usage, instance.city.nearest)
-        changes["trips"] = tables.trips(correction)
-        redirected = np.bincount(
-            correction.destination[correction.destination != rides.destination], None, stations
+        correction, estimates["flexible_share"] = _correction(
+            instance, rides, histories, setting, options.seed
         )
-    else:
-        changes["trips"] = instance.trips.assign(inferred=False)
-    instance = replace(instance, **changes) if logged.any() else instance
+        changes["trips"], meant = tables.trips(correction), correction.recorded
+    if logged.any():
+        recorded, instance = instance.trips, replace(instance, **changes)
+        stocks = tables.stocks(histories, told.disabled)
+        if told.disabled:
+            wear = wear_of(instance, recorded) if told.ebikes == streets.ebikes else None
+            stocks = with_disabled_kinds(stocks, wear, streets)
+            estimates |= wear._asdict() if wear else {}
+        instance = replace(instance, stocks=stocks)
+
+    redirected = np.bincount(meant.destination[meant.destination != rides.destination], None, stations)
     summary = findings.summarise_log(log, setting, known, instance, redirected)
+    summary |= {"walkers": int((meant.origin != rides.origin).sum())} if streets.walking else {}
+    summary |= {"estimates": estimates} if streets.ebikes or streets.broken else {}
     summary["demand"] = "corrected" if corrected and logged.any() else "recorded"
     summary["jumps"] = (
         None if jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )
+    pace = crew_pace(instance) if logged.any() and cadence.step <= SLOWEST_POLL_MINUTES else None
+    summary["crew_pace"] = pace and pace._asdict() | {"drives": len(pace.drives)}
     findings.advise_on_split(instance, summary["days"], options, ledger)
     findings.review(summary, log, instance, ledger)
     ledger.status = summary
-    return instance
+    return instance, with_estimates(streets, estimates, ledger)
+
+
+def _traffic_by_kind(
+    instance: Instance, rides: Rides, others: OtherTrips, windows: Windows
+) -> list[Sequence[Traffic]]:
+    """Each station's traffic of classic bikes, and of e-bikes."""
+    electric, stations = instance.trips["electric"].to_numpy(), len(instance.stations)
+    kinds = (
+        traffic_by_station(
+            rides.take(electric == kind), others.rides.take(others.electric == kind), windows, stations
+        )
+        for kind in (False, True)
+    )
+    return list(zip(*kinds, strict=True))
+
+
+def _correction(
+    instance: Instance, rides: Rides, histories: Sequence[StationHistory], setting: Setting, seed: int
+) -> tuple[Correction, float | None]:
+    """Corrected demand, and the share of flexible riders if the log tells it."""
+    usage = Usage([one.conditions for one in histories], setting.windows, seed)
+    model, choices, flexible = RentalModel(rides, usage), None, None
+    if setting.streets.ebikes or setting.streets.walking:
+        choices = Choices(instance, rides, [one.offers for one in histories], usage, setting.streets)
+        flexible = choices.fit_flexible_share(model)
+    return correct_demand(rides, usage, instance.city.nearest, model, choices), flexible
 
 
 def _setting(
-    cadence: Cadence, traffic: Sequence[Traffic], windows: Windows, carry_over: bool, lag: float
+    cadence: Cadence,
+    traffic: Sequence[Traffic],
+    windows: Windows,
+    carry_over: bool,
+    lag: float,
+    streets: StreetOptions,
 ) -> Setting:
     ends = np.sort(np.concatenate([one.time for one in traffic]))
     gaps = np.empty((0, 2)) if cadence.polls else gaps_of_changes(cadence, ends + lag, windows)
     last_heard = np.append(-np.inf, cadence.heard)[np.searchsorted(cadence.heard, ends, "right")]
     logged_ends = ends[ends - last_heard <= cadence.longest_silence]
-    return Setting(windows, carry_over, cadence, lag, gaps, logged_ends, len(ends))
+    return Setting(windows, carry_over, cadence, lag, gaps, logged_ends, len(ends), streets)
 
 
 def _unusable(
@@ -116,18 +170,35 @@ def _unusable(
     return unreadable | stale
 
 
-def _unbroken(
-    history: StationHistory, traffic: Traffic, capacity: int, windows: Windows, logged: np.ndarray
-) -> Moves:
+def _moves(
+    history: StationHistory, capacity: int, setting: Setting, logged: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A station's rows of the table of moves."""
+    windows, streets = setting.windows, setting.streets
+    moves = [
+        _unbroken(one, capacity, windows, logged) if setting.carry_over else one.moves
+        for one in history.stocks
+    ]
+    if streets.ebikes or streets.broken:
+        return replay_rows(moves, history.disablings, history.held, windows.start)
+    return {"time": moves[0].time, "bikes": -moves[0].bikes}
+
+
+def _unbroken(stock: Stock, capacity: int, windows: Windows, logged: np.ndarray) -> Moves:
     """The moves for each run of logged days in an episode, to be replayed from its first day's stocks."""
     begins = logged & ((np.diff(windows.episode, prepend=-1) > 0) | ~np.roll(logged, 1))
     ends = logged & np.append(begins[1:] | ~logged[1:], True)
     runs = [
         for_replay(
-            history.moves, traffic, capacity, history.opening[first], windows.start[first], windows.end[last]
+            stock.moves,
+            stock.traffic,
+            capacity,
+            stock.opening[first],
+            windows.start[first],
+            windows.end[last],
         )
         for first, last in zip(np.flatnonzero(begins), np.flatnonzero(ends), strict=True)
     ]
     if not runs:
-        return history.moves
+        return stock.moves
     return Moves(0, np.concatenate([run.time for run in runs]), np.concatenate([run.bikes for run in runs]))

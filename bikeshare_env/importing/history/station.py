@@ -1,5 +1,6 @@
 """All that a log tells of one station."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -8,12 +9,15 @@ import numpy as np
 
 from bikeshare_env.importing.history import moves as moving
 from bikeshare_env.importing.history.cadence import Cadence
+from bikeshare_env.importing.history.disabled import Counts, changes_of, making_room
 from bikeshare_env.importing.history.jumps import Jumps, without_flicker
-from bikeshare_env.importing.history.moves import Moves, Steps
+from bikeshare_env.importing.history.moves import Moves, Steps, Stock
 from bikeshare_env.importing.history.outages import outages_of, within
-from bikeshare_env.importing.history.rides import Traffic
+from bikeshare_env.importing.history.rides import Traffic, rows_by_station
 from bikeshare_env.importing.history.timeline import Timeline, timeline_of, without_frozen
 from bikeshare_env.importing.history.windows import Windows
+from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.status.log import UNKNOWN
 
 
 class Condition(IntEnum):
@@ -25,14 +29,32 @@ class Condition(IntEnum):
     BLOCKED = 5  # no dock is free, though the simulator would find one
 
 
+class Offer(IntEnum):
+    """The kinds of bike that a station has to rent, as bits. One that is unknown may have both."""
+
+    NOTHING = 0
+    CLASSIC = 1
+    ELECTRIC = 2
+    BOTH = 3
+    CLOSED = 4
+    UNKNOWN = 7
+
+
 class Conditions(NamedTuple):
-    """A Condition holds from its time until the next. The first is at minus infinity."""
+    """A Condition, or an Offer, holds from its time until the next. The first is at minus infinity."""
 
     time: np.ndarray
     condition: np.ndarray
 
     def at(self, time: np.ndarray) -> np.ndarray:
         return self.condition[np.searchsorted(self.time, time, "right") - 1]
+
+
+def conditions_at(by_station: Sequence[Conditions], time: np.ndarray, station: np.ndarray) -> np.ndarray:
+    condition = np.empty(len(time), np.int8)
+    for one, rows in zip(by_station, rows_by_station(station, len(by_station)), strict=True):
+        condition[rows] = one.at(time[rows])
+    return condition
 
 
 @dataclass(frozen=True)
@@ -46,17 +68,26 @@ class Setting:
     gaps: np.ndarray
     logged_ends: np.ndarray
     trip_ends: int
+    streets: StreetOptions
 
 
 @dataclass(frozen=True)
 class StationHistory:
-    """`status` has only the changes. `opening` [D] is each day's stock, or −1 if the log cannot tell."""
+    """`status` has only the changes, and `ebikes` its counts of them, if kinds are told apart.
+
+    `stocks` are then the classic bikes and the e-bikes, and otherwise one. `held` counts the docks that
+    disabled bikes and docks hold in a replay.
+    """
 
     status: Timeline
+    ebikes: np.ndarray | None
     outages: np.ndarray
-    moves: Moves
-    opening: np.ndarray
+    stocks: list[Stock]
+    disabled: Counts
+    disablings: Jumps
+    held: Counts
     conditions: Conditions
+    offers: Conditions
 
 
 def station_history(
@@ -64,34 +95,76 @@ def station_history(
     unusable: np.ndarray,
     capacity: int,
     traffic: Traffic,
+    by_kind: Sequence[Traffic],
     jumps: Jumps | None,
     setting: Setting,
 ) -> StationHistory:
-    windows, cadence, lag = setting.windows, setting.cadence, setting.lag
-    starts = windows.episode_starts
+    """`by_kind` has the traffic of classic bikes and of e-bikes, or nothing."""
+    cadence, lag, streets = setting.cadence, setting.lag, setting.streets
+    starts = setting.windows.episode_starts
     timeline = timeline_of(readings, unusable, capacity, traffic, cadence, setting.gaps, starts)
     timeline = without_frozen(timeline, traffic, cadence, lag)
     outages = outages_of(timeline, traffic, setting.logged_ends, len(traffic.time) / setting.trip_ends)
-
-    level, steps = moving.unexplained_steps(timeline, traffic, capacity, cadence, lag, starts)
-    steps = without_flicker(steps, jumps, timeline)
-    heard = timeline.time[timeline.bikes >= 0]
-    if len(outages) and outages[0, 0] == -np.inf and len(heard) and not timeline.closed[1]:
-        # A new station stands empty until its first bikes are brought.
-        opens = outages[0, 1]
-        first = (opens, opens, level, True)
-        level, steps = (
-            0,
-            Steps(*(np.insert(column, 0, value) for column, value in zip(steps, first, strict=True))),
-        )
-    moves = moving.as_it_happened(moving.dated(level, steps, traffic, capacity, outages), traffic, capacity)
-
+    if streets.ebikes or streets.broken:  # a replay then takes a disabled bike out of the stock itself
+        timeline = timeline._replace(idle=np.zeros_like(timeline.idle))
     status = timeline.blanked(outages)
-    opening = _opening(timeline, moves, traffic, capacity, setting)
-    conditions = _conditions(status, outages, moves, traffic, capacity, setting.carry_over)
-    if not len(heard):
-        moves = Moves(0, moves.time[:0], moves.bikes[:0])
-    return StationHistory(status.take(status.changes()), outages, moves, opening, conditions)
+
+    parts, ebikes, changes = [(timeline, traffic)], None, status.changes()
+    if by_kind:
+        electric, ebikes = (
+            np.minimum(_read(readings, "ebikes", one).clip(0), one.bikes) for one in (timeline, status)
+        )
+        classic = timeline.bikes - electric.clip(0)
+        parts = [
+            (timeline._replace(bikes=one), own) for one, own in zip((classic, electric), by_kind, strict=True)
+        ]
+        changes |= np.diff(ebikes, prepend=-2) != 0
+        ebikes = ebikes[changes]
+    stocks = [_stock(*part, capacity, jumps, outages, setting) for part in parts]
+
+    taken = np.where(status.bikes >= 0, (capacity - status.bikes - status.docks).clip(0), UNKNOWN)
+    disabled = _read(readings, "disabled", status)
+    if not (disabled >= 0).any():  # docks that are never free are no bikes
+        disabled = taken - taken[taken >= 0].min(initial=capacity)
+    held = Counts.between_polls(status.time - lag, taken if streets.broken else 0 * taken, cadence.step)
+    held = making_room(held, stocks, capacity) if streets.broken else held
+    return StationHistory(
+        status.take(changes),
+        ebikes,
+        outages,
+        stocks if (timeline.bikes >= 0).any() else [one._replace(moves=Moves.none()) for one in stocks],
+        Counts.between_polls(status.time - lag, disabled, cadence.step),
+        changes_of(status.time - lag, disabled, cadence),
+        held,
+        *_conditions(status, outages, stocks, held, capacity, setting),
+    )
+
+
+def _read(readings: np.ndarray, name: str, timeline: Timeline) -> np.ndarray:
+    """For each row that is known, the latest such count that the log gave."""
+    given = readings[readings[name] >= 0]
+    counts = np.append(UNKNOWN, given[name])[np.searchsorted(given["time"], timeline.time, "right")]
+    return np.where(timeline.bikes >= 0, counts, UNKNOWN).astype(np.int16)
+
+
+def _stock(
+    timeline: Timeline,
+    traffic: Traffic,
+    capacity: int,
+    jumps: Jumps | None,
+    outages: np.ndarray,
+    setting: Setting,
+) -> Stock:
+    starts = setting.windows.episode_starts
+    level, steps = moving.unexplained_steps(timeline, traffic, capacity, setting.cadence, setting.lag, starts)
+    steps = without_flicker(steps, jumps, timeline)
+    if len(outages) and outages[0, 0] == -np.inf and (timeline.bikes >= 0).any() and not timeline.closed[1]:
+        # A new station stands empty until its first bikes are brought.
+        first = (outages[0, 1], outages[0, 1], level, True)
+        steps = Steps(*(np.insert(column, 0, value) for column, value in zip(steps, first, strict=True)))
+        level = 0
+    moves = moving.as_it_happened(moving.dated(level, steps, traffic, capacity, outages), traffic, capacity)
+    return Stock(moves, traffic, _opening(timeline, moves, traffic, capacity, setting))
 
 
 def _opening(
@@ -112,19 +185,34 @@ def _opening(
 
 
 def _conditions(
-    status: Timeline, outages: np.ndarray, moves: Moves, traffic: Traffic, capacity: int, carry_over: bool
-) -> Conditions:
-    """From trips and moves, which tell to the second what polls tell only now and then."""
+    status: Timeline,
+    outages: np.ndarray,
+    stocks: Sequence[Stock],
+    held: Counts,
+    capacity: int,
+    setting: Setting,
+) -> tuple[Conditions, Conditions]:
+    """Conditions and Offers, from trips and moves, which tell to the second what polls tell now and then."""
     room = np.where(status.bikes >= 0, status.bikes + status.idle + status.docks, -1)
     turns = status.time[np.diff(room, prepend=-2) != 0]
-    time = np.unique(np.concatenate([turns, outages[np.isfinite(outages)], traffic.time, moves.time]))
-    stock, room = moves.net(time) + traffic.net(time), room[status.row_at(time)]
+    events = [times for one in stocks for times in (one.traffic.time, one.moves.time)]
+    time = np.unique(np.concatenate([turns, outages[np.isfinite(outages)], held.time, *events]))
+    kinds, room = [one.at(time) for one in stocks], room[status.row_at(time)]
+    stock, full = sum(kinds), capacity - held.at(time)
+    closed, unknown = within(outages, time), room < 0
     # A return that the simulator can dock where the real one could not would stay there for weeks.
-    short_of_docks = Condition.BLOCKED if carry_over else Condition.FULL
+    short_of_docks = Condition.BLOCKED if setting.carry_over else Condition.FULL
     condition = np.select(
-        [within(outages, time), room < 0, stock <= 0, stock >= capacity, stock >= room],
+        [closed, unknown, stock <= 0, stock >= full, stock >= (full if setting.streets.broken else room)],
         [Condition.CLOSED, Condition.UNKNOWN, Condition.EMPTY, Condition.FULL, short_of_docks],
         Condition.BETWEEN,
-    ).astype(np.int8)
-    changes = np.diff(condition, prepend=-1) != 0
-    return Conditions(time[changes], condition[changes])
+    )
+    offered = Offer.CLASSIC * (kinds[0] > 0) + Offer.ELECTRIC * (kinds[-1] > 0)
+    return _changes(time, condition), _changes(
+        time, np.select([closed, unknown], [Offer.CLOSED, Offer.UNKNOWN], offered)
+    )
+
+
+def _changes(time: np.ndarray, values: np.ndarray) -> Conditions:
+    changes = np.diff(values, prepend=-1) != 0
+    return Conditions(time[changes], values[changes].astype(np.int8))

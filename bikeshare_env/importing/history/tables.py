@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.importing.history.demand import Correction
-from bikeshare_env.importing.history.moves import Moves
 from bikeshare_env.importing.history.station import StationHistory
-from bikeshare_env.importing.history.timeline import Timeline
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import concatenated_ranges
@@ -27,20 +25,18 @@ class Tables:
             np.append(logged, False),
         )  # for NO_DAY
 
-    def stocks(self, histories: Sequence[StationHistory]) -> pd.DataFrame:
-        told = (np.flatnonzero((one.opening >= 0) & self._logged[:-1]) for one in histories)
-        return self._table(
-            {"day": day, "bikes": one.opening[day]} for one, day in zip(histories, told, strict=True)
-        )
+    def stocks(self, histories: Sequence[StationHistory], with_disabled: bool) -> pd.DataFrame:
+        parts = zip(histories, self._instance.capacity, strict=True)
+        return self._table(self._opening(one, capacity, with_disabled) for one, capacity in parts)
 
-    def moves(self, by_station: Iterable[Moves]) -> pd.DataFrame:
-        return self._table(self._timed(one.time, bikes=-one.bikes) for one in by_station)
+    def moves(self, by_station: Iterable[_Columns]) -> pd.DataFrame:
+        return self._table(self._timed(**rows) for rows in by_station)
 
     def outages(self, histories: Sequence[StationHistory]) -> pd.DataFrame:
         return self._table(self._by_day(one.outages) for one in histories)
 
     def status(self, histories: Sequence[StationHistory]) -> pd.DataFrame:
-        return self._table(self._changes(one.status) for one in histories)
+        return self._table(self._changes(one) for one in histories)
 
     def trips(self, correction: Correction) -> pd.DataFrame:
         recorded, windows, added = self._instance.trips, self._windows, correction.inferred
@@ -51,28 +47,45 @@ class Tables:
             for name, time in (("depart", added.depart), ("arrive", added.arrive))
         )
         order, ids = np.lexsort((depart, day)), self._instance.station_ids
-        origin = pd.Categorical(recorded["origin"], ids).codes
         columns = {
             "day": pd.Categorical.from_codes(day[order], windows.names),
             "split": pd.Categorical.from_codes((~windows.training[day[order]]).astype(np.int8), SPLITS),
-            "origin": pd.Categorical.from_codes(np.concatenate([origin, added.origin])[order], ids),
+            "origin": pd.Categorical.from_codes(
+                np.concatenate([correction.recorded.origin, added.origin])[order], ids
+            ),
             "destination": pd.Categorical.from_codes(
-                np.concatenate([correction.destination, added.destination])[order], ids
+                np.concatenate([correction.recorded.destination, added.destination])[order], ids
             ),
         }
         columns |= {"depart": depart[order], "arrive": arrive[order], "inferred": order >= len(recorded)}
+        columns |= {name: values[order] for name, values in correction.traits.items()}
         return pd.DataFrame(columns, copy=False)
 
-    def _changes(self, status: Timeline) -> _Columns:
+    def _opening(self, history: StationHistory, capacity: int, with_disabled: bool) -> _Columns:
+        day = np.flatnonzero((history.stocks[0].opening >= 0) & self._logged[:-1])
+        bikes = np.minimum(sum(one.opening[day] for one in history.stocks), capacity)
+        columns = {"day": day, "bikes": bikes}
+        if history.ebikes is not None:
+            columns["ebikes"] = history.stocks[-1].opening[day]
+        if with_disabled:
+            columns["disabled"] = np.minimum(history.disabled.at(self._windows.start[day]), capacity - bikes)
+        return columns
+
+    def _changes(self, history: StationHistory) -> _Columns:
+        status = history.status
         time = np.union1d(status.time, self._windows.start)
         row = status.row_at(time)
-        return self._timed(time, bikes=status.bikes[row], docks=status.docks[row])
+        ebikes = {} if history.ebikes is None else {"ebikes": history.ebikes[row]}
+        return self._timed(time, bikes=status.bikes[row], docks=status.docks[row], **ebikes)
 
     def _timed(self, time: np.ndarray, **counts: np.ndarray) -> _Columns:
         day = self._windows.day_of(time)
         rows = (day != NO_DAY) & self._logged[day]
         columns = {"day": day[rows], "minute": time[rows] - self._windows.midnight[day[rows]]}
-        return columns | {name: values[rows].astype(np.int16) for name, values in counts.items()}
+        return columns | {
+            name: values[rows].astype(bool if values.dtype == bool else np.int16)
+            for name, values in counts.items()
+        }
 
     def _by_day(self, spans: np.ndarray) -> _Columns:
         windows = self._windows

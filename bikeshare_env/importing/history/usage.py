@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.importing.history.rates import BIN_MINUTES
-from bikeshare_env.importing.history.rides import rows_by_station
-from bikeshare_env.importing.history.station import Condition, Conditions
+from bikeshare_env.importing.history.station import Condition, Conditions, conditions_at
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 
 HAS_BIKES = (Condition.BETWEEN, Condition.FULL, Condition.BLOCKED)
@@ -55,16 +54,22 @@ class Usage:
         """Each split is to have its own streams, so that nothing on a test day changes a training day."""
         return np.random.default_rng([self._seed, *map(int, stream)])
 
+    def uniform(self, stream: int, time: np.ndarray) -> np.ndarray:
+        """A draw for each of these times."""
+        draw, training = np.empty(len(time)), self.windows.training[self.windows.day_of(time)]
+        for split in (False, True):
+            draw[training == split] = self.random(stream, split).random((training == split).sum())
+        return draw
+
     def condition(self, time: np.ndarray, station: np.ndarray) -> np.ndarray:
-        condition = np.empty(len(time), np.int8)
-        for one, rows in zip(self.conditions, rows_by_station(station, len(self.conditions)), strict=True):
-            condition[rows] = one.at(time[rows])
-        return condition
+        return conditions_at(self.conditions, time, station)
+
+    def bins(self, time: np.ndarray, day: np.ndarray) -> np.ndarray:
+        return ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1).astype(np.int16)
 
     def cells(self, time: np.ndarray, station: np.ndarray) -> Cells:
         day = self.windows.day_of(time)
-        bins = ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1).astype(np.int16)
-        condition = self.condition(time, station)
+        bins, condition = self.bins(time, day), self.condition(time, station)
         weight = np.where(
             condition == Condition.UNKNOWN, self._trust[day, bins], condition >= Condition.EMPTY
         )

@@ -60,6 +60,7 @@ class StreetOptions:
     fine_after: float | None = None
     fine_needs_neighbour: bool = False
     costs: Mapping[str, float] | None = None
+    given: frozenset[str] = frozenset()  # the options that the user set, which no estimate replaces
 
     @property
     def ebike_settings(self) -> Ebikes | None:
@@ -70,7 +71,7 @@ class StreetOptions:
         )
 
 
-STREET_OPTIONS = tuple(field.name for field in fields(StreetOptions))
+STREET_OPTIONS = tuple(field.name for field in fields(StreetOptions) if field.name != "given")
 
 
 def parse_streets(encoding: str | None = None, **given: Any) -> StreetOptions:
@@ -86,7 +87,7 @@ def parse_streets(encoding: str | None = None, **given: Any) -> StreetOptions:
     for name, read in (("traffic", read_traffic), ("costs", read_costs)):
         if isinstance(given.get(name), str | PathLike):
             given[name] = read(Path(given[name]), encoding)
-    options = StreetOptions(**given)
+    options = StreetOptions(**given, given=frozenset(given))
     _ = options.ebike_settings  # a reserve beyond the range shows before any long read
     return options
 

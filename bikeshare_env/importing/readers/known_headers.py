@@ -72,6 +72,11 @@ TRIP_HEADERS: dict[str, list[str]] = {
         "trip id|ride id|rental id|journey id|01 - Rental Details Rental ID|viaje id|id recorrido|id trip"
         "|booking hal id|number|id"
     ),
+    "bike_type": [
+        *("rideable type", "bike type", "bicycle type", "vehicle type", "bike model", "bike category"),
+        *("propulsion type", "is electric", "electric", "is ebike", "ebike", "model", "modelo bicicleta"),
+        *("tipo de bicicleta", "type de vélo", "fahrradtyp"),
+    ],
     "bike_id": spelt(
         "bike id|bike number|bike no|bike nr|bicycle id|vehicle id|bike name|bike|01 - Rental Details Bike ID"
         "|bici|id bike|vehicle hal id|자전거번호"

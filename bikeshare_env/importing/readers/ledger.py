@@ -57,6 +57,7 @@ class Ledger:
     stations_left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unknown_type: str = ""  # the first type of bike that was not recognised
     status: dict[str, Any] | None = None  # the summary of a status log
 
     def drop(self, reason: Drop, kept: np.ndarray, wrong: np.ndarray) -> int | None:

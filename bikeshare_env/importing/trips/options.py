@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 from zoneinfo import available_timezones
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.importing.operations.street_options import STREET_OPTIONS, StreetOptions, parse_streets
 from bikeshare_env.importing.readers.cells import shown, to_number
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
+from bikeshare_env.importing.readers.status_headers import STATUS_HEADERS
 from bikeshare_env.importing.readers.text import require_encoding
-from bikeshare_env.importing.status.headers import STATUS_HEADERS
 from bikeshare_env.instance.validation import MAX_CAPACITY, MAX_STATIONS
 
 if TYPE_CHECKING:
@@ -85,22 +86,23 @@ class ImportOptions:
     status: tuple[Path, ...] = ()
     status_timezone: str | None = None
     demand: str | None = None
+    streets: StreetOptions = field(default_factory=StreetOptions)
 
     def __post_init__(self) -> None:
-        for field, (least, most) in _RANGES.items():
-            if (value := getattr(self, field)) is not None and not least <= value <= most:
+        for name, (least, most) in _RANGES.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
                 allowed = f"from {least:,} to {most:,}" if most < math.inf else f"{least} or more"
-                raise InputError(f"--{field.replace('_', '-')} must be {allowed}, not {value}.")
+                raise InputError(f"--{name.replace('_', '-')} must be {allowed}, not {value}.")
         choices = {
             "days": WEEKDAYS,
             "date_order": DATE_ORDERS,
             "duration_unit": SECONDS_IN,
             "demand": DEMANDS,
         }
-        for field, known in choices.items():
-            if (value := getattr(self, field)) is not None and value not in known:
+        for name, known in choices.items():
+            if (value := getattr(self, name)) is not None and value not in known:
                 raise InputError(
-                    f"--{field.replace('_', '-')} is one of {', '.join(known)}; not {shown(value)}."
+                    f"--{name.replace('_', '-')} is one of {', '.join(known)}; not {shown(value)}."
                 )
         for role, _ in self.columns:
             if role not in (roles := TRIP_HEADERS | STATION_HEADERS | STATUS_HEADERS):
@@ -144,10 +146,12 @@ def _check_zone(option: str, name: str | None) -> None:
 
 def parse_options(**given: Any) -> ImportOptions:
     """Options as a user gives them, on the command line or in Python. None stands for the default."""
-    known = [field.name for field in fields(ImportOptions)]
+    known = [*(one.name for one in fields(ImportOptions) if one.name != "streets"), *STREET_OPTIONS]
     if unknown := [name for name in given if name not in known]:
         raise InputError(f"An import has no option {shown(unknown[0])}. {suggest(unknown[0], known)}")
     given = {name: value for name, value in given.items() if value is not None}
+    streets = {name: given.pop(name) for name in STREET_OPTIONS if name in given}
+    given["streets"] = parse_streets(given.get("encoding"), **streets)
     if "fleet" in given and (others := [name for name in ("trucks", "truck_capacity") if name in given]):
         raise InputError(f"--fleet lists the trucks itself. Leave out --{others[0].replace('_', '-')}.")
     if given.keys() >= {"test_days", "train_share"}:

@@ -30,7 +30,7 @@ class Schedule:
         self._days: set[int] = set()
 
     def sift(self, raw: RawTrips, order: str, file: str) -> pd.DataFrame:
-        """The rows to keep: start (local) and length in microseconds, origin, destination and trip_id.
+        """The rows to keep: start (local) and length in microseconds, origin, destination, trip_id, electric.
 
         A status log is held against every ride. With one, the rest come too, as not `chosen`, and bike_id.
         """
@@ -70,6 +70,7 @@ class Schedule:
         ridden &= length >= 0
         columns = {"start": local, "length": np.where(length == 0, SECOND, length)}
         columns |= {"origin": raw.origin, "destination": raw.destination, "trip_id": raw.trip_id}
+        columns["electric"] = raw.electric
         if raw.bike_id is not None:
             columns |= {"bike_id": raw.bike_id, "chosen": kept}
         return pd.DataFrame({name: values[ridden] for name, values in columns.items()}, copy=False)

@@ -105,12 +105,20 @@ def _describe_status(log: dict[str, Any]) -> list[str]:
             f"Jumps of bike ids confirm {jumps['confirmed'] / jumps['bikes_moved']:.0%} of these moves, "
             f"and the moves explain {jumps['jump_ends_found'] / jumps['jump_ends']:.0%} of the jumps."
         )
+    if pace := log["crew_pace"]:
+        lines.append(
+            f"To give the trucks the crews' usual pace, by {pace['drives']:,} of their drives, use "
+            f"--handling-minutes {pace['handling_minutes']:g} --stop-minutes {pace['stop_minutes']:g} "
+            f"--speed {pace['speed']:g}"
+        )
     if log["demand"] == "corrected":
         lines += [
             "Demand is corrected on those days.",
             f"Riders added at empty stations: {_where(log['inferred_by_station'], log)}",
             f"Returns pointed back at a full station: {_where(log['redirected_by_station'], log)}",
         ]
+        if "walkers" in log:
+            lines.append(f"Recorded riders taken to have walked from another station: {log['walkers']:,}.")
     return lines
 
 

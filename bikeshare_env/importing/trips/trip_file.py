@@ -17,6 +17,7 @@ from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
+from bikeshare_env.importing.trips.bike_types import UNTYPED, read_types
 from bikeshare_env.importing.trips.durations import duration_unit, read_durations
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
@@ -42,6 +43,7 @@ class RawTrips(NamedTuple):
     origin: np.ndarray
     destination: np.ndarray
     trip_id: np.ndarray
+    electric: np.ndarray
     staff: np.ndarray
     filtered: np.ndarray
     bike_id: np.ndarray | None  # read only beside a status log
@@ -116,6 +118,7 @@ class TripFile:
                 self._places(cells, 0),
                 self._places(cells, 1),
                 self._ids(cells, "trip_id", len(filled)),
+                self._types(cells, len(filled), ledger),
                 self.filter.staff(cells, len(filled), ledger),
                 self.filter.filtered(cells, len(filled)),
                 self._ids(cells, "bike_id", len(filled)) if self._options.status else None,
@@ -190,6 +193,11 @@ class TripFile:
         roles = [f"{('origin', 'destination')[side]}_{axis}" for axis in ("lat", "lon")]
         position = [cells[self._first[role]] for role in roles] if set(roles) <= set(self._first) else []
         return self.places.encode([cells[pair[side]] for pair in self._labels], position)
+
+    def _types(self, cells: dict[int, pa.Array], rows: int, ledger: Ledger) -> np.ndarray:
+        if (column := self._first.get("bike_type")) is None:
+            return np.full(rows, UNTYPED, np.int8)
+        return read_types(cells[column], self._header.title(column), ledger)
 
     def _ids(self, cells: dict[int, pa.Array], role: str, rows: int) -> np.ndarray:
         if role not in self._first:

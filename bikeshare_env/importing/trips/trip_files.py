@@ -37,7 +37,7 @@ def read_trip_files(
     progress: Progress,
 ) -> list[tuple[Places, pd.DataFrame]]:
     """For each table with rows in the schedule, its places and those rows."""
-    vocabulary = Vocabulary(TRIP_HEADERS, options.columns, STAFF_ROLES)
+    vocabulary = Vocabulary(TRIP_HEADERS, options.columns, (*STAFF_ROLES, "bike_type"))
     unused = {choice for choice in options.columns if choice[0] in TRIP_HEADERS}
     tables: list[tuple[TripFile, list[RawTrips | pd.DataFrame]]] = []
     held = 0

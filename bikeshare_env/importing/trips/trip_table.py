@@ -47,6 +47,7 @@ def trip_table(trips: pd.DataFrame, station_ids: list[str], options: ImportOptio
             "destination": pd.Categorical.from_codes(trips["destination"].to_numpy()[order], station_ids),
             "depart": depart / MINUTE,
             "arrive": (depart + trips["length"].to_numpy()[order]) / MINUTE,
+            **({"electric": trips["electric"].to_numpy()[order]} if "electric" in trips else {}),
         },
         copy=False,
     )

@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.served import serve
 from bikeshare_env import baseline, evaluate, generate, import_trips
+from bikeshare_env.importing.history.crews import crew_pace
 from bikeshare_env.instance.logged import demand_kind, inferred_riders
 from bikeshare_env.simulator import Simulator
 
@@ -265,6 +266,22 @@ def test_the_fleet_is_the_logs(weeks, imported):
     docked = log[log["time"].dt.time == time()].groupby("time")["bikes"].sum().mean()
     assert imported(weeks, log).stations["initial_bikes"].sum() == pytest.approx(docked, rel=0.05)
     assert imported(weeks, log, bikes=50).stations["initial_bikes"].sum() == 50
+
+
+def test_the_crews_pace_is_found_from_their_moves(town):
+    rng, rows = np.random.default_rng(0), []
+    for day in town.days("train").names:
+        (origin, destination), bikes = rng.choice(12, 2, replace=False), rng.integers(3, 9)
+        arrives = 420 + 1.5 * bikes + 5 + 60 * town.km[origin, destination] / 15 + 30 * (rng.random() < 0.1)
+        for station, start, sign in ((origin, 420, 1), (destination, arrives, -1)):
+            rows += [
+                (day, start + 1.5 * (bike + 1), town.station_ids[station], sign) for bike in range(bikes)
+            ]
+    city = replace(town, moves=pd.DataFrame(rows, columns=["day", "minute", "station_id", "bikes"]))
+    assert crew_pace(city)[:3] == pytest.approx((1.5, 5, 15), rel=0.06)
+    usual, delayed = (crew_pace(city, with_delays=mean) for mean in (False, True))
+    assert delayed.stop_minutes + 180 / delayed.speed > usual.stop_minutes + 180 / usual.speed + 1
+    assert crew_pace(replace(city, moves=city.moves[:200])) is None
 
 
 def test_weeks_replay_as_they_were_logged(weeks, imported):
