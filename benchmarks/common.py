@@ -16,7 +16,7 @@ from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.support.files import write_text
 
 BIKESHARE = [sys.executable, "-m", "jobs.cli"]
-_SF_FLEET = "truck,capacity,shift,depot\nearly,20,06:00-14:00,yard\nlate,20,14:00-22:00,yard\n"
+_SF_FLEET = "truck,capacity,shift,break,depot\nearly,20,06:00-14:00,{},yard\nlate,20,14:00-22:00,{},yard\n"
 
 
 def hardware() -> str:
@@ -42,12 +42,14 @@ def source_of(city: str, folder: Path) -> str:
     return str(folder / "sf")
 
 
-def all_day_sf(year: int, folder: Path, *options: str) -> Path:
+def all_day_sf(
+    year: int, folder: Path, *options: str, breaks: tuple[str, str] = ("", ""), traffic: Path | None = None
+) -> Path:
     """San Francisco with a van of 20 from 06:00 to 14:00 and one from 14:00 to 22:00, both from a yard."""
     out = folder / "-".join([f"sf-{year}", *(option.strip("-") for option in options)])
     if not out.exists():
         data = real_data(f"sf-{year}")
-        write_text(folder / "fleet.csv", _SF_FLEET)
+        write_text(folder / "fleet.csv", _SF_FLEET.format(*breaks))
         write_text(folder / "depots.csv", "depot_id,lat,lon\nyard,37.768,-122.392\n")
         command = [
             *BIKESHARE,
@@ -60,6 +62,7 @@ def all_day_sf(year: int, folder: Path, *options: str) -> Path:
         ]
         command += ["--all-day", "--fleet", folder / "fleet.csv", "--depots", folder / "depots.csv"]
         command += ["--holidays=US", "--timezone=America/Los_Angeles", *options]
+        command += ["--traffic", traffic] if traffic else []
         if (data / "status.csv.gz").exists():
             command += ["--status", data / "status.csv.gz"]
         subprocess.run(command, check=True, stdout=sys.stderr)

@@ -1,55 +1,86 @@
-"""San Francisco's real crews of 2013 and 2014 beside our policies, and the checks behind that comparison.
+"""San Francisco's real crews of 2013 and 2014 beside our policies, over what their log leaves open.
 
-    python -m benchmarks.real_operator [--minutes 2] [--seeds 3] [--out runs/real-operator]
+    python -m benchmarks.real_operator [--minutes 1 --seeds 3] [--out runs/real-operator]
 
-It needs sf-2013 in BIKESHARE_DATA, and the machine to itself. Finished parts are kept: the same command goes
-on where it stopped.
+It needs sf-2013 in BIKESHARE_DATA. With --minutes it also trains dprl-plus, and needs the machine to itself.
+Imports and trainings are kept: the same command goes on where it stopped.
 """
 
 import argparse
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.common import BIKESHARE, all_day_sf, hardware, print_comparison, trained
-from benchmarks.corrected_demand import hidden_trips, known_truth
+from benchmarks.common import BIKESHARE, all_day_sf, print_comparison, trained
 from bikeshare_env import evaluate, load_instance
+from bikeshare_env.importing.history.crews import CrewPace, crew_pace
+from bikeshare_env.support.files import write_text
 from jobs.policies import load_policy
+
+_BAND_HOURS = 4  # of traffic; a narrower band has too few drives
+
+
+class Case(NamedTuple):
+    """What our vans are given. The log shows the crews' pace, but neither their breaks nor broken bikes."""
+
+    with_delays: bool
+    breaks: tuple[str, str]
+    break_share: float
+
+
+CASES = {
+    "likely": Case(False, ("10:00-10:30", "19:00-19:30"), 0.006),  # the share of Jersey City's log
+    "cautious": Case(True, ("10:00-11:00", "19:00-20:00"), 0.02),
+}
+
+
+def imported(name: str, pace: CrewPace, out: Path) -> Path:
+    case, drives = CASES[name], pace.drives
+    slowness = drives["minutes"] / (pace.stop_minutes + 60 * drives["km"] / pace.speed)
+    bands = slowness.groupby(drives["hour"] // _BAND_HOURS).agg("mean" if case.with_delays else "median")
+    traffic = [f"all,{hour},{bands.get(hour // _BAND_HOURS, 1):.2f}\n" for hour in range(24)]
+    write_text(out / name / "traffic.csv", "".join(["days,hour,pace\n", *traffic]))
+    options = [f"--{key.replace('_', '-')}={getattr(pace, key)}" for key in CrewPace._fields[:3]]
+    options += ["--broken", f"--break-share={case.break_share}"]
+    print(f"\n{name}: {' '.join(options)}; traffic {bands.round(2).tolist()}; from {len(drives)} drives")
+    return all_day_sf(2013, out / name, *options, breaks=case.breaks, traffic=out / name / "traffic.csv")
+
+
+def compare(source: Path, runs: list[Path]) -> None:
+    city = load_instance(source)
+    policies = {f"`{name}`": [load_policy(name, city)] for name in ("operator", "static", "greedy")}
+    for name, sources in {
+        "lookahead": ["lookahead"],
+        "pretrained": ["pretrained"],
+        "dprl-plus": runs,
+    }.items():
+        if sources:
+            policies[f"`{name}`"] = [load_policy(one, city, equal_effort=True) for one in sources]
+    results = {name: [evaluate(city, one) for one in seeds] for name, seeds in policies.items()}
+    print_comparison(results, "`operator`")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--minutes", type=float, default=2)
+    parser.add_argument("--minutes", type=float, default=0)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/real-operator"))
     chosen = parser.parse_args()
-    source = all_day_sf(2013, chosen.out)
-    options = f"--minutes={chosen.minutes}", "--equal-effort"
-    runs = [
-        trained(chosen.out / f"{chosen.minutes:g}min-seed{seed}", str(source), f"--seed={seed}", *options)
-        for seed in range(chosen.seeds)
-    ]
-
-    city = load_instance(source)
-    policies = {f"`{name}`": [load_policy(name, city)] for name in ("operator", "static", "greedy")}
-    policies["`lookahead`, any effort"] = [load_policy("lookahead", city)]
-    for name, sources in (
-        ("`lookahead`", ["lookahead"]),
-        ("`pretrained`", ["pretrained"]),
-        ("`dprl-plus`", runs),
-    ):
-        policies[name] = [load_policy(one, city, equal_effort=True) for one in sources]
-        print(f"{name} prices a bike at {[policy.bike_price for policy in policies[name]]}")
-    print(hardware())
-    # The same policies then meet only the riders whom the real crews served.
-    recorded = load_instance(all_day_sf(2013, chosen.out, "--demand=recorded"))
-    for demand, instance in (("Corrected", city), ("Recorded", recorded)):
-        print(f"\n{demand} demand")
-        results = {name: [evaluate(instance, one) for one in seeds] for name, seeds in policies.items()}
-        print_comparison(results, *(["`operator`", "`lookahead`"] if instance is city else []))
-
-    subprocess.run([*BIKESHARE, "backtest", "--instance", source], check=True)
-    known_truth(chosen.out)
-    hidden_trips(chosen.out)
+    plain = all_day_sf(2013, chosen.out)
+    print("\ndefaults: the import's own pace, and no breaks, traffic or broken bikes")
+    compare(plain, [])
+    for name, case in CASES.items():
+        pace = crew_pace(load_instance(plain), with_delays=case.with_delays)
+        assert pace is not None, "the log shows too few of the crews' drives"
+        source, options = imported(name, pace, chosen.out), (f"--minutes={chosen.minutes}", "--equal-effort")
+        runs = [
+            trained(
+                source.parent / f"{chosen.minutes:g}min-seed{seed}", str(source), f"--seed={seed}", *options
+            )
+            for seed in range(chosen.seeds if chosen.minutes else 0)
+        ]
+        compare(source, runs)
+    subprocess.run([*BIKESHARE, "backtest", "--instance", plain], check=True)
 
 
 if __name__ == "__main__":
