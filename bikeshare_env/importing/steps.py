@@ -23,6 +23,7 @@ from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, read_stations
 from bikeshare_env.importing.status.files import list_log, read_log
 from bikeshare_env.importing.status.log import LogFormat
+from bikeshare_env.importing.status.matching import with_docks_for_virtual
 from bikeshare_env.importing.trips import network
 from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
@@ -129,7 +130,7 @@ def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledg
     ):
         ledger.note(f"Listed stations given the default capacity of {options.default_capacity}: {changed:,}.")
     network.unusable(listed, options)  # a mistake in --bbox or --only-stations shows before the long read
-    return listed
+    return with_docks_for_virtual(listed) if options.status else listed
 
 
 def _join(

@@ -149,6 +149,14 @@ def for_replay(
     )
 
 
+def netted(moves: Moves, start: float, end: float) -> Moves:
+    """Those in this span as one, at the time of the first."""
+    first, stop = np.searchsorted(moves.time, [start, end])
+    bikes = moves.bikes.copy()
+    bikes[first:stop] = bikes[first:stop].sum() * (np.arange(stop - first) == 0)
+    return Moves(moves.level, moves.time[bikes != 0], bikes[bikes != 0])
+
+
 @kernel
 def cancel_opposites(time: np.ndarray, reach: np.ndarray, bikes: np.ndarray) -> np.ndarray:
     """What is left of steps once each is set against later opposite ones, up to the time of its `reach`."""

@@ -14,7 +14,7 @@ from bikeshare_env.importing.history.demand import Correction, correct_demand
 from bikeshare_env.importing.history.disabled import replay_rows
 from bikeshare_env.importing.history.jumps import jumps_by_station
 from bikeshare_env.importing.history.lost_rentals import RentalModel
-from bikeshare_env.importing.history.moves import Moves, Stock, for_replay
+from bikeshare_env.importing.history.moves import Moves, Stock, for_replay, netted
 from bikeshare_env.importing.history.other_trips import OtherTrips
 from bikeshare_env.importing.history.rides import Rides, Traffic, traffic_by_station
 from bikeshare_env.importing.history.station import Setting, StationHistory, station_history
@@ -31,8 +31,9 @@ from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.importing.operations.street_options import StreetOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
+from bikeshare_env.importing.status.closures import doubled_hours
 from bikeshare_env.importing.status.log import Log, Unused
-from bikeshare_env.importing.status.matching import readings_by_station
+from bikeshare_env.importing.status.matching import readings_by_station, with_room_for_valets
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 
@@ -55,6 +56,7 @@ def with_status(
     rides = Rides.of(instance, windows)
     traffic = traffic_by_station(rides, others.rides, windows, stations)
     readings = readings_by_station(log, instance, listed, ledger)
+    instance = with_room_for_valets(instance, readings, listed, ledger)
     clock = compare_clocks(readings, traffic, windows)
     findings.warn_of_clock(clock, ledger)
     findings.warn_of_capacities(readings, instance, ledger)
@@ -81,7 +83,8 @@ def with_status(
     logged = known.sum(axis=1) > 0
     findings.check_coverage(logged, setting, clock)
     tables = Tables(instance, windows, logged)
-    moves = (_moves(*one, setting, logged) for one in zip(histories, instance.capacity, strict=True))
+    doubled = doubled_hours(windows.start[0], windows.end[-1], instance.timezone)
+    moves = (_moves(*one, setting, logged, doubled) for one in zip(histories, instance.capacity, strict=True))
     changes = {"moves": tables.moves(moves), "outages": tables.outages(histories)}
     changes |= {"status": tables.status(histories), "trips": instance.trips.assign(inferred=False)}
     if streets.ebikes and not told.ebikes:
@@ -171,7 +174,11 @@ def _unusable(
 
 
 def _moves(
-    history: StationHistory, capacity: int, setting: Setting, logged: np.ndarray
+    history: StationHistory,
+    capacity: int,
+    setting: Setting,
+    logged: np.ndarray,
+    doubled: list[tuple[float, float]],
 ) -> dict[str, np.ndarray]:
     """A station's rows of the table of moves."""
     windows, streets = setting.windows, setting.streets
@@ -179,6 +186,8 @@ def _moves(
         _unbroken(one, capacity, windows, logged) if setting.carry_over else one.moves
         for one in history.stocks
     ]
+    for start, end in doubled:  # its two passes are shuffled together, so only their sum is known
+        moves = [netted(one, start, end) for one in moves]
     if streets.ebikes or streets.broken:
         return replay_rows(moves, history.disablings, history.held, windows.start)
     return {"time": moves[0].time, "bikes": -moves[0].bikes}

@@ -29,7 +29,7 @@ class Windows:
         days = instance.trips.drop_duplicates("day")
         names, training = [str(name) for name in days["day"]], (days["split"] == "train").to_numpy()
         midnight = np.array(names, "M8[D]").astype(np.float64) * DAY_MINUTES
-        calendar = calendar_of(names, set(instance.holidays), instance.carry_over)
+        calendar = calendar_of(names, set(instance.holidays), instance.carry_over, set(instance.workdays))
         continues = calendar["continues"] & (training == np.roll(training, 1))
         kind = (calendar["weekend"] & instance.has_calendar).astype(np.int64)
         start, end = midnight + instance.start_minute, midnight + instance.end_minute
