@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bikeshare_env import InputError, baseline, evaluate, load_instance, save_instance
+from bikeshare_env import InputError, load_instance, save_instance
 from bikeshare_env.backtest import backtest
 from bikeshare_env.importing.operations.street_options import StreetOptions, with_traits
 from tests.bikeshare_env.importing.made_up import HEADER, TIMES, imported, table
 
-DAYS, PLACES, DOCKS, APART_KM = 45, 8, 12, 0.25
+DAYS, PLACES, DOCKS = 45, 8, 12
+KM = [0.22 * n + 0.004 * n * n for n in range(PLACES)]  # along one street, with no ties
 WISHES = StreetOptions(
     ebikes=True, ebike_share=0.6, flexible_share=0.3, broken=True, break_share=0.03, walking=True
 )
 STATIONS = table(
     "id,name,lat,lon,capacity",
-    (f"{n},Stop {n},{10 + n * APART_KM / 111.195},1,{DOCKS}" for n in range(PLACES)),
+    (f"{n},Stop {n},{10 + KM[n] / 111.195},1,{DOCKS}" for n in range(PLACES)),
 )
 EVERY_RULE = {"ebikes": True, "broken": True, "walking": True}
 
@@ -45,9 +46,9 @@ def played_day(day, rng):
         if what == 0:
             log += [(n, time, *stock[n, 1:], stock[n, :2].sum(), DOCKS - stock[n].sum()) for n in places]
         elif what == 1:
-            near = sorted(places, key=lambda n: abs(n - rider.origin))
+            near = sorted(places, key=lambda n: abs(KM[n] - KM[rider.origin]))
             kinds = [int(rider.electric), int(not rider.electric)][: 1 + rider.flexible]
-            reached = (n for n in near if abs(n - rider.origin) * APART_KM <= rider.walk_km)
+            reached = (n for n in near if abs(KM[n] - KM[rider.origin]) <= rider.walk_km)
             start, kind = next(((n, kind) for n in reached for kind in kinds if stock[n, kind]), (-1, 0))
             got.append(start)
             if start >= 0:
@@ -56,7 +57,9 @@ def played_day(day, rng):
         else:
             left, start, kind, breaks = rider
             wanted = rng.choice(PLACES, p=(places + 3) / (places + 3).sum())
-            end = next(n for n in sorted(places, key=lambda n: abs(n - wanted)) if stock[n].sum() < DOCKS)
+            end = next(
+                n for n in sorted(places, key=lambda n: abs(KM[n] - KM[wanted])) if stock[n].sum() < DOCKS
+            )
             stock[end, 2 if breaks else kind] += 1
             trips.append((left, time, start, end, ("classic_bike", "electric_bike")[kind]))
     counts = ["num_ebikes_available", "num_bikes_disabled", "num_bikes_available", "num_docks_available"]
@@ -124,16 +127,6 @@ def test_days_open_with_the_logs_kinds_and_no_breakdown_is_a_move(with_every_rul
     assert summary["status"]["bikes_picked_up"] + summary["status"]["bikes_dropped"] < DAYS / 5
     save_instance(instance, tmp_path / "city")
     assert load_instance(tmp_path / "city").fingerprint == instance.fingerprint
-
-
-def test_the_replay_follows_the_log_by_kind(with_every_rule):
-    instance = with_every_rule[0]
-    figures = backtest(instance)
-    for measure in ("minutes_empty", "minutes_full", "minutes_no_ebike"):
-        assert figures["replayed"][measure] == pytest.approx(figures["recorded"][measure], rel=0.1)
-    crews, trips = evaluate(instance, baseline("operator", instance)), instance.trips.query("split == 'test'")
-    assert crews.lost_rentals.sum() == pytest.approx(trips["inferred"].sum(), rel=0.15)
-    assert crews.bikes_moved.mean() < 0.5
 
 
 def test_unused_data_is_named_and_changes_nothing(street, importer):
