@@ -68,7 +68,7 @@ def _import(
     listed = _read_list(stations, options, ledger)
     tables = options.fleet, options.depots, options.zones, options.holidays
     operations = read_operations(*tables, options.window, ledger, options.date_order, options.encoding)
-    schedule = Schedule(options, operations.holidays, ledger)
+    schedule = Schedule(options, operations.holidays, operations.workdays, ledger)
     log_files = list_log(options.status)  # a wrong path shows before the long read
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
     files = read_trip_files(paths, real_labels, options, schedule, ledger, progress)

@@ -22,9 +22,12 @@ EPOCH = date(1970, 1, 1)
 class Schedule:
     """Sifts batches of rows by time, and remembers when all of them started."""
 
-    def __init__(self, options: ImportOptions, holidays: Collection[date], ledger: Ledger) -> None:
+    def __init__(
+        self, options: ImportOptions, holidays: Collection[date], workdays: Collection[date], ledger: Ledger
+    ) -> None:
         self._options, self._ledger = options, ledger
         self._holidays = np.array([(day - EPOCH).days for day in holidays], np.int64)
+        self._workdays = np.array([(day - EPOCH).days for day in workdays], np.int64)
         self._by_hour = np.zeros(24, np.int64)
         self._on_steps = np.zeros(len(STEPS), np.int64)
         self._days: set[int] = set()
@@ -56,6 +59,8 @@ class Schedule:
         weekday = (day + EPOCH.weekday()) % 7
         if len(self._holidays):
             weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
+        if len(self._workdays):
+            weekday[np.isin(day, self._workdays)] = calendar.MONDAY
         drop(Drop.OTHER_WEEKDAY, kept, ~np.isin(weekday, WEEKDAYS[options.days]))
         drop(Drop.OUTSIDE_WINDOW, kept, outside)
         drop(Drop.FILTERED, kept, raw.filtered)
