@@ -169,8 +169,8 @@ def test_every_kind_of_log_tells_the_same(tmp_path, kind):
     assert summary["status"]["kind"] == ("changes" if kind == "changes" else "polls")
     assert [warning for warning in summary["warnings"] if "log" in warning or "snapshot" in warning] == [
         "The status log covers 1 of the 2 days. The others have no real stocks, no moves and no added "
-        "riders. The backtest and operator need logged test days, and there are 0. To test on logged days and "
-        "train on all the others, use --test-days 2024-05-13..2024-05-13"
+        "riders. The backtest and operator need logged test days, and there are 0. To test on logged days "
+        "and train on all the others, use --test-days 2024-05-13..2024-05-13"
     ]
 
 
