@@ -29,6 +29,7 @@ from bikeshare_env.instance.validation import (
     TRIP_COLUMNS,
     street_columns,
 )
+from bikeshare_env.instance.weather import WEATHER_COLUMNS
 from bikeshare_env.support.files import new_folder
 
 FORMAT = 3  # an instance is written in the earliest format that holds all that it uses
@@ -39,7 +40,7 @@ _TRIP_TEXT = ("day", "split", "origin", "destination")
 _LOG_TEXT = ("day", "station_id")
 _COLUMN_TYPES = {  # any other is a float
     **dict.fromkeys([*_TRIP_TEXT, *_LOG_TEXT], pa.string()),
-    **dict.fromkeys(["bikes", "docks", *STREET_COLUMNS["stocks"], "held"], pa.int32()),
+    **dict.fromkeys(["bikes", "docks", "hour", *STREET_COLUMNS["stocks"], "held"], pa.int32()),
     **dict.fromkeys(["inferred", *FLAGS], pa.bool_()),
 }
 _ROWS_PER_GROUP = 500_000
@@ -72,6 +73,7 @@ class _AllSettings(_Settings):
     costs: dict[str, float] = {}
     workdays: tuple[str, ...] = ()
     generated: bool = False  # earlier releases pass over it, so it needs no format of its own
+    forecast: str = "recent"
 
 
 def save_instance(instance: Instance, folder: str | Path) -> None:
@@ -83,8 +85,10 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     tables = {"stations": instance.stations, "trips": instance.trips, **log_tables}
     added = {name: street_columns(name, table) for name, table in tables.items()}
     batteries = any(truck.batteries for truck in instance.trucks)
-    streets = instance.street_settings or batteries or instance.workdays or any(added.values())
-    settings = {"format": FORMAT if streets else 1 if plain else 2, **settings, **instance.street_settings}
+    settings |= {} if instance.forecast == "recent" else {"forecast": instance.forecast}
+    streets = instance.street_settings or batteries or any(added.values())
+    latest = streets or instance.workdays or instance.weather is not None or "forecast" in settings
+    settings = {"format": FORMAT if latest else 1 if plain else 2, **settings, **instance.street_settings}
     settings |= {name: value for name in ("workdays", "generated") if (value := getattr(instance, name))}
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
@@ -94,6 +98,8 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
         _write_table(instance.trips, [*trip_columns, *added["trips"]], draft / "trips.parquet")
         for name, table in log_tables.items():
             _write_table(table, [*LOG_COLUMNS[name], *added[name]], draft / f"{name}.parquet")
+        if instance.weather is not None:
+            _write_table(instance.weather, WEATHER_COLUMNS, draft / "weather.parquet")
         np.savez(draft / "travel.npz", km=instance.km, minutes=instance.minutes)
 
 
@@ -109,7 +115,7 @@ def read_instance(folder: Path) -> Instance:
     travel = _read(folder / "travel.npz", _read_travel)
     log_tables = {
         name: _read(file, lambda file: _read_table(file, MAX_TRIPS, _LOG_TEXT))
-        for name in LOG_COLUMNS
+        for name in (*LOG_COLUMNS, "weather")
         if (file := folder / f"{name}.parquet").is_file()
     }
     try:

@@ -17,6 +17,7 @@ from bikeshare_env.instance.days import KINDS, MOVE, OUTAGE, TRAITS, Days, calen
 from bikeshare_env.instance.fleet import Depot, Truck, check_fleet
 from bikeshare_env.instance.streets import Ebikes, Fine, Pace, check_costs, check_minutes
 from bikeshare_env.instance.validation import LOG_COLUMNS, MAX_DEPOTS, SPLITS
+from bikeshare_env.instance.weather import check_forecast, check_weather
 
 _STOCK = np.dtype([("day", "i8"), ("station", "i8"), ("bikes", "i8"), *KINDS.descr])
 
@@ -32,6 +33,9 @@ class Instance:
     The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
     and fines. `costs` gives each item's amount of money. A `generated` city's demand is true.
     `workdays` are Saturdays and Sundays that count as weekdays.
+
+    `weather` has day, hour, temperature and precipitation. With the `forecast` "recent" policies steer by the
+    days before and the weather, and with "mean" by the training days' mean.
     """
 
     name: str
@@ -59,6 +63,8 @@ class Instance:
     costs: Mapping[str, float] = field(default_factory=dict)
     generated: bool = False
     workdays: tuple[str, ...] = ()
+    weather: pd.DataFrame | None = None
+    forecast: str = "recent"
 
     def __post_init__(self) -> None:
         validation.check_settings(
@@ -82,6 +88,9 @@ class Instance:
                 validation.check_log_table(name, table, pd.Series(self.capacity, self.station_ids))
         check_minutes("depot_minutes", self.depot_minutes)
         check_costs(self.costs)
+        check_forecast(self.forecast)
+        if self.weather is not None:
+            check_weather(self.weather)
         if self.ebikes is None and (
             self._uses("electric", "initial_ebikes", "initial_flat", "ebikes", "flat")
             or any(truck.ebike_load for truck in self.trucks)

@@ -1,0 +1,308 @@
+"""Hourly weather as Open-Meteo, Meteostat and NOAA publish it, or as a plain table."""
+
+import io
+import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+from zoneinfo import available_timezones
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_number
+from bikeshare_env.importing.readers.date_order import OpenDates, decide_orders
+from bikeshare_env.importing.readers.fetch import fetch, label
+from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
+from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
+from bikeshare_env.importing.readers.grids.sources import unpack
+from bikeshare_env.importing.readers.records import parse_json
+from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, on_dates, read_stamps
+from bikeshare_env.importing.readers.text import decode
+from bikeshare_env.importing.readers.time_words import NO_OFFSET
+from bikeshare_env.instance.weather import RANGES
+
+_UNITS = ("metric", "imperial")
+
+# Each role's folded headers, the best first. The measures may have a unit after them.
+_HEADERS = {
+    "time": r"(local|obs|observation)?(time|datetime|timestamp|valid)(local|utc|gmt)?",
+    "date": "date",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hour",
+    "minute": "minute",
+    "station": "station(id)?|locationid",
+    "temperature": "temperature2m|hourlydrybulbtemperature|airtemperature|temperature|temp|tmp",
+    "precipitation": "hourlyprecipitation|precipitation|precip|prcp|aa1|rainfall|rain",
+}
+_UNIT = {
+    "temperature": ("c|degc|celsius", "f|degf|fahrenheit"),
+    "precipitation": ("mm|mmh|millimetres|millimeters", "in|inch|inches"),
+}
+_METEOSTAT_BULK = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,coco"
+_IN_UTC = {"prcp", "aa1", "temperaturequalitycode"}  # Meteostat, and NOAA's ISD and GHCNh
+_LCD = "hourlydrybulbtemperature"
+_NOT_MEASURED = ("m", "*", "-9999", "-999")
+_HOTTEST = 50  # °C; readings beyond it are in °F
+_WARMEST_HOURS = range(11, 19)
+
+
+def read_weather(
+    location: str | Path,
+    timezone: str | None,
+    warn: Callable[[str], None],
+    date_order: str | None = None,
+) -> pd.DataFrame:
+    """A table like `Instance.weather`. A row of the file tells of the hour that ends at its time."""
+    name = label(location)
+    grid, header = _find_table(name, fetch(location))
+    columns, titles = _columns(header.cells), {fold(cell) for cell in header.cells}
+    cells = _read_cells(grid, header, columns)
+    if "station" in cells and cells["station"].nunique() > 1:
+        raise InputError(f"{name} has the weather of {cells['station'].nunique()} places. Keep only one.")
+    title = {role: fold(header.cells[columns[role]]) for role in columns}
+    table = pd.DataFrame({role: _numbers(grid, cells[role], title[role]) for role in RANGES})
+    units = "metric" if titles & _IN_UTC else None
+    if _LCD in titles:
+        # Version 1 numbers its stations and is in °F, in whole degrees. Version 2 is metric.
+        units = _UNITS[bool((table["temperature"].dropna() % 1 == 0).all())]
+    _to_metric(table, title, units, name, warn)
+    for role, (least, most) in RANGES.items():
+        if len(wrong := table.index[(table[role] < least) | (table[role] > most)]):
+            raise _mistake(
+                grid, cells[role], wrong[0], "is no real weather. Correct it, or put its unit in the header"
+            )
+
+    above = _above(grid, header)
+    zone = timezone or (above.get("timezone") if "/" in above.get("timezone", "") else None)
+    written, offset = _times(grid, cells, date_order)
+    if (seconds := to_number(above.get("utcoffsetseconds", ""))) is not None:
+        offset = offset.fillna(np.clip(seconds / 60, -1440, 1440))
+    elif title.get("time", "").endswith(("utc", "gmt")):
+        offset = offset.fillna(0)
+    elif _LCD in titles and zone:
+        offset = offset.fillna(_standard_offset(written.iloc[0], zone))
+    elif offset.isna().all() and _is_utc(written, table, zone, bool(titles & _IN_UTC), name, warn):
+        offset = offset.fillna(0)
+    if offset.notna().any() and zone not in available_timezones():
+        raise InputError(
+            f"The times of {name} are not the city's own. Import with --timezone, to convert them."
+        )
+    table["time"] = _local(written - pd.Timedelta(seconds=1), offset, zone).dt.floor("h")
+    table = table[~pd.DataFrame({"at": written, "offset": offset, **table}).duplicated()]
+    # NOAA's reports between the hourly ones give the rain since the last of those.
+    return _by_hour(table, "max" if titles & {_LCD, "aa1", "temperaturequalitycode"} else "sum", name)
+
+
+def _columns(cells: Sequence[str]) -> dict[str, int]:
+    titles, found = [fold(cell[:200]) for cell in cells], {}
+    for role, known in _HEADERS.items():
+        unit = "|".join(_UNIT.get(role, ()))
+        for pattern in known.split("|") if unit else [known]:
+            for column, title in enumerate(titles):
+                if re.fullmatch(f"({pattern})({unit})?", title):
+                    found.setdefault(role, column)
+    return found
+
+
+def _find_table(name: str, content: bytes) -> tuple[Grid, Row]:
+    if looks_like_json(content[:1000].decode("utf-8-sig", "ignore")) and re.search(
+        rb'"(hourly|data)"', content
+    ):
+        grids: Sequence[Grid] = [_json_grid(name, parse_json(decode(content, name), name))]
+    else:
+        source = next(unpack(name, io.BytesIO(content)), None)
+        source = source and source._replace(stream=io.BytesIO(source.stream.read(2**27)))
+        grids = grids_of(source, lambda cells: len(_columns(cells))) if source else []
+    for grid in grids:
+        rows = [row for row in grid.head if any(row.cells)]
+        if (
+            rows
+            and len(rows[0].cells) == 13
+            and re.fullmatch(r"[\d-]{10} \d\d?", " ".join(rows[0].cells[:2]))
+        ):
+            return grid, Row(rows[0].line - 1, _METEOSTAT_BULK.split(","))
+        headers = [row for row in rows if _is_header(_columns(row.cells))]
+        # Open-Meteo may put a table of one row, the current weather, before the hours.
+        for header, following in zip(headers, [*headers[1:], None], strict=False):
+            if following is None or following.line - header.line > 4:
+                return grid, header
+    raise InputError(
+        f"{name} is no table of hourly weather. It needs the columns time, temperature and precipitation, "
+        "or those of Open-Meteo, Meteostat or NOAA."
+    )
+
+
+def _is_header(columns: dict[str, int]) -> bool:
+    return columns.keys() >= set(RANGES) and bool(columns.keys() & {"time", "date", "day"})
+
+
+def _json_grid(name: str, document: Any) -> Grid:
+    """Open-Meteo's JSON as the rows of its CSV, or Meteostat's records."""
+    document = document[0] if isinstance(document, list) and len(document) == 1 else document
+    try:
+        if "hourly" in document:
+            units, place = document.get("hourly_units", {}), ("utc_offset_seconds", "timezone")
+            titles = [f"{key} ({units.get(key, '')})" if key != "time" else key for key in document["hourly"]]
+            rows = [place, [document.get(key) for key in place], titles]
+            rows += zip(*document["hourly"].values(), strict=True)
+        else:
+            titles = list(document["data"][0])
+            rows = [titles, *([record.get(key) for key in titles] for record in document["data"])]
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(f"{name} does not hold one place's hourly weather. Download it again.") from None
+    first = -2 if "hourly" in document else 0
+    texts = (["" if cell is None else ascii(cell).strip("'") for cell in row] for row in rows)
+    return RowGrid(
+        name,
+        (Row(line, [cell.replace(r"\xb0", "") for cell in row]) for line, row in enumerate(texts, first)),
+        "hour",
+    )
+
+
+def _above(grid: Grid, header: Row) -> dict[str, str]:
+    """What Open-Meteo says of the place, in two rows above its table."""
+    rows = [row.cells for row in grid.head if row.line < header.line and any(row.cells)]
+    for titles, values in pairwise(rows):
+        if "utcoffsetseconds" in map(fold, titles):
+            return {fold(title): clean(value) for title, value in zip(titles, values, strict=False)}
+    return {}
+
+
+def _read_cells(grid: Grid, header: Row, columns: dict[str, int]) -> pd.DataFrame:
+    """Text by role and line, as far as the next table of another kind."""
+    parts, damaged = [], []
+    for batch in grid.batches(header, sorted(columns.values())):
+        texts = {role: map(clean, batch.columns[column].to_pylist()) for role, column in columns.items()}
+        parts.append(
+            pd.DataFrame({role: list(cells) for role, cells in texts.items()}, batch.lines, dtype=object)
+        )
+        damaged += [*batch.damaged, *batch.overlong]
+    cells = pd.concat(parts) if parts else pd.DataFrame(columns=list(columns))
+    is_title = cells == [clean(header.cells[column]) for column in columns.values()]
+    end = min(cells.index[is_title.iloc[:, 0] & ~is_title.all(axis=1)], default=np.inf)
+    if wrong := [line for line in damaged if line < end and "utcoffsetseconds" not in _above(grid, header)]:
+        raise InputError(f"{grid.name}, line {min(wrong)} does not split into {len(header.cells)} columns.")
+    cells = cells[(cells.index < end) & ~is_title.all(axis=1) & (cells[list(RANGES)] != "").any(axis=1)]
+    if cells.empty:
+        raise InputError(f"{grid.name} has a header but no weather. Is it the right download?")
+    return cells
+
+
+def _numbers(grid: Grid, texts: pd.Series, title: str) -> pd.Series:
+    def number(text: str) -> float | None:
+        if title in ("tmp", "aa1") and text.count(",") == (1 if title == "tmp" else 3):
+            # ISD gives tenths and flags, and before an amount of rain the hours in which it fell.
+            hours, tenths = ("01", text.split(",")[0]) if title == "tmp" else text.split(",")[:2]
+            value = to_number(tenths)
+            return np.nan if value is None or value == 9999 or hours != "01" else value / 10
+        if is_nothing(text) or text.lower() in _NOT_MEASURED:
+            return np.nan
+        return 0.0 if text in ("T", "Ts") else to_number(text.rstrip("sV*"))  # a trace, and LCD's flags
+
+    numbers = {text: number(text) for text in texts.unique()}
+    if wrong := [text for text in numbers if numbers[text] is None]:
+        raise _mistake(grid, texts, texts.index[texts == wrong[0]][0], "is not a number. Correct it")
+    return texts.map(numbers).astype(float)
+
+
+def _to_metric(
+    table: pd.DataFrame, title: dict[str, str], units: str | None, name: str, warn: Callable[[str], None]
+) -> None:
+    """A header's own unit comes first, then the other header's."""
+    named = {
+        role: system
+        for role in RANGES
+        for system, unit in zip(_UNITS, _UNIT[role], strict=True)
+        if re.fullmatch(f"({_HEADERS[role]})({unit})", title[role])
+    }
+    degrees = table["temperature"]
+    if degrees.quantile(0.99) > _HOTTEST:
+        units = "imperial"
+    units = units or next(iter(named.values()), None)
+    if units is None and degrees.median() > 25:
+        warn(f"{name} names no units, so it is read in °C. If that is wrong, head a column 'temperature F'.")
+    if named.get("temperature", units) == "imperial":
+        table["temperature"] = (degrees - 32) / 1.8
+    if named.get("precipitation", units) == "imperial":
+        table["precipitation"] *= 25.4
+
+
+def _times(grid: Grid, cells: pd.DataFrame, date_order: str | None) -> tuple[pd.Series, pd.Series]:
+    """The times as they are written, and their minutes east of UTC where they say."""
+    date = cells.get("date", cells.get("day"))
+    if {"year", "month", "day"} <= set(cells) and "date" not in cells:
+        date = cells["year"] + "-" + cells["month"] + "-" + cells["day"]
+    clock = cells.get("time", cells.get("hour"))
+    if clock is None or (date is not None and date.str.contains(":").all()):
+        texts = date
+    elif date is None or clock.str.len().min() > len("10:00:00 PM"):
+        texts = clock
+    else:
+        clock = clock.where(clock.str.contains(r"\D"), clock + ":" + cells.get("minute", "00"))
+        texts = pd.Series(on_dates(pa.array(date), pa.array(clock)).to_pylist(), cells.index)
+    stamps, dates = read_stamps(pa.array(texts, pa.string())), OpenDates(grid.name)
+    dates.add(stamps.open_date)
+    stamps = stamps.in_order(decide_orders([dates], date_order)[0])
+    if len(wrong := cells.index[stamps.micros == MISSING]):
+        raise _mistake(
+            grid, texts.rename("time"), wrong[0], "is not a date with an hour. Give hourly weather"
+        )
+    offset = pd.Series(np.where(stamps.offset == NO_OFFSET, np.nan, stamps.offset), cells.index)
+    return pd.Series(stamps.micros.astype("datetime64[us]"), cells.index), offset
+
+
+def _standard_offset(time: pd.Timestamp, zone: str) -> float:
+    """NOAA's LCD keeps to winter time."""
+    local = time.tz_localize("UTC").tz_convert(zone)
+    return (local.utcoffset() - local.dst()).total_seconds() / 60
+
+
+def _is_utc(
+    written: pd.Series,
+    table: pd.DataFrame,
+    zone: str | None,
+    usually: bool,
+    name: str,
+    warn: Callable[[str], None],
+) -> bool:
+    """As is usual for the source, unless only the other reading has its warmest hour in the afternoon."""
+
+    def is_plausible(is_utc: bool) -> bool:
+        times = _local(written, pd.Series(0.0 if is_utc else np.nan, written.index), zone)
+        by_hour = table["temperature"].groupby(times.dt.hour).mean().dropna()
+        return len(by_hour) < 24 or np.ptp(by_hour) < 2 or by_hour.idxmax() in _WARMEST_HOURS
+
+    if zone is None or len(written) < 7 * 24 or is_plausible(usually) or not is_plausible(not usually):
+        return usually
+    warn(
+        f"The times of {name} are read as {'local' if usually else 'UTC'}, since afternoons are then warmest."
+    )
+    return not usually
+
+
+def _local(written: pd.Series, offset: pd.Series, zone: str | None) -> pd.Series:
+    if offset.isna().all():
+        return written
+    utc = written - (offset.fillna(0) * MINUTE).to_numpy(np.int64).astype("timedelta64[us]")
+    return utc.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None).where(offset.notna(), written)
+
+
+def _by_hour(table: pd.DataFrame, rain: str, name: str) -> pd.DataFrame:
+    groups = table.groupby("time")
+    amounts = groups["precipitation"]
+    hours = groups[["temperature"]].mean().assign(precipitation=amounts.agg(rain).where(amounts.count() > 0))
+    hours = hours.dropna(how="all").round(3)
+    if hours.empty or hours.index.to_series().diff().median() > pd.Timedelta(hours=3):
+        raise InputError(f"{name} does not have a reading every hour. Download the hourly weather.")
+    when = {"day": hours.index.strftime("%Y-%m-%d"), "hour": hours.index.hour}
+    return pd.concat([pd.DataFrame(when), hours.reset_index(drop=True)], axis=1)
+
+
+def _mistake(grid: Grid, texts: pd.Series, line: int, problem: str) -> InputError:
+    return InputError(f"{grid.name}, {grid.unit} {line}: {texts.name} {shown(texts[line])} {problem}.")
