@@ -9,6 +9,7 @@ from jobs.commands.backtest import backtest
 from jobs.commands.cluster import cluster
 from jobs.commands.dispatch import dispatch
 from jobs.commands.evaluate import evaluate
+from jobs.commands.forecast import forecast
 from jobs.commands.generate import generate
 from jobs.commands.import_trips import ImportCommand, import_trips
 from jobs.commands.record import record
@@ -31,6 +32,7 @@ app.command()(generate)
 app.command()(record)
 app.command("import", cls=ImportCommand)(import_trips)
 app.command()(backtest)
+app.command()(forecast)
 app.command()(train)
 app.command()(evaluate)
 app.command()(sweep)

@@ -68,6 +68,37 @@ class Flows(NamedTuple):
         )
         return rentals, returns
 
+    def scaled(
+        self, by_bin: float | np.ndarray, own: float | np.ndarray = 1.0, borrowed: float | np.ndarray = 0.0
+    ) -> "Flows":
+        """Times `by_bin` [bin, 1]: `own` [N] of a station's riders, and `borrowed` [N] of the city's."""
+
+        def scale(table: np.ndarray) -> np.ndarray:
+            return by_bin * (own * table + borrowed * table.sum(axis=1, keepdims=True))
+
+        rented, returned = (
+            np.pad(scale(np.diff(total, axis=0)).cumsum(axis=0), ((1, 0), (0, 0)))
+            for total in (self.rented, self.returned)
+        )
+        riding = np.vstack([self.riding[:1], scale(self.riding[1:])])
+        return self._replace(rented=rented, returned=returned, riding=riding)
+
+    def from_bin(self, first: int) -> "Flows":
+        """Of a week, only the day that begins there and those up to the next weekday: tables cost time."""
+        if len(self.weekends) < len(_WEEK):
+            return self
+        today = first // self.day_bins
+        weekends = self.weekends[today : _WEEK.index(False, today + 1) + 1]
+        last = first + len(weekends) * self.day_bins
+        return self._replace(
+            rented=self.rented[first : last + 1] - self.rented[first],
+            returned=self.returned[first : last + 1] - self.returned[first],
+            riding=self.riding[first : last + 1],
+            weights=self.weights[first:last],
+            weekends=weekends,
+            first_bin=(self.first_bin - first).clip(0, last - first - self.day_bins),
+        )
+
 
 def fit_flows(city: City, days: Days) -> Flows:
     """A kind of day that `days` lack is forecast as the other kind."""

@@ -1,7 +1,11 @@
 """Fresh days of demand, resampled from recorded ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.weather import ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 
@@ -11,6 +15,8 @@ EPISODE_DAYS = 2  # of drawn days that carry over: the shortest in which an even
 _WIDEST_SPREAD = 0.6
 _INTACT_SHARE = 0.5
 _WEEK_DAYS = 7
+_MOST_FILLED = 10.0
+_BUSY_QUANTILE = 0.75  # of the days' levels, since busy days lose the most
 _MOST_WEIGHED = 100  # about as many stations as a decision reads
 
 
@@ -28,6 +34,47 @@ def hold_back(days: Days) -> tuple[Days, Days]:
     order = np.argsort(np.arange(1, blocks + 1) * 0.6180339887 % 1)
     held = np.isin(block, order[: max(1, round(HELD_BACK_SHARE * blocks))])
     return days.take(np.flatnonzero(~held)), days.take(np.flatnonzero(held))
+
+
+def learning_days(instance: Instance) -> tuple[Days, Days]:
+    """The training days, as `hold_back` splits them, and `steadied`."""
+    learned, held = hold_back(instance.days("train"))
+    return steadied(instance, learned), steadied(instance, held)
+
+
+def steadied(instance: Instance, days: Days) -> Days:
+    """Training days for a policy that learns with one set of flows, and at work will have each day's own.
+
+    Each is thinned or filled until its forecast is that of a fairly busy day. What still sets the days apart
+    is then what the forecast cannot foresee.
+    """
+    forecast = forecast_of(instance)
+    if not forecast.follows:
+        return days
+    names = instance.days("train").names
+    level = dict(zip(names, map(forecast.level, ordinals(names).tolist()), strict=True))
+    busy = np.quantile(list(level.values()), _BUSY_QUANTILE)
+    factors = busy / np.maximum([level[name] for name in days.names], busy / _MOST_FILLED)
+    return _rescaled(days, factors, np.random.default_rng(0))
+
+
+def _rescaled(days: Days, factors: np.ndarray, rng: np.random.Generator) -> Days:
+    """With each day's trips times its factor. Added trips come from other days of its kind."""
+    day, weekend = days.day_of_trip, days.calendar["weekend"]
+    kept = np.flatnonzero(rng.random(len(day)) < factors[day])
+    trips, owners = [kept], [day[kept]]
+    missing = np.round(np.diff(days.offsets) * (factors - 1).clip(0)).astype(np.int64)
+    for kind in np.unique(weekend):
+        owners.append(np.repeat(np.arange(len(days)), missing * (weekend == kind)))
+        trips.append(rng.choice(np.flatnonzero(weekend[day] == kind), len(owners[-1])))
+    trip, owner = np.concatenate(trips), np.concatenate(owners)
+    trip = trip[np.lexsort((days.depart[trip], owner))]
+    return replace(
+        days,
+        offsets=offsets_of(np.bincount(owner, minlength=len(days))),
+        **{name: getattr(days, name)[trip] for name in ("origin", "destination", "depart", "arrive")},
+        traits=None if days.traits is None else days.traits[trip],
+    )
 
 
 def day_work(instance: Instance) -> float:
