@@ -1,18 +1,24 @@
-"""Three ways to tell the chance that a station is empty or full in an hour, none from a test day."""
+"""Three ways to tell the chance that a station is empty or full in an hour, from what was known by then."""
 
 from datetime import date
 
 import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import expit, logit
 
 from bikeshare_env.backtest.cases import AHEAD_MINUTES, Cases
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, loss_table
+from bikeshare_env.forecast.weather import ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days, is_weekend, offsets_of
 
 _PROBE = 0.09  # riders in a bin: so few that the chain takes it in one step
 _PRIOR_CASES = (1, 4, 16, 64, 256, 1024, 4096)
-_MOST_DOCKS = 1 << 12
+_KNOTS = np.arange(-7.0, 5.0)  # log odds, at which the chain is calibrated
+_EDGES = expit(_KNOTS[1:] - 0.5)
+_PRIOR_EVENTS = 5.0
+_HALF_LIFE = 21.0  # days
 
 
 def chain_chances(docks: np.ndarray, rentals: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -34,25 +40,76 @@ def chain_chances(docks: np.ndarray, rentals: np.ndarray, returns: np.ndarray) -
 
 
 class ChainForecast:
-    """The training days' rates through the birth-death chain, over the docks that work at the moment."""
+    """Each day's forecast rates through the birth-death chain, over the docks that work at the moment.
 
-    def __init__(self, instance: Instance, days: Days) -> None:
-        flows, calendar = forecast_of(instance).usual, days.calendar
-        self._start, self._rates = instance.city.start, flows.rates()
-        self._first_bin = flows.first_bin[
-            calendar["weekend"].astype(int), calendar["weekend_next"].astype(int)
+    The chain alone is too anxious, so its chances are corrected by how often such chances came true: in
+    the `training` cases, and in those of earlier days.
+    """
+
+    def __init__(self, instance: Instance, days: Days, cases: Cases, training: Cases) -> None:
+        dates, trained = (
+            ordinals(days.names)[cases.days],
+            ordinals(instance.days("train").names)[training.days],
+        )
+        self._row, self._minutes = dict(zip(cases.days, range(len(dates)), strict=True)), cases.minutes
+        self.uncalibrated = np.zeros(cases.now.shape, np.float32)
+        outcomes = [
+            _outcomes(training, row, _chain(instance, ordinal, training, row))
+            for row, ordinal in enumerate(trained)
         ]
+        for row, ordinal in enumerate(dates):
+            self.uncalibrated[row] = _chain(instance, ordinal, cases, row)
+            outcomes.append(_outcomes(cases, row, self.uncalibrated[row]))
+        self.chances, every = np.empty_like(self.uncalibrated), np.array(outcomes)
+        for row, ordinal in enumerate(dates):
+            known = np.append(trained, dates[:row])
+            # Training days that lie far back are still all that there is.
+            ago = np.abs(ordinal - known)
+            weights = 0.5 ** ((ago - ago.min(initial=ago.max(initial=0))) / _HALF_LIFE)
+            for state, tally in enumerate(np.tensordot(weights, every[: len(known)], 1)):
+                self.chances[row, ..., state] = _calibrated(self.uncalibrated[row, ..., state], *tally)
 
     def __call__(self, day: np.ndarray, minute: float, station: np.ndarray, now: np.ndarray) -> np.ndarray:
-        """[C, 2] for C cases at one time of day, with their bikes and free docks `now` [C, 2]."""
-        shape = (*self._rates[0].shape, _MOST_DOCKS)
-        period = self._first_bin[day] + round((minute - self._start) / BIN_MINUTES)
-        alike = np.ravel_multi_index((period, station, now.sum(axis=1)), shape)
-        distinct, chain = np.unique(alike, return_inverse=True)
-        period, station, docks = np.unravel_index(distinct, shape)
-        periods = period + np.arange(round(AHEAD_MINUTES / BIN_MINUTES))[:, None]
-        chances, first = chain_chances(docks, *(rate[periods, station] for rate in self._rates))
-        return chances[first[chain] + now[:, 0]]
+        return self.chances[[self._row[one] for one in day], np.searchsorted(self._minutes, minute), station]
+
+
+def _chain(instance: Instance, ordinal: int, cases: Cases, row: int) -> np.ndarray:
+    """[moment, station, 2] the chain's chances in a day's cases."""
+    forecast, chances = forecast_of(instance), np.zeros(cases.now.shape[1:])
+    flows, (moment, station) = forecast.on(ordinal), np.nonzero(cases.usable[row])
+    now = cases.now[row, moment, station].astype(np.int64)
+    period = forecast.first_bin(flows, ordinal) + np.round(
+        (cases.minutes[moment] - instance.start_minute) / BIN_MINUTES
+    )
+    periods = period.astype(int) + np.arange(round(AHEAD_MINUTES / BIN_MINUTES))[:, None]
+    table, first = chain_chances(now.sum(axis=1), *(rate[periods, station] for rate in flows.rates()))
+    chances[moment, station] = table[first[:-1] + now[:, 0]]
+    return chances
+
+
+def _outcomes(cases: Cases, row: int, chances: np.ndarray) -> np.ndarray:
+    """[state, 3, knot] a day's cases, their chances, and those that came true, by the nearest knot."""
+    usable = cases.usable[row]
+    return np.array(
+        [
+            [
+                np.bincount(np.digitize(chance, _EDGES), weights, len(_KNOTS))
+                for weights in (None, chance, happened)
+            ]
+            for chance, happened in zip(chances[usable].T, cases.later[row][usable].T == 0, strict=True)
+        ]
+    )
+
+
+def _calibrated(
+    chances: np.ndarray, cases: np.ndarray, expected: np.ndarray, happened: np.ndarray
+) -> np.ndarray:
+    """The odds are scaled by those seen around each knot. With few cases they stay as they are."""
+    odds = (happened + _PRIOR_EVENTS) / (expected + _PRIOR_EVENTS)
+    odds *= (cases - expected + _PRIOR_EVENTS) / (cases - happened + _PRIOR_EVENTS)
+    rising = isotonic_regression(_KNOTS + np.log(odds), weights=np.minimum(expected, cases - expected) + 1).x
+    log_odds = logit(chances)
+    return expit(log_odds + np.interp(log_odds, _KNOTS, rising - _KNOTS))
 
 
 class Historical:

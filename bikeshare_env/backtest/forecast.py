@@ -23,23 +23,23 @@ def check_forecast(instance: Instance, days: Days, log: Sequence[LoggedDay]) -> 
     cases = cases_of(instance.city, days, log)
     if not (cases.usable.any() and instance.has_days("train")):
         return None
-    forecasters: dict[str, Forecaster] = {
-        "forecast": ChainForecast(instance, days),
-        "nothing_changes": nothing_changes,
-    }
     train = instance.days("train")
     training = cases_of(instance.city, train, list(logged_days(instance, train)))
+    chain = ChainForecast(instance, days, cases, training)
+    forecasters: dict[str, Forecaster] = {"forecast": chain, "nothing_changes": nothing_changes}
     if training.usable.any():
         forecasters["historical"] = Historical(instance, days, training)
     errors, bands = _score(cases, forecasters)
     count = int(cases.usable.sum())
     # Scaled so that the mean over the days is the Brier score.
     by_day = {name: error * len(cases.days) / count for name, error in errors.items()}
+    uncalibrated = np.mean((chain.uncalibrated - (cases.later == 0))[cases.usable] ** 2, axis=0, dtype=float)
     return {
         "minutes_ahead": AHEAD_MINUTES,
         "cases": count,
         **{
             state: _figures({name: error[:, index] for name, error in by_day.items()}, bands[index])
+            | {"uncalibrated_brier": float(uncalibrated[index])}
             for index, state in enumerate(STATES)
         },
     }
