@@ -14,7 +14,7 @@ def sweep(
         str,
         typer.Argument(
             metavar="NAME|FILE.yaml",
-            help="shifts, fleet, distance-price, methods, initialization, activation, depth or "
+            help="shifts, fleet, bikes, distance-price, methods, initialization, activation, depth or "
             "plus-ablation.",
         ),
     ],
@@ -45,9 +45,9 @@ def sweep(
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,
 ) -> None:
     """Run many trainings and baselines on Ray Tune, and compare them."""
+    from jobs.sweeps.comparison import how_to_compare
     from jobs.sweeps.plan import Flags, plan_sweep
     from jobs.sweeps.summary import show_sweep
-    from jobs.tracking.store import how_to_open
 
     flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes), fleet)
     plan = plan_sweep(study, flags, out, resume=resume)
@@ -64,5 +64,5 @@ def sweep(
             messages.print(f"To go on, sweep again with --out {plan.folder.path} --resume")
         raise
     show_sweep(plan.folder)
-    results.print(f"Compare the runs in MLflow: {how_to_open()}", soft_wrap=True)
+    results.print(f"Compare the runs in MLflow: {how_to_compare(plan.folder)}", soft_wrap=True)
     raise typer.Exit(0 if whole else 1)

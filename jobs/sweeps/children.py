@@ -67,17 +67,23 @@ class Children(tune.Callback):
             news = f"{read_json(folder.summary_file)['test']['lost_demand']:.2f} lost a day"
         messages.print(f"[{self._done}/{len(self._plan.record.trials)}] {trial.title}: {news}")
 
-    def _tracker(self, trial: Trial) -> Tracker:
-        instance = self._plan.instance_of(trial)
-        params = {
+    def params(self, trial: Trial) -> dict[str, Any]:
+        instance, record = self._plan.instance_of(trial), self._plan.record
+        fleet = (
+            record.fleets[trial.fleet].name if trial.fleet else "none" if trial.is_truckless else "its own"
+        )
+        return {
             **(trial.config.model_dump() if trial.config else {"name": trial.method}),
             "method": trial.method,
             "instance": instance.name,
             "trucks": len(instance.trucks),
             **trial.prices,
-            **({"fleet": self._plan.record.fleets[trial.fleet].name} if trial.fleet else {}),
+            **({"fleet": fleet} if record.fleets else {}),
+            **({} if trial.bikes is None else {"bikes": trial.bikes}),
         }
-        tags = run_tags(trial.title, instance)
+
+    def _tracker(self, trial: Trial) -> Tracker:
+        params, tags = self.params(trial), run_tags(trial.title, self._plan.instance_of(trial))
         return Tracker(self._client, self._plan.folder.trial(trial), params, tags, self._parent)
 
     def _end(self, trial: Trial, tracker: Tracker) -> None:

@@ -31,6 +31,8 @@ def draw_figures(rows: list[Row], folder: Path) -> None:
         panels |= {name: partial(_curves, *metric) for name, metric in _CURVES.items()}
     if len({row.trial.trucks for row in rows} - {None}) > 1:
         panels["fleet"] = partial(_trade_off, "trucks", lambda row: row.trial.trucks)
+    if len({row.trial.bikes for row in rows} - {None}) > 1:
+        panels["bikes"] = partial(_trade_off, "bikes", lambda row: row.trial.bikes)
     if len({row.trial.km_price for row in rows if row.trial.config}) > 1:
         panels["distance"] = partial(_trade_off, "km a day", lambda row: row.mean("km"))
     if len({row.trial.bike_price for row in rows if row.trial.config}) > 1:
@@ -49,6 +51,11 @@ def draw_figures(rows: list[Row], folder: Path) -> None:
                 draw(axes, [row for row in rows if row.trial.instance == instance])
             with new_file(folder / f"{name}.png") as draft:
                 figure.savefig(draft, format="png", dpi=110)
+
+
+def _entry(name: str) -> str:
+    """Matplotlib leaves a label that begins with an underscore out of the legend, so that gets a space."""
+    return (" " if name.startswith("_") else "") + name[:60]
 
 
 def _bars(axes: Axes, rows: list[Row]) -> None:
@@ -77,7 +84,9 @@ def _curves(metric: str, title: str, axes: Axes, rows: list[Row]) -> None:
         if curves := [curve for folder in row.folders if (curve := _curve(folder.metrics_file, metric)).size]:
             steps = curves[0][:, 0]
             values = np.array([np.interp(steps, *curve.T) for curve in curves])
-            axes.plot(steps, values.mean(axis=0), linestyle=style, color=colour, label=row.trial.label[:60])
+            axes.plot(
+                steps, values.mean(axis=0), linestyle=style, color=colour, label=_entry(row.trial.label)
+            )
             axes.fill_between(steps, values.min(axis=0), values.max(axis=0), color=colour, alpha=0.15, lw=0)
     axes.set(xlabel="steps", ylabel=title, yscale="log" if metric == "td_loss" else "linear")
     if metric == "td_loss":
@@ -103,7 +112,7 @@ def _trade_off(title: str, position: Callable[[Row], float | None], axes: Axes, 
         own = [row for row in rows if row.trial.method == method]
         points = sorted((x, row.mean("lost_demand")) for row in own if (x := position(row)) is not None)
         if points:
-            axes.plot(*np.array(points).T, marker=marker, color=colour, label=method[:60])
+            axes.plot(*np.array(points).T, marker=marker, color=colour, label=_entry(method))
     axes.set(xlabel=title, ylabel="lost demand a day", ylim=(0, None))
     axes.legend(frameon=False)
 
@@ -116,7 +125,7 @@ def _shifts(axes: Axes, rows: list[Row]) -> None:
         dict.fromkeys(row.series for row in rows), cycle(_COLOURS), cycle("os^Dv")
     ):
         own = [row for row in rows if row.series == series]
-        name = own[0].trial.label.replace(f", fleet={own[0].fleet}", "")[:60]
+        name = _entry(own[0].trial.label.replace(f", fleet={own[0].fleet}", ""))
         if own[0].trial.is_truckless:
             axes.axhline(own[0].mean("lost_demand"), color=colour, linestyle="--", label=name)
             continue

@@ -10,6 +10,7 @@ from bikeshare_env.cities.catalog import load_instance
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import tested_on_logged_days
+from bikeshare_env.instance.resizing import with_bikes
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.support.files import require_unused
@@ -20,7 +21,7 @@ from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from jobs.sweeps.variants import beside, list_trials
 from rllib_configs.config import MACHINE_SETTINGS, PRETRAINED
 from rllib_configs.config.loading import validated
-from rllib_configs.config.study import Study, load_study
+from rllib_configs.config.study import BUILT_IN, Study, load_study
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
@@ -42,17 +43,17 @@ class SweepPlan:
     starts: dict[str, "ExportedPolicy"]  # the policies to fine-tune, by `start_from`
     folder: SweepFolder
     keyring: Keyring  # the record's addresses are without their keys
-    _with_fleets: dict[tuple[str, int | None, str | None], Instance] = field(default_factory=dict)
+    _with_fleets: dict[tuple[Any, ...], Instance] = field(default_factory=dict)
 
     def instance_of(self, trial: Trial) -> Instance:
-        if (key := (trial.instance, trial.trucks, trial.fleet)) not in self._with_fleets:
+        if (key := (trial.instance, trial.trucks, trial.fleet, trial.bikes)) not in self._with_fleets:
             instance = self.instances[trial.instance]
             if trial.fleet is not None:
                 instance = replace(instance, trucks=self.record.fleets[trial.fleet].trucks[trial.instance])
             elif trial.trucks is not None and trial.trucks != len(instance.trucks):
                 require_countable(instance, trial.trucks)
                 instance = with_fleet(instance, trial.trucks, instance.trucks[0].capacity)
-            self._with_fleets[key] = instance
+            self._with_fleets[key] = instance if trial.bikes is None else with_bikes(instance, trial.bikes)
         return self._with_fleets[key]
 
 
@@ -72,6 +73,9 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
         with folder.locked():
             stored = keyring.stripped(folder.read())
         flags = _over(Flags(**stored.flags), flags)
+        if source in BUILT_IN:  # an earlier release's may have had other baselines, and another start
+            kept = {"baselines": stored.study.get("baselines", []), "set": stored.study.get("set", {})}
+            study = study.model_copy(update=kept)
 
     if source == "shifts" and not flags.fleets:
         raise InputError("The sweep shifts compares fleet tables. Name each with --fleet FILE.")
@@ -89,7 +93,7 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     sources = filter(None, (source_of(settings.get("fleet")) for _, settings in study.spelt_out()))
     tables = {source: source if flags.fleets else beside(source, base) for source in sources}
     fleets = read_fleets(tables, instances, stored.fleets if stored else {})
-    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets)]
+    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets, instances)]
     record = SweepRecord(
         id=stored.id if stored else secrets.token_hex(8),
         name=study.name,

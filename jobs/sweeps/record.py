@@ -35,6 +35,7 @@ class Trial(BaseModel):
     config: Config | None
     bike_price: float = 0.0
     fleet: str | None = None  # a key of the record's `fleets`
+    bikes: int | None = None
 
     @property
     def prices(self) -> dict[str, float]:
@@ -87,6 +88,7 @@ class SweepFolder(RunFolder):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.record_file = path / "sweep.json"
+        self.view_file = path / "mlflow-view.json"
         self.summary_folder = path / "summary"
 
     def trial(self, trial: Trial) -> TrialFolder:

@@ -18,6 +18,7 @@ class Row:
     trial: Trial  # the first of its seeds
     folders: list[TrialFolder]
     fleet: str | None  # its table's name
+    place: int  # in the sweep's own order
 
     @cached_property
     def summaries(self) -> list[dict[str, Any]]:
@@ -25,12 +26,16 @@ class Row:
 
     def lost(self, test: str = "test") -> np.ndarray:
         """[seed, day] lost demand."""
-        return np.array(
-            [
-                [day["lost_rentals"] + day["lost_returns"] for day in one[test]["days"]]
-                for one in self.summaries
-            ]
-        )
+        return self._by_day("lost_rentals", test) + self._by_day("lost_returns", test)
+
+    @property
+    def money(self) -> np.ndarray | None:
+        """[seed, day], where the instance has costs. What the operator's crews cost is not known."""
+        known = all("money" in summary["test"]["days"][0] for summary in self.summaries)
+        return self._by_day("money") if known and self.truck_hours is not None else None
+
+    def _by_day(self, measure: str, test: str = "test") -> np.ndarray:
+        return np.array([[day[measure] for day in one[test]["days"]] for one in self.summaries])
 
     def mean(self, measure: str) -> float:
         return float(np.mean([summary["test"][measure] for summary in self.summaries]))
@@ -45,7 +50,7 @@ class Row:
     @property
     def series(self) -> tuple[Any, ...]:
         """Equal for the rows that differ only in their fleet."""
-        return self.trial.instance, self.trial.method, *self.trial.prices.values()
+        return self.trial.instance, self.trial.method, self.trial.bikes, *self.trial.prices.values()
 
     def difference(self, rows: list["Row"], reference: str) -> Interval | None:
         """From the reference method on the same instance, with the same fleet and if possible prices."""
@@ -53,12 +58,17 @@ class Row:
         alike = [
             row
             for row in rows
-            if (row.trial.method, row.trial.instance, row.trial.trucks)
-            == (reference, own.instance, own.trucks)
+            if (row.trial.method, row.trial.instance, row.trial.trucks, row.trial.bikes)
+            == (reference, own.instance, own.trucks, own.bikes)
             and (row.trial.fleet == own.fleet or row.trial.is_truckless)
         ]
         other = min(alike, key=lambda row: dist(row.trial.prices.values(), own.prices.values()), default=self)
         return None if other is self else difference_interval(self.lost(), other.lost())
+
+    def first_fleet(self, rows: list["Row"]) -> "Row | None":
+        """The same policy with the fleet that the sweep names first, unless that is this row."""
+        first = min((row for row in rows if row.series == self.series), key=lambda row: row.place)
+        return None if first is self else first
 
     def saved_per_hour(self, rows: list["Row"]) -> float | None:
         """Riders saved for each truck-hour beyond the best cheaper fleet, under the same policy."""
@@ -84,7 +94,7 @@ def finished_rows(folder: SweepFolder) -> list[Row]:
     rows = []
     for trials in seeds.values():
         fleet = record.fleets[source].name if (source := trials[0].fleet) else None
-        rows.append(Row(trials[0], [folder.trial(trial) for trial in trials], fleet))
+        rows.append(Row(trials[0], [folder.trial(trial) for trial in trials], fleet, len(rows)))
     if compares_fleets(rows):
         series = [row.series for row in rows]
         rows.sort(key=lambda row: (series.index(row.series), row.truck_hours or 0))

@@ -15,6 +15,7 @@ from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.storage import below
 from jobs.runs.version import code_version
 from jobs.sweeps.children import Children
+from jobs.sweeps.comparison import save_view
 from jobs.sweeps.placement import bundles, place_trials
 from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
@@ -69,6 +70,8 @@ def run_sweep(plan: SweepPlan) -> bool:
                     "the table and figures",
                     lambda client, run: client.log_artifacts(run, str(folder.summary_folder)),
                 )
+                params = [children.params(trial) for trial in record.trials]
+                parent.upload_at_end("the view that compares the runs", partial(save_view, folder, params))
                 failed = any(folder.trial(trial).outcome in ("failed", "unfinished") for trial in todo)
                 status = "FAILED" if failed else "FINISHED"
             except Exception:

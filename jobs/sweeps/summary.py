@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from bikeshare_env.evaluation.intervals import mean_interval
+from bikeshare_env.evaluation.intervals import Interval, difference_interval, mean_interval
 from bikeshare_env.support.files import write_text
 from jobs.sweeps.record import SweepFolder
 from jobs.sweeps.rows import Row, compares_fleets, finished_rows
@@ -83,17 +83,46 @@ def _record(row: Row, rows: list[Row], reference: str) -> dict[str, Any]:
         "lost_demand_noisy": row.lost("test_noisy").mean() if row.trial.config else None,
         "km": row.mean("km"),
         "reference": reference,
-        **dict(
-            zip(("difference", "difference_low", "difference_high"), difference or [None] * 3, strict=True)
-        ),
+        **_spread("difference", difference),
         "bikes_moved": row.mean("bikes_moved"),
         "truck_hours": row.truck_hours,
-        **({"fleet": row.fleet, "saved_per_hour": row.saved_per_hour(rows)} if compares_fleets(rows) else {}),
+        **({"money": None if row.money is None else row.money.mean()} if _has_money(rows) else {}),
+        **({} if row.trial.bikes is None else {"bikes": row.trial.bikes}),
+        **(_between_fleets(row, rows) if compares_fleets(rows) else {}),
     }
 
 
+def _between_fleets(row: Row, rows: list[Row]) -> dict[str, Any]:
+    first, money = row.first_fleet(rows), None
+    if first and row.money is not None and first.money is not None:
+        money = difference_interval(row.money, first.money)
+    return {
+        "fleet": row.fleet,
+        "saved_per_hour": row.saved_per_hour(rows),
+        "first_fleet": first and (first.fleet or "its own"),
+        **_spread("fleet_difference", first and difference_interval(row.lost(), first.lost())),
+        **(_spread("money_difference", money) if _has_money(rows) else {}),
+    }
+
+
+def _has_money(rows: list[Row]) -> bool:
+    return any(row.money is not None for row in rows)
+
+
+def _spread(key: str, interval: Interval | None) -> dict[str, float | None]:
+    return dict(zip((key, f"{key}_low", f"{key}_high"), interval or [None] * 3, strict=True))
+
+
+def _difference(heading: str, key: str, digits: int = 1) -> _Column:
+    return _Column(heading, "{0} ({0}, {0})".format(f"{{:+.{digits}f}}"), tuple(_spread(key, None)))
+
+
 def _columns(rows: list[Row], reference: str) -> list[_Column]:
-    saved = _Column("saved per\nextra hour", "{:.2f}", ("saved_per_hour",))
+    fleets = [
+        _Column("saved per\nextra hour", "{:.2f}", ("saved_per_hour",)),
+        _difference("lost against\nthe first fleet", "fleet_difference"),
+        *[_difference("money against\nthe first fleet", "money_difference", 0)] * _has_money(rows),
+    ]
     return [
         _Column("seeds", "{}", ("seeds",)),
         _Column("lost\ndemand", "{:.2f}", ("lost_demand",)),
@@ -103,12 +132,9 @@ def _columns(rows: list[Row], reference: str) -> list[_Column]:
         _Column("km", "{:.0f}", ("km",)),
         _Column("bikes\nmoved", "{:.0f}", ("bikes_moved",)),
         _Column("truck\nhours", "{:.1f}", ("truck_hours",)),
-        *([saved] if compares_fleets(rows) else []),
-        _Column(
-            f"difference from\n{reference[:24]}",
-            "{:+.1f} ({:+.1f}, {:+.1f})",
-            ("difference", "difference_low", "difference_high"),
-        ),
+        *[_Column("money", "{:,.0f}", ("money",))] * _has_money(rows),
+        *fleets * compares_fleets(rows),
+        _difference(f"difference from\n{reference[:24]}", "difference"),
     ]
 
 
@@ -117,9 +143,13 @@ def _fitting(columns: list[_Column], records: list[dict[str, Any]]) -> list[_Col
         return 1 + max(map(len, [*column.heading.split("\n"), *(f" {column.cell(one)}" for one in records)]))
 
     room = results.width - min(max(len(one["policy"]) for one in records), _LABEL_WIDTH)
-    # Between fleets, the intervals tell more than the differences between policies do.
-    last = "difference" if "fleet" in records[0] else "low"
-    for key in ("std_over_days", "lost_demand_noisy", "seeds", last):
+    # Between fleets, their own differences tell more than those between policies do.
+    last = (
+        ("difference", "low", "km", "saved_per_hour", "bikes_moved", "money")
+        if "fleet" in records[0]
+        else ("low", "km")
+    )
+    for key in ("std_over_days", "lost_demand_noisy", "seeds", *last):
         if sum(map(width, columns)) > room:
             columns = [column for column in columns if column.keys[0] != key]
     return columns

@@ -1,10 +1,13 @@
 """From a study's variants to the trials that test them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.resizing import bikes_of
 from jobs.sweeps.fleets import source_of
 from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
 from rllib_configs.config import PRETRAINED
@@ -12,11 +15,13 @@ from rllib_configs.config.loading import PRESETS, load_config
 from rllib_configs.config.study import CIRCUMSTANCES, PRICES, Study, label
 
 
-def list_trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> list[Trial]:
+def list_trials(
+    study: Study, base: Path, fleets: Mapping[str, Fleet], instances: Mapping[str, Instance]
+) -> list[Trial]:
     """Each once: the baselines, and then seed by seed."""
     if "seed" in (*study.varied, *study.set):
         raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
-    trials = {trial.title: trial for trial in _trials(study, base, fleets)}
+    trials = {trial.title: trial for trial in _trials(study, base, fleets, instances)}
     return sorted(trials.values(), key=lambda trial: trial.config.seed if trial.config else -1)
 
 
@@ -25,11 +30,13 @@ def beside(name: str, base: Path) -> str:
     return str(base / name) if (base / name).exists() else name
 
 
-def _trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> Iterator[Trial]:
+def _trials(
+    study: Study, base: Path, fleets: Mapping[str, Fleet], instances: Mapping[str, Instance]
+) -> Iterator[Trial]:
     shown = [key for key in CIRCUMSTANCES if key in study.varied]
     for method, settings in study.spelt_out():
         preset, trucks = str(settings.pop("preset")), settings.pop("trucks", None)
-        fleet = source_of(settings.pop("fleet", None))
+        fleet, bikes = source_of(settings.pop("fleet", None)), settings.pop("bikes", None)
         if trucks is not None and (type(trucks) is not int or trucks < 1):
             raise InputError(f"trucks must be a whole number of 1 or more, not {trucks!r}.")
         if trucks and fleet:
@@ -45,8 +52,19 @@ def _trials(study: Study, base: Path, fleets: Mapping[str, Fleet]) -> Iterator[T
                 priced = learns or name in ("lookahead", PRETRAINED)
                 given: dict[str, Any] = {key: getattr(config, key) if priced else 0.0 for key in PRICES}
                 given |= {"trucks": trucks, "fleet": fleet if learns or name not in TRUCKLESS else None}
+                given["bikes"] = _bike_count(bikes, instances[instance])
                 words = given | {"fleet": given["fleet"] and fleets[given["fleet"]].name}
                 title = label(name, {key: words[key] for key in shown if words[key] is not None})
                 for seed in range(study.seeds if learns else 1):
                     seeded = config.model_copy(update={"seed": seed}) if learns else None
                     yield Trial(label=title, method=name, instance=instance, config=seeded, **given)
+
+
+def _bike_count(bikes: Any, instance: Instance) -> int | None:
+    if isinstance(bikes, str) and (percent := re.fullmatch(r"([0-9]{1,4}(\.[0-9]+)?) ?%", bikes)):
+        return round(bikes_of(instance) * float(percent[1]) / 100)
+    if bikes is not None and (type(bikes) is not int or bikes < 0):
+        raise InputError(
+            f"bikes must be a whole number, or a share of the instance's such as 80%, not {bikes!r}."
+        )
+    return bikes

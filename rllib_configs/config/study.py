@@ -17,7 +17,7 @@ from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_setting
 BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parents[1] / "sweeps").glob("*.yaml"))}
 MAX_TRIALS = 2_000
 PRICES = ("km_price", "bike_price")
-CIRCUMSTANCES = ("trucks", "fleet", *PRICES)  # they change the problem, so baselines and comparisons follow
+CIRCUMSTANCES = ("trucks", "fleet", "bikes", *PRICES)  # they change the problem, so the baselines follow
 
 
 def _listed(value: Any) -> Any:

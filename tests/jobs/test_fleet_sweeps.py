@@ -2,17 +2,21 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from bikeshare_env import InputError, save_instance
 from bikeshare_env.importing.operations.fleet import with_fleet_table
 from jobs.runs.folder import write_json
+from jobs.sweeps.figures import _trade_off
 from jobs.sweeps.plan import Flags, SweepPlan, plan_sweep
 from jobs.sweeps.summary import show_sweep, write_summary
 from jobs.sweeps.trial import _test_baseline
 from jobs.terminal.console import results
+from rllib_configs.config.study import BUILT_IN
 
 TABLES = {
     "both": "a,20,07:00-11:00\nb,20,07:00-10:00",
@@ -71,7 +75,7 @@ def test_fleets_give_one_table_and_one_picture(planned, capsys, monkeypatch):
     monkeypatch.setattr(results, "width", 80)
     show_sweep(folder)
     shown = capsys.readouterr().out
-    assert all(text in shown for text in ("greedy, fleet=early", "moved", "hours", "interval"))
+    assert all(text in shown for text in ("greedy, fleet=early", "moved", "hours", "first fleet"))
     assert "…" not in shown
 
 
@@ -100,9 +104,9 @@ def test_a_resumed_sweep_may_gain_a_fleet_but_not_change_one(planned, tmp_path):
     (tmp_path / "plans" / "new").mkdir()
     (tmp_path / "plans" / "late.csv").rename(tmp_path / "plans" / "new" / "early.csv")
     more = planned(fleets=["new/early"], resume=True).record
-    assert more.trials[:4] == first.record.trials
-    assert [trial.label for trial in more.trials[4:]] == [
-        f"{name}, fleet=plans/new/early.csv" for name in ("greedy", "lookahead", "dprl-plus")
+    assert more.trials[:5] == first.record.trials
+    assert [trial.label for trial in more.trials[5:]] == [
+        f"{name}, fleet=plans/new/early.csv" for name in ("greedy", "pretrained", "lookahead", "dprl-plus")
     ]
     (tmp_path / "plans" / "early.csv").write_text("truck,capacity\na,5\n")
     with pytest.raises(InputError, match="has changed since the sweep began"):
@@ -117,6 +121,8 @@ def test_a_resumed_sweep_may_gain_a_fleet_but_not_change_one(planned, tmp_path):
         ("grid: {fleet: [2]}", [], "For a number, use trucks"),
         ("grid: {trucks: [1, 3]}", ["early"], "trucks or fleet, not both"),
         ("variants: {a: {fleet: late.csv}}", ["early"], "leave out --fleet"),
+        ("grid: {bikes: [many]}", [], "such as 80%"),
+        ("grid: {bikes: [900%]}", [], "has room for"),
         ("baselines: dr30", ["early"], "dr30 cannot play"),
     ],
 )
@@ -137,7 +143,7 @@ def test_a_sweep_from_before_fleets_opens_and_resumes(planned):
     folder = with_baselines_played(plan)
 
     def as_it_was(fields):
-        new = ("fleet", "fleets", "bike_price", "truck_hours")
+        new = ("fleet", "fleets", "bike_price", "truck_hours", "bikes")
         return {key: value for key, value in fields.items() if key not in new}
 
     for file in (folder.record_file, *folder.path.glob("trials/*/summary.json")):
@@ -146,3 +152,53 @@ def test_a_sweep_from_before_fleets_opens_and_resumes(planned):
     table = summary_of(folder)
     assert table.truck_hours.isna().tolist() == [True, True]
     assert (table.bikes_moved > 0).all()
+
+
+def test_fleets_are_paired_with_the_first_in_riders_and_in_money(planned, capsys, monkeypatch):
+    folder = with_baselines_played(planned("baselines: greedy", fleets=["both", "early"]))
+    for file in folder.path.glob("trials/*/summary.json"):
+        summary = json.loads(file.read_text())
+        for day in summary["test"]["days"]:
+            day["money"] = (
+                3 * (day["lost_rentals"] + day["lost_returns"]) + 40 * summary["test"]["truck_hours"]
+            )
+        write_json(file, summary)
+    table = summary_of(folder)
+    both, early = table.loc["greedy, fleet=both"], table.loc["greedy, fleet=early"]
+    assert (pd.isna(both.fleet_difference), early.first_fleet) == (True, "both")
+    assert early.fleet_difference == pytest.approx(early.lost_demand - both.lost_demand)
+    assert 0 < early.fleet_difference_high - early.fleet_difference_low < early.high - early.low
+    assert early.money_difference_low == pytest.approx(3 * early.fleet_difference_low - 200)
+    monkeypatch.setattr(results, "width", 80)
+    show_sweep(folder)
+    assert f"{early.money_difference:+.0f} ({early.money_difference_low:+.0f}" in capsys.readouterr().out
+
+
+def test_shifts_begins_from_pretrained_but_an_older_one_resumes_as_it_began(planned, monkeypatch, tmp_path):
+    trials = planned(fleets=["early"]).record.trials
+    assert "pretrained" in [trial.method for trial in trials]
+    assert trials[-1].config.start_from == "pretrained"
+    (tmp_path / "shifts.yaml").write_text("steps: 3000000\nbaselines: [static, greedy, lookahead]")
+    with monkeypatch.context() as earlier:
+        earlier.setitem(BUILT_IN, "shifts", tmp_path / "shifts.yaml")
+        old = planned(fleets=["early"])
+    old.folder.write(old.record)
+    assert planned(resume=True).record.trials == old.record.trials
+
+
+def test_a_sweep_over_bikes(planned, town):
+    plan, own = (
+        planned("baselines: greedy\ngrid: {bikes: [20, 100%, 150%]}"),
+        town.stations.initial_bikes.sum(),
+    )
+    table = summary_of(with_baselines_played(plan))
+    played = [plan.instance_of(trial).stations.initial_bikes.sum() for trial in plan.record.trials[:3]]
+    assert played == table.bikes.tolist() == [20, own, round(1.5 * own)]
+    assert table.lost_demand.iloc[0] > 1.5 * table.lost_demand.iloc[1]
+    assert (plan.folder.summary_folder / "bikes.png").exists()
+
+
+def test_a_name_that_begins_with_an_underscore_is_in_the_legend():
+    row = SimpleNamespace(trial=SimpleNamespace(method="_mine"), mean=lambda measure: 1.0)
+    _trade_off("trucks", lambda row: 1, axes := Figure().add_subplot(), [row])
+    assert [text.get_text().strip() for text in axes.get_legend().get_texts()] == ["_mine"]
