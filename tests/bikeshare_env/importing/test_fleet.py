@@ -313,6 +313,8 @@ def test_a_holiday_counts_as_a_weekend(tmp_path):
 )
 def test_a_country_has_its_own_working_days(tmp_path, country, month, working):
     week = trips(range(10, 17), month)
+    instance, _ = imported(tmp_path, week, holidays=country)
+    assert [int(day[-2:]) for day in instance.trips["day"].unique()] == working
     instance, _ = imported(tmp_path, week, holidays=country, all_day=True, train_share=1)
     assert instance.days("train").calendar["weekend"].tolist() == [
         day not in working for day in range(10, 17)

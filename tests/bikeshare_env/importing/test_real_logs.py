@@ -281,6 +281,16 @@ def test_no_bikes_are_moved_when_the_clocks_go_back(tmp_path):
     assert summary["status"]["dropped"]["while the clocks go back"] > 0
 
 
+def test_a_valet_or_virtual_station_has_room_for_what_the_log_shows(tmp_path):
+    stations = (
+        "id,lat,lon,capacity,is_valet_station,is_virtual_station\n1,50,8,4,1,\n2,50.01,8,,,1\n3,50.02,8,4,,"
+    )
+    log = write(tmp_path, "log.csv", csv(bikes=10)["log.csv"])
+    trips = table(HEADER, [f"2024-05-14 00:10,2024-05-14 00:20,{pair}" for pair in ("1,2", "2,3", "3,1")])
+    instance, _ = imported(tmp_path, trips, stations=stations, status=log, window="00:00-03:00", trucks=0)
+    assert instance.capacity.tolist() == [16, 16, 4]
+
+
 def sample(name):
     if not os.environ.get("BIKESHARE_DATA"):
         pytest.skip("BIKESHARE_DATA is not set")
@@ -355,3 +365,18 @@ def test_the_sample_that_is_closed_at_night(tmp_path):
     night = read_station_status(sample("closed-at-night") / "night.json")
     assert night.closed_to_riders
     assert all(one.in_service for one in night.stations)
+
+
+def test_the_sample_of_the_autumn_hour(tmp_path):
+    _, status = import_sample(tmp_path, "autumn-hour-moves", timezone="Europe/Rome", all_day=True)
+    assert (status["bikes_picked_up"], status["bikes_dropped"]) == (0, 0)
+
+
+def test_the_sample_of_slow_polls(tmp_path):
+    _, status = import_sample(tmp_path, "polls-slower-than-hourly")
+    assert (status["poll_minutes"], status["known_share"]) == (90, pytest.approx(1))
+
+
+def test_the_sample_with_a_valet(tmp_path):
+    _, status = import_sample(tmp_path, "valet-station", "log.jsonl.gz", timezone="Europe/Oslo", all_day=True)
+    assert (round(status["bikes_picked_up"] / status["days"], 1), status["redirected_returns"]) == (7.7, 0)
