@@ -13,7 +13,7 @@ _DRYING_HOURS = 4
 _DAYTIME = slice(6, 22)
 _SEASON_DAYS = 14
 _RIDGE = 0.1
-_FEWEST_DAYS = 7
+FEWEST_DAYS = 7
 _EPOCH = 719163  # the ordinal of 1 January 1970
 
 
@@ -77,7 +77,7 @@ class Effect(NamedTuple):
     def fit(cls, weather: Weather, dates: np.ndarray, rentals: np.ndarray, mean: np.ndarray) -> "Effect":
         """From the days' `rentals` and the `mean` of their kind, each [date, hour]."""
         known = weather.knows(dates)
-        if known.sum() < _FEWEST_DAYS or not rentals[known].any():
+        if known.sum() < FEWEST_DAYS or not rentals[known].any():
             return cls()
         from sklearn.linear_model import PoissonRegressor  # it takes a second to import
 

@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.adding import with_added
 from bikeshare_env.importing.history.other_trips import other_trips, set_aside
 from bikeshare_env.importing.history.pipeline import with_status
 from bikeshare_env.importing.history.wear import with_estimates, with_usual_kinds
@@ -21,6 +23,7 @@ from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, read_stations
+from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.importing.status.files import list_log, read_log
 from bikeshare_env.importing.status.log import LogFormat
 from bikeshare_env.importing.status.matching import with_docks_for_virtual
@@ -30,7 +33,7 @@ from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats
-from bikeshare_env.importing.trips.review import review
+from bikeshare_env.importing.trips.review import review, review_weather
 from bikeshare_env.importing.trips.schedule import Schedule
 from bikeshare_env.importing.trips.stocks import with_starting_stocks
 from bikeshare_env.importing.trips.travel import travel_tables
@@ -53,8 +56,17 @@ def import_instance(
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
     ledger = Ledger()
     with recording_guesses() as guesses:
-        instance = _import(paths, stations, options, ledger, progress)
+        weather = None
+        if options.weather:  # a mistake in it shows before the long read
+            weather = read_weather(options.weather, options.timezone, ledger.warn, options.date_order)
+        own = replace(options, test_days=None) if options.add_to else options
+        instance = _import(paths, stations, own, ledger, progress)
     ledger.note_code_pages(guesses)
+    if weather is not None or options.forecast != instance.forecast:
+        instance = replace(instance, weather=weather, forecast=options.forecast)
+    if options.add_to:
+        instance = with_added(options.add_to, instance, options.test_days, ledger)
+    review_weather(instance, ledger)
     return instance, ledger
 
 
@@ -93,7 +105,7 @@ def _import(
     instance = _assemble(trips, listed, used, operations, options, ledger)
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
-    review(instance, ledger)
+    review(instance, ledger, is_whole=options.add_to is None)
     if others:
         clock = options.status_timezone or ("UTC" if options.utc else None)
         form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)

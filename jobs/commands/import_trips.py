@@ -72,6 +72,17 @@ def import_trips(
     status_timezone: Annotated[
         str | None, _option("ZONE", "The zone of the log's times without an offset, if not the trips'.")
     ] = None,
+    weather: Annotated[
+        str | None,
+        _option("FILE|URL", "Hourly weather from Open-Meteo, Meteostat or NOAA, or a plain table."),
+    ] = None,
+    forecast: Annotated[
+        str | None,
+        _option("recent|mean", "Policies follow recent days, or steer by the training days' mean."),
+    ] = None,
+    add_to: Annotated[
+        Path | None, _option("INSTANCE", "Add these days to a copy of that instance, as its test days.")
+    ] = None,
     name: Annotated[str | None, _option("TEXT", "The instance's name; by default the folder's.")] = None,
     column: Annotated[
         list[str] | None,

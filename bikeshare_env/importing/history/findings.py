@@ -118,7 +118,7 @@ def advise_on_split(instance: Instance, days: int, options: ImportOptions, ledge
     )
     names = instance.days("test").names if instance.has_days("test") else ()
     logged = len(set(names) & set(logged_names(instance)))
-    if names and logged == len(names):
+    if options.add_to or (names and logged == len(names)):
         ledger.note(text)
         return
     text += f" The backtest and operator need logged test days, and there are {logged}."

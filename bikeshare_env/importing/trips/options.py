@@ -11,12 +11,16 @@ from typing import TYPE_CHECKING, Any
 from zoneinfo import available_timezones
 
 from bikeshare_env.errors import InputError, suggest
+from bikeshare_env.importing.adding import options_for_adding
 from bikeshare_env.importing.operations.street_options import STREET_OPTIONS, StreetOptions, parse_streets
 from bikeshare_env.importing.readers.cells import shown, to_number
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.importing.readers.status_headers import STATUS_HEADERS
 from bikeshare_env.importing.readers.text import require_encoding
+from bikeshare_env.instance import Instance
+from bikeshare_env.instance.folder import read_instance
 from bikeshare_env.instance.validation import MAX_CAPACITY, MAX_STATIONS
+from bikeshare_env.instance.weather import FORECASTS
 
 if TYPE_CHECKING:
     from bikeshare_env.importing.operations.tables import DepotSource, FleetSource, HolidaySource, ZoneSource
@@ -86,6 +90,9 @@ class ImportOptions:
     status: tuple[Path, ...] = ()
     status_timezone: str | None = None
     demand: str | None = None
+    weather: str | Path | None = None
+    forecast: str = "recent"
+    add_to: Instance | None = None
     streets: StreetOptions = field(default_factory=StreetOptions)
 
     def __post_init__(self) -> None:
@@ -98,6 +105,7 @@ class ImportOptions:
             "date_order": DATE_ORDERS,
             "duration_unit": SECONDS_IN,
             "demand": DEMANDS,
+            "forecast": FORECASTS,
         }
         for name, known in choices.items():
             if (value := getattr(self, name)) is not None and value not in known:
@@ -182,6 +190,10 @@ def parse_options(**given: Any) -> ImportOptions:
         given[name] = tuple(_parse_filter(name.replace("_", "-"), text) for text in texts)
     if (logs := given.get("status")) is not None:
         given["status"] = tuple(map(Path, [logs] if isinstance(logs, str | PathLike) else logs))
+    if isinstance(given.get("add_to"), str | PathLike):
+        given["add_to"] = read_instance(Path(given["add_to"]))
+    if "add_to" in given:
+        given = options_for_adding(given["add_to"], given)
     whole_days: dict[str, Any] = {"window": WHOLE_DAY, "days": "all"} if given.get("all_day") else {}
     return ImportOptions(**whole_days | given)
 

@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from bikeshare_env.errors import InputError
+from bikeshare_env.forecast.weather import FEWEST_DAYS
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import great_circle_km
@@ -16,18 +18,19 @@ ENOUGH_DAYS = 30
 THIN_DAY = 0.1  # of the median day's trips
 
 
-def review(instance: Instance, ledger: Ledger) -> None:
-    _review_days(instance, ledger)
+def review(instance: Instance, ledger: Ledger, is_whole: bool = True) -> None:
+    """Days that are to be added to an instance are not whole, and may be few."""
+    _review_days(instance, ledger, is_whole)
     _review_towns(instance, ledger)
     if instance.carry_over:
         _review_nights(instance, ledger)
 
 
-def _review_days(instance: Instance, ledger: Ledger) -> None:
+def _review_days(instance: Instance, ledger: Ledger, is_whole: bool) -> None:
     trips = instance.trips["day"].value_counts(sort=False)
-    if not instance.has_days("test"):
+    if is_whole and not instance.has_days("test"):
         ledger.warn("There are no test days, so no policy can be evaluated fairly. Import more days.")
-    if len(trips) < ENOUGH_DAYS:
+    if is_whole and len(trips) < ENOUGH_DAYS:
         ledger.warn(
             f"Only {len(trips)} {'day' if len(trips) == 1 else 'days'}: too few to train and compare "
             f"policies with confidence. Import {ENOUGH_DAYS} or more."
@@ -81,3 +84,24 @@ def _towns(lat: np.ndarray, lon: np.ndarray) -> list[list[int]]:
             left = left[~near]
         towns.append(town)
     return towns
+
+
+def review_weather(instance: Instance, ledger: Ledger) -> None:
+    if (weather := instance.weather) is None:
+        return
+    days = instance.trips.drop_duplicates("day")
+    known, own = days["day"].isin(weather["day"].unique()), weather[weather["day"].isin(days["day"])]
+    if not known.any():
+        raise InputError(
+            f"The weather, {weather['day'].iloc[0]} to {weather['day'].iloc[-1]}, has none of the trips' "
+            f"days. Download it for {days['day'].iloc[0]} to {days['day'].iloc[-1]}."
+        )
+    ledger.note(
+        f"Weather on {known.sum():,} of {len(days):,} days: {own['temperature'].min():.0f} to "
+        f"{own['temperature'].max():.0f} °C, and {own['precipitation'].sum():,.0f} mm of rain or snow in all."
+    )
+    if (trained := (known & (days["split"] == "train")).sum()) < FEWEST_DAYS:
+        ledger.warn(f"The weather is not used: it covers {trained} training days, and needs {FEWEST_DAYS}.")
+    elif not known.all():
+        first = days["day"][~known].iloc[0]
+        ledger.warn(f"Days without weather: {(~known).sum():,}, such as {first}. They get the usual rain.")
