@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bikeshare_env.evaluation.result import MEASURES, Result
+from bikeshare_env.evaluation.result import MEASURES, STREET_MEASURES, Result
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.logged import logged_part
@@ -31,4 +31,8 @@ def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Re
     policy.reset(len(simulator.state))
     # A user's policy need not inherit from Policy.
     (policy.play_out if isinstance(policy, Policy) else partial(Policy.play_out, policy))(simulator)
-    return Result(simulator.days.names, **{name: simulator.scores[name].copy() for name in MEASURES})
+    measures, city = (
+        {name: simulator.scores[name].copy() for name in MEASURES + STREET_MEASURES},
+        simulator.city,
+    )
+    return Result(simulator.days.names, **measures, costs=city.costs, has_streets=city.streets.applies)

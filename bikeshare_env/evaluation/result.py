@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bikeshare_env.evaluation.intervals import Interval, mean_interval
-from bikeshare_env.simulator.cost import Prices, cost
+from bikeshare_env.instance.city import Costs
+from bikeshare_env.simulator.cost import cost
 
 MEASURES = (
     "lost_rentals",
@@ -16,6 +17,11 @@ MEASURES = (
     "minutes_full",
     "truck_hours",
 )
+STREET_MEASURES = ("walks", "substitutions", "swaps", "repairs", "fine_hours", "minutes_no_ebike")
+
+
+def _none() -> np.ndarray:
+    return np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +35,15 @@ class Result:
     bikes_moved: np.ndarray
     minutes_empty: np.ndarray
     minutes_full: np.ndarray
-    truck_hours: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    truck_hours: np.ndarray = field(default_factory=_none)
+    walks: np.ndarray = field(default_factory=_none)
+    substitutions: np.ndarray = field(default_factory=_none)
+    swaps: np.ndarray = field(default_factory=_none)
+    repairs: np.ndarray = field(default_factory=_none)
+    fine_hours: np.ndarray = field(default_factory=_none)
+    minutes_no_ebike: np.ndarray = field(default_factory=_none)
+    costs: Costs = field(default_factory=Costs)
+    has_streets: bool = False
 
     @property
     def lost_demand(self) -> np.ndarray:
@@ -45,9 +59,23 @@ class Result:
         """Mean lost demand a day, with its 95% bootstrap interval."""
         return mean_interval(self.lost_demand)
 
-    def means(self) -> dict[str, float]:
-        return {name: float(getattr(self, name).mean()) for name in ("lost_demand", *MEASURES)}
+    @property
+    def money(self) -> np.ndarray:
+        """What each day cost by the instance's table of costs; zero if it has none."""
+        return self.costs.lost_rider * self.daily_cost()
 
-    def cost(self, km_price: float, bike_price: float = 0.0) -> float:
-        """Mean lost demand plus the price of the km driven and the bikes moved, in lost riders a day."""
-        return float(cost(self.means(), Prices(km_price, bike_price)))
+    def means(self) -> dict[str, float]:
+        """Of the measures that the instance has."""
+        names = ("lost_demand", *MEASURES, *STREET_MEASURES * self.has_streets)
+        return {
+            name: float(getattr(self, name).mean())
+            for name in names + ("money",) * bool(self.costs.lost_rider)
+        }
+
+    def daily_cost(self, km_price: float = 0.0, bike_price: float = 0.0) -> np.ndarray:
+        """In lost riders. A price other than 0 takes the place of the instance's own."""
+        return cost(vars(self), self.costs.asking(km_price, bike_price))
+
+    def cost(self, km_price: float = 0.0, bike_price: float = 0.0) -> float:
+        """The mean of `daily_cost`: lost demand plus the price of everything else."""
+        return float(self.daily_cost(km_price, bike_price).mean())

@@ -58,6 +58,7 @@ class Futures:
                 depart + (days.arrive[trip] - days.depart[trip]),
                 np.nextafter(np.maximum(depart, now), np.inf),
             ),
+            traits=None if days.traits is None else days.traits[trip],
             calendar=np.tile(blank.calendar, count),
         )
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.fleet import Truck
+from bikeshare_env.support.by_address import by_address
 
 WAIT_MINUTES = 5.0
 SHORTEST_DRIVE_MINUTES = 1.0
@@ -28,13 +29,65 @@ SHIFT = np.dtype(
 )
 
 
+class Costs(NamedTuple):
+    """The price of one of each, in lost riders. `lost_rider` is in money, and 0 if none is known."""
+
+    km: float = 0.0
+    bike_moved: float = 0.0
+    truck_hour: float = 0.0
+    walk: float = 0.25
+    substitution: float = 0.25
+    swap: float = 0.0
+    repair: float = 0.0
+    fine_hour: float = 0.0
+    lost_rider: float = 0.0
+
+    @classmethod
+    def of(cls, amounts: Mapping[str, float]) -> "Costs":
+        rider = float(amounts.get("lost_rider", 0))
+        return cls(**{item: amount / rider for item, amount in amounts.items()})._replace(lost_rider=rider)
+
+    def asking(self, km_price: float, bike_price: float) -> "Costs":
+        """A price that is asked for, and is not zero, takes the place of the instance's own."""
+        return self._replace(km=float(km_price or self.km), bike_moved=float(bike_price or self.bike_moved))
+
+
+@by_address
+class Streets(NamedTuple):
+    """What rules 20 to 28 read. With the defaults none of them `applies`.
+
+    `kinds` says whether there are e-bikes or broken bikes, and `electric` the first. `first_slot` [N + V + 1]
+    is where each station's places for them begin in a state's `slots`, and then each truck's. `charges` [N]
+    and `batteries` [V] go with them. Where there is traffic, `pace` [weekend, hour] scales `drives` [P, P].
+    """
+
+    applies: bool = False
+    kinds: bool = False
+    electric: bool = False
+    range_minutes: float = 0.0
+    reserve_minutes: float = 0.0
+    swap_minutes: float = 0.0
+    charge_rate: float = 0.0
+    swap_below: float = 0.0
+    depot_minutes: float = 0.0
+    fine_after: float = np.inf
+    needs_neighbour: bool = False
+    first_slot: np.ndarray = np.zeros(1, np.int64)
+    charges: np.ndarray = np.zeros(0, bool)
+    batteries: np.ndarray = np.zeros(0, np.int64)
+    pace: np.ndarray = np.zeros((0, 0))
+    drives: np.ndarray = np.zeros((0, 0))
+
+
+@by_address
 class City(NamedTuple):
     """Plain arrays for N stations, V trucks, and P places: the stations, and then the depots.
 
-    `km` and `minutes` [P, N] are what a routing decision costs: no drive is under a minute, and the
-    diagonal is a wait. `nearest` [P, N] lists the stations by distance from each place, ties in station
-    order. `depot` [V] is each truck's own, as a place, and `km_home` and `minutes_home` [P − N, N] the drive
-    to each depot. `zones` [Z, N] says which stations each zone has, and `shifts` holds SHIFT records.
+    `km` and `minutes` [P, N] are what a routing decision costs before any traffic: no drive is under a
+    minute, and the diagonal is a wait. `nearest` [P, N] lists the stations by distance from each place, ties
+    in station order. `depot` [V] is each truck's own, as a place, and `km_home` and `minutes_home` [P − N, N]
+    the drive to each depot. `zones` [Z, N] says which stations each zone has, and `shifts` holds SHIFT
+    records.
     """
 
     capacity: np.ndarray
@@ -51,6 +104,8 @@ class City(NamedTuple):
     minutes_home: np.ndarray
     zones: np.ndarray
     shifts: np.ndarray
+    streets: Streets = Streets()
+    costs: Costs = Costs()
 
 
 def travel_arrays(km: np.ndarray, minutes: np.ndarray, stations: int) -> dict[str, np.ndarray]:

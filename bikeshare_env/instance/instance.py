@@ -12,7 +12,7 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import validation
-from bikeshare_env.instance.city import SHIFT, City, fleet_arrays, travel_arrays
+from bikeshare_env.instance.city import SHIFT, City, Costs, Streets, fleet_arrays, travel_arrays
 from bikeshare_env.instance.days import KINDS, MOVE, OUTAGE, TRAITS, Days, calendar_of, offsets_of
 from bikeshare_env.instance.fleet import Depot, Truck, check_fleet
 from bikeshare_env.instance.streets import Ebikes, Fine, Pace, check_costs, check_minutes
@@ -188,8 +188,29 @@ class Instance:
             end=float(self.end_minute),
             handling=float(self.handling_minutes),
             carry_over=bool(self.carry_over),
+            streets=self._streets(),
+            costs=Costs.of(self.costs),
             **arrays,
         )
+
+    def _streets(self) -> Streets:
+        fields: dict[str, Any] = {"applies": self.has_streets, "depot_minutes": float(self.depot_minutes)}
+        if self.has_kinds:
+            fields |= {
+                "kinds": True,
+                "first_slot": offsets_of(np.append(self.capacity, [truck.capacity for truck in self.trucks])),
+                "charges": self.charges,
+                "batteries": np.array([truck.batteries for truck in self.trucks], np.int64),
+            }
+        if self.ebikes:
+            fields |= {"electric": True} | {name: float(value) for name, value in vars(self.ebikes).items()}
+        if self.fine:
+            fields["fine_after"] = float(self.fine.after_minutes)
+            fields["needs_neighbour"] = bool(self.fine.needs_neighbour)
+        if self.pace:
+            fields["pace"] = np.array([self.pace.weekdays, self.pace.weekends], np.float64)
+            fields["drives"] = np.array(self.minutes, np.float64, order="C")
+        return Streets(**fields)
 
     def days(self, split: str) -> Days:
         """The days of a split, with the trips that depart in the window."""

@@ -18,17 +18,21 @@ COST_ITEMS = (
 class Ebikes:
     """A charge counts minutes of riding: up to `range_minutes`, and flat below `reserve_minutes`.
 
-    A station that charges adds `charge_rate` a minute. A crew needs `swap_minutes` for each battery.
+    A station that charges adds `charge_rate` a minute. A crew needs `swap_minutes` for each battery, and by
+    its rule of thumb swaps those below `swap_below` of the range.
     """
 
     range_minutes: float = 250.0
     reserve_minutes: float = 37.5
     swap_minutes: float = 1.0
     charge_rate: float = 1.0
+    swap_below: float = 0.25
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             check_minutes(name, value)
+        if self.swap_below > 1:
+            raise InputError(f"swap_below is a share of the range, from 0 to 1, not {self.swap_below:g}.")
         if not 0 < self.reserve_minutes < self.range_minutes:
             raise InputError(
                 "An e-bike's reserve must be above 0 and below its range, "

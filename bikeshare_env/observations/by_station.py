@@ -7,7 +7,15 @@ import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.clock import drive_minutes, minutes_to, stop_ends
-from bikeshare_env.simulator.situation import Rows, Situation, deciding, is_depot, situation, truck_capacity
+from bikeshare_env.simulator.situation import (
+    Rows,
+    Situation,
+    capacity_of,
+    deciding,
+    is_depot,
+    situation,
+    truck_capacity,
+)
 from bikeshare_env.simulator.state import UNDECIDED, Activity
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -102,5 +110,5 @@ def _describe_other_trucks(now: Situation, out: np.ndarray) -> None:
             station, arriving = truck.reserved, True
         features = out[STATION_FEATURES * station :]
         features[ARRIVING if arriving else LEAVING] = 2.0
-        features[THEIR_LOAD] = 4 * ((truck.load + truck.remaining) / city.truck_capacity[index] - 0.5)
+        features[THEIR_LOAD] = 4 * ((truck.load + truck.remaining) / capacity_of(city, index) - 0.5)
         features[THEIR_MINUTES] = min(max(minutes, 0.0), _LONGEST_DRIVE) / _DRIVE_SPREAD

@@ -13,7 +13,7 @@ from bikeshare_env.observations.by_station import Layout, describe_by_station
 from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.policies.simple import best_match
 from bikeshare_env.simulator.clock import stop_ends
-from bikeshare_env.simulator.situation import Rows, is_depot
+from bikeshare_env.simulator.situation import Rows, capacity_of, is_depot
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role, State
 from bikeshare_env.support.compiled import lean_kernel
 
@@ -141,7 +141,7 @@ def _describe(rows: Rows, out: np.ndarray) -> None:
             out[day, 1 + count + trucks[day, turn.truck].station] = 1.0
         for place in range(fleet):
             index = (turn.truck + place) % fleet
-            truck, capacity = trucks[day, index], city.truck_capacity[index]
+            truck, capacity = trucks[day, index], capacity_of(city, index)
             ready = stop_ends(city, truck)
             features = out[day, 1 + 2 * count + _TRUCK_FEATURES * place :]
             features[0] = truck.previous / places

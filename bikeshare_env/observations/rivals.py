@@ -4,7 +4,7 @@ import numpy as np
 
 from bikeshare_env.forecast.stop_value import Today, best_bikes, expect_arrival
 from bikeshare_env.simulator.clock import stop_minutes
-from bikeshare_env.simulator.situation import NOBODY, Situation, is_depot
+from bikeshare_env.simulator.situation import NOBODY, Situation, capacity_of, is_depot
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
@@ -37,7 +37,7 @@ def foresee(now: Situation, today: Today, prospects: np.ndarray, turn: int, inde
         minutes, bikes = truck.next_event - now.minute, truck.remaining
         if truck.activity == Activity.DRIVING and not is_depot(now.city, truck.station):
             arrival = expect_arrival(now, today, truck.station, minutes)
-            bikes = best_bikes(now, today.model, arrival, truck.load, now.city.truck_capacity[index])
+            bikes = best_bikes(now, today.model, arrival, truck.load, capacity_of(now.city, index))
         prospect.turn, prospect.load = turn, truck.load + bikes
         prospect.minutes = minutes + stop_minutes(now.city, bikes)
     return prospect

@@ -37,8 +37,9 @@ def require_playable(name: str, instance: Instance) -> None:
         raise InputError(
             f"operator replays the crews' own moves, and '{instance.name}' has none. Import it with --status."
         )
-    if name in PLAN_PERIODS and (instance.has_fleet_rules or instance.carry_over):
+    if name in PLAN_PERIODS and (instance.has_fleet_rules or instance.carry_over or instance.has_streets):
         raise InputError(
             f"{name} cannot play '{instance.name}': its MIP plans one window for trucks that are always at "
-            "work, and knows no shifts, depots, zones or nights. Use lookahead."
+            "work, and knows no shifts, depots, zones, nights, kinds of bike, walkers, traffic or "
+            "fines. Use lookahead."
         )

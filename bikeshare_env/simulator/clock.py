@@ -2,28 +2,65 @@
 
 import numpy as np
 
-from bikeshare_env.instance.city import City
-from bikeshare_env.simulator.situation import Situation, deciding, is_depot
+from bikeshare_env.instance.city import SHORTEST_DRIVE_MINUTES, City
+from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.simulator.situation import Situation, deciding, is_depot, turn_of
 from bikeshare_env.support.compiled import inlined
 
 
 @inlined
-def stop_minutes(city: City, bikes: int) -> float:
-    return abs(bikes) * city.handling
+def stop_minutes(city: City, bikes: int, swaps: int = 0) -> float:
+    return abs(bikes) * city.handling + swaps * city.streets.swap_minutes
 
 
 @inlined
 def stop_ends(city: City, truck: np.record) -> float:
-    """When a TRUCK's drive or break is over, or its stop if every bike can be moved."""
-    return truck.next_event + stop_minutes(city, max(abs(truck.remaining) - 1, 0))
+    """When a TRUCK's drive or break is over, or its stop if every item can be done."""
+    bikes, swaps = (
+        abs(truck.remaining) + abs(truck.remaining_ebikes) + truck.remaining_broken,
+        truck.remaining_swaps,
+    )
+    # One item is under way, and ends at the next event.
+    return truck.next_event + stop_minutes(city, max(bikes - (swaps == 0), 0), max(swaps - 1, 0))
+
+
+@inlined
+def pace_at(now: Situation, minute: float) -> float:
+    """The factor on a drive that begins then, today or tomorrow."""
+    if not len(now.city.streets.pace):
+        return 1.0
+    turn = turn_of(now)
+    hour = int(min(minute - turn.midnight, 2 * DAY_MINUTES - 1) // 60)
+    return now.city.streets.pace[int(turn.weekend if hour < 24 else turn.weekend_next), hour % 24]
 
 
 @inlined
 def drive_minutes(now: Situation, origin: int, place: int, minute: float) -> float:
     """Of a drive that begins at `minute`. From a station to itself, that is a wait."""
-    if not is_depot(now.city, place):
-        return now.city.minutes[origin, place]
-    return 0.0 if is_depot(now.city, origin) else now.city.minutes_home[place - len(now.stations), origin]
+    return _at_pace(now, origin, place, pace_at(now, minute))
+
+
+@inlined
+def longest_drive(now: Situation, origin: int, place: int, latest: float) -> float:
+    """If it begins at any time from now to `latest`: a stop may end early, and in a slower hour."""
+    pace, minute = pace_at(now, latest), now.minute
+    while len(now.city.streets.pace) and minute < min(latest, now.minute + DAY_MINUTES):
+        pace, minute = max(pace, pace_at(now, minute)), minute + 60
+    return _at_pace(now, origin, place, pace)
+
+
+@inlined
+def _at_pace(now: Situation, origin: int, place: int, pace: float) -> float:
+    city = now.city
+    if is_depot(city, origin) and is_depot(city, place):
+        return 0.0
+    if pace != 1 and origin != place:
+        return max(city.streets.drives[origin, place] * pace, SHORTEST_DRIVE_MINUTES)
+    return (
+        city.minutes_home[place - len(now.stations), origin]
+        if is_depot(city, place)
+        else city.minutes[origin, place]
+    )
 
 
 @inlined

@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
+from bikeshare_env.instance.city import Costs
 from bikeshare_env.support.compiled import inlined
 
 
 class Prices(NamedTuple):
-    """In lost riders: of a km driven, and of a bike picked up or dropped."""
+    """Those that a command asks for, in lost riders: of a km driven, and of a bike picked up or dropped."""
 
     km: float = 0.0
     bike: float = 0.0
@@ -16,7 +17,16 @@ FREE = Prices()
 
 
 @inlined
-def cost(score: Any, prices: Prices) -> Any:
+def cost(score: Any, costs: Costs) -> Any:
     """Of a SCORE record, or of anything else that gives its measures by name."""
-    lost = score["lost_rentals"] + score["lost_returns"]
-    return lost + prices.km * score["km"] + prices.bike * score["bikes_moved"]
+    riders = score["lost_rentals"] + score["lost_returns"]
+    riders = riders + costs.walk * score["walks"] + costs.substitution * score["substitutions"]
+    return (
+        riders
+        + costs.km * score["km"]
+        + costs.bike_moved * score["bikes_moved"]
+        + costs.truck_hour * score["truck_hours"]
+        + costs.swap * score["swaps"]
+        + costs.repair * score["repairs"]
+        + costs.fine_hour * score["fine_hours"]
+    )

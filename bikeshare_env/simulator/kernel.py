@@ -4,10 +4,11 @@ import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.batch import NOWHERE, Batch
-from bikeshare_env.simulator.rules import may_choose
-from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, situation, turn_of
+from bikeshare_env.simulator.rules import may_choose, may_go_home
+from bikeshare_env.simulator.scoring import pay_all_fines
+from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, at, deciding, situation, turn_of
 from bikeshare_env.simulator.state import UNDECIDED, Role
-from bikeshare_env.simulator.stations import begin_day, play_events
+from bikeshare_env.simulator.stations import play_events, take_stock
 from bikeshare_env.simulator.trucks import begin_stop, goes_before, reserve, route, take_turn
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -24,11 +25,11 @@ def step(city: City, batch: Batch, orders: np.ndarray, first: int, last: int) ->
             return row
     for row in range(first, last):
         now, cursor, order = _situation(city, batch, row), batch.cursors[row], orders[row]
-        if not cursor.begun:
-            begin_day(now, batch, cursor.day, now.minute)
+        if turn_of(now).role == UNDECIDED:
+            take_stock(at(now, NOBODY, now.minute), batch, not cursor.begun)
             cursor.begun = True
-        if turn_of(now).role == Role.INVENTORY:
-            begin_stop(now, batch, cursor, order.bikes)
+        elif turn_of(now).role == Role.INVENTORY:
+            begin_stop(now, batch, cursor, order)
             if order.reserve:
                 reserve(now, order.station)
         elif turn_of(now).role == Role.ROUTING:
@@ -40,7 +41,7 @@ def step(city: City, batch: Batch, orders: np.ndarray, first: int, last: int) ->
 
 @inlined
 def _situation(city: City, batch: Batch, row: int) -> Situation:
-    return situation(Rows(city, batch.turns, batch.stations, batch.trucks), row)
+    return situation(Rows(city, batch.turns, batch.stations, batch.trucks, batch.slots), row)
 
 
 @inlined
@@ -50,7 +51,7 @@ def _is_forbidden(now: Situation, order: np.record) -> bool:
         return False
     if 0 <= station < len(now.stations):
         return not may_choose(now, station)
-    return station != deciding(now).station  # a wait at its depot
+    return station != deciding(now).station and not (role == Role.ROUTING and may_go_home(now, station))
 
 
 @inlined
@@ -62,9 +63,10 @@ def _advance(city: City, batch: Batch, row: int) -> None:
             due = trucks[other].next_event
             if due < minute or (due == minute < np.inf and goes_before(trucks[other], trucks[index])):
                 index, minute = other, due
-        now = Situation(city, batch.stations[row], trucks, index, minute, batch.turns, row)
-        play_events(now, batch, row, minute)
+        now = at(_situation(city, batch, row), index, minute)
+        play_events(now, batch)
         if minute >= cursor.end:
+            pay_all_fines(at(now, NOBODY, cursor.end), batch)
             turn.minute, turn.role = cursor.end, Role.DONE
             return
         role = take_turn(now, batch, cursor, batch.duties[row])

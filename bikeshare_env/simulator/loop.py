@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bikeshare_env.instance.city import City
+from bikeshare_env.instance.city import City, Costs
 from bikeshare_env.simulator.batch import NOWHERE, Batch
-from bikeshare_env.simulator.cost import Prices, cost
+from bikeshare_env.simulator.cost import cost
 from bikeshare_env.simulator.kernel import step
 from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import Role
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 TRACE_PAGE = 4_096  # rows of a trace that one call may fill
@@ -26,24 +27,25 @@ STEP = np.dtype(
 )
 
 
+@by_address
 class Play(NamedTuple):
-    """A `log` with any rows gets a STEP record, at these `prices`, for each decision."""
+    """A `log` with any rows gets a STEP record, at these `costs`, for each decision."""
 
     city: City
     batch: Batch
     orders: np.ndarray
     log: np.ndarray
-    prices: Prices
+    costs: Costs
 
 
 @inlined
 def play_episodes(play: Play, decide: Callable[..., None], player: Any) -> int:
     """One after another, until all are over or the log or the trace is full. Returns the steps taken."""
     batch, steps = play.batch, 0
-    rows = Rows(play.city, batch.turns, batch.stations, batch.trucks)
+    rows = Rows(play.city, batch.turns, batch.stations, batch.trucks, batch.slots)
     for row in range(len(batch.turns)):
         while batch.turns[row].role != Role.DONE:
-            if 0 < steps == len(play.log) or batch.traced[0] >= TRACE_PAGE:
+            if 0 < steps == len(play.log) or max(batch.traced[0], batch.traced[1]) >= TRACE_PAGE:
                 return steps
             if len(play.log):
                 _note(play, row, play.log[steps])
@@ -60,4 +62,4 @@ def _note(play: Play, row: int, out: np.record) -> None:
     out.episode, out.cost = row, 0.0
     out.minute, out.truck, out.role = turn.minute, turn.truck, turn.role
     for day in range(cursor.first_day, cursor.day + 1):
-        out.cost += cost(play.batch.scores[day], play.prices)
+        out.cost += cost(play.batch.scores[day], play.costs)

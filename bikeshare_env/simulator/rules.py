@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
-from bikeshare_env.simulator.clock import drive_minutes, minutes_to, stop_minutes
+from bikeshare_env.simulator.clock import longest_drive, minutes_to
 from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, is_depot, situation
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -16,7 +16,7 @@ def has_time(now: Situation, place: int, until: float) -> bool:
         return True
     leaves = until + truck.break_minutes
     return (
-        leaves + (0.0 if depot == NO_DEPOT else drive_minutes(now, place, depot, leaves)) <= truck.shift_end
+        leaves + (0.0 if depot == NO_DEPOT else longest_drive(now, place, depot, leaves)) <= truck.shift_end
     )
 
 
@@ -64,23 +64,25 @@ def may_choose(now: Situation, station: int) -> bool:
 
 
 @inlined
-def bikes_in_time(now: Situation, station: int, arrival: float, bikes: int) -> int:
-    """As many of `bikes`, a count, as a stop that begins at `arrival` has time for."""
-    if has_time(now, station, arrival + stop_minutes(now.city, bikes)):
-        return bikes
+def may_go_home(now: Situation, place: int) -> bool:
+    """Whether it is the truck's depot, and may be chosen. There is always time to get there."""
+    return now.city.streets.applies and place == now.city.depot[now.truck] != NO_DEPOT
+
+
+@inlined
+def items_in_time(now: Situation, station: int, start: float, items: int, each: float) -> int:
+    """As many of `items`, of `each` minutes, as there is time for from `start`."""
+    if has_time(now, station, start + items * each):
+        return items
     most = 0
-    while most < bikes and has_time(now, station, arrival + stop_minutes(now.city, most + 1)):
+    while most < items and has_time(now, station, start + (most + 1) * each):
         most += 1
     return most
 
 
 @inlined
-def clip_stop(now: Situation, bikes: int) -> int:
-    """What is left of a signed number of bikes that the truck plans to move here and now."""
-    here = deciding(now).station
-    if now.stations[here].closed:
-        return 0
-    return np.sign(bikes) * bikes_in_time(now, here, now.minute, abs(bikes))
+def bikes_in_time(now: Situation, station: int, arrival: float, bikes: int) -> int:
+    return items_in_time(now, station, arrival, bikes, now.city.handling)
 
 
 @lean_kernel

@@ -8,22 +8,26 @@ import numpy as np
 
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.fleet import MAX_CAPACITY
 from bikeshare_env.simulator import kernel, timetable
-from bikeshare_env.simulator.batch import CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch, Happening
+from bikeshare_env.simulator.batch import CHANGE, CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch, Happening
 from bikeshare_env.simulator.cost import FREE, Prices, cost
+from bikeshare_env.simulator.kinds import CLASSIC
 from bikeshare_env.simulator.loop import STEP, TRACE_PAGE, Play
 from bikeshare_env.simulator.opening import opening_state
 from bikeshare_env.simulator.state import ORDER, UNDECIDED, Decisions, Role, State
 from bikeshare_env.simulator.trace import Trace
 
 _NO_LOG = np.zeros(0, STEP)
+_SHARED = ("duties", "calendar", "trace", "changes")  # the fields of a Batch that a copy need not own
 
 
 class Simulator:
     """Plays the episodes of `days` side by side. An episode is a day, or days in a row that carry over.
 
     `state` has a row for each episode, and is all that a policy may see. `scores` [D] holds each day's
-    totals and `openings` [D, N] its first stocks. `events` has all that happens at the stations, what is
+    totals, `openings` [D, N] its first stocks, and `fines` [D, N] its fine-hours if there are fines.
+    `events` has all that happens at the stations, what is
     still to come included; episode `e` owns `event_offsets[e]:event_offsets[e + 1]`. See batch.py.
 
     With `operator`, the recorded moves are made. With `until`, it pauses there, as after `play_to`.
@@ -69,6 +73,10 @@ class Simulator:
         past = self.events["minute"] <= turn["minute"]
         self._first_events = self._first_events + np.diff(np.append(0, past.cumsum())[self.event_offsets])
         self._on_the_road = np.flatnonzero(past & (self.events["kind"] == Happening.RENTAL))
+        if len(self._details):  # A rider on the road got the kind wanted. Its charge is not known.
+            streets, riding = self.city.streets, self._on_the_road
+            usual = (streets.range_minutes + streets.reserve_minutes) / 2
+            self._details["bike"][riding] = np.where(self._details["electric"][riding], usual, CLASSIC)
         self._until = self._ends
         if futures is None:
             self._ends = np.full(1, np.inf)
@@ -84,49 +92,48 @@ class Simulator:
             records[:] = first
         events["outcome"] = NOWHERE
         events["outcome"][self._on_the_road] = events["station"][self._on_the_road]
-        self.scores[:] = 0
+        self.scores[:], self.fines[:] = 0, 0
         self.scores["truck_hours"] = self._truck_hours
         cursors = np.zeros(len(state), CURSOR)
         cursors["next_event"], cursors["last_event"] = self._first_events, self.event_offsets[1:]
+        cursors["revival"] = np.inf
         cursors["first_day"] = cursors["day"] = self._first_days
         # With no decision, a truck can only go home once, and take a break in each shift.
         most_deeds = TRACE_PAGE + len(state) + state.trucks.size + self.duties.size
+        # In one step, each event may change a station twice, and a stop that is under way may end.
+        most_changes = TRACE_PAGE + 2 * len(events) + (len(self.days) + len(state)) * len(self.city.capacity)
+        most_changes += 4 * MAX_CAPACITY * state.trucks.size + state.slots.size
         self.trace = trace
         self.batch = Batch(
             turns=state.turn,
             stations=state.stations,
             trucks=state.trucks,
+            slots=state.slots,
             cursors=cursors,
             events=events,
+            details=self._details,
             duties=self.duties,
             calendar=self._calendar,
             scores=self.scores,
             openings=self.openings,
+            fines=self.fines,
             trace=np.empty(0 if trace is None else most_deeds, TRACE_ROW),
-            traced=np.zeros(1, np.int64),
+            changes=np.empty(most_changes if trace and trace.with_changes else 0, CHANGE),
+            traced=np.zeros(2, np.int64),
         )
         self.play_to(self._until)
 
     def copy(self) -> "Simulator":
         """One that goes its own way from here, with no trace."""
-        other = copy(self)
-        other.state, other.trace = self.state.take(np.arange(len(self.state))), None
-        other.events, other.scores, other.openings = (
-            self.events.copy(),
-            self.scores.copy(),
-            self.openings.copy(),
+        other, batch = copy(self), self.batch
+        own = {name: array.copy() for name, array in batch._asdict().items() if name not in _SHARED}
+        other.batch = batch = batch._replace(**own, trace=batch.trace[:0], changes=batch.changes[:0])
+        other.state, other.trace = (
+            State(self.city, batch.turns, batch.stations, batch.trucks, batch.slots),
+            None,
         )
-        other.batch = self.batch._replace(
-            turns=other.state.turn,
-            stations=other.state.stations,
-            trucks=other.state.trucks,
-            cursors=self.batch.cursors.copy(),
-            events=other.events,
-            scores=other.scores,
-            openings=other.openings,
-            trace=np.empty(0, TRACE_ROW),
-            traced=np.zeros(1, np.int64),
-        )
+        other.events, other._details, other.scores = batch.events, batch.details, batch.scores
+        other.openings, other.fines = batch.openings, batch.fines
         return other
 
     def play_to(self, minute: float | np.ndarray) -> None:
@@ -148,7 +155,8 @@ class Simulator:
         self, loop: Callable[[Play, Any], int], player: Any, log: np.ndarray = _NO_LOG, prices: Prices = FREE
     ) -> int:
         """Let a policy's compiled loop decide, to the horizon or until `log` is full. Returns the steps."""
-        play, steps = Play(self.city, self.batch, np.zeros(len(self.state), ORDER), log, prices), 0
+        costs = self.city.costs.asking(*prices)
+        play, steps = Play(self.city, self.batch, np.zeros(len(self.state), ORDER), log, costs), 0
         while not self.done and not (len(log) and steps):
             steps += loop(play, player)
             self._flush()
@@ -168,8 +176,10 @@ class Simulator:
         return self.total("lost_rentals") + self.total("lost_returns")
 
     def cost(self, km_price: float, bike_price: float) -> np.ndarray:
-        """[B] each episode's lost demand so far, plus the price of its work."""
-        return np.add.reduceat(cost(self.scores, Prices(km_price, bike_price)), self._first_days)
+        """[B] each episode's cost so far, with these prices in place of the instance's unless they are 0."""
+        return np.add.reduceat(
+            cost(self.scores, self.city.costs.asking(km_price, bike_price)), self._first_days
+        )
 
     def _set_up(self, opening: State, days: Days, duties: np.ndarray, operator: bool) -> None:
         self.city, self.days, self.duties, self._opening = opening.city, days, duties, opening
@@ -178,6 +188,8 @@ class Simulator:
         self.scores = np.zeros(len(days), SCORE)
         self.openings = np.zeros((len(days), len(self.city.capacity)), np.int32)
         self.events, self.event_offsets = timetable.events_of(self.city, days, operator, midnight)
+        self._details = timetable.details_of(self.city, days, self.events, operator)
+        self.fines = np.zeros((len(days), len(self.city.capacity) * (self.city.streets.fine_after < np.inf)))
         self._first_days, self._first_events = days.episode_offsets[:-1], self.event_offsets[:-1]
         self._calendar, self._ends = (
             timetable.calendar_of(days),
@@ -196,5 +208,7 @@ class Simulator:
 
     def _flush(self) -> None:
         if self.trace is not None:
-            self.trace.add(self.batch.trace[: self.batch.traced[0]])
-            self.batch.traced[0] = 0
+            self.trace.add(
+                self.batch.trace[: self.batch.traced[0]], self.batch.changes[: self.batch.traced[1]]
+            )
+            self.batch.traced[:] = 0

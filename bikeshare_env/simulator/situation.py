@@ -11,12 +11,13 @@ NOBODY = -1
 
 
 class Rows(NamedTuple):
-    """A State as kernels take it: TURN [B], STATION [B, N] and TRUCK [B, V] records."""
+    """A State as kernels take it: TURN [B], STATION [B, N] and TRUCK [B, V] records, and its slots."""
 
     city: City
     turns: np.ndarray
     stations: np.ndarray
     trucks: np.ndarray
+    slots: np.ndarray
 
 
 class Situation(NamedTuple):
@@ -25,6 +26,7 @@ class Situation(NamedTuple):
     city: City
     stations: np.ndarray
     trucks: np.ndarray
+    slots: np.ndarray
     truck: int
     minute: float
     turns: np.ndarray
@@ -34,9 +36,13 @@ class Situation(NamedTuple):
 @inlined
 def situation(rows: Rows, row: int) -> Situation:
     turn = rows.turns[row]
-    return Situation(
-        rows.city, rows.stations[row], rows.trucks[row], turn.truck, turn.minute, rows.turns, row
-    )
+    stations, trucks, slots = rows.stations[row], rows.trucks[row], rows.slots[row]
+    return Situation(rows.city, stations, trucks, slots, turn.truck, turn.minute, rows.turns, row)
+
+
+@inlined
+def at(now: Situation, truck: int, minute: float) -> Situation:
+    return Situation(now.city, now.stations, now.trucks, now.slots, truck, minute, now.turns, now.row)
 
 
 @inlined
@@ -51,8 +57,25 @@ def deciding(now: Situation) -> np.record:
 
 
 @inlined
+def capacity_of(city: City, truck: int) -> int:
+    """As policies scale by it: a van that only carries batteries counts as taking one bike."""
+    return max(city.truck_capacity[truck], 1)
+
+
+@inlined
 def truck_capacity(now: Situation) -> int:
-    return now.city.truck_capacity[now.truck]
+    return capacity_of(now.city, now.truck)
+
+
+@inlined
+def truck_room(now: Situation) -> int:
+    return now.city.truck_capacity[now.truck] - deciding(now).load - deciding(now).broken
+
+
+@inlined
+def free_docks(now: Situation, station: int) -> int:
+    here = now.stations[station]
+    return now.city.capacity[station] - here.stock - here.flat - here.broken
 
 
 @inlined

@@ -1,121 +1,108 @@
-"""What happens at the stations: riders, outages, the operator's moves and midnight."""
+"""What happens at the stations, in time order: riders, charging, outages, the operator and midnight."""
 
 import numpy as np
 
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.simulator.batch import NO_DOCK, NOWHERE, Batch, Happening
-from bikeshare_env.simulator.situation import Situation, turn_of
+from bikeshare_env.simulator import kinds
+from bikeshare_env.simulator.batch import NOWHERE, Batch, Happening
+from bikeshare_env.simulator.riders import give_back, rent, serve_plainly
+from bikeshare_env.simulator.scoring import pay_all_fines, recount, review_all_fines, review_fines
+from bikeshare_env.simulator.situation import NOBODY, Situation, at, free_docks, turn_of
 from bikeshare_env.support.compiled import inlined
 
 
 @inlined
-def play_events(now: Situation, batch: Batch, row: int, until: float) -> None:
-    """Up to and including a minute."""
-    events, cursor = batch.events, batch.cursors[row]
-    while cursor.next_event < cursor.last_event:
-        event = events[cursor.next_event]
-        if event.minute > until or event.minute >= cursor.end:
+def play_events(until: Situation, batch: Batch) -> None:
+    """Up to and including its minute."""
+    events, cursor = batch.events, batch.cursors[until.row]
+    while True:
+        if not until.city.streets.applies:
+            serve_plainly(until, batch)
+        row = cursor.next_event
+        minute = events[row].minute if row < cursor.last_event else np.inf
+        revives = cursor.revival <= minute
+        now = at(until, NOBODY, cursor.revival if revives else minute)
+        if now.minute > until.minute or now.minute >= cursor.end:
             return
-        cursor.next_event += 1
-        score, left = batch.scores[cursor.day], turn_of(now).midnight + now.city.end - event.minute
-        if event.kind <= Happening.RETURN and _serve(now, score, events, cursor.next_event - 1, left):
-            continue
-        if event.kind == Happening.RENTAL:
-            score.lost_rentals += 1
-        elif event.kind == Happening.RETURN:
-            if events[event.rental].outcome != NOWHERE:
-                now.stations[events[event.rental].station].riding -= 1
-                _divert(now, score, event, left)
-        elif event.kind == Happening.MIDNIGHT:
-            cursor.day += 1
-            turn_of(now).midnight += DAY_MINUTES
-            for station in now.stations:
-                station.rentals = station.returns = 0.0
-            begin_day(now, batch, cursor.day, event.minute)
-        elif event.kind == Happening.OPERATOR_MOVE:
-            _move_for_operator(now, score, event, left)
+        score = batch.scores[cursor.day]
+        if revives:
+            station = _revive_one(now, cursor)
         else:
-            _charge(now, score, event.station, -left)
-            now.stations[event.station].closed += 1 if event.kind == Happening.CLOSING else -1
-            _charge(now, score, event.station, left)
+            cursor.next_event += 1
+            station = _happen(now, batch, score, row)
+        if station >= 0:
+            cursor.revival = min(cursor.revival, kinds.next_revival(now, station))
+            if recount(now, batch, station):
+                review_fines(now, batch, station)
 
 
 @inlined
-def begin_day(now: Situation, batch: Batch, day: int, minute: float) -> None:
-    """Or what is left of it at `minute`."""
-    turn, today = turn_of(now), batch.calendar[day]
+def take_stock(now: Situation, batch: Batch, begins_day: bool) -> None:
+    """Bring all that follows from the stations' records up to date."""
+    turn, cursor = turn_of(now), batch.cursors[now.row]
+    today = batch.calendar[cursor.day]
     turn.date, turn.weekend, turn.weekend_next = today.date, today.weekend, today.weekend_next
-    for index in range(len(now.stations)):
-        batch.openings[day, index] = now.stations[index].stock
-        _charge(now, batch.scores[day], index, now.city.end - (minute - turn.midnight))
+    for index, station in enumerate(now.stations):
+        if begins_day:
+            batch.openings[cursor.day, index], station.state = station.stock, 0
+        cursor.revival = min(cursor.revival, max(kinds.next_revival(now, index), now.minute))
+        recount(now, batch, index)
+    review_all_fines(now, batch)
 
 
 @inlined
-def change_stock(now: Situation, score: np.record, station: int, step: int, left: float) -> None:
-    """With `left` minutes of the day to go."""
-    before, docks = now.stations[station].stock, now.city.capacity[station]
-    now.stations[station].stock = before + step
-    if not now.stations[station].closed:
-        score.minutes_empty += left * (int(before + step == 0) - int(before == 0))
-        score.minutes_full += left * (int(before + step == docks) - int(before == docks))
+def _happen(now: Situation, batch: Batch, score: np.record, row: int) -> int:
+    """Returns the station that is still to be recounted, or less than 0."""
+    event, cursor = batch.events[row], batch.cursors[now.row]
+    if event.kind == Happening.RENTAL:
+        return rent(now, batch, score, row)
+    if event.kind == Happening.RETURN:
+        return give_back(now, batch, score, row)
+    if event.kind == Happening.OPERATOR_MOVE:
+        _move_for_operator(now, batch, score, row)
+        return event.station
+    if event.kind == Happening.MIDNIGHT:
+        pay_all_fines(now, batch)
+        cursor.day += 1
+        turn_of(now).midnight += DAY_MINUTES
+        for station in now.stations:
+            station.rentals = station.returns = 0.0
+    else:
+        now.stations[event.station].closed += 1 if event.kind == Happening.CLOSING else -1
+        # Outages that begin and end at one minute do so together, as far as fines go.
+        following = batch.events[min(row + 1, cursor.last_event - 1)]
+        is_outage = following.kind == Happening.CLOSING or following.kind == Happening.OPENING
+        if row + 1 < cursor.last_event and is_outage and following.minute == event.minute:
+            return NOWHERE
+    take_stock(now, batch, event.kind == Happening.MIDNIGHT)
+    return NOWHERE
 
 
 @inlined
-def _charge(now: Situation, score: np.record, station: int, minutes: float) -> None:
-    # An empty or full station is charged to the end of the day, and refunded when that changes.
-    if not now.stations[station].closed:
-        score.minutes_empty += minutes * (now.stations[station].stock == 0)
-        score.minutes_full += minutes * (now.stations[station].stock == now.city.capacity[station])
+def _revive_one(now: Situation, cursor: np.record) -> int:
+    revived, cursor.revival = NOWHERE, np.inf
+    for station in range(len(now.stations)):
+        if revived == NOWHERE and kinds.next_revival(now, station) <= now.minute:
+            kinds.revive(now, station)
+            revived = station
+        cursor.revival = min(cursor.revival, max(kinds.next_revival(now, station), now.minute))
+    return revived
 
 
 @inlined
-def _serve(now: Situation, score: np.record, events: np.ndarray, row: int, left: float) -> bool:
-    """A rental or a return, unless it is lost or its rider never left.
-
-    The two come in an order that no CPU can predict, so arithmetic tells them apart, not a branch.
-    """
-    event = events[np.uint64(row)]
-    returns, place = np.int64(event.kind), np.uint32(event.station)
-    rental = events[np.uint64(row + returns * (event.rental - row))]
-    station, docks = now.stations[place], now.city.capacity[place]
-    before, after = station.stock, station.stock + 2 * returns - 1
-    if (after < 0) | (after > docks) | (station.closed != 0) | (returns * (rental.outcome == NOWHERE) != 0):
-        return False
-    event.outcome, station.stock = event.station, after
-    station.rentals += 1 - returns
-    station.returns += returns
-    now.stations[np.uint32(rental.station)].riding += 1 - 2 * returns
-    score.minutes_empty += left * (int(after == 0) - int(before == 0))
-    score.minutes_full += left * (int(after == docks) - int(before == docks))
-    return True
-
-
-@inlined
-def _divert(now: Situation, score: np.record, event: np.record, left: float) -> None:
-    score.lost_returns += 1
-    event.outcome = station = _nearest_dock(now, event.station)
-    if station != NO_DOCK:
-        now.stations[station].returns += 1
-        change_stock(now, score, station, 1, left)
-
-
-@inlined
-def _nearest_dock(now: Situation, wanted: int) -> int:
-    """At a closed station only if every open one is full."""
-    last_resort = NO_DOCK
-    for rank in range(len(now.stations)):
-        station = now.city.nearest[wanted, rank]
-        if now.stations[station].stock < now.city.capacity[station]:
-            if not now.stations[station].closed:
-                return station
-            if last_resort == NO_DOCK:
-                last_resort = station
-    return last_resort
-
-
-@inlined
-def _move_for_operator(now: Situation, score: np.record, event: np.record, left: float) -> None:
-    stock = now.stations[event.station].stock
-    event.outcome = min(max(event.bikes, stock - now.city.capacity[event.station]), stock)
-    score.bikes_moved += abs(event.outcome)
-    change_stock(now, score, event.station, -event.outcome, left)
+def _move_for_operator(now: Situation, batch: Batch, score: np.record, row: int) -> None:
+    """The log also says how many docks are held by disabled bikes and docks. They count as broken bikes."""
+    event, streets = batch.events[row], now.city.streets
+    here, electric, in_place = now.stations[event.station], False, False
+    if streets.kinds:
+        move = batch.details[row]
+        electric, in_place, here.broken = move.electric, move.in_place, move.held
+        while here.flat:
+            kinds.remove_emptiest(now, event.station)
+    event.outcome = min(max(event.bikes, -max(free_docks(now, event.station), 0)), here.stock)
+    for _ in range(event.outcome):
+        kinds.undock(now, event.station, electric == kinds.has_kind(here, here.stock, electric))
+    for _ in range(-event.outcome):
+        kinds.dock(now, event.station, streets.range_minutes if electric else kinds.CLASSIC)
+    score.bikes_moved += abs(event.outcome) * (not in_place)
+    score.swaps += max(-event.outcome, 0) * (in_place and electric)

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from bikeshare_env.instance.city import NO_DEPOT, City
-from bikeshare_env.instance.days import CALENDAR, Days
+from bikeshare_env.instance.days import CALENDAR, TRAITS, Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.simulator.batch import DAY, DUTY, EVENT, NOWHERE, Happening
+from bikeshare_env.simulator.batch import DAY, DETAIL, DUTY, EVENT, NOWHERE, Happening
+from bikeshare_env.simulator.kinds import CLASSIC
 from bikeshare_env.support.compiled import kernel
 from bikeshare_env.support.sorting import stable_order
 
@@ -30,6 +31,27 @@ def events_of(
     events = np.empty(2 * len(depart), EVENT)
     _order_trips(offsets, days.origin, days.destination, depart, arrive, events)
     return _merged(events, 2 * offsets, *_other_events(city, days, operator, midnights))
+
+
+def details_of(city: City, days: Days, events: np.ndarray, operator: bool) -> np.ndarray:
+    """A DETAIL record for each event, if rules 20 to 28 apply.
+
+    The operator's swaps and repairs were made where the real bikes failed, so with those ours do not.
+    """
+    details = np.zeros(len(events) * city.streets.applies, DETAIL)
+    if not len(details):
+        return details
+    details["bike"], rentals = CLASSIC, np.flatnonzero(events["kind"] == Happening.RENTAL)
+    if days.traits is not None:
+        for name in TRAITS.names or ():
+            details[name][rentals] = days.traits[name]
+    details["minutes"][rentals] = days.arrive - days.depart
+    if operator and days.moves is not None and city.streets.kinds:
+        rows = np.flatnonzero(events["kind"] == Happening.OPERATOR_MOVE)
+        moves = days.moves[events["rental"][rows]]
+        details["minutes"], details["breaks"], details["electric"][rows] = 0.0, False, moves["ebikes"] != 0
+        details["held"][rows], details["in_place"][rows] = moves["held"], moves["in_place"]
+    return details
 
 
 def calendar_of(days: Days) -> np.ndarray:
@@ -112,23 +134,31 @@ def _other_events(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Midnights, outages and moves, with the episode of each, in order."""
     later = np.flatnonzero(days.calendar["continues"])
-    parts: list[tuple] = [(Happening.MIDNIGHT, later, 0.0, NOWHERE, 0)]
+    parts: list[tuple] = [(Happening.MIDNIGHT, later, 0.0, NOWHERE, 0, NOWHERE)]
     if (outages := days.outages) is not None:
         outages = outages[(outages["start"] < city.end) & (outages["end"] > city.start)]
         for kind, edge in ((Happening.CLOSING, "start"), (Happening.OPENING, "end")):
             parts.append(
-                (kind, outages["day"], outages[edge].clip(city.start, city.end), outages["station"], 0)
+                (
+                    kind,
+                    outages["day"],
+                    outages[edge].clip(city.start, city.end),
+                    outages["station"],
+                    0,
+                    NOWHERE,
+                )
             )
     if operator and (moves := days.moves) is not None:
-        moves = moves[(moves["minute"] >= city.start) & (moves["minute"] < city.end)]
+        rows = np.flatnonzero((moves["minute"] >= city.start) & (moves["minute"] < city.end))
+        moves = moves[rows]
         parts.append(
-            (Happening.OPERATOR_MOVE, moves["day"], moves["minute"], moves["station"], moves["bikes"])
+            (Happening.OPERATOR_MOVE, moves["day"], moves["minute"], moves["station"], moves["bikes"], rows)
         )
-    kinds, day, minute, station, bikes = map(
+    kinds, day, minute, station, bikes, move = map(
         np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
     )
     events, episode = np.full(len(day), NOWHERE, EVENT), days.episode_of_day[day]
-    events["kind"], events["station"], events["bikes"] = kinds, station, bikes
+    events["kind"], events["station"], events["bikes"], events["rental"] = kinds, station, bikes, move
     events["minute"] = minute + midnights[day]
     order = np.lexsort((kinds, events["minute"], episode))
     return events[order], episode[order]

@@ -1,14 +1,15 @@
-"""What the truck whose turn it is does: stops, drives, breaks and shifts."""
+"""What the truck whose turn it is does: it stops, drives, restocks, rests, and begins and ends shifts."""
 
 import numpy as np
 
 from bikeshare_env.instance.city import NO_DEPOT, WAIT_MINUTES
 from bikeshare_env.simulator import rules
 from bikeshare_env.simulator.batch import Batch, Deed
-from bikeshare_env.simulator.clock import km_to, minutes_to, stop_minutes
-from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, is_depot, truck_capacity, turn_of
+from bikeshare_env.simulator.clock import km_to, minutes_to
+from bikeshare_env.simulator.kinds import repair
+from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, is_depot, turn_of
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Role
-from bikeshare_env.simulator.stations import change_stock
+from bikeshare_env.simulator.stop import do_item, is_working, plan_stop
 from bikeshare_env.support.compiled import inlined
 
 
@@ -32,13 +33,15 @@ def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarra
     if truck.activity == Activity.OFF_DUTY:
         _begin_shift(now, duties[now.truck])
         return UNDECIDED
-    truck.previous = truck.station
+    arrives, truck.previous = truck.previous != truck.station, truck.station
     if truck.activity == Activity.DRIVING and now.minute < truck.shift_end:
         return Role.INVENTORY.value
-    if truck.remaining != 0:
-        _move_bike(now, batch.scores[cursor.day], turn_of(now).midnight + now.city.end - now.minute)
-        if truck.remaining != 0:
-            return UNDECIDED
+    if arrives and is_depot(now.city, truck.station):
+        _restock(now, batch.scores[cursor.day])
+    elif is_working(truck):
+        do_item(now, batch, batch.scores[cursor.day])
+    if truck.next_event > now.minute or is_working(truck):
+        return UNDECIDED
     if now.minute >= truck.shift_end:
         _release(now)
         truck.activity, truck.next_event = Activity.OFF_DUTY, truck.next_shift
@@ -52,12 +55,9 @@ def take_turn(now: Situation, batch: Batch, cursor: np.record, duties: np.ndarra
 
 
 @inlined
-def begin_stop(now: Situation, batch: Batch, cursor: np.record, planned: int) -> None:
-    truck, bikes = deciding(now), rules.clip_stop(now, planned)
-    _trace(now, batch, cursor, Deed.LOAD, truck.station, bikes, stop_minutes(now.city, bikes))
-    truck.activity = Activity.HANDLING
-    truck.remaining, truck.moved, truck.stop_began = bikes, 0, now.minute
-    truck.next_event = now.minute + stop_minutes(now.city, np.sign(bikes))
+def begin_stop(now: Situation, batch: Batch, cursor: np.record, order: np.record) -> None:
+    deciding(now).activity = Activity.HANDLING
+    _trace(now, batch, cursor, Deed.LOAD, deciding(now).station, plan_stop(now, order))
 
 
 @inlined
@@ -73,8 +73,10 @@ def route(now: Situation, batch: Batch, cursor: np.record, station: int) -> None
         _stay(now, batch, cursor)
         return
     _drive(now, batch, cursor, station)
-    truck.activity = Activity.DRIVING
-    now.stations[station].held_by = now.truck
+    truck.activity = Activity.PAUSED
+    if not is_depot(now.city, station):
+        truck.activity = Activity.DRIVING
+        now.stations[station].held_by = now.truck
 
 
 @inlined
@@ -95,7 +97,7 @@ def _begin_break(now: Situation, batch: Batch, cursor: np.record) -> None:
     truck = deciding(now)
     # Only a truck that was standing by can be too late for it.
     if rules.has_time(now, truck.station, now.minute):
-        _trace(now, batch, cursor, Deed.BREAK, truck.station, 0, truck.break_minutes)
+        _trace(now, batch, cursor, Deed.BREAK, truck.station, truck.break_minutes)
         truck.next_event = now.minute + truck.break_minutes
     else:
         truck.next_event = truck.shift_end
@@ -134,7 +136,7 @@ def _stay(now: Situation, batch: Batch, cursor: np.record) -> None:
 @inlined
 def _drive(now: Situation, batch: Batch, cursor: np.record, place: int) -> None:
     truck, minutes = deciding(now), minutes_to(now, place)
-    _trace(now, batch, cursor, Deed.DRIVE, place, 0, minutes)
+    _trace(now, batch, cursor, Deed.DRIVE, place, minutes)
     _release(now)
     batch.scores[cursor.day].km += km_to(now, place)
     truck.station, truck.next_event = place, now.minute + minutes
@@ -151,31 +153,22 @@ def _release(now: Situation) -> None:
 
 
 @inlined
-def _move_bike(now: Situation, score: np.record, left: float) -> None:
-    truck = deciding(now)
-    step, station = np.sign(truck.remaining), now.stations[truck.station]
-    if station.closed or not (
-        0 <= station.stock - step <= now.city.capacity[truck.station]
-        and 0 <= truck.load + step <= truck_capacity(now)
-    ):
-        truck.remaining = 0
-        return
-    change_stock(now, score, truck.station, -step, left)
-    truck.load += step
-    truck.remaining -= step
-    truck.moved += 1
-    score.bikes_moved += 1
-    if truck.remaining != 0:
-        truck.next_event = truck.stop_began + stop_minutes(now.city, truck.moved + 1)
+def _restock(now: Situation, score: np.record) -> None:
+    truck, streets = deciding(now), now.city.streets
+    if streets.kinds:
+        truck.batteries = streets.batteries[now.truck]
+        score.repairs += truck.broken
+        while truck.broken:
+            repair(now)
+    truck.next_event = max(min(now.minute + streets.depot_minutes, truck.shift_end), now.minute)
 
 
 @inlined
-def _trace(
-    now: Situation, batch: Batch, cursor: np.record, deed: Deed, place: int, bikes: int, minutes: float
-) -> None:
+def _trace(now: Situation, batch: Batch, cursor: np.record, deed: Deed, place: int, minutes: float) -> None:
     if len(batch.trace):
-        row = batch.trace[batch.traced[0]]
+        row, truck = batch.trace[batch.traced[0]], deciding(now)
         batch.traced[0] += 1
         row.day, row.minute, row.truck = cursor.day, now.minute - turn_of(now).midnight, now.truck
-        row.minutes = minutes
-        row.deed, row.station, row.bikes, row.load = deed, place, bikes, deciding(now).load
+        row.deed, row.station, row.load, row.minutes = deed, place, truck.load, minutes
+        row.bikes, row.ebikes = truck.remaining, truck.remaining_ebikes
+        row.swaps, row.broken = truck.remaining_swaps, truck.remaining_broken

@@ -21,6 +21,7 @@ from numba.core.serialize import dumps
 from numba.extending import is_jitted, register_jitable
 
 from bikeshare_env.support.cache import cache_folder, read_entry, write_entry
+from bikeshare_env.support.helper_library import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,12 +29,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 _CONSTANTS = {
     Path(__file__).parents[1] / f"{name}.py"
     for name in (
+        "forecast/habits",
+        "forecast/parameters",
+        "forecast/street_tables",
         "instance/city",
+        "instance/days",
         "instance/fleet",
         "simulator/batch",
         "observations/observer",
         "simulator/state",
         "support/compiled",
+        "support/by_address",
     )
 }
 _HELPERS: set[Callable[..., Any]] = set()
@@ -54,7 +60,7 @@ def inlined(function: F) -> F:
     """For a kernel's small helpers, which may not allocate either. Python can call one too, uncompiled."""
     _HELPERS.add(function)
     options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return register_jitable(**options)(function)
+    return register_jitable(**options, pipeline_class=HelperCompiler)(function)
 
 
 def _cached(function: F, dispatcher: Any) -> F:
