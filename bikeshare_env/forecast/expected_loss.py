@@ -9,6 +9,7 @@ from bikeshare_env.support.compiled import inlined, kernel
 
 BIN_MINUTES = 5.0
 _EVENTS_PER_STEP = 0.1
+_NO_BIN_COSTS = np.zeros((0, 0, 0))
 
 
 class LossTable(NamedTuple):
@@ -30,11 +31,24 @@ def loss_table(
     A `discount`, one or by [bin, station], allows for trucks that will come later. A `return_weight` above 1
     allows for lost returns filling the neighbours, and for lost rentals sparing a full destination.
     """
+    return_cost = 2 * return_weight / (1 + return_weight)
+    return chain_table(capacity, rentals, returns, discount, (2 - return_cost, return_cost))
+
+
+def chain_table(
+    capacity: np.ndarray,
+    rentals: np.ndarray,
+    returns: np.ndarray,
+    discount: float | np.ndarray,
+    rider_costs: tuple[float, float],
+    bin_costs: np.ndarray = _NO_BIN_COSTS,
+) -> LossTable:
+    """With the costs of a lost rental and a lost return, and [2, bin, station] of a bin empty and full."""
     first = offsets_of(capacity + 1)
-    values = np.zeros((len(rentals) + 1, first[-1]), np.float32)
-    discounts = np.full(rentals.shape, discount, float)
-    _run_chain_backwards(rentals, returns, discounts, float(return_weight), first, values)
-    return LossTable(values, first)
+    table = LossTable(np.zeros((len(rentals) + 1, first[-1]), np.float32), first)
+    discounts, costs = np.full(rentals.shape, discount, float), np.array(rider_costs, float)
+    _run_chain_backwards(rentals, returns, discounts, costs, bin_costs, table)
+    return table
 
 
 @kernel
@@ -42,12 +56,11 @@ def _run_chain_backwards(
     rentals: np.ndarray,
     returns: np.ndarray,
     discounts: np.ndarray,
-    return_weight: float,
-    first: np.ndarray,
-    values: np.ndarray,
+    rider_costs: np.ndarray,
+    bin_costs: np.ndarray,
+    table: LossTable,
 ) -> None:
-    return_cost = 2 * return_weight / (1 + return_weight)
-    rental_cost = 2 - return_cost
+    (values, first), (rental_cost, return_cost) = table, rider_costs
     for station in range(len(first) - 1):
         docks = first[station + 1] - first[station] - 1
         loss = np.zeros(docks + 1)
@@ -55,6 +68,9 @@ def _run_chain_backwards(
             steps = 1 + int((rentals[period, station] + returns[period, station]) / _EVENTS_PER_STEP)
             rent, dock = rentals[period, station] / steps, returns[period, station] / steps
             loss *= discounts[period, station]
+            if len(bin_costs):
+                loss[0] += bin_costs[0, period, station]
+                loss[docks] += bin_costs[1, period, station]
             for _ in range(steps):
                 after_rental = loss[0] + rental_cost
                 for stock in range(docks + 1):

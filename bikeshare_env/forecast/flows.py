@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, interpolate
+from bikeshare_env.forecast.habits import NO_HABITS, fit_habits
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.demand import mean_demand, period_count
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 HORIZON_BINS = 9
@@ -28,6 +30,7 @@ _WEEK_DAY = ((3, 0), (2, 1))  # by whether today is a weekend, then tomorrow
 _GAP_BINS = 24  # with no riders, after a window that does not carry over
 
 
+@by_address
 class Flows(NamedTuple):
     """Means over the training days, as [bin edge, station] tables.
 
@@ -37,7 +40,8 @@ class Flows(NamedTuple):
     `rented` and `returned` are cumulative, and `riding` counts bikes on the road by origin. `shares`
     [N, K] of a station's riders go to its likeliest `destinations` [N, K]. `weights` [bin, 4] turn the
     signs that surprise.py lists into extra bikes expected over the next 45 minutes. `dispersion` [N] is the
-    variance of the net flow in that time, against that of riders who come at random.
+    variance of the net flow in that time, against that of riders who come at random. habits.py explains
+    `habits`.
     """
 
     rented: np.ndarray
@@ -49,6 +53,7 @@ class Flows(NamedTuple):
     weekends: np.ndarray
     first_bin: np.ndarray
     dispersion: np.ndarray
+    habits: np.ndarray = NO_HABITS
 
     @property
     def day_bins(self) -> int:
@@ -103,14 +108,14 @@ class Flows(NamedTuple):
 def fit_flows(city: City, days: Days) -> Flows:
     """A kind of day that `days` lack is forecast as the other kind."""
     destinations, shares = _likely_destinations(len(city.capacity), days)
-    weekend = days.calendar["weekend"]
+    weekend, habits = days.calendar["weekend"], fit_habits(city, days)
     by_kind = {}
     for kind in np.unique(weekend).tolist():
         alike = days.take(np.flatnonzero(weekend == kind))
         weights = np.zeros((period_count(city.start, city.end, BIN_MINUTES), _SIGNS))
         calendar = np.array([kind]), np.zeros((2, 2), np.int64)
         flows = Flows(*_totals(city, alike), destinations, shares, weights, *calendar, np.ones(len(shares)))
-        by_kind[kind] = _with_deviations(city, alike, flows)
+        by_kind[kind] = _with_deviations(city, alike, flows)._replace(habits=habits)
     if city.carry_over:
         return _in_a_row([by_kind.get(kind, by_kind[weekend[0]]) for kind in _WEEK], _WEEK, _WEEK_DAY, gap=0)
     if len(by_kind) == 2:

@@ -7,52 +7,25 @@ import numpy as np
 from bikeshare_env.forecast.discounts import discounts
 from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, locate, loss_at, loss_table, rise_at
 from bikeshare_env.forecast.flows import Flows, net_inflow
+from bikeshare_env.forecast.parameters import UNTUNED as UNTUNED
+from bikeshare_env.forecast.parameters import Parameters
 from bikeshare_env.forecast.reach import Reach
+from bikeshare_env.forecast.street_tables import NO_TABLES, StreetTables
 from bikeshare_env.forecast.surprise import Clock, Signs, demand_level, surprise_at
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator import rules
-from bikeshare_env.simulator.clock import minutes_to, stop_minutes
+from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.cost import FREE, Prices
-from bikeshare_env.simulator.situation import Situation, deciding, is_depot, truck_capacity, turn_of
+from bikeshare_env.simulator.situation import Situation, deciding, is_depot, turn_of
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 _MOST_FEEDERS = 32
 
 
-class Parameters(NamedTuple):
-    """The formula's tuned numbers. Prices are in lost riders."""
-
-    discount: float = 0.92  # on expected loss, for each 5 minutes
-    return_weight: float = 0.8  # a lost return against a lost rental
-    churn: float = 1.3  # scales rentals and returns that cancel out, and so the caution against chance
-    handling_price: float = 0.04  # for each minute spent moving bikes
-    pull: float = 0.03  # toward a half-loaded truck
-    trust: float = 1.0  # in what today's riders foretell
-    demand: float = 1.0  # scales the forecast, since busy days lose the most
-    rush: float = 1.0  # scales what the discount takes off in the busiest hour
-    night: float = 0.02  # and when no truck is on duty
-    overhead: float = 0.0  # minutes added to every stop, which favours large gains over near ones
-    level_trust: float = 1.0  # scales the trust in one sign: how busy the whole city is
-    patience: float = 1.0  # divides what the discount takes off, where days carry over
-
-
-# For a city that none were tuned on. They were chosen on generated cities.
-UNTUNED = Parameters(
-    discount=0.93,
-    return_weight=0.75,
-    churn=2.5,
-    handling_price=0.035,
-    pull=0.06,
-    trust=0.9,
-    night=0.04,
-    overhead=0.5,
-    level_trust=0.0,
-    patience=2.5,
-)
-
-
+@by_address
 class StopModel(NamedTuple):
-    """`horizon` is the minute from which nothing counts."""
+    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines."""
 
     flows: Flows
     signs: Signs
@@ -61,6 +34,8 @@ class StopModel(NamedTuple):
     parameters: Parameters
     prices: Prices
     horizon: float
+    sees_streets: bool
+    street: StreetTables
 
     @classmethod
     def of(
@@ -72,20 +47,38 @@ class StopModel(NamedTuple):
         past_midnight: bool = True,
         *,
         reach: int | None,
+        sees_streets: bool = False,
     ) -> "StopModel":
         """A decision weighs at least `reach` stations. With None it reads the whole city, however large."""
+        sees_streets = sees_streets and city.streets.applies
+        costs = city.costs.asking(*prices)
         return cls(
             flows=flows,
             signs=Signs.of(flows, len(city.capacity) if reach is None else _MOST_FEEDERS),
             reach=Reach.whole(city) if reach is None else Reach.of(city, flows, reach),
             loss=tuned_loss(city, flows, parameters, past_midnight),
             parameters=Parameters(*map(float, parameters)),
-            prices=Prices(*map(float, prices)),
+            prices=Prices(costs.km, costs.bike_moved),
             horizon=np.inf if city.carry_over else city.end,
+            sees_streets=sees_streets,
+            street=tuned_street(city, flows, parameters, past_midnight) if sees_streets else NO_TABLES,
         )
 
 
 def tuned_loss(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> LossTable:
+    return loss_table(
+        city.capacity, *_tuned_chain(city, flows, parameters, past_midnight), parameters.return_weight
+    )
+
+
+def tuned_street(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> StreetTables:
+    return StreetTables.of(city, flows, parameters, *_tuned_chain(city, flows, parameters, past_midnight))
+
+
+def _tuned_chain(
+    city: City, flows: Flows, parameters: Parameters, past_midnight: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rentals, returns and discounts, each [bin, station]."""
     rentals, returns = (parameters.demand * rate for rate in flows.rates())
     extra = (parameters.churn - 1) * np.minimum(rentals, returns)
     discount = discounts(
@@ -96,7 +89,7 @@ def tuned_loss(city: City, flows: Flows, parameters: Parameters, past_midnight: 
         night=parameters.night,
         past_midnight=past_midnight,
     )
-    return loss_table(city.capacity, rentals + extra, returns + extra, discount, parameters.return_weight)
+    return rentals + extra, returns + extra, discount
 
 
 class Today(NamedTuple):
@@ -153,7 +146,7 @@ def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> 
     level = model.parameters.level_trust * today.level
     surprise = surprise_at(flows, model.signs, now.stations, today.clock, level, station)
     outlook = projected + model.parameters.trust * surprise
-    return Arrival(station, drive, period, through, projected, outlook)
+    return Arrival(np.int64(station), drive, period, through, projected, outlook)  # type: ignore[arg-type]
 
 
 @inlined
@@ -210,12 +203,3 @@ def best_bikes(now: Situation, model: StopModel, arrival: Arrival, load: int, ca
             break
         dropped, lower = dropped + 1, upper
     return -dropped
-
-
-@inlined
-def worth_a_minute(now: Situation, model: StopModel, arrival: Arrival, bikes: int) -> float:
-    """For the deciding truck: worth net of the km, for each minute of driving and handling."""
-    truck = deciding(now)
-    value = worth(model, arrival, bikes, truck.load, truck_capacity(now))
-    value -= model.prices.km * now.city.km[truck.station, arrival.station]
-    return value / (arrival.drive + stop_minutes(now.city, bikes) + model.parameters.overhead)

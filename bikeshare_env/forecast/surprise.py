@@ -11,9 +11,11 @@ from scipy import sparse
 
 from bikeshare_env.forecast.expected_loss import interpolate
 from bikeshare_env.forecast.flows import HORIZON_BINS, PRIOR_RENTALS, Flows, net_inflow
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 
+@by_address
 class Signs(NamedTuple):
     """Station n gets `shares` of the riders of `feeders`, both in the rows `first[n]:first[n + 1]`.
 

@@ -9,20 +9,20 @@ from bikeshare_env.forecast.stop_value import (
     Parameters,
     StopModel,
     Today,
-    best_bikes,
     expect_arrival,
     is_worth_weighing,
     may_stay,
     read_today,
     tuned_loss,
-    worth_a_minute,
+    tuned_street,
 )
+from bikeshare_env.forecast.work import best_work, depot_visit, give_order, worth_a_minute
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.loop import Play, play_episodes
 from bikeshare_env.simulator.policy import CompiledPolicy
-from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation, truck_capacity
+from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation
 from bikeshare_env.simulator.state import Role
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
@@ -37,8 +37,11 @@ class Lookahead(CompiledPolicy):
         parameters: Parameters,
         prices: Prices = FREE,
         past_midnight: bool = True,
+        sees_streets: bool = True,
     ) -> None:
-        self.model = StopModel.of(city, flows, parameters, prices, past_midnight, reach=_REACH)
+        self.model = StopModel.of(
+            city, flows, parameters, prices, past_midnight, reach=_REACH, sees_streets=sees_streets
+        )
         self.bike_price, self._city, self._past_midnight = prices.bike, city, past_midnight
         self.kernels = _decide, _play
 
@@ -46,6 +49,9 @@ class Lookahead(CompiledPolicy):
         """A copy with other parameters, which shares all that does not depend on them."""
         other, loss = copy(self), tuned_loss(self._city, self.model.flows, parameters, self._past_midnight)
         other.model = self.model._replace(loss=loss, parameters=Parameters(*map(float, parameters)))
+        if self.model.sees_streets:
+            street = tuned_street(self._city, self.model.flows, parameters, self._past_midnight)
+            other.model = other.model._replace(street=street)
         return other
 
     @property
@@ -68,7 +74,7 @@ def _decide(rows: Rows, model: StopModel, orders: np.ndarray, first: int, last: 
         today = read_today(model, now)
         if turn.role == Role.INVENTORY:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            orders[row].bikes = best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now))
+            give_order(model, best_work(now, model, arrival), orders[row])
         else:
             orders[row].station = _best_station(now, today)
 
@@ -85,8 +91,8 @@ def _best_station(now: Situation, today: Today) -> int:
         if is_worth_weighing(now, model, station):
             weighed += 1
             arrival = expect_arrival(now, today, station, minutes_to(now, station))
-            bikes = best_bikes(now, model, arrival, truck.load, truck_capacity(now))
-            rate = worth_a_minute(now, model, arrival, bikes)
+            rate = worth_a_minute(now, model, arrival, best_work(now, model, arrival))
             if rate > best:
                 chosen, best = station, rate
-    return chosen
+    value, minutes = depot_visit(now, model)
+    return now.city.depot[now.truck] if value > max(best, 0.0) * minutes else chosen

@@ -36,6 +36,13 @@ _SPREAD = {
     "overhead": 0.9,
 }
 _CALENDAR_SPREAD = _SPREAD | {"demand": 0.2, "rush": 0.6, "night": 0.9}
+_STREET_SPREAD = {
+    "swap_worth": 0.8,
+    "repair_worth": 0.8,
+    "depot_worth": 0.8,
+    "refill_worth": 0.8,
+    "kind_trust": 0.4,
+}
 _CALENDAR_START = UNTUNED._replace(
     churn=3.0, handling_price=0.02, pull=0.12, demand=1.25, rush=0.4, overhead=1.0
 )
@@ -72,6 +79,10 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
     start, spread, generations = UNTUNED, _SPREAD, _GENERATIONS
     if instance.has_calendar:
         start, spread, generations = _CALENDAR_START, _CALENDAR_SPREAD, _CALENDAR_GENERATIONS
+    if instance.has_kinds:
+        spread = spread | _STREET_SPREAD
+    if instance.fine and instance.city.costs.fine_hour:
+        spread = spread | {"fine_trust": 0.6}
     # A very large city's days take so long that it gets fewer generations, or none.
     episodes = _DAYS_A_GENERATION / (_EPISODE_DAYS if instance.carry_over else 1)
     generations = int(generations * min(1.0, episodes / day_work(instance)))
