@@ -75,6 +75,7 @@ class Options:
             prices=self.prices,
             sees_roster=instance.has_calendar or nearby,
             nearby=nearby,
+            sees_streets=nearby and instance.has_streets,
         )
 
 

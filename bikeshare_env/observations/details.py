@@ -4,13 +4,14 @@ import numpy as np
 
 from bikeshare_env.forecast.expected_loss import LossTable, locate
 from bikeshare_env.forecast.flows import net_inflow
-from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after, worth
+from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after
+from bikeshare_env.forecast.work import Work, worth_of
 from bikeshare_env.observations.rivals import foresee
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.stop_features import Route, floats, has_need, next_stop, plenty, squash
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
-from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
+from bikeshare_env.simulator.situation import Situation, capacity_of, deciding, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
 # docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
@@ -56,22 +57,26 @@ def describe_context(
 
 @inlined
 def describe_gains(
-    now: Situation, today: Today, tables: FeatureTables, arrival: Arrival, bikes: int, out: np.record
+    now: Situation, today: Today, tables: FeatureTables, arrival: Arrival, work: Work, out: np.record
 ) -> None:
     """Unsquashed, so that their sums and differences mean something."""
-    model, station, handling = today.model, arrival.station, stop_minutes(now.city, bikes)
+    model, station, bikes, handling = today.model, arrival.station, work.bikes, work.minutes
     minutes, lasting, wary = (
         arrival.drive + handling,
-        _gain(tables.lasting, arrival, bikes),
-        _gain(tables.wary, arrival, bikes),
+        _gain(tables.lasting, arrival, bikes) + work.extra,
+        _gain(tables.wary, arrival, bikes) + work.extra,
     )
     out.minutes, out.patience = min(minutes / 20, 4.0), np.exp(-minutes / _PATIENCE_MINUTES)
     out.bike_cost = model.prices.bike * abs(bikes)
-    out.lasting, out.urgent, out.wary = lasting / 4, _gain(tables.urgent, arrival, bikes) / 2, wary / 3
+    out.lasting, out.urgent, out.wary = (
+        lasting / 4,
+        (_gain(tables.urgent, arrival, bikes) + work.extra) / 2,
+        wary / 3,
+    )
     out.wary_gain, out.wary_rate = squash(wary), squash(10 * wary / max(minutes, 1.0))
     gain = _gain(model.loss, arrival, bikes)
     out.picked_gain, out.picked_lasting = gain / 3 * (bikes > 0), lasting / 4 * (bikes > 0)
-    value = worth(model, arrival, bikes, deciding(now).load, truck_capacity(now))
+    value = worth_of(now, model, arrival, work)
     out.net_worth = (value - model.parameters.handling_price * handling) / 3
     out.overnight = squash(lasting) * now.city.carry_over
     usual = Arrival(station, arrival.drive, arrival.period, arrival.through, arrival.stock, arrival.stock)
@@ -155,7 +160,7 @@ def find_help(
         )
         if now.minute + minutes >= other.shift_end > now.minute:
             continue
-        room = now.city.truck_capacity[index] - prospect.load
+        room = capacity_of(now.city, index) - prospect.load
         short = 1 - min((room if wanted > 0 else prospect.load) / max(abs(wanted), 1), 1.0)
         relief = min(relief, minutes + _REFIT_MINUTES * short * (wanted != 0))
         weight = 1 / (1 + (minutes / _SUPPLY_MINUTES) ** 2)

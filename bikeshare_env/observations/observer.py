@@ -9,10 +9,11 @@ from bikeshare_env.simulator.state import Decisions, Role, State
 
 
 class Observation(NamedTuple):
-    """`features` [B, D] float32, and four [B, A] tables about each action.
+    """`features` [B, D] float32, and [B, A] tables about each action.
 
     `mask` says whether it may be taken; `bikes` and `station` what it decides; `gain` is the reward
     `own_gain`, if the observer knows it: the drop in expected loss from its handling, less its prices.
+    `kinds` [B, A, 3] has the e-bikes among its `bikes`, its swaps and its broken bikes.
     """
 
     features: np.ndarray
@@ -20,6 +21,7 @@ class Observation(NamedTuple):
     bikes: np.ndarray
     station: np.ndarray
     gain: np.ndarray
+    kinds: np.ndarray
 
     @classmethod
     def blank(cls, days: int, features: int, actions: int) -> "Observation":
@@ -30,6 +32,7 @@ class Observation(NamedTuple):
             bikes=np.zeros(menu, np.int64),
             station=np.zeros(menu, np.int64),
             gain=np.zeros(menu, np.float32),
+            kinds=np.zeros((*menu, 3), np.int64),
         )
 
 
@@ -42,10 +45,15 @@ class Observer(ABC):
     size: int
     actions: dict[Role, int]
     reserves: bool = False
+    by_kind: bool = False
 
     @abstractmethod
     def observe(self, state: State) -> Observation: ...
 
     def decisions(self, observation: Observation, action: np.ndarray) -> Decisions:
         chosen = np.arange(len(action)), action
-        return Decisions(observation.bikes[chosen], observation.station[chosen], self.reserves)
+        bikes, station = observation.bikes[chosen], observation.station[chosen]
+        if not self.by_kind:
+            return Decisions(bikes, station, self.reserves)
+        ebikes, swaps, broken = observation.kinds[chosen].T
+        return Decisions(bikes - ebikes, station, self.reserves, ebikes, swaps, broken)

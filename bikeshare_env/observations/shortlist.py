@@ -13,8 +13,8 @@ from bikeshare_env.forecast.stop_value import (
     is_worth_weighing,
     loss_after,
     most_bikes,
-    worth_a_minute,
 )
+from bikeshare_env.forecast.work import best_work, worth_a_minute
 from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.rules import may_hold
 from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, truck_capacity
@@ -64,8 +64,8 @@ def appraise(now: Situation, today: Today, surveyed: Survey, station: int) -> np
     candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
     if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
         arrival = expect_arrival(now, today, station, minutes_to(now, station))
-        candidate.bikes = best_bikes(now, model, arrival, truck.load, capacity)
-        candidate.rate = worth_a_minute(now, model, arrival, candidate.bikes)
+        work = best_work(now, model, arrival)
+        candidate.bikes, candidate.rate = work.bikes, worth_a_minute(now, model, arrival, work)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
         candidate.need_bikes = best_bikes(now, model, arrival, capacity, 2 * capacity)
         if candidate.need_bikes:
@@ -114,15 +114,15 @@ def _has(listed: np.ndarray, value: int) -> bool:
 
 
 @inlined
-def favourite_station(surveyed: Survey, listed: np.ndarray) -> int:
-    """The action that `lookahead` would take."""
+def favourite_station(surveyed: Survey, listed: np.ndarray) -> tuple[int, float]:
+    """The action that `lookahead` would take, and its worth a minute."""
     favourite, best = 0, 0.0
     for action in range(len(listed)):
         if listed[action] < len(surveyed.candidates):
             candidate = surveyed.candidates[listed[action]]
             if candidate.turn == surveyed.turn and candidate.rate > best:
                 favourite, best = action, candidate.rate
-    return favourite
+    return favourite, best
 
 
 @inlined

@@ -6,12 +6,13 @@ import numpy as np
 
 from bikeshare_env.forecast.expected_loss import locate
 from bikeshare_env.forecast.flows import net_inflow
-from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after, worth
+from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after
+from bikeshare_env.forecast.work import Work, worth_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.tables import FeatureTables
-from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
-from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity, turn_of
+from bikeshare_env.simulator.clock import drive_minutes, pace_at, stop_minutes
+from bikeshare_env.simulator.situation import Situation, capacity_of, deciding, truck_capacity, turn_of
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
@@ -69,7 +70,7 @@ def describe_moment(now: Situation, today: Today, surveyed: Survey, nearby: bool
         truck = now.trucks[index]
         if truck.activity != Activity.OFF_DUTY:
             on_duty += 1
-            fleet_load += (truck.load + truck.remaining) / now.city.truck_capacity[index]
+            fleet_load += (truck.load + truck.remaining) / capacity_of(now.city, index)
     for station in surveyed.stations:
         candidate = surveyed.candidates[station]
         drop_need += candidate.need * (candidate.need_bikes < 0)
@@ -111,22 +112,22 @@ def describe_roster(now: Situation, today: Today, busyness: np.ndarray, out: np.
 
 @inlined
 def describe_handling(
-    now: Situation, tables: FeatureTables, arrival: Arrival, bikes: int, out: np.record
+    now: Situation, tables: FeatureTables, arrival: Arrival, work: Work, out: np.record
 ) -> float:
-    """Fill in what moving `bikes` does to the station and the truck. Returns the drop in expected loss."""
-    load, capacity = deciding(now).load, truck_capacity(now)
+    """Fill in what the work does to the station and the truck. Returns the drop in expected loss."""
+    load, capacity, bikes = deciding(now).load, truck_capacity(now), work.bikes
     left, urgent_left = (
         loss_after(tables.model.loss, arrival, bikes),
         loss_after(tables.urgent, arrival, bikes),
     )
-    gain = loss_after(tables.model.loss, arrival, 0) - left
+    gain = loss_after(tables.model.loss, arrival, 0) - left + work.extra
     out.picked, out.dropped = max(bikes, 0) / 10, max(-bikes, 0) / 10
     out.gain = gain / 3
     out.pick_gain, out.drop_gain = squash(gain) * (bikes > 0), squash(gain) * (bikes < 0)
     out.lasting_gain = squash(
-        loss_after(tables.lasting, arrival, 0) - loss_after(tables.lasting, arrival, bikes)
+        loss_after(tables.lasting, arrival, 0) - loss_after(tables.lasting, arrival, bikes) + work.extra
     )
-    out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left)
+    out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left + work.extra)
     out.loss_left, out.urgent_loss_left = squash(left), squash(urgent_left)
     out.bikes_left = plenty(arrival.stock - bikes)
     out.docks_left = plenty(now.city.capacity[arrival.station] - arrival.stock + bikes)
@@ -156,15 +157,14 @@ def describe_place(
 
 @inlined
 def describe_sequel(
-    now: Situation, tables: FeatureTables, surveyed: Survey, arrival: Arrival, bikes: int, out: np.record
+    now: Situation, tables: FeatureTables, surveyed: Survey, arrival: Arrival, work: Work, out: np.record
 ) -> tuple[Route, Route]:
     """Fill in the stop's worth a minute, alone and with the best stop nearby that could follow it.
 
     Returns that stop and the one that follows, each as a Route of its own.
     """
-    load = deciding(now).load
-    value = worth(tables.model, arrival, bikes, load, truck_capacity(now)) - out.km_cost
-    first = Route(arrival.station, load + bikes, value, arrival.drive + stop_minutes(now.city, bikes))
+    value = worth_of(now, tables.model, arrival, work) - out.km_cost
+    first = Route(arrival.station, deciding(now).load + work.bikes, value, arrival.drive + work.minutes)
     second, drop_need, pick_need = Route(first.station, first.load, 0.0, 1.0), 0.0, 0.0
     both_value, both_minutes = value, first.minutes + 15
     for rank in range(tables.onward_minutes.shape[1]):
@@ -205,5 +205,7 @@ def next_stop(now: Situation, tables: FeatureTables, surveyed: Survey, last: Rou
     # The first bikes do the most good.
     value = need * (1 - (1 - bikes / wanted) ** 2)
     value -= prices.km * tables.onward_km[last.station, rank] + prices.bike * abs(bikes)
-    minutes = tables.onward_minutes[last.station, rank] + stop_minutes(now.city, bikes)
+    minutes = tables.onward_minutes[last.station, rank] * pace_at(now, now.minute) + stop_minutes(
+        now.city, bikes
+    )
     return Route(np.int64(other), last.load + bikes, value, minutes)  # type: ignore[arg-type]

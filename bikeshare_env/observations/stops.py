@@ -7,6 +7,7 @@ import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Arrival, Parameters, Today, expect_arrival, may_stay, read_today
+from bikeshare_env.forecast.work import Work, best_work, depot_visit, plain_work
 from bikeshare_env.instance.city import WAIT_MINUTES, City
 from bikeshare_env.observations.details import (
     CONTEXT,
@@ -39,15 +40,23 @@ from bikeshare_env.observations.stop_features import (
     describe_roster,
     describe_sequel,
 )
+from bikeshare_env.observations.street_features import (
+    STREET,
+    describe_depot,
+    describe_street,
+    list_works,
+    work_at,
+)
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import km_to, minutes_to
 from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, deciding, is_depot, situation
 from bikeshare_env.simulator.state import Role, State
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
-MOMENT_FEATURES, ROSTER_FEATURES, CONTEXT_FEATURES, STOP_FEATURES, DETAIL_FEATURES = (
-    len(kind.descr) for kind in (MOMENT, ROSTER, CONTEXT, STOP, DETAIL)
+MOMENT_FEATURES, ROSTER_FEATURES, CONTEXT_FEATURES, STOP_FEATURES, DETAIL_FEATURES, STREET_FEATURES = (
+    len(kind.descr) for kind in (MOMENT, ROSTER, CONTEXT, STOP, DETAIL, STREET)
 )
 _FEWEST_FOR_POSTS = 6  # places on the shortlist
 _SURE_NEIGHBOURS = 3  # of a listed stop, which are appraised even if they are out of the truck's reach
@@ -64,6 +73,7 @@ class Layout(NamedTuple):
     each: int
 
 
+@by_address
 class Sheet(NamedTuple):
     """The Observation that the kernel fills in, and its room to work in. `turns[0]` counts the decisions."""
 
@@ -73,6 +83,7 @@ class Sheet(NamedTuple):
     surveyed: np.ndarray
     prospects: np.ndarray
     rivals: np.ndarray
+    works: np.ndarray
 
 
 class StopsObserver(Observer):
@@ -82,7 +93,9 @@ class StopsObserver(Observer):
     own station: those of `fill_levels`, or else none and those around `lookahead`'s. A routing decision
     chooses among the stations that `lookahead` rates highest, each with its best quantity, and a wait.
 
-    With `nearby` it reads only the stations within reach, and adds the features of details.py.
+    With `nearby` it reads only the stations within reach, and adds the features of details.py. If it also
+    `sees_streets`, a stop has swaps and bikes of each kind, the depot may be one, and street_features.py adds
+    its own.
     """
 
     def __init__(
@@ -98,10 +111,12 @@ class StopsObserver(Observer):
         sees_roster: bool = False,
         past_midnight: bool = True,
         nearby: bool = False,
+        sees_streets: bool = False,
     ) -> None:
-        self.tables = FeatureTables.of(city, flows, parameters, prices, past_midnight, nearby)
+        self.tables = FeatureTables.of(city, flows, parameters, prices, past_midnight, nearby, sees_streets)
+        self.by_kind = self.tables.model.sees_streets
         shared = MOMENT_FEATURES + sees_roster * ROSTER_FEATURES + nearby * CONTEXT_FEATURES
-        each = STOP_FEATURES + nearby * DETAIL_FEATURES
+        each = STOP_FEATURES + nearby * DETAIL_FEATURES + sees_streets * STREET_FEATURES
         self.layout = Layout(
             np.array(fill_levels or (), float), allow_wait, sees_roster, nearby, shared, each
         )
@@ -122,6 +137,7 @@ class StopsObserver(Observer):
             surveyed=np.empty(stations, np.int64),
             prospects=np.zeros(trucks, PROSPECT),
             rivals=np.empty(trucks, np.int64),
+            works=np.zeros((self.actions[Role.INVENTORY], len(Work._fields))),
         )
 
 
@@ -154,10 +170,18 @@ def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet
                 soon = min(today.clock.period + 2, len(tables.workload) - 1)
                 list_post(now, surveyed, tables.pressure[soon], stations, len(stations) - 2)
                 list_post(now, surveyed, tables.rush_beside[soon], stations, len(stations) - 1)
-            favourite = favourite_station(surveyed, stations[:count])
+            favourite, best = favourite_station(surveyed, stations[:count])
+            value, minutes = depot_visit(now, tables.model)
+            if value > 0:  # It takes the place of the least promising station.
+                place = count if count < len(stations) else max(count - 3, 1)
+                stations[place], count = now.city.depot[now.truck], max(count, place + 1)
+                favourite = place if value > best * minutes else favourite
         else:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            count = list_quantities(now, tables.model, arrival, layout.fill_levels, bikes)
+            if tables.model.sees_streets:
+                count = list_works(now, tables.model, arrival, sheet.works)
+            else:
+                count = list_quantities(now, tables.model, arrival, layout.fill_levels, bikes)
             favourite = NOBODY if len(layout.fill_levels) else 0
             stations[:count] = arrival.station
         _describe_actions(now, today, tables, layout, sheet, surveyed, (row, count, favourite), routing)
@@ -182,8 +206,15 @@ def _describe_actions(
         out = menu.features[row, first : first + STOP_FEATURES].view(STOP)[0]
         menu.mask[row, action], out.favourite = True, action == favourite
         out.waits = routing and station == here
+        street_first = first + STOP_FEATURES + DETAIL_FEATURES
         if is_depot(now.city, station):
             out.drive = WAIT_MINUTES / 10
+            if station != here:
+                value, minutes = depot_visit(now, tables.model)
+                detail = menu.features[row, first + STOP_FEATURES : street_first].view(DETAIL)[0]
+                street = menu.features[row, street_first : first + layout.each].view(STREET)[0]
+                describe_depot(value, minutes, out, detail, street)
+                menu.gain[row, action] = value
             continue
         if station != arrival.station:
             arrival = expect_arrival(now, today, station, minutes_to(now, station) * routing)
@@ -194,15 +225,23 @@ def _describe_actions(
                 help_ = find_help(now, today, surveyed, sheet.prospects, rivals, arrival)
         if routing and surveyed.candidates[station].turn == surveyed.turn:
             menu.bikes[row, action] = surveyed.candidates[station].bikes
-        bikes, prices = menu.bikes[row, action], tables.model.prices
+        work, prices = plain_work(now, menu.bikes[row, action]), tables.model.prices
+        if tables.model.sees_streets:
+            work = best_work(now, tables.model, arrival) if routing else work_at(sheet.works, action)
+            menu.bikes[row, action], kinds = work.bikes, menu.kinds[row, action]
+            kinds[0], kinds[1], kinds[2] = work.ebikes, work.swaps, work.broken
+            describe_street(
+                now, arrival, work, menu.features[row, street_first : first + layout.each].view(STREET)[0]
+            )
+        bikes = work.bikes
         km_cost = prices.km * km_to(now, station)
         out.drive, out.km_cost = arrival.drive / 10, km_cost
-        gain = describe_handling(now, tables, arrival, bikes, out)
+        gain = describe_handling(now, tables, arrival, work, out)
         menu.gain[row, action] = -km_cost if routing else gain - prices.bike * abs(bikes)
         describe_place(now, tables, arrival, rivals, out)
-        stop, sequel = describe_sequel(now, tables, surveyed, arrival, bikes, out)
+        stop, sequel = describe_sequel(now, tables, surveyed, arrival, work, out)
         if layout.nearby:
-            detail = menu.features[row, first + STOP_FEATURES : first + layout.each].view(DETAIL)[0]
-            describe_gains(now, today, tables, arrival, bikes, detail)
+            detail = menu.features[row, first + STOP_FEATURES : street_first].view(DETAIL)[0]
+            describe_gains(now, today, tables, arrival, work, detail)
             describe_relief(now, today, tables, arrival, bikes, help_, detail)
             describe_route(now, tables, surveyed, stop, sequel, detail)

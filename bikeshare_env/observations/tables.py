@@ -10,6 +10,7 @@ from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters, StopModel, tuned_loss
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.cost import Prices
+from bikeshare_env.support.by_address import by_address
 
 NEIGHBOURS = 20
 _REACH = 48  # stations
@@ -21,6 +22,7 @@ _BESIDE_MINUTES, _AROUND_MINUTES, _ABOUT_MINUTES = 4.0, 8.0, 25.0
 _SPARE_SHARE = 0.35  # of its docks: the flow that a station takes in its stride
 
 
+@by_address
 class FeatureTables(NamedTuple):
     """Expected loss beside the model's own: `lasting` and `urgent` differ in the discount, and `wary` is for
     riders who are more and less regular.
@@ -54,6 +56,7 @@ class FeatureTables(NamedTuple):
         prices: Prices,
         past_midnight: bool,
         nearby: bool,
+        sees_streets: bool = False,
     ) -> "FeatureTables":
         """`wary`, and all from `workload` on, mean something only if `nearby`."""
         (rentals, returns), stations = flows.rates(), len(city.capacity)
@@ -62,7 +65,15 @@ class FeatureTables(NamedTuple):
             by_bin = discounts(city, flows, discount, night=1.0, past_midnight=past_midnight)
             return loss_table(city.capacity, rentals, returns, by_bin)
 
-        model = StopModel.of(city, flows, parameters, prices, past_midnight, reach=_REACH if nearby else None)
+        model = StopModel.of(
+            city,
+            flows,
+            parameters,
+            prices,
+            past_midnight,
+            reach=_REACH if nearby else None,
+            sees_streets=sees_streets,
+        )
         wary = parameters._replace(
             churn=_WARY_CHURN * parameters.churn, demand=_WARY_DEMAND * parameters.demand
         )

@@ -30,7 +30,7 @@ MACHINE_SETTINGS = {
 }
 
 # These of a Model may differ from those of the policy that a run starts from.
-FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "past_midnight"}
+FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "sees_streets", "past_midnight"}
 
 
 def is_pretrained(source: str | Path) -> bool:
@@ -54,6 +54,7 @@ class Model(BaseModel):
     shortlist: Annotated[int, Field(ge=2, le=256)] = 12
     read_today: bool = True
     sees_roster: bool | None = None  # None means: with observation: nearby, or if there is a calendar
+    sees_streets: bool | None = None  # None means: if it can, and rules 20 to 28 apply
     past_midnight: bool = True
     km_price: Annotated[float, Field(ge=0)] = 0.0
     bike_price: Annotated[float, Field(ge=0)] = 0.0
@@ -74,6 +75,8 @@ class Model(BaseModel):
             raise ValueError("tied weights need encoding: by_station; set tied to false")
         if self.lists_stops and (self.inventory, self.routing) != ("dqn", "dqn"):
             raise ValueError(f"observation: {self.observation} needs inventory: dqn and routing: dqn")
+        if self.sees_streets and not self._can_see_streets:
+            raise ValueError("sees_streets needs observation: nearby and fill_levels: null")
         if self.lists_stops and len(self.fill_levels or ()) > self.shortlist:
             raise ValueError("there are more fill_levels than places on the shortlist")
         return self
@@ -96,9 +99,17 @@ class Model(BaseModel):
 
     def fitted_to(self, instance: Instance) -> Self:
         """With what was left to the instance filled in."""
-        if self.sees_roster is None and self.lists_stops and (instance.has_calendar or self.is_nearby):
-            return self.model_copy(update={"sees_roster": True})
-        return self
+        fitting = {
+            "sees_roster": self.lists_stops and (instance.has_calendar or self.is_nearby),
+            "sees_streets": self._can_see_streets and instance.has_streets,
+        }
+        return self.model_copy(
+            update={name: True for name in fitting if fitting[name] and getattr(self, name) is None}
+        )
+
+    @property
+    def _can_see_streets(self) -> bool:
+        return self.is_nearby and self.fill_levels is None
 
     @property
     def is_wide(self) -> bool:

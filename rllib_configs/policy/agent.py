@@ -58,6 +58,7 @@ def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) ->
             sees_roster=bool(model.sees_roster),
             past_midnight=model.past_midnight,
             nearby=model.is_nearby,
+            sees_streets=bool(model.sees_streets),
         )
     return FlatObserver(
         city,

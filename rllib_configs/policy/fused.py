@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from bikeshare_env.forecast.work import Work, give_order
 from bikeshare_env.observations.observer import Observation
 from bikeshare_env.observations.stops import Layout, Sheet, StopsObserver, observe_rows
 from bikeshare_env.observations.tables import FeatureTables
@@ -13,6 +14,7 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.loop import STEP, Play, play_episodes
 from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import Role, State
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
 from rllib_configs.policy.packed import Layers, score_stops
 
@@ -35,6 +37,7 @@ class Steps(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+@by_address
 class _Player(NamedTuple):
     """`weights` [1 or B, role, P] are packed, and `surcharge` comes off a stop's score for each bike.
 
@@ -110,7 +113,9 @@ def _play(play: Play, player: _Player) -> int:
 def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int) -> None:
     menu, page, at = player.sheet.menu, player.page, player.sheet.turns[0]
     menu.features[0, :], menu.mask[0, :], menu.bikes[0, :], menu.gain[0, :] = 0.0, False, 0, 0.0
-    one = Rows(rows.city, rows.turns[row:last], rows.stations[row:last], rows.trucks[row:last])
+    one = Rows(
+        rows.city, rows.turns[row:last], rows.stations[row:last], rows.trucks[row:last], rows.slots[row:last]
+    )
     observe_rows(one, player.tables, player.layout, player.sheet)
     if len(player.luck) and player.luck[at] < player.epsilon:
         count = menu.mask[0].sum()
@@ -119,7 +124,9 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
         weights = player.weights[row % len(player.weights), rows.turns[row].role]
         count = _score(menu, 0, player.layout, player.layers, weights, player.surcharge)
         action = player.layers.scores[:count].argmax()
-    orders[row].bikes, orders[row].station = menu.bikes[0, action], menu.station[0, action]
+    ebikes, swaps, broken = menu.kinds[0, action]
+    give_order(player.tables.model, Work(menu.bikes[0, action], ebikes, swaps, broken, 0.0, 0.0), orders[row])
+    orders[row].station = menu.station[0, action]
     if len(player.luck):
         page.action[at], page.own_gain[at] = action, menu.gain[0, action]
         for column in range(page.features.shape[1]):

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from bikeshare_env.observations.by_station import Layout
 from bikeshare_env.observations.details import CONTEXT, DETAIL
 from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
+from bikeshare_env.observations.street_features import STREET
 from bikeshare_env.simulator.state import Role
 from rllib_configs.config import Model
 from rllib_configs.policy.q_network import QNetwork
@@ -124,7 +125,10 @@ def with_inputs_of(arrays: dict[str, np.ndarray], old: Model, new: Model) -> dic
 
 
 def stop_columns(model: Model) -> list[str]:
-    return [field[0] for field in STOP.descr + DETAIL.descr * model.is_nearby]
+    return [
+        field[0]
+        for field in STOP.descr + DETAIL.descr * model.is_nearby + STREET.descr * bool(model.sees_streets)
+    ]
 
 
 def _shared_columns(model: Model) -> list[str]:
