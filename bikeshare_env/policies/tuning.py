@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bikeshare_env.evaluation import play, play_days
+from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, day_work, draw_recorded, hold_back
 from bikeshare_env.forecast.stop_value import UNTUNED, Parameters
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.days import KINDS, Days
 from bikeshare_env.policies.lookahead import Lookahead
-from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import FREE, Prices
+from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.cache import cached
 from bikeshare_env.support.evolution import minimise
 
@@ -69,9 +69,12 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
     only some days are played, and lend their stocks to the rest.
     """
     played = days.take(range(len(days))[-max(2, affordable_days(instance, 4 * _DAYS_A_GENERATION)) :])
-    simulator = Simulator(instance, played)
-    play(simulator, lookahead)
-    return replace(days, opening=simulator.openings[(np.arange(len(days)) - len(days)) % len(played)])
+    play_days(instance, lookahead, played, trace := Trace(with_changes=True))
+    changes, lender = trace.changes(), (np.arange(len(days)) - len(days)) % len(played)
+    # A day's changes begin with a row for each station.
+    opening = changes[np.searchsorted(changes["day"], lender)[:, None] + np.arange(len(instance.stations))]
+    kinds = opening[list(KINDS.names or ())].astype(KINDS) if instance.has_kinds else None
+    return replace(days, opening=np.ascontiguousarray(opening["stock"]), opening_kinds=kinds)
 
 
 def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters:
