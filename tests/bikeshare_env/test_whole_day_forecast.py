@@ -42,7 +42,7 @@ def lookahead(city, prices=(0, 0), **options):
 
 def rentals_by_noon(city, weekend, weekend_next):
     turn = np.zeros(1, TURN)
-    turn[0] = (3 * 1440 + 700, 0, 0, 3 * 1440, weekend, weekend_next)
+    turn[0] = (3 * 1440 + 700, 0, 0, 3 * 1440, 0, weekend, weekend_next)
     return usual_so_far(city.city, fit_flows(city.city, city.days("train")), turn)["rentals"][0, 0]
 
 
