@@ -41,6 +41,7 @@ def cases_of(city: City, days: Days, log: Sequence[LoggedDay]) -> Cases:
         _rule_out(usable[row], minutes, outages["station"], outages["start"], outages["end"])
         if days.moves is not None:
             moves = on_day(days.moves, logged.day)
+            moves = moves[moves["bikes"] != 0]  # the others only hold docks
             _rule_out(usable[row], minutes, moves["station"], moves["minute"], moves["minute"])
     return Cases(np.array([logged.day for logged in log], int), minutes, now, later, usable)
 

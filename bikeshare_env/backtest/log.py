@@ -15,11 +15,15 @@ STATES = ("empty", "full")
 
 
 class LoggedDay(NamedTuple):
-    """`day` is a position in a Days. `counts` has pairs of bikes and free docks; `closed` counts outages."""
+    """`day` is a position in a Days. `counts` has pairs of bikes and free docks; `closed` counts outages.
+
+    `ebikes` are those that can be rented, if the log counts them.
+    """
 
     day: int
     counts: Steps
     closed: Steps
+    ebikes: Steps | None
 
     def at(self, keys: np.ndarray) -> np.ndarray:
         """Bikes and free docks, on a last axis in the order of STATES. Both are UNKNOWN out of service."""
@@ -39,10 +43,12 @@ def logged_days(instance: Instance, days: Days) -> Iterator[LoggedDay]:
         rows = status.iloc[rows_of_day.get(name, [])]
         station = instance.station_ids.get_indexer(rows["station_id"].astype(str))
         counts = rows[["bikes", "docks"]].to_numpy(np.int16)
-        outages = outages_on(days, day)
+        minute, outages, ebikes = rows["minute"].to_numpy(float), outages_on(days, day), None
+        if "ebikes" in rows and instance.ebikes:
+            ebikes = Steps.of_values(city, unknown[:, 0], station, minute, rows["ebikes"].to_numpy(np.int16))
         logged = LoggedDay(
             day,
-            Steps.of_values(city, unknown, station, rows["minute"].to_numpy(float), counts),
+            Steps.of_values(city, unknown, station, minute, counts),
             Steps.of_changes(
                 city,
                 np.zeros(stations, int),
@@ -50,6 +56,7 @@ def logged_days(instance: Instance, days: Days) -> Iterator[LoggedDay]:
                 np.concatenate([outages["start"], outages["end"]]),
                 np.repeat([1, -1], len(outages)),
             ),
+            ebikes,
         )
         if (logged.at(np.concatenate([logged.counts.keys, logged.closed.keys])) != UNKNOWN).any():
             yield logged

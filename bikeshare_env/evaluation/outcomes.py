@@ -7,9 +7,13 @@ import numpy as np
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.batch import NOWHERE, Happening
+from bikeshare_env.simulator.kinds import CLASSIC
 
-# `minute` counts from that day's midnight, and `kind` is a Happening. `step` is the change of the stock.
-OUTCOME = np.dtype([("day", "i4"), ("station", "i4"), ("minute", "f8"), ("kind", "i2"), ("step", "i2")])
+# `minute` counts from that day's midnight, and `kind` is a Happening. `step` is the change of the stock,
+# and `ebike_step` that of its e-bikes.
+OUTCOME = np.dtype(
+    [("day", "i4"), ("station", "i4"), ("minute", "f8"), ("kind", "i2"), ("step", "i2"), ("ebike_step", "i2")]
+)
 
 
 def stock_changes(simulator: Simulator) -> np.ndarray:
@@ -20,6 +24,11 @@ def stock_changes(simulator: Simulator) -> np.ndarray:
     changes, is_move, outcome = _outcomes(simulator, happened), is_move[happened], outcome[happened]
     changes["station"] = np.where(is_move, changes["station"], outcome)
     changes["step"] = np.where(is_move, -outcome, np.where(changes["kind"] == Happening.RENTAL, -1, 1))
+    if simulator.city.streets.kinds:
+        details, rows = simulator.batch.details, np.flatnonzero(happened)
+        rental = np.where(changes["kind"] == Happening.RETURN, simulator.events["rental"][rows], rows)
+        ridden = changes["step"] * (details["bike"][rental] != CLASSIC)
+        changes["ebike_step"] = np.where(is_move, -details["ebikes_taken"][rows], ridden)
     return changes
 
 

@@ -49,6 +49,7 @@ DETAIL = np.dtype(
         *((name, TRAITS[name]) for name in TRAITS.names or ()),
         ("minutes", "f8"),
         ("bike", "f8"),
+        ("ebikes_taken", "i4"),  # by a move; a drop is negative
         ("held", "i4"),
         ("in_place", "?"),
     ],

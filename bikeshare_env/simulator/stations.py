@@ -100,9 +100,12 @@ def _move_for_operator(now: Situation, batch: Batch, score: np.record, row: int)
         while here.flat:
             kinds.remove_emptiest(now, event.station)
     event.outcome = min(max(event.bikes, -max(free_docks(now, event.station), 0)), here.stock)
+    ebikes = here.ebikes
     for _ in range(event.outcome):
         kinds.undock(now, event.station, electric == kinds.has_kind(here, here.stock, electric))
     for _ in range(-event.outcome):
         kinds.dock(now, event.station, streets.range_minutes if electric else kinds.CLASSIC)
+    if streets.kinds:
+        batch.details[row].ebikes_taken = ebikes - here.ebikes
     score.bikes_moved += abs(event.outcome) * (not in_place)
     score.swaps += max(-event.outcome, 0) * (in_place and electric)

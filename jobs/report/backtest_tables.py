@@ -11,6 +11,7 @@ from bikeshare_env.backtest.log import STATES
 from jobs.terminal.console import results
 
 _RIVALS = {"nothing_changes": "nothing changes", "historical": "historical frequency"}
+_MINUTES = {"minutes_empty": "Empty", "minutes_full": "Full", "minutes_no_ebike": "No e-bike"}
 
 
 class Check(NamedTuple):
@@ -48,9 +49,10 @@ def scope(figures: Mapping[str, Any]) -> str:
 
 
 def replay_check(figures: Mapping[str, Any]) -> Check:
-    logged, measures = figures["recorded"], [f"minutes_{state}" for state in STATES]
+    logged = figures["recorded"]
+    measures = {measure: heading for measure, heading in _MINUTES.items() if measure in logged}
     rows = [
-        ["Daily means", "Minutes empty", "Minutes full", "Bikes off", "Within 1"],
+        ["Minutes a day", *measures.values(), "Bikes off", "Within 1"],
         ["the log", *(f"{logged[measure]:,.0f}" for measure in measures), "", ""],
     ]
     for name, side in (("replayed", figures["replayed"]), ("each day afresh", figures["replayed_apart"])):

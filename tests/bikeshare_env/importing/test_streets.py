@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bikeshare_env import InputError, load_instance, save_instance
+from bikeshare_env import InputError, baseline, evaluate, load_instance, save_instance
 from bikeshare_env.backtest import backtest
 from bikeshare_env.importing.operations.street_options import StreetOptions, with_traits
 from tests.bikeshare_env.importing.made_up import HEADER, TIMES, imported, table
@@ -127,6 +127,16 @@ def test_days_open_with_the_logs_kinds_and_no_breakdown_is_a_move(with_every_rul
     assert summary["status"]["bikes_picked_up"] + summary["status"]["bikes_dropped"] < DAYS / 5
     save_instance(instance, tmp_path / "city")
     assert load_instance(tmp_path / "city").fingerprint == instance.fingerprint
+
+
+def test_the_replay_follows_the_log_by_kind(with_every_rule):
+    instance = with_every_rule[0]
+    figures = backtest(instance)
+    for measure in ("minutes_empty", "minutes_full", "minutes_no_ebike"):
+        assert figures["replayed"][measure] == pytest.approx(figures["recorded"][measure], rel=0.1)
+    crews, trips = evaluate(instance, baseline("operator", instance)), instance.trips.query("split == 'test'")
+    assert crews.lost_rentals.sum() == pytest.approx(trips["inferred"].sum(), rel=0.15)
+    assert crews.bikes_moved.mean() < 0.5
 
 
 def test_unused_data_is_named_and_changes_nothing(street, importer):
