@@ -143,7 +143,10 @@ def nothing_changes(day: np.ndarray, minute: float, station: np.ndarray, now: np
 
 def _weekends(instance: Instance, days: Days) -> np.ndarray:
     """By the dates, so that the rival knows them even where the instance has no calendar."""
-    return np.array([is_weekend(date.fromisoformat(name), instance.holidays) for name in days.names], int)
+    return np.array(
+        [is_weekend(date.fromisoformat(name), instance.holidays, instance.workdays) for name in days.names],
+        int,
+    )
 
 
 def _hour(minute: float) -> int:

@@ -73,6 +73,8 @@ def read_weather(
         units = _UNITS[bool((table["temperature"].dropna() % 1 == 0).all())]
     _to_metric(table, title, units, name, warn)
     for role, (least, most) in RANGES.items():
+        if table[role].isna().all():
+            warn(f"{name} has no values of {role}, so the forecast goes without.")
         if len(wrong := table.index[(table[role] < least) | (table[role] > most)]):
             raise _mistake(
                 grid, cells[role], wrong[0], "is no real weather. Correct it, or put its unit in the header"
@@ -246,7 +248,8 @@ def _times(grid: Grid, cells: pd.DataFrame, date_order: str | None) -> tuple[pd.
     else:
         clock = clock.where(clock.str.contains(r"\D"), clock + ":" + cells.get("minute", "00"))
         texts = pd.Series(on_dates(pa.array(date), pa.array(clock)).to_pylist(), cells.index)
-    stamps, dates = read_stamps(pa.array(texts, pa.string())), OpenDates(grid.name)
+    numbers = texts.str.replace(r"^(\d{5})$", r"\1.000001", regex=True)  # a spreadsheet's midnight
+    stamps, dates = read_stamps(pa.array(numbers, pa.string())), OpenDates(grid.name)
     dates.add(stamps.open_date)
     stamps = stamps.in_order(decide_orders([dates], date_order)[0])
     if len(wrong := cells.index[stamps.micros == MISSING]):
