@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import BASELINES, baseline
+from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
+from bikeshare_env.policies.tuning import lookahead_maker
+from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
 from rllib_configs.config import PRETRAINED, is_pretrained
 
 if TYPE_CHECKING:
-    from rllib_configs.policy.agent import Agent
     from rllib_configs.policy.exported import ExportedPolicy
 
 
@@ -43,21 +45,30 @@ def load_policy(
         return baseline(
             str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
         )
-    if not (is_pretrained(source) or Path(source).is_dir()):
-        raise InputError(
-            f"No policy '{source}': it is neither a run's folder nor a baseline. "
-            + suggest(str(source), (*BASELINES, PRETRAINED))
-        )
-    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
-
-    exported = ExportedPolicy.named(source)
-    if is_pretrained(source):
-        exported = exported.priced(km_price, bike_price)
+    exported = _exported(source, km_price, bike_price)
     if not equal_effort:
         return exported.agent(instance, epsilon)
-    agent = _trained_at_equal_effort(exported, instance)
-    agent.exploration.epsilon = epsilon
-    return agent
+    exported.require_fit(instance)
+    settled = exported.settled_in(instance)
+
+    def priced(price: float, epsilon: float = 0.0) -> Policy:
+        forecast, make = settled.maker(instance, epsilon)
+        return steered_by(forecast, partial(make, price=price))
+
+    return priced(equal_effort_price(instance, priced, least=exported.model.bike_price), epsilon)
+
+
+def policy_maker(
+    source: str | Path, instance: Instance, km_price: float = 0.0, bike_price: float = 0.0
+) -> tuple[Forecast, Maker]:
+    """The forecast that a policy steers by, and what makes the policy for any day's flows."""
+    check_options(0.0, km_price, DEFAULT_SECONDS, bike_price)
+    if source == "lookahead":
+        return forecast_of(instance), lookahead_maker(instance, Prices(km_price, bike_price))
+    if source in BASELINES:
+        policy = baseline(str(source), instance)
+        return forecast_of(instance), lambda flows, city=None: policy
+    return _exported(source, km_price, bike_price).maker(instance)
 
 
 def is_named(source: str) -> bool:
@@ -74,11 +85,16 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
     return {name: loaded[name] for name in sources}
 
 
-def _trained_at_equal_effort(exported: "ExportedPolicy", instance: Instance) -> "Agent":
-    exported.require_fit(instance)
-    flows = forecast_of(instance).usual
-    priced = partial(exported.settled_in(instance).with_bike_price, city=instance.city, flows=flows)
-    return priced(equal_effort_price(instance, priced, least=exported.model.bike_price))
+def _exported(source: str | Path, km_price: float, bike_price: float) -> "ExportedPolicy":
+    if not (is_pretrained(source) or Path(source).is_dir()):
+        raise InputError(
+            f"No policy '{source}': it is neither a run's folder nor a baseline. "
+            + suggest(str(source), (*BASELINES, PRETRAINED))
+        )
+    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
+
+    exported = ExportedPolicy.named(source)
+    return exported.priced(km_price, bike_price) if is_pretrained(source) else exported
 
 
 def check_options(

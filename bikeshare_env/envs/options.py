@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.demand import forecast_of, seen_with
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.observations.flat import FlatObserver, Routing
@@ -66,6 +66,7 @@ class Options:
     def observer(self, instance: Instance, routing: Routing) -> Observer:
         if not self.lists_stops:
             return FlatObserver(instance.city, routing=routing)
+        instance = seen_with(instance, "mean")  # an observer has one set of tables
         given, nearby = self.parameters, self.observation == "nearby"
         return StopsObserver(
             instance.city,

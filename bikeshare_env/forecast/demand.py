@@ -1,5 +1,6 @@
 """An instance's forecast of its riders. Everything that needs `Flows` gets them here."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -93,6 +94,11 @@ class Forecast:
     def mean(self) -> "Forecast":
         """The one that gives every day the usual flows."""
         return Forecast(self.usual, self.clock)
+
+    @property
+    def key(self) -> str:
+        """What a cache must know of it, beside the instance's fingerprint."""
+        return f"-recent-{zlib.crc32(b''.join(map(np.ndarray.tobytes, self.weather))):x}" * self.follows
 
     def with_weather(self, table: pd.DataFrame) -> "Forecast":
         """With these hours, in the form of `Instance.weather`, over those that it knows."""
@@ -221,8 +227,13 @@ def forecast_of(instance: Instance, days: Days | None = None) -> Forecast:
     return _MADE[instance]
 
 
-def with_forecast(instance: Instance, name: str) -> Instance:
-    return instance if instance.forecast == name else replace(instance, forecast=name)
+def seen_with(instance: Instance, forecast: str) -> Instance:
+    """The instance for a policy that learns, or has learned, with that forecast."""
+    return (
+        replace(instance, forecast="mean")
+        if forecast == "mean" and forecast_of(instance).follows
+        else instance
+    )
 
 
 def _following(instance: Instance, mean: Forecast) -> Forecast:

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from bikeshare_env.forecast.demand import Forecast
-from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import ORDER, Decisions, Role, State
 
-Maker = Callable[[Flows], Policy]
+Maker = Callable[..., Policy]  # from flows, and optionally `city=`: the instance's with other docks
 
 
 class Daily(Policy):

@@ -7,12 +7,12 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play, play_days
-from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.forecast.scenarios import affordable_days
-from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.logged import logged_positions
+from bikeshare_env.policies.daily import Daily, steered_by
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.simple import Operator
 from bikeshare_env.policies.tuning import tuned_parameters
@@ -24,6 +24,7 @@ _MOST_DAYS = 128
 _CHEAPEST, _DEAREST = 1e-3, 4.0  # a bike saves at most a rider or two
 _HALVINGS = 8
 _TUNINGS = 2
+_FIRST_RISE = 0.05
 
 
 def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], least: float = 0.0) -> float:
@@ -31,32 +32,39 @@ def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], le
     days = _days(instance)
     allowed, simulator = play_days(instance, Operator(), days).bikes_moved.mean(), Simulator(instance, days)
 
-    def is_within(price: float) -> bool:
-        return play(simulator, priced(price)).bikes_moved.mean() <= allowed
+    def is_within(policy: Policy) -> bool:
+        return play(simulator, policy).bikes_moved.mean() <= allowed
 
-    if is_within(least):
-        return least
-    low, high = max(least, _CHEAPEST), max(least, _DEAREST)
-    for _ in range(_HALVINGS):
-        middle = float(f"{np.sqrt(low * high):.3g}")
-        low, high = (low, middle) if is_within(middle) else (middle, high)
-    return high
+    def is_usually_within(price: float) -> bool:
+        return is_within(policy.usual if isinstance(policy := priced(price), Daily) else policy)
+
+    price = least
+    if not is_usually_within(least):
+        low, price = max(least, _CHEAPEST), max(least, _DEAREST)
+        for _ in range(_HALVINGS):
+            middle = float(f"{np.sqrt(low * price):.3g}")
+            low, price = (low, middle) if is_usually_within(middle) else (middle, price)
+    # Each day's own tables take far longer than the day, so they only check what the mean's have found.
+    rise = _FIRST_RISE
+    while price < _DEAREST and isinstance(policy := priced(price), Daily) and not is_within(policy):
+        price, rise = float(f"{max(price, _CHEAPEST) * (1 + rise):.3g}"), 1.5 * rise
+    return price
 
 
-def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Lookahead:
+def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Policy:
     """The best parameters depend on the price, and the price on them, so each is chosen in turn."""
-    flows = forecast_of(instance).usual
+    forecast = forecast_of(instance)
 
-    def priced(parameters: Parameters, price: float) -> Lookahead:
-        return Lookahead(instance.city, flows, parameters, Prices(km_price, price))
+    def priced(forecast: Forecast, price: float) -> Policy:
+        prices = Prices(km_price, price)
+        return steered_by(forecast, lambda flows: Lookahead(instance.city, flows, parameters, prices))
 
     _days(instance)  # refuse before the slow part
     parameters = tuned_parameters(instance, Prices(km_price))
-    price = equal_effort_price(instance, partial(priced, parameters))
-    for _ in range(_TUNINGS if price else 0):
+    for _ in range(_TUNINGS):
+        price = equal_effort_price(instance, partial(priced, forecast.mean))
         parameters = tuned_parameters(instance, Prices(km_price, price))
-        price = equal_effort_price(instance, partial(priced, parameters))
-    return priced(parameters, price)
+    return priced(forecast, equal_effort_price(instance, partial(priced, forecast)))
 
 
 def _days(instance: Instance) -> Days:

@@ -9,12 +9,20 @@ import numpy as np
 
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.scenarios import Scenarios, affordable_days, day_work, draw_recorded, hold_back
+from bikeshare_env.forecast.scenarios import (
+    Scenarios,
+    affordable_days,
+    day_work,
+    draw_recorded,
+    learning_days,
+)
 from bikeshare_env.forecast.stop_value import UNTUNED, Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import KINDS, Days
+from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator.cost import FREE, Prices
+from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.cache import cached
 from bikeshare_env.support.evolution import minimise
@@ -48,18 +56,22 @@ _CALENDAR_START = UNTUNED._replace(
 )
 
 
-def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Lookahead:
-    flows = forecast_of(instance).usual
-    return Lookahead(
-        instance.city, flows, tuned_parameters(instance, prices, past_midnight), prices, past_midnight
-    )
+def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Policy:
+    return steered_by(forecast_of(instance), lookahead_maker(instance, prices, past_midnight))
+
+
+def lookahead_maker(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Maker:
+    parameters = tuned_parameters(instance, prices, past_midnight)
+    return lambda flows, city=instance.city: Lookahead(city, flows, parameters, prices, past_midnight)
 
 
 def tuned_parameters(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Parameters:
     if not instance.trucks:
         return Parameters()
     key = f"lookahead-5-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
-    return Parameters(*cached(key, lambda: list(_tune(instance, prices, past_midnight))))
+    return Parameters(
+        *cached(key + forecast_of(instance).key, lambda: list(_tune(instance, prices, past_midnight)))
+    )
 
 
 def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -> Days:
@@ -78,7 +90,7 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
 
 
 def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters:
-    (days, _), rng = hold_back(instance.days("train")), np.random.default_rng(0)
+    (days, _), rng = learning_days(instance), np.random.default_rng(0)
     start, spread, generations = UNTUNED, _SPREAD, _GENERATIONS
     if instance.has_calendar:
         start, spread, generations = _CALENDAR_START, _CALENDAR_SPREAD, _CALENDAR_GENERATIONS

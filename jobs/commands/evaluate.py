@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,9 @@ def evaluate(
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
     equal_effort: EqualEffortOption = False,
+    forecast: Annotated[
+        str | None, typer.Option(metavar="recent|mean", help="In place of the instance's own forecast.")
+    ] = None,
     mip_seconds: Annotated[float, typer.Option(help="The time limit of dr30 and dr60.")] = 100.0,
     trace: Annotated[Path | None, typer.Option(help="Write one policy's decisions to this CSV file.")] = None,
     as_json: JsonOption = False,
@@ -33,7 +37,9 @@ def evaluate(
 
     options = {"epsilon": epsilon, "km_price": km_price, "bike_price": bike_price, "mip_seconds": mip_seconds}
     options["equal_effort"] = equal_effort
-    plan = EvaluationPlan(load_instance(instance), instance, policy, split, options, trace, as_json)
+    city = load_instance(instance)
+    city = city if forecast is None else replace(city, forecast=forecast)
+    plan = EvaluationPlan(city, instance, policy, split, options, trace, as_json)
     if submission := context.obj:
         submission.evaluate(plan)
     else:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
 
 # An earlier release's presets chose these otherwise, and its runs go on as they began.
-_NEWER_IN_PLUS = {"observation", "start_from", "loss", "polish_fraction"}
+_NEWER_IN_PLUS = {"observation", "forecast", "start_from", "loss", "polish_fraction"}
 _NEWER_SHAPE = {"encoding", "tied", "fill_levels"}
 _NEWER_IN_PAPERS = _NEWER_SHAPE | {
     "scenarios",

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import Any
 
+from bikeshare_env.forecast.demand import seen_with
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.cluster.session import ray_session, without_restart_notice
@@ -106,7 +107,8 @@ def _parameters(plan: RunPlan) -> list[Parameters]:
     if plan.mix.is_single and file.exists():
         return [Parameters(**read_json(file)["dials"])]
     tuned = [
-        tuned_parameters(instance, config.prices, config.past_midnight) for instance in plan.mix.instances
+        tuned_parameters(seen_with(instance, config.forecast), config.prices, config.past_midnight)
+        for instance in plan.mix.instances
     ]
     if plan.mix.is_single:
         write_json(file, {"dials": tuned[0]._asdict()})

@@ -13,7 +13,6 @@ from jobs.evaluation.results import result_json
 from jobs.report.page import write_report
 from jobs.runs.plan import RunPlan
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import Exploration
 from rllib_configs.policy.exported import ExportedPolicy
 
 REPORTED_BASELINES = ("static", "greedy", "lookahead")
@@ -47,8 +46,7 @@ def tested(plan: RunPlan) -> dict[str, Any]:
                 result_json(key, play_days(instance, policy, days)) for key, policy in beside.items()
             ]
         if instance is plan.instance:
-            agent.exploration = Exploration(NOISY_EPSILON)
-            noisy = result_json(name, evaluate(instance, agent))
+            noisy = result_json(name, evaluate(instance, exported.agent(instance, NOISY_EPSILON)))
     return {
         **cities[plan.mix.labels[0]],
         "test_noisy": noisy,

@@ -30,7 +30,7 @@ MACHINE_SETTINGS = {
 }
 
 # These of a Model may differ from those of the policy that a run starts from.
-FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "sees_streets", "past_midnight"}
+FINE_TUNING_SETTINGS = {"km_price", "bike_price", "sees_roster", "sees_streets", "past_midnight", "forecast"}
 
 
 def is_pretrained(source: str | Path) -> bool:
@@ -56,6 +56,7 @@ class Model(BaseModel):
     sees_roster: bool | None = None  # None means: with observation: nearby, or if there is a calendar
     sees_streets: bool | None = None  # None means: if it can, and rules 20 to 28 apply
     past_midnight: bool = True
+    forecast: Literal["recent", "mean"] = "mean"  # recent means: as the instance says
     km_price: Annotated[float, Field(ge=0)] = 0.0
     bike_price: Annotated[float, Field(ge=0)] = 0.0
     network: Literal["mlp", "shared"] = "mlp"
@@ -103,8 +104,9 @@ class Model(BaseModel):
             "sees_roster": self.lists_stops and (instance.has_calendar or self.is_nearby),
             "sees_streets": self._can_see_streets and instance.has_streets,
         }
+        filled = {name: True for name in fitting if fitting[name] and getattr(self, name) is None}
         return self.model_copy(
-            update={name: True for name in fitting if fitting[name] and getattr(self, name) is None}
+            update={**filled, **({"forecast": "mean"} if instance.forecast == "mean" else {})}
         )
 
     @property

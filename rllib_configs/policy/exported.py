@@ -11,18 +11,20 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from safetensors import SafetensorError
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.demand import Forecast, forecast_of, seen_with
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import City
+from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.support.files import new_folder
 from rllib_configs.config import Model, is_pretrained
 from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
 from rllib_configs.policy.networks import with_inputs_of
 
-FORMAT = 3  # each has added settings, whose defaults leave the earlier ones as they were
+FORMAT = 4  # each has added settings, whose defaults leave the earlier ones as they were
 _PRETRAINED_FOLDER = Path(__file__).parents[1] / "pretrained"
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _MAX_DESCRIPTION_BYTES = 2**20
@@ -122,7 +124,11 @@ class ExportedPolicy:
     @classmethod
     def named(cls, source: str | Path) -> "ExportedPolicy":
         """From a folder, or the one that is shipped."""
-        return cls.load(_PRETRAINED_FOLDER if is_pretrained(source) else Path(source))
+        if not is_pretrained(source):
+            return cls.load(Path(source))
+        # In the generated cities that it learned on, the two forecasts are the same.
+        shipped = cls.load(_PRETRAINED_FOLDER)
+        return replace(shipped, model=shipped.model.model_copy(update={"forecast": "recent"}))
 
     def weights_for(self, model: Model) -> Weights:
         """To start a training of `model` from, which may have more features, or fewer."""
@@ -144,6 +150,7 @@ class ExportedPolicy:
         """With parameters, the instance's if it has none of its own."""
         if self.parameters is not None:
             return self
+        instance = seen_with(instance, self.model.forecast)
         return replace(
             self, parameters=tuned_parameters(instance, self.model.prices, self.model.past_midnight)
         )
@@ -152,12 +159,22 @@ class ExportedPolicy:
         prices = {"km_price": km_price, "bike_price": bike_price}
         return replace(self, model=self.model.model_copy(update=prices))
 
-    def agent(self, instance: Instance, epsilon: float = 0.0, seed: int = 0) -> Agent:
-        """The policy at work in an instance, with that instance's own forecast."""
+    def agent(self, instance: Instance, epsilon: float = 0.0, seed: int = 0) -> Policy:
+        """The policy at work in an instance."""
+        return steered_by(*self.maker(instance, epsilon, seed))
+
+    def maker(self, instance: Instance, epsilon: float = 0.0, seed: int = 0) -> tuple[Forecast, Maker]:
+        """The instance's forecast, of the kind that the policy learned with, and what makes a day's agent."""
         self.require_fit(instance)
-        agent = self.settled_in(instance).agent_in(instance.city, forecast_of(instance).usual)
-        agent.exploration = Exploration(epsilon, rng=np.random.default_rng(seed))
-        return agent
+        forecast, settled = forecast_of(instance), self.settled_in(instance)
+        exploration = Exploration(epsilon, rng=np.random.default_rng(seed))
+
+        def make(flows: Flows, city: City = instance.city, price: float = self.model.bike_price) -> Agent:
+            agent = settled.with_bike_price(price, city, flows)
+            agent.exploration = exploration
+            return agent
+
+        return forecast.mean if self.model.forecast == "mean" else forecast, make
 
     def with_bike_price(self, price: float, city: City, flows: Flows) -> Agent:
         """With no more training: the shortlist goes by the new price, and the rise comes off each Q."""

@@ -8,6 +8,7 @@ observation: nearby
 shortlist: 12
 fill_levels: null
 allow_wait: true
+forecast: recent
 network: shared
 hidden: [48, 48]
 

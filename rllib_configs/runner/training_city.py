@@ -3,8 +3,8 @@
 import numpy as np
 
 from bikeshare_env.cities.varied import Purpose, draw_city
-from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, hold_back
+from bikeshare_env.forecast.demand import forecast_of, seen_with
+from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recorded, learning_days
 from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
@@ -26,11 +26,10 @@ class TrainingCity:
     def __init__(
         self, config: Config, instance: Instance, parameters: Parameters, generated: bool = False
     ) -> None:
+        instance = instance if generated else seen_with(instance, config.forecast)
         self.config, self.instance, self.parameters, self.generated = config, instance, parameters, generated
         days, self.held_back = (
-            (instance.days("train"), instance.days("test"))
-            if generated
-            else hold_back(instance.days("train"))
+            (instance.days("train"), instance.days("test")) if generated else learning_days(instance)
         )
         self.flows = forecast_of(instance, days).usual
         self.days = self.opened(self.held_back if generated else days)

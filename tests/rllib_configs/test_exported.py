@@ -8,6 +8,7 @@ from bikeshare_env import InputError, baseline, evaluate, generate
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.simulator.trace import Trace
 from rllib_configs.policy.exported import ExportedPolicy
+from tests.seasons import changing_city, growing
 from tests.support import LEARNED, random_policy
 
 
@@ -43,7 +44,7 @@ def test_the_size_of_dprl_plus_does_not_depend_on_the_city(town, other_city):
     [
         ("weights.safetensors", lambda content: content[:-1] + b"x", "checksum"),
         ("policy.json", lambda content: content[:50], "damaged"),
-        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 4}).encode(), "format 4"),
+        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 5}).encode(), "format 5"),
         ("policy.json", lambda content: content.replace(b"16", b"1600", 1), "do not fit"),
     ],
 )
@@ -63,7 +64,7 @@ def other_future(town):
     for column, rows in (("origin", trips["depart"] >= 520), ("destination", trips["arrive"] >= 520)):
         trips.loc[is_test & rows, column] = rng.choice(town.station_ids, (is_test & rows).sum())
     trips.loc[is_test & (trips["arrive"] >= 520), "arrive"] += 7
-    return replace(town, trips=trips)
+    return replace(town, trips=trips, forecast="mean")  # or it would rightly learn from the earlier days
 
 
 @pytest.mark.parametrize("name", ["greedy", "lookahead", "dr60", *LEARNED])
@@ -84,3 +85,37 @@ def test_no_policy_sees_the_future(name, town, other_future, monkeypatch):
     assert len(early) > 500
     assert early == other_early
     assert lost != other_lost
+
+
+@pytest.mark.parametrize("name", ["lookahead", "dprl-plus"])
+def test_a_forecast_that_follows_sees_earlier_test_days_and_no_later_ones(name):
+    city = changing_city(growing, days=(21, 8))
+    trips, names = city.trips, city.days("test").names
+
+    def decisions(quiet):
+        """Before 08:40 on the fifth test day, if most of the `quiet` riders stay away."""
+        other, trace = replace(city, trips=trips[~quiet | (trips.index % 4 == 0)]), Trace()
+        policy = random_policy(name, other).agent(other) if name in LEARNED else baseline(name, other)
+        play_days(other, policy, other.days("test").take([4]), trace)
+        return trace.rows()[trace.rows()["minute"] < 520].tolist()
+
+    later = (trips["day"] > names[4]) | ((trips["day"] == names[4]) & (trips["depart"] >= 520))
+    assert decisions(later) == decisions(later & False) != decisions(trips["day"].isin(names[:4]))
+
+
+def test_a_stored_policy_keeps_the_forecast_that_it_learned_with(tmp_path):
+    city = changing_city(growing, days=(21, 8))
+    plain = replace(city, forecast="mean")
+    random_policy("dprl-plus", city).save(tmp_path / "new")
+    random_policy("dprl-plus", city).save(tmp_path / "old")
+    description = json.loads((tmp_path / "old" / "policy.json").read_text())
+    del description["model"]["forecast"]
+    (tmp_path / "old" / "policy.json").write_text(json.dumps(description | {"format": 3}))
+
+    def km(name, instance):
+        return play_days(
+            instance, ExportedPolicy.load(tmp_path / name).agent(instance), city.days("test")
+        ).km.tolist()
+
+    assert km("old", city) == km("old", plain) == km("new", plain) != km("new", city)
+    assert random_policy("dprl-plus", plain).model.forecast == "mean"
