@@ -8,6 +8,7 @@ import typer
 from jobs.commands.backtest import backtest
 from jobs.commands.cluster import cluster
 from jobs.commands.dispatch import dispatch
+from jobs.commands.docks import docks
 from jobs.commands.evaluate import evaluate
 from jobs.commands.forecast import forecast
 from jobs.commands.generate import generate
@@ -36,6 +37,7 @@ app.command()(forecast)
 app.command()(train)
 app.command()(evaluate)
 app.command()(sweep)
+app.command()(docks)
 app.command()(report)
 app.command()(dispatch)
 app.command()(ui)
