@@ -122,7 +122,7 @@ def traced(city, policy):
 
 def assert_same_days(result, days):
     assert list(result.days) == list(days)
-    for measure in oracle.MEASURES:
+    for measure in oracle.MEASURES + oracle.STREET_MEASURES:
         expected = [measures[measure] for measures in days.values()]
         assert getattr(result, measure) == pytest.approx(expected, abs=1e-6), measure
 
