@@ -139,7 +139,9 @@ def generate(
     bases = tuple(one.depot for one in operations.depots)
     places = np.vstack([places, *(KM_PER_DEGREE * np.array([depot.lon, depot.lat]) for depot in bases)])
     km = np.linalg.norm(places[:, None] - places[None], axis=-1)
-    days = _calendar(all_day, {str(day) for day in operations.holidays})
+    days = _calendar(
+        all_day, *({str(day) for day in some} for some in (operations.holidays, operations.workdays))
+    )
     instance = Instance(
         name=name,
         timezone="UTC",
@@ -155,6 +157,7 @@ def generate(
         minutes=MINUTES_PER_KM * km,
         carry_over=all_day,
         depots=bases,
+        ebikes=options.ebike_settings,
         generated=True,
     )
     instance = with_static_stocks(
@@ -167,10 +170,12 @@ def generate(
     return instance
 
 
-def _calendar(with_weekends: bool, holidays: Collection[str]) -> dict[str, TripMix]:
+def _calendar(
+    with_weekends: bool, holidays: Collection[str], workdays: Collection[str]
+) -> dict[str, TripMix]:
     """The city's dates, each with how much of every kind of trip it has."""
     dates = (FIRST_DAY + timedelta(days) for days in count())
-    kinds = ((str(day), WEEKEND if is_weekend(day, holidays) else WEEKDAY) for day in dates)
+    kinds = ((str(day), WEEKEND if is_weekend(day, holidays, workdays) else WEEKDAY) for day in dates)
     return dict(islice((day for day in kinds if with_weekends or day[1] is WEEKDAY), DAYS))
 
 

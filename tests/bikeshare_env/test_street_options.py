@@ -1,14 +1,12 @@
 """The options that `generate` and `import` share."""
 
-from dataclasses import fields
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from bikeshare_env import Ebikes, Fine, InputError, Truck, generate
 from bikeshare_env.importing.operations.street_options import (
-    StreetOptions,
+    STREET_OPTIONS,
     parse_streets,
     walking_share,
     with_traits,
@@ -19,7 +17,7 @@ SMALL = {"stations": 12, "trips_per_day": 200}
 
 
 def test_the_command_line_has_every_option():
-    assert list(street_options._OPTIONS) == [field.name for field in fields(StreetOptions)]
+    assert list(street_options._OPTIONS) == list(STREET_OPTIONS)
 
 
 def test_the_options_add_to_a_city_and_keep_its_riders_and_bikes():
@@ -39,6 +37,9 @@ def test_a_users_fleet_is_kept_and_what_it_lacks_is_named():
     city = generate("gt1", **SMALL, ebikes=True, fleet=[Truck(10, 0, "3")], warn=warnings.append)
     assert city.trucks == (Truck(10, 0, "3"),)
     assert "batteries" in warnings[0] and "depot" in warnings[1]
+    fleet = (Truck(10, 4, "3", batteries=7, ebike_load=1),)
+    assert generate("gt1", **SMALL, ebikes=True, fleet=fleet, warn=warnings.append).trucks == fleet
+    assert "batteries" not in warnings[2]
 
 
 def test_traits_follow_their_shares_and_one_does_not_move_another():
