@@ -50,7 +50,7 @@ def logged_city():
         playback = Playback(city, Operator(), days)
         for index, day in enumerate(days.names):
             replay = playback.replay(index)
-            bikes = replay["opening"]
+            bikes = replay["opening"]["stock"]
             stocks += [(day, station, held) for station, held in zip(city.station_ids, bikes, strict=True)]
             changes = [(0.0, station, 0) for station in range(len(bikes))]
             for minute, at, step in [*changes, *zip(*replay["changes"].values(), strict=True)]:

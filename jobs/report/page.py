@@ -22,7 +22,7 @@ from jobs.report.playback import Playback
 
 MAX_POLICIES = 8
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "timeline.js", "replay.js", "log.js")
+_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "fines.js", "timeline.js", "replay.js", "log.js")
 _MARK = b'<meta name="generator" content="bikeshare-rl">'
 _MOST_DAYS, _MOST_EVENTS = 8, 250_000  # to replay; an event takes about 13 bytes
 
@@ -77,7 +77,7 @@ def write_report(
         "demand": setting.demand(instance, days),
         "start": city.start,
         "end": city.end,
-        "handling": city.handling,
+        **setting.streets(instance),
         "binMinutes": bin_minutes,
         "places": setting.places(instance),
         "trucks": [truck.name or f"truck {index}" for index, truck in enumerate(instance.trucks)],
@@ -90,6 +90,7 @@ def write_report(
         "policies": [
             {
                 "name": name,
+                "label": setting.plain_name(name, policies[name]),
                 "isOperator": policies[name].replays_operator,
                 "movesTrucks": policies[name].moves_trucks,
                 "bikePrice": policies[name].bike_price,
@@ -97,6 +98,8 @@ def write_report(
                 "lost": playback.result.interval._asdict(),
                 "km": mean_interval(playback.result.km)._asdict(),
                 "difference": difference_interval(playback.result.lost_demand, first.lost_demand)._asdict(),
+                "money": mean_interval(playback.result.money)._asdict(),
+                "moneyDifference": difference_interval(playback.result.money, first.money)._asdict(),
                 "losses": [playback.losses(chosen, bin_minutes) for chosen in kinds.values()],
                 "replays": [playback.replay(index) for index in replayed],
             }

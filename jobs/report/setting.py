@@ -12,11 +12,41 @@ from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.instance.logged import demand_kind, inferred_riders
 from bikeshare_env.simulator import timetable
+from bikeshare_env.simulator.policy import Policy
 from jobs.report.backtest_tables import forecast_check, replay_check, scope
 from jobs.report.playback import rounded
 
 _KM_PER_DEGREE = 111.195
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_PLAIN_NAMES = {
+    "static": "No trucks",
+    "operator": "The real crews",
+    "greedy": "Rule of thumb",
+    "lookahead": "Forecast planner",
+    "dr30": "Fixed half-hourly plan",
+    "dr60": "Fixed hourly plan",
+    "pretrained": "Ready-made learned policy",
+}
+
+
+def plain_name(name: str, policy: Policy) -> str:
+    """For a reader who does not know the policies. A user's own keeps the name that it was given."""
+    is_learned = type(policy).__module__.startswith("rllib_configs.")  # importing it would load torch
+    plain = _PLAIN_NAMES.get(name, "Learned policy" * is_learned)
+    return f"{plain} ({name})" if plain else name
+
+
+def streets(instance: Instance) -> dict[str, Any]:
+    """Which of rules 20 to 28 apply, and each item's price in money if there are costs."""
+    prices = instance.city.costs
+    money = {item: prices.lost_rider * price for item, price in prices._asdict().items()}
+    return {
+        "hasKinds": instance.has_kinds,
+        "hasEbikes": instance.ebikes is not None,
+        "hasWalkers": "walk_km" in instance.trips and bool(instance.trips["walk_km"].any()),
+        "fine": instance.street_settings.get("fine"),
+        "costs": money | {"lost_rider": prices.lost_rider},
+    }
 
 
 def places(instance: Instance) -> dict[str, Any]:

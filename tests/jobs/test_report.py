@@ -17,29 +17,40 @@ from jobs.report.playback import Playback
 from jobs.training import testing
 from tests.logged import logged_city, whole_days
 from tests.processes import needs_isolation
+from tests.streets import RandomCrew, with_every_rule
 from tests.support import Haphazard
 
 MARKUP = '</script><img src=x onerror="window.broken=1"><!--/*SCRIPT*/'
 
 
-@pytest.mark.parametrize("case", ["morning", "whole days", "operator"])
+@pytest.mark.parametrize("case", ["morning", "whole days", "operator", "streets"])
 def test_a_replay_ends_with_the_simulators_stocks_loads_and_losses(town, case):
     city = town if case == "morning" else whole_days()
     days, policy = city.days("test").take(range(8)), Operator if case == "operator" else Haphazard
+    if case == "streets":
+        city = with_every_rule(city)
+        days, policy = city.days("test").take(range(8)), lambda: RandomCrew(city)
     playback, simulator = Playback(city, policy(), days), simulator_for(city, policy(), days)
     result = play(simulator, policy())
     for day, episode in enumerate(days.episode_of_day):
         replay, is_last = playback.replay(day), day + 1 in days.episode_offsets
-        stock = np.array(replay["opening"])
-        np.add.at(stock, replay["changes"]["station"], replay["changes"]["step"])
-        assert (stock == (simulator.state.stock[episode] if is_last else simulator.openings[day + 1])).all()
+        for kind, opening in replay["opening"].items():
+            np.add.at(counts := np.array(opening), replay["changes"]["station"], replay["changes"][kind])
+            last = (
+                simulator.state.stations[kind][episode]
+                if is_last
+                else playback.replay(day + 1)["opening"][kind]
+            )
+            assert counts.tolist() == list(last)
+        assert replay["opening"]["stock"] == simulator.openings[day].tolist()
+        assert len(replay["opening"]) == (4 if case == "streets" else 1)
         assert len(replay["losses"]["minute"]) == result.lost_demand[day]
         on_duty = sum(end - start for truck in replay["trucks"] for start, end in truck["shifts"])
         assert on_duty / 60 == pytest.approx(result.truck_hours[day])
         if case == "operator":
             assert np.abs(replay["moves"]["step"]).sum() == result.bikes_moved[day] > 0
         elif is_last:
-            loads = [truck["legs"]["load"][-1] + truck["legs"]["bikes"][-1] for truck in replay["trucks"]]
+            loads = [truck["loads"]["load"][-1] for truck in replay["trucks"]]
             assert loads == simulator.state.trucks["load"][episode].tolist()
     chosen = np.arange(8) % 3 == 0
     losses = playback.losses(chosen, 15)
@@ -75,7 +86,7 @@ def test_the_page_works_offline_and_shows_names_as_text(town, tmp_path):
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(file.as_uri())
 
-        assert f"{MARKUP} loses {results[MARKUP].lost_demand.mean():.1f} riders" in page.inner_text("h1")
+        assert f"{MARKUP}: {results[MARKUP].lost_demand.mean():.1f} riders lost" in page.inner_text("h1")
         assert MARKUP in page.inner_text(".worst >> nth=0")
         assert (page.locator("img").count(), page.evaluate("window.broken")) == (0, None)
 
@@ -123,6 +134,49 @@ def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
         line.click(position={"x": 58 + (line.bounding_box()["width"] - 58) / 2, "y": 60})
         assert "11:45" < page.inner_text("#clock") < "12:15"
         assert re.search(r"night, with \d+ bikes?\noff duty at yard", page.inner_text("#tip"))
+    assert errors == []
+
+
+@needs_isolation
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_the_page_shows_money_fines_by_station_and_kinds_of_bike(town, tmp_path):
+    city, file = with_every_rule(town), tmp_path / "report.html"
+    results = write_report(file, city, {name: baseline(name, city) for name in ("static", "greedy")})
+    static, greedy = (result.means() for result in results.values())
+    with sync_playwright() as playwright:
+        browser, errors = playwright.chromium.launch(executable_path=shutil.which("chromium")), []
+        page = browser.new_page(viewport={"width": 360, "height": 700})
+        page.on("pageerror", lambda error: errors.append(error))
+        page.add_init_script(
+            "written = []; CanvasRenderingContext2D.prototype.strokeText = (text) => written.push(text)"
+        )
+        page.goto(file.as_uri())
+
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.inner_text("h1").startswith(
+            f"Rule of thumb (greedy): a day costs {greedy['money']:,.0f}, "
+            f"{int(100 - 100 * greedy['money'] / static['money'])}% less than with no trucks (static)"
+        )
+        assert (
+            page.inner_text("#streets .best [data-heading='Batteries swapped']") == f"{greedy['swaps']:.1f}"
+        )
+        rows = [row.split("\t") for row in page.locator("#fines table").first.inner_text().splitlines()[1:]]
+        assert sum(float(hours) for _, hours, _ in rows) == pytest.approx(static["fine_hours"], abs=0.06)
+        assert float(rows[0][2]) == pytest.approx(50 * float(rows[0][1]), abs=1)
+        assert rows[0][0] in page.evaluate("written")
+
+        canvas = page.locator("#replay .map canvas").first
+        canvas.scroll_into_view_if_needed()
+        place = (
+            "(() => { const map = new StationMap(document.createElement('div'), newView()); "
+            "map.canvas = document.querySelector('#replay canvas'); map.begin(); return map.place(3); })()"
+        )
+        canvas.hover(position=dict(zip("xy", page.evaluate(place), strict=True)))
+        (ebikes, flat, broken), bikes = city.initial_kinds[3], city.stations["initial_bikes"][3]
+        assert (
+            f"{bikes - ebikes} classic, {ebikes} electric, {flat} flat and {broken} broken"
+            in page.inner_text("#tip")
+        )
     assert errors == []
 
 

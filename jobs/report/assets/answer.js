@@ -13,14 +13,23 @@
   keepIf("operator", data.policies.some((policy) => policy.isOperator));
   for (const kind of ["true", "recorded", "corrected", "partly corrected"]) keepIf(kind, data.demand.kind === kind);
 
-  const saved = 1 - best.lost.mean / first.lost.mean;
-  const comparison = best === first ? "" : `, ${fixed(Math.floor(100 * saved), 0)}% fewer than ${first.name}`;
-  const doubt = best !== first && best.difference.high >= 0 ? " That gap could be chance." : "";
+  // The real crews' km and hours are unknown, so their money is whole only if those are free.
+  const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour);
+  const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
+  const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
+  const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
+  const saved = fixed(Math.floor(100 * (1 - best[measure].mean / first[measure].mean)), 0);
+  const rival = first.label === first.name ? first.name : first.label[0].toLowerCase() + first.label.slice(1);
+  const comparison = best === first ? "" : `, ${saved}% ${byMoney ? "less" : "fewer"} than with ${rival}`;
+  const doubt = best !== first && best[gap].high >= 0 ? " That gap could be chance." : "";
   const moved = (policy) => fixed(policy.means.bikes_moved, 0);
-  let effort = `drives ${fixed(best.km.mean, 0)} km`;
-  if (best.isOperator) effort = `moves ${moved(best)} bikes`;
-  else if (first.isOperator) effort = `moves ${moved(best)} bikes to its ${moved(first)}`;
-  byId("headline").textContent = `${best.name} loses ${fixed(best.lost.mean)} riders a day${comparison}, and ${effort}.${doubt}`;
+  let effort = `${fixed(best.km.mean, 0)} km driven`;
+  if (best.isOperator) effort = `${moved(best)} bikes moved`;
+  else if (first.isOperator) effort = `${moved(best)} bikes moved to their ${moved(first)}`;
+  const riders = `${fixed(best.lost.mean)} riders lost`;
+  byId("headline").textContent = byMoney
+    ? `${best.label}: a day costs ${money(best.money.mean)}${comparison}, with ${riders} and ${effort}.${doubt}`
+    : `${best.label}: ${riders} a day${comparison}, and ${effort}.${doubt}`;
 
   const withInterval = ({ mean, low, high }, show) =>
     element("td", {}, show(mean), element("div", { className: "quiet" }, `${show(low)} to ${show(high)}`));
@@ -36,24 +45,47 @@
     return element("td", { className: "plot" }, element("div", { className: "track" }, bar, whisker));
   }
 
-  const headings = [
-    "Policy", "Lost demand", "", `Against ${first.name}`, "Lost rentals", "Lost returns", "km", "Bikes moved", "Truck-hours",
-  ];
-  byId("scores").append(tableRow("th", headings));
-  for (const policy of data.policies) {
-    const row = tableRow("td", [
-      policy.name,
-      withInterval(policy.lost, (value) => fixed(value)),
-      plot(policy.lost),
-      policy === first ? "" : withInterval(policy.difference, signed),
-      fixed(policy.means.lost_rentals),
-      fixed(policy.means.lost_returns),
-      policy.isOperator ? "unknown" : withInterval(policy.km, (value) => fixed(value, 0)),
-      element("td", {}, moved(policy), element("div", { className: "quiet" }, price(policy))),
-      policy.isOperator ? "unknown" : fixed(policy.means.truck_hours),
-    ]);
-    headings.forEach((heading, column) => { row.cells[column].dataset.heading = heading; });
-    row.className = policy === best ? "best" : "";
-    byId("scores").append(row);
+  // A column is a heading and what it shows of a policy.
+  function fill(table, columns) {
+    table.append(tableRow("th", columns.map(([heading]) => heading)));
+    for (const policy of data.policies) {
+      const row = tableRow("td", columns.map(([, show]) => show(policy)));
+      columns.forEach(([heading], column) => { row.cells[column].dataset.heading = heading; });
+      row.className = policy === best ? "best" : "";
+      table.append(row);
+    }
   }
+
+  const named = ["Policy", (policy) => policy.label];
+  const mean = (name, divisor = 1) => (policy) => fixed(policy.means[name] / divisor);
+  const against = (key, digits) => (policy) => (policy === first ? "" : withInterval(policy[key], (value) => signed(value, digits)));
+  fill(byId("scores"), [
+    named,
+    ["Lost demand", (policy) => withInterval(policy.lost, (value) => fixed(value))],
+    ["", (policy) => plot(policy.lost)],
+    ["Against the first", against("difference")],
+    ["Lost rentals", mean("lost_rentals")],
+    ["Lost returns", mean("lost_returns")],
+    ["km", (policy) => (policy.isOperator ? "unknown" : withInterval(policy.km, (value) => fixed(value, 0)))],
+    ["Bikes moved", (policy) => element("td", {}, moved(policy), element("div", { className: "quiet" }, price(policy)))],
+    ["Truck-hours", (policy) => (policy.isOperator ? "unknown" : fixed(policy.means.truck_hours))],
+  ]);
+
+  const cost = (policy) => (lacksMoney(policy) ? `over ${money(policy.money.mean)}` : withInterval(policy.money, money));
+  const streets = [
+    data.costs.lost_rider && ["Cost in money", cost],
+    byMoney && ["Against the first", against("moneyDifference", 0)],
+    data.fine && ["Fine-hours", mean("fine_hours")],
+    data.hasWalkers && ["Riders who walked", mean("walks")],
+    data.hasEbikes && ["Took the other kind", mean("substitutions")],
+    data.hasEbikes && ["Hours with no e-bike", mean("minutes_no_ebike", 60)],
+    data.hasEbikes && ["Batteries swapped", mean("swaps")],
+    data.hasKinds && ["Bikes repaired", (policy) => (policy.isOperator ? "unknown" : fixed(policy.means.repairs))],
+  ].filter(Boolean);
+  keepIf("streets", streets.length);
+  if (streets.length) fill(byId("streets"), [named, ...streets]);
+  keepIf("costs", data.costs.lost_rider);
+  const priced = Object.entries(data.costs).filter(([, amount]) => amount).sort(([, one], [, other]) => other - one);
+  const prices = priced.map(([item, amount]) => `${Number(amount.toPrecision(6))} a ${item.replace("_", " ")}`);
+  if (prices.length) byId("prices").textContent = `Money counts ${prices.join(", ")}.`;
 })();

@@ -8,14 +8,14 @@ const depots = [...places.id.keys()].slice(stations.length);
 const DEED = { stop: 0, drive: 1, pause: 2 };
 const COLOUR = {
   ink: "#1c2530", quiet: "#5d6875", line: "#dde2e8", rental: "#d55e00", return: "#0072b2",
-  shift: "#e3efe9", drive: "#93a1b0", pause: "#f0c33c", crew: "#007a59",
+  shift: "#e3efe9", drive: "#93a1b0", pause: "#f0c33c", crew: "#007a59", bike: "#8794a3", ebike: "#009e73", fine: "#a8447f",
 };
 
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits = 1) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 1e-9);
-const best = data.policies.reduce((one, other) => (other.lost.mean < one.lost.mean ? other : one));
+const money = (amount) => fixed(amount, Math.abs(amount) < 100 && !Number.isInteger(amount) ? 2 : 0);
 
 function clock(minute) {
   const two = (number) => String(Math.floor(number)).padStart(2, "0");
@@ -35,6 +35,8 @@ function element(tag, properties = {}, ...children) {
 function tableRow(tag, cells) {
   return element("tr", {}, ...cells.map((cell) => (cell.tagName === "TD" ? cell : element(tag, {}, cell))));
 }
+
+const textTable = ([headings, ...rows]) => [tableRow("th", headings), ...rows.map((row) => tableRow("td", row))];
 
 // A cleared canvas that is sharp on any screen, measured in CSS pixels.
 function freshContext(canvas) {
@@ -82,7 +84,7 @@ function policyPanels(holder, redraw) {
   const last = data.policies.length - 1;
   return (last ? [0, last] : [0]).map((chosen) => {
     const select = element("select", { ariaLabel: "Policy", onchange: redraw });
-    select.append(...data.policies.map((policy, index) => new Option(policy.name, index)));
+    select.append(...data.policies.map((policy, index) => new Option(policy.label, index)));
     select.value = chosen;
     const tally = element("span", { className: "tally" });
     const root = element("div", { className: "panel" }, element("div", { className: "panel-head" }, select, tally));

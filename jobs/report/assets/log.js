@@ -1,7 +1,5 @@
 // What a status log adds: the riders who were inferred, and the backtest.
 
-const textTable = ([headings, ...rows]) => [tableRow("th", headings), ...rows.map((row) => tableRow("td", row))];
-
 (() => {
   const { inferred } = data.demand;
   keepIf("inferred", inferred);
@@ -9,7 +7,7 @@ const textTable = ([headings, ...rows]) => [tableRow("th", headings), ...rows.ma
   const total = inferred.reduce((sum, riders) => sum + riders, 0);
   byId("inferred-total").textContent =
     `${fixed(total)} riders a day are inferred, ${fixed((100 * total) / Math.max(data.tripsADay, 1e-9))}% of all.`;
-  const ranked = stations.filter((station) => inferred[station] > 0).sort((one, other) => inferred[other] - inferred[one]);
+  const ranked = rankedBy(inferred).filter((station) => inferred[station] > 0);
   const cells = (station) =>
     [places.name[station], fixed(inferred[station], 2), `${fixed((100 * inferred[station]) / total, 0)}%`];
   if (total) byId("inferred-stations").append(...textTable([["Most at", "A day", "Share"], ...ranked.slice(0, 8).map(cells)]));
@@ -24,6 +22,7 @@ const textTable = ([headings, ...rows]) => [tableRow("th", headings), ...rows.ma
       const size = 2.6 * map.radius * Math.sqrt(inferred[station] / inferred[ranked[0]]);
       if (size >= 1.5) triangle(context, ...map.place(station), size, "rental");
     }
+    drawNames(context, map, ranked);
   }
   window.addEventListener("resize", draw);
   draw();

@@ -47,6 +47,7 @@
       const size = 2.6 * map.radius * Math.sqrt(lost / most);
       if (size >= 1.5) triangle(context, ...map.place(station), size, kind);
     }
+    drawNames(context, map, rankedBy(total({ rentals, returns }, "byStation")));
   }
 
   function drawChart(chart, policy, index, most) {
@@ -85,7 +86,7 @@
 
   function listWorst(worst, losses) {
     const lost = total(losses, "byStation");
-    const ranked = [...lost.keys()].filter((station) => lost[station] > 0).sort((one, other) => lost[other] - lost[one]);
+    const ranked = rankedBy(lost).filter((station) => lost[station] > 0);
     const { rentals, returns } = losses;
     const cells = (station) =>
       [places.name[station], fixed(rentals.byStation[station], 2), fixed(returns.byStation[station], 2)];

@@ -82,6 +82,38 @@ function drawDots(context, map) {
   }
 }
 
+// Names as many of the `ranked` stations as fit, the first ones first. Zooming in makes room for more.
+function drawNames(context, map, ranked) {
+  const most = (map.width / 55) * map.view.zoom ** 2;
+  const taken = [[map.width - 40, 0, map.width, 104], [0, map.height - 32, 126, map.height]]; // buttons, scale
+  const isFree = ([left, top, right, bottom]) =>
+    left > 2 && top > 2 && right < map.width - 2 && bottom < map.height - 2 &&
+    taken.every((other) => right < other[0] || left > other[2] || bottom < other[1] || top > other[3]);
+  context.save();
+  Object.assign(context, { font: "11px system-ui, sans-serif", textAlign: "left", lineWidth: 3, lineJoin: "round" });
+  Object.assign(context, { fillStyle: COLOUR.ink, strokeStyle: "#f8fafbe6" });
+  let named = 0;
+  for (const station of ranked) {
+    const [x, y] = map.place(station);
+    if (named >= most) break;
+    if (!isFree([x, y, x, y])) continue;
+    const letters = [...places.name[station]];
+    const text = letters.length > 26 ? `${letters.slice(0, 25).join("")}…` : letters.join("");
+    const [width, gap] = [context.measureText(text).width, 1.3 * map.radius + 2];
+    const corners = [[x + gap, y - 7], [x - gap - width, y - 7], [x - width / 2, y + gap]];
+    const box = corners.map(([left, top]) => [left, top, left + width, top + 14]).find(isFree);
+    if (!box) continue;
+    taken.push(box, [x - gap + 1, y - gap + 1, x + gap - 1, y + gap - 1]);
+    context.strokeText(text, box[0], box[1] + 11);
+    context.fillText(text, box[0], box[1] + 11);
+    named += 1;
+  }
+  context.restore();
+}
+
+// The stations, from the largest value to the smallest.
+const rankedBy = (values) => [...stations].sort((one, other) => values[other] - values[one]);
+
 function house(context, x, y, size) {
   const [left, right, eaves, floor] = [x - size, x + size, y - 0.2 * size, y + size];
   const shape = new Path2D(`M${left} ${floor} V${eaves} L${x} ${y - 1.2 * size} L${right} ${eaves} V${floor} Z`);

@@ -14,11 +14,21 @@
   keepIf("trucks", trucks.length);
   keepIf("breaks", trucks.some(({ legs }) => legs.deed.includes(DEED.pause)));
   keepIf("outages", data.replayDays.some((day) => day.outages.length));
+  keepIf("kinds", data.hasKinds);
+  keepIf("ebikes", data.hasEbikes);
   let closed = new Set();
+  // Both sides name the same stations: those where the first policy loses most.
+  const { rentals, returns } = data.policies[0].losses[0];
+  const named = rankedBy(stations.map((station) => rentals.byStation[station] + returns.byStation[station]));
+  const countsAt = ({ counts }, station) => Object.fromEntries(Object.keys(counts).map((kind) => [kind, counts[kind][station]]));
 
   for (const panel of panels) {
     panel.map = new StationMap(panel.root, view, draw, (station) => {
-      return `${panel.stock[station]} bikes in ${places.capacity[station]} docks${closed.has(station) ? ", out of service" : ""}`;
+      const { stock, ebikes, flat, broken } = countsAt(panel, station);
+      const docks = `in ${places.capacity[station]} docks${closed.has(station) ? ", out of service" : ""}`;
+      if (!data.hasKinds) return `${counted(stock, "bike")} ${docks}`;
+      const working = data.hasEbikes ? `${stock - ebikes} classic, ${ebikes} electric, ${flat} flat` : `${stock} working`;
+      return `${working} and ${broken} broken ${docks}`;
     });
     panel.timeline = new Timeline(panel.root, (minute) => {
       slider.value = minute;
@@ -35,10 +45,13 @@
     for (const panel of panels) {
       const replay = panel.policy.replays[daySelect.value];
       const { opening, changes, losses, moves } = replay;
-      panel.stock = [...opening];
-      for (let row = 0; changes.minute[row] <= now; row++) panel.stock[changes.station[row]] += changes.step[row];
+      panel.counts = structuredClone(opening);
+      for (const [kind, counts] of Object.entries(panel.counts)) {
+        for (let row = 0; changes.minute[row] <= now; row++) counts[changes.station[row]] += changes[kind][row];
+      }
       const context = panel.map.begin();
-      panel.stock.forEach((bikes, station) => drawStation(context, panel.map, station, bikes));
+      for (const station of stations) drawStation(context, panel.map, station, countsAt(panel, station));
+      drawNames(context, panel.map, named);
       panel.tally.textContent = `${drawLosses(context, panel.map, losses, now)} lost so far`;
       drawTrucks(context, panel.map, replay.trucks, now);
       drawMoves(context, panel.map, moves, now);
@@ -46,20 +59,25 @@
     }
   }
 
-  function drawStation(context, map, station, bikes) {
+  function drawStation(context, map, station, { stock, ebikes = 0, flat = 0, broken = 0 }) {
     const [x, y] = map.place(station);
     if (closed.has(station)) return cross(context, x, y, 0.7 * map.radius);
-    const fill = bikes / places.capacity[station];
-    if (fill <= 0 || fill >= 1) return triangle(context, x, y, 1.25 * map.radius, fill <= 0 ? "rental" : "return");
+    const [docks, docked] = [places.capacity[station], stock + flat + broken];
+    if (docked >= docks) triangle(context, x, y, 1.25 * map.radius, "return");
+    if (stock <= 0) triangle(context, x, y, 1.25 * map.radius, "rental");
+    if (docked >= docks || stock <= 0) return;
     circle(context, x, y, map.radius);
     Object.assign(context, { fillStyle: "#fff", strokeStyle: "#66727f", lineWidth: map.radius > 4 ? 1 : 0.5 });
     context.fill();
     context.stroke();
-    const level = Math.asin(1 - 2 * fill);
-    context.beginPath();
-    context.arc(x, y, map.radius, level, Math.PI - level);
-    context.fillStyle = "#8794a3";
-    context.fill();
+    // From the bottom up: bikes that cannot be rented, e-bikes, and classic ones.
+    for (const [bikes, colour] of [[docked, COLOUR.bike], [flat + broken + ebikes, COLOUR.ebike], [flat + broken, COLOUR.ink]]) {
+      const level = Math.asin(1 - (2 * bikes) / docks);
+      context.beginPath();
+      context.arc(x, y, map.radius, level, Math.PI - level);
+      context.fillStyle = colour;
+      context.fill();
+    }
   }
 
   // Returns how many riders have been lost by now.

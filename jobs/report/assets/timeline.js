@@ -3,15 +3,14 @@
 const PERIODS = 96;
 
 // Where a truck is: it has `driven` this share of the way from `origin` to `place`.
-function truckAt({ shifts, legs }, now) {
+function truckAt({ shifts, legs, loads }, now) {
   const at = legs.start.findLastIndex((start) => start <= now);
-  const [deed, start, end, bikes] = [legs.deed[at], legs.start[at], legs.end[at], legs.bikes[at]];
-  const done = now < end ? (now - start) / (end - start) : 1;
+  const [deed, start, end] = [legs.deed[at], legs.start[at], legs.end[at]];
   return {
     origin: legs.place[at - 1],
     place: legs.place[at],
-    driven: deed === DEED.drive ? done : 1,
-    load: legs.load[at] + Math.trunc(done * bikes),
+    driven: deed === DEED.drive && now < end ? (now - start) / (end - start) : 1,
+    load: loads.load[loads.minute.findLastIndex((minute) => minute <= now)],
     onDuty: shifts.some(([begins, ends]) => begins <= now && (now < ends || ends >= data.end)),
     onBreak: deed === DEED.pause && now < end,
   };
@@ -49,7 +48,7 @@ class Timeline {
     if (!truck) return clock(minute);
     const { place, driven, load, onDuty, onBreak } = truckAt(truck, minute);
     const doing = driven < 1 ? "driving to" : onBreak ? "on a break at" : onDuty ? "at" : "off duty at";
-    return `${clock(minute)}: ${data.trucks[index]}, with ${counted(load, "bike")}\n${doing} ${places.name[place]}`;
+    return `${clock(minute)}: ${data.trucks[index]}, with ${counted(load, data.hasKinds ? "working bike" : "bike")}\n${doing} ${places.name[place]}`;
   }
 
   draw(replay, mostLost, now) {
