@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
@@ -12,23 +13,33 @@ from bikeshare_env.evaluation import MEASURES, Result
 from jobs.runs.folder import RunFolder, read_json
 from jobs.terminal.console import results, warn
 
+_STREET_COLUMNS = {
+    "cost": ("cost in\nriders", 1),
+    "walks": ("walks", 1),
+    "substitutions": ("substi-\ntutions", 1),
+    "swaps": ("swaps", 1),
+    "repairs": ("repairs", 1),
+    "fine_hours": ("fine\nhours", 1),
+    "minutes_no_ebike": ("mins no\ne-bike", 0),
+    "money": ("money", 0),
+}
+
 
 def result_json(policy: str, result: Result) -> dict[str, Any]:
-    by_day = zip(
-        result.days,
-        result.lost_rentals.tolist(),
-        result.lost_returns.tolist(),
-        result.km.tolist(),
-        strict=True,
-    )
+    """With the measures of rules 20 to 28, and money, only where the instance has them."""
+    means = result.means()
+    daily = {name: getattr(result, name) for name in ("lost_rentals", "lost_returns", "km")}
+    daily |= {name: getattr(result, name) for name in _STREET_COLUMNS if name in means}
+    if means.keys() & _STREET_COLUMNS:
+        means["cost"], daily["cost"] = result.cost(), result.daily_cost()
     return {
         "policy": policy,
-        **result.means(),
+        **means,
         "std": result.std,
         "interval": [result.interval.low, result.interval.high],
         "days": [
-            {"day": day, "lost_rentals": rentals, "lost_returns": returns, "km": km}
-            for day, rentals, returns, km in by_day
+            {"day": day} | {name: values[index].item() for name, values in daily.items()}
+            for index, day in enumerate(result.days)
         ],
     }
 
@@ -39,7 +50,7 @@ def tested_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
     for test in ("test", "test_noisy"):
         metrics |= {
             f"{test}/{name}": summary[test][name]
-            for name in ("lost_demand", *MEASURES)
+            for name in ("lost_demand", *MEASURES, *_STREET_COLUMNS)
             if name in summary[test]
         }
         metrics[f"{test}/lost_demand_std"] = summary[test]["std"]
@@ -49,8 +60,7 @@ def tested_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
     return metrics
 
 
-def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
-    """Narrow enough for 80 columns."""
+def _table(title: str, headings: Sequence[str]) -> Table:
     table = Table(
         title=Text(title),
         title_justify="left",
@@ -60,6 +70,13 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
         padding=0,
     )
     table.add_column("policy", overflow="fold")
+    for heading in headings:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
+
+
+def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Group:
+    """Narrow enough for 80 columns, so the measures of rules 20 to 28 have a table of their own."""
     headings = (
         "lost\ndemand",
         "95%\ninterval",
@@ -72,8 +89,7 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
         "mins\nempty",
         "mins\nfull",
     )
-    for heading in headings:
-        table.add_column(heading, justify="right", no_wrap=True)
+    table = _table(title, headings)
     for result in results:
         table.add_row(
             result["policy"],
@@ -86,7 +102,15 @@ def results_table(title: str, results: Sequence[Mapping[str, Any]]) -> Table:
             f" {result['truck_hours']:.1f}" if "truck_hours" in result else "",
             *(f" {result[name]:.0f}" for name in ("minutes_empty", "minutes_full")),
         )
-    return table
+    columns = {name: column for name, column in _STREET_COLUMNS.items() if name in results[0]}
+    if not columns:
+        return Group(table)
+    streets = _table("", [heading for heading, _ in columns.values()])
+    for result in results:
+        streets.add_row(
+            result["policy"], *(f" {result[name]:.{digits}f}" for name, (_, digits) in columns.items())
+        )
+    return Group(table, "", streets)
 
 
 def origin(start_from: str | None) -> str:

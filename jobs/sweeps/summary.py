@@ -15,6 +15,15 @@ from jobs.sweeps.rows import Row, compares_fleets, finished_rows
 from jobs.terminal.console import results, warn
 
 _LABEL_WIDTH = 20  # a narrow terminal drops columns until it has this much for the labels
+_STREET_HEADINGS = {  # the first two are the last to be dropped
+    "cost": "cost in\nriders",
+    "fine_hours": "fine\nhours",
+    "walks": "walks",
+    "substitutions": "substitutions",
+    "swaps": "swaps",
+    "repairs": "repairs",
+    "minutes_no_ebike": "minutes with\nno e-bike",
+}
 
 
 class _Column(NamedTuple):
@@ -86,6 +95,7 @@ def _record(row: Row, rows: list[Row], reference: str) -> dict[str, Any]:
         **_spread("difference", difference),
         "bikes_moved": row.mean("bikes_moved"),
         "truck_hours": row.truck_hours,
+        **{name: row.mean(name) if _has(row, name) else None for name in _street_measures(rows)},
         **({"money": None if row.money is None else row.money.mean()} if _has_money(rows) else {}),
         **({} if row.trial.bikes is None else {"bikes": row.trial.bikes}),
         **(_between_fleets(row, rows) if compares_fleets(rows) else {}),
@@ -103,6 +113,14 @@ def _between_fleets(row: Row, rows: list[Row]) -> dict[str, Any]:
         **_spread("fleet_difference", first and difference_interval(row.lost(), first.lost())),
         **(_spread("money_difference", money) if _has_money(rows) else {}),
     }
+
+
+def _has(row: Row, measure: str) -> bool:
+    return all(measure in summary["test"] for summary in row.summaries)
+
+
+def _street_measures(rows: list[Row]) -> list[str]:
+    return [name for name in _STREET_HEADINGS if any(_has(row, name) for row in rows)]
 
 
 def _has_money(rows: list[Row]) -> bool:
@@ -132,6 +150,7 @@ def _columns(rows: list[Row], reference: str) -> list[_Column]:
         _Column("km", "{:.0f}", ("km",)),
         _Column("bikes\nmoved", "{:.0f}", ("bikes_moved",)),
         _Column("truck\nhours", "{:.1f}", ("truck_hours",)),
+        *(_Column(_STREET_HEADINGS[name], "{:.1f}", (name,)) for name in _street_measures(rows)),
         *[_Column("money", "{:,.0f}", ("money",))] * _has_money(rows),
         *fleets * compares_fleets(rows),
         _difference(f"difference from\n{reference[:24]}", "difference"),
@@ -149,7 +168,8 @@ def _fitting(columns: list[_Column], records: list[dict[str, Any]]) -> list[_Col
         if "fleet" in records[0]
         else ("low", "km")
     )
-    for key in ("std_over_days", "lost_demand_noisy", "seeds", *last):
+    *details, _, _ = reversed(_STREET_HEADINGS)
+    for key in (*details, "std_over_days", "lost_demand_noisy", "seeds", *last, "fine_hours", "cost"):
         if sum(map(width, columns)) > room:
             columns = [column for column in columns if column.keys[0] != key]
     return columns
