@@ -57,11 +57,16 @@ def tested_on_logged_days(instance: Instance) -> Instance:
     return instance if kept.all() else replace(instance, trips=trips[kept].reset_index(drop=True))
 
 
-def advised_test_days(instance: Instance) -> str | None:
-    """The option that tests on the later logged days, if any can. The earlier ones train, with all others."""
+def advisable_test_days(instance: Instance) -> list[str]:
+    """The later logged days. The earlier ones are left to train, with all the others."""
     logged, days = logged_names(instance), instance.trips["day"].nunique()
-    tested = logged[-max(1, min(len(logged) // 2, days // 3)) :]
-    return f"--test-days {tested[0]}..{tested[-1]}" if tested and days > 1 else None
+    return logged[-max(1, min(len(logged) // 2, days // 3)) :] if days > 1 else []
+
+
+def advised_test_days(instance: Instance) -> str | None:
+    """Those as an option of the import, if there are any."""
+    tested = advisable_test_days(instance)
+    return f"--test-days {tested[0]}..{tested[-1]}" if tested else None
 
 
 def demand_kind(instance: Instance, days: Sequence[str]) -> str:

@@ -127,6 +127,7 @@ def test_the_imports_advice_works(command, town):
     assert command(*re.search("Next: bikeshare (backtest.*)", printed)[1].split())[0] == 0
     assert command("evaluate", "--instance", "second", "--policy", "operator")[0] == 0
 
+    assert "--test-days" not in command(*words, "--out", "wide", "--test-days", f"{names[3]}..")[2]
     for wrong in ("2024-01-05", "2030-01-01..", "..2030-01-01", "2024-01-09..2024-01-08"):
         status, _, message = command(*words, "--out", "third", "--test-days", wrong)
         assert status == 2 and "--test-days" in message

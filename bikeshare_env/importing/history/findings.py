@@ -20,7 +20,13 @@ from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.logged import advised_test_days, inferred_riders, logged_names, logged_shares
+from bikeshare_env.instance.logged import (
+    advisable_test_days,
+    advised_test_days,
+    inferred_riders,
+    logged_names,
+    logged_shares,
+)
 
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
 _ENOUGH_JUMPS = 50
@@ -122,9 +128,9 @@ def advise_on_split(instance: Instance, days: int, options: ImportOptions, ledge
         ledger.note(text)
         return
     text += f" The backtest and operator need logged test days, and there are {logged}."
-    if advice := advised_test_days(instance):
+    if logged < len(advisable_test_days(instance)):
         replaced = options.test_days or options.train_share != ImportOptions.train_share
-        text += f" To test on logged days and train on all the others, use {advice}"
+        text += f" To test on logged days and train on all the others, use {advised_test_days(instance)}"
         text += " in place of your own split." if replaced else ""
     ledger.warn(text)
 
