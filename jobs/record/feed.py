@@ -63,6 +63,7 @@ class Feed:
             raise InputError("A password in the URL is not supported. Use the feed's public address.")
         self._given = self.url = url
         self._failures = 0
+        self._listed: list[dict] = []
 
     def poll(self) -> Answer:
         look_again = self._failures and self._failures % _LOOK_AGAIN_AFTER == 0
@@ -70,7 +71,12 @@ class Feed:
         self._failures += 1
         text, document = read_document(location)
         if location == self._given and (feeds := _listed_feeds(document)):
-            self.url = _status_url(feeds, location)
+            self._listed = feeds
+            if (url := self.url_of("station_status")) is None:
+                raise WrongFeed(
+                    f"{label(location)} lists no station_status. Name the feed of a system with stations."
+                )
+            self.url = url
             text, document = read_document(self.url)
         try:
             answer = Answer.of(text, document, label(self.url))
@@ -78,6 +84,10 @@ class Feed:
             raise WrongFeed(str(error)) from None
         self._failures = 0
         return answer
+
+    def url_of(self, name: str) -> str | None:
+        """Of a feed that the gbfs.json lists, once that has been read."""
+        return _listed_url(self._listed, name, self._given)
 
 
 def _listed_feeds(document: Any) -> list[dict]:
@@ -91,19 +101,17 @@ def _listed_feeds(document: Any) -> list[dict]:
     return [feed for feeds in lists if isinstance(feeds, list) for feed in feeds if isinstance(feed, dict)]
 
 
-def _status_url(feeds: list[dict], index: str) -> str:
-    urls = (
-        feed.get("url") for feed in feeds if str(feed.get("name")).removesuffix(".json") == "station_status"
-    )
+def _listed_url(feeds: list[dict], name: str, index: str) -> str | None:
+    urls = (feed.get("url") for feed in feeds if str(feed.get("name")).removesuffix(".json") == name)
     listed = next((url.strip() for url in urls if isinstance(url, str) and url.strip()), None)
     if listed is None:
-        raise WrongFeed(f"{label(index)} lists no station_status. Name the feed of a system with stations.")
+        return None
     try:
         url, given = urlsplit(urljoin(index, listed)), urlsplit(index)
     except ValueError:
         url = given = urlsplit("")
     if not is_url(url.geturl()):
-        raise WrongFeed(f"{label(index)} lists a station_status that is not at an http(s) address.")
+        raise WrongFeed(f"{label(index)} lists a {name} that is not at an http(s) address.")
     # A key that the index needs is needed for its feeds too, but is never shown to another server.
     same_server = (url.scheme, url.netloc) == (given.scheme, given.netloc)
     return url._replace(query=url.query or (given.query if same_server else "")).geturl()
