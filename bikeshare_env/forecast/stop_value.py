@@ -102,7 +102,7 @@ class Today(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """A station as a truck expects to find it. `outlook` is `stock` plus the bikes that today foretells."""
+    """A station as a truck expects to find it. `outlook` is `stock` plus today's surprise, and `crowding`."""
 
     station: int
     drive: float
@@ -145,8 +145,17 @@ def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> 
     projected = min(max(projected, 0.0), now.city.capacity[station])
     level = model.parameters.level_trust * today.level
     surprise = surprise_at(flows, model.signs, now.stations, today.clock, level, station)
-    outlook = projected + model.parameters.trust * surprise
+    outlook = projected + model.parameters.trust * surprise + crowding(now, model, station, projected)
     return Arrival(np.int64(station), drive, period, through, projected, outlook)  # type: ignore[arg-type]
+
+
+@inlined
+def crowding(now: Situation, model: StopModel, station: int, stock: float) -> float:
+    """The bikes more that would leave a station as near to full, if it had no flat or broken ones."""
+    if not model.sees_streets:
+        return 0.0
+    dead = now.stations[station].flat + now.stations[station].broken
+    return dead * min(stock / max(now.city.capacity[station] - dead, 1), 1.0)
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from bikeshare_env.forecast.expected_loss import LossTable, rise_at
 from bikeshare_env.forecast.habits import ELECTRIC_RENTALS, ELECTRIC_RETURNS, FLEXIBLE, NEIGHBOURS, WALKERS
-from bikeshare_env.forecast.stop_value import Arrival, StopModel, best_bikes, loss_after, worth
+from bikeshare_env.forecast.stop_value import Arrival, StopModel, best_bikes, crowding, loss_after, worth
 from bikeshare_env.simulator.clock import km_to, minutes_to, stop_minutes
 from bikeshare_env.simulator.kinds import charge_of
 from bikeshare_env.simulator.rules import has_time, may_go_home
@@ -95,7 +95,7 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
     ebikes = here.ebikes * stock / max(here.stock, 1)
     if stock > here.stock:
         ebikes = here.ebikes + habits[ELECTRIC_RETURNS] * (stock - here.stock)
-    surprise = arrival.outlook - arrival.stock
+    surprise = arrival.outlook - arrival.stock - crowding(now, model, station, arrival.stock)
     outlook, electric_outlook = stock + surprise, ebikes + habits[ELECTRIC_RENTALS] * surprise
     have, have_ebikes = int(stock + 0.5), int(ebikes + 0.5)
     free = city.capacity[station] - dead - have
