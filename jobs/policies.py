@@ -12,6 +12,7 @@ from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
+from bikeshare_env.policies.search import searching
 from bikeshare_env.policies.tuning import lookahead_maker
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
@@ -30,14 +31,25 @@ def load_policy(
     bike_price: float = 0.0,
     mip_seconds: float = DEFAULT_SECONDS,
     equal_effort: bool = False,
+    search: int = 0,
 ) -> Policy:
     """A baseline or a trained policy, ready to act in `instance`.
 
     `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead` and
     `pretrained`; a run's policy keeps those that it learned with. `mip_seconds` limits dr30 and dr60.
     With `equal_effort`, `lookahead` or a trained policy gets the price on bikes that holds it to the
-    operator's number on the training days.
+    operator's number on the training days. With `search`, those two kinds try each drive in so many futures.
     """
+    if search and can_search(source):
+        policy = load_policy(
+            source,
+            instance,
+            epsilon=epsilon,
+            km_price=km_price,
+            bike_price=bike_price,
+            equal_effort=equal_effort,
+        )
+        return searching(policy, instance, search, km_price)
     check_options(epsilon, km_price, mip_seconds, bike_price, equal_effort)
     if equal_effort and source == "lookahead":
         return lookahead_at_equal_effort(instance, km_price)
@@ -45,7 +57,7 @@ def load_policy(
         return baseline(
             str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
         )
-    exported = _exported(source, km_price, bike_price)
+    exported = _exported(source, instance, km_price, bike_price)
     if not equal_effort:
         return exported.agent(instance, epsilon)
     exported.require_fit(instance)
@@ -68,7 +80,11 @@ def policy_maker(
     if source in BASELINES:
         policy = baseline(str(source), instance)
         return forecast_of(instance), lambda flows, city=None: policy
-    return _exported(source, km_price, bike_price).maker(instance)
+    return _exported(source, instance, km_price, bike_price).maker(instance)
+
+
+def can_search(source: str | Path) -> bool:
+    return source == "lookahead" or source not in BASELINES
 
 
 def is_named(source: str) -> bool:
@@ -85,7 +101,7 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
     return {name: loaded[name] for name in sources}
 
 
-def _exported(source: str | Path, km_price: float, bike_price: float) -> "ExportedPolicy":
+def _exported(source: str | Path, instance: Instance, km_price: float, bike_price: float) -> "ExportedPolicy":
     if not (is_pretrained(source) or Path(source).is_dir()):
         raise InputError(
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
@@ -93,7 +109,7 @@ def _exported(source: str | Path, km_price: float, bike_price: float) -> "Export
         )
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    exported = ExportedPolicy.named(source)
+    exported = ExportedPolicy.named(source, instance.has_streets)
     return exported.priced(km_price, bike_price) if is_pretrained(source) else exported
 
 

@@ -11,6 +11,7 @@ from jobs.commands.options import (
     JsonOption,
     KmPriceOption,
     PoliciesOption,
+    SearchOption,
 )
 
 
@@ -23,6 +24,7 @@ def evaluate(
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
     equal_effort: EqualEffortOption = False,
+    search: SearchOption = 0,
     forecast: Annotated[
         str | None, typer.Option(metavar="recent|mean", help="In place of the instance's own forecast.")
     ] = None,
@@ -36,7 +38,7 @@ def evaluate(
     from jobs.evaluation.results import show_evaluation
 
     options = {"epsilon": epsilon, "km_price": km_price, "bike_price": bike_price, "mip_seconds": mip_seconds}
-    options["equal_effort"] = equal_effort
+    options |= {"equal_effort": equal_effort, "search": search}
     city = load_instance(instance)
     city = city if forecast is None else replace(city, forecast=forecast)
     plan = EvaluationPlan(city, instance, policy, split, options, trace, as_json)

@@ -25,6 +25,13 @@ BikePriceOption = Annotated[
         help="What a bike picked up or dropped costs, in lost riders, for lookahead and pretrained."
     ),
 ]
+SearchOption = Annotated[
+    int,
+    typer.Option(
+        metavar="N",
+        help="Improve lookahead, pretrained or a run by trying its best drives in N drawn futures. Try 32.",
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 StepsOption = Annotated[int | None, typer.Option(help="A budget of decisions, in place of the preset's.")]
 MinutesOption = Annotated[float | None, typer.Option(help="A budget of time, in place of the preset's.")]

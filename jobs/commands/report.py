@@ -9,6 +9,7 @@ from jobs.commands.options import (
     InstanceOption,
     KmPriceOption,
     PoliciesOption,
+    SearchOption,
 )
 from jobs.terminal.console import results
 
@@ -24,6 +25,7 @@ def report(
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
     equal_effort: EqualEffortOption = False,
+    search: SearchOption = 0,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
     from bikeshare_env.cities.catalog import load_instance
@@ -41,6 +43,7 @@ def report(
         km_price=km_price,
         bike_price=bike_price,
         equal_effort=equal_effort,
+        search=search,
     )
     write_report(out, city, policies, split, day)
     results.print(f"Wrote {out}. Open it in a browser.", soft_wrap=True)

@@ -13,8 +13,10 @@ from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.logged import demand_kind, logged_names, logged_part
 from bikeshare_env.policies.baselines import baseline, require_playable
 from bikeshare_env.policies.planned import Planned
+from bikeshare_env.policies.search import Search
 from bikeshare_env.simulator.trace import Trace
 from bikeshare_env.support.files import new_file, require_writable
+from jobs.cluster.offline import ray_address
 from jobs.evaluation.results import result_json
 from jobs.policies import load_policies
 
@@ -54,7 +56,15 @@ def evaluate_all(plan: EvaluationPlan) -> dict[str, Any]:
     sources = {name: plan.moved.get(name, name) for name in plan.policies}
     trace, played = Trace() if plan.trace else None, {}
     for name, policy in load_policies(sources, instance, **plan.options).items():
-        played[name] = result_json(name, play_days(instance, policy, days, trace))
+        if isinstance(policy, Search) and ray_address() and not trace:
+            from jobs.evaluation.spread import play_on_cluster  # Ray takes seconds to import
+
+            result = play_on_cluster(instance, policy, days)
+        else:
+            result = play_days(instance, policy, days, trace)
+        played[name] = result_json(name, result)
+        if isinstance(policy, Search):
+            played[name]["search"] = plan.options["search"]
         if isinstance(policy, Planned):
             played[name]["mip_gap"] = policy.gap
         if policy.bike_price:

@@ -158,6 +158,10 @@ def show_evaluation(evaluation: Mapping[str, Any], as_json: bool) -> None:
         title += f", with {evaluation['demand']} demand"
     results.print(results_table(title, evaluation["results"]))
     for result in evaluation["results"]:
+        if "search" in result:
+            results.print(
+                f"{result['policy']} searches {result['search']} futures at each drive.", soft_wrap=True
+            )
         if "bike_price" in result:
             results.print(
                 f"{result['policy']} prices a bike moved at {result['bike_price']:g} riders.", soft_wrap=True

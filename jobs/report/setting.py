@@ -11,6 +11,8 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.instance.logged import demand_kind, inferred_riders
+from bikeshare_env.policies.daily import Daily
+from bikeshare_env.policies.search import Search
 from bikeshare_env.simulator import timetable
 from bikeshare_env.simulator.policy import Policy
 from jobs.report.backtest_tables import forecast_check, replay_check, scope
@@ -31,6 +33,9 @@ _PLAIN_NAMES = {
 
 def plain_name(name: str, policy: Policy) -> str:
     """For a reader who does not know the policies. A user's own keeps the name that it was given."""
+    if isinstance(policy, Search):
+        return f"{plain_name(name, policy.policy)}, with search"
+    policy = policy.usual if isinstance(policy, Daily) else policy
     is_learned = type(policy).__module__.startswith("rllib_configs.")  # importing it would load torch
     plain = _PLAIN_NAMES.get(name, "Learned policy" * is_learned)
     return f"{plain} ({name})" if plain else name

@@ -59,7 +59,7 @@ class FusedPlayer:
     """Its `weights` are packed: [role, P], or [B, role, P] to give each episode its own."""
 
     def __init__(self, observer: StopsObserver, hidden: tuple[int, ...], weights: np.ndarray) -> None:
-        self._observer, self._layers = observer, Layers.of(hidden, observer.actions[Role.ROUTING])
+        self._observer, self._hidden = observer, hidden
         self._weights = np.array(weights, np.float32, ndmin=3, order="C")
 
     def scores(self, state: State, observation: Observation, surcharge: float = 0.0) -> np.ndarray:
@@ -86,6 +86,11 @@ class FusedPlayer:
                 cost=page.turn["cost"],
                 features=torch.from_numpy(page.features).half().numpy(),
             )
+
+    @property
+    def _layers(self) -> Layers:
+        """Fresh for each call, so that threads can share a player."""
+        return Layers.of(self._hidden, self._observer.actions[Role.ROUTING])
 
     def _player(self, simulator: Simulator, surcharge: float, epsilon: float, luck: np.ndarray) -> _Player:
         observer, rows = self._observer, len(luck)
