@@ -122,12 +122,12 @@ class ExportedPolicy:
         raise InputError(f"The policy in {folder} is damaged ({cause}). Copy it again, or train it again.")
 
     @classmethod
-    def named(cls, source: str | Path) -> "ExportedPolicy":
-        """From a folder, or the one that is shipped."""
+    def named(cls, source: str | Path, streets: bool = False) -> "ExportedPolicy":
+        """From a folder, or the one that is shipped: for rules 20 to 28 if `streets`."""
         if not is_pretrained(source):
             return cls.load(Path(source))
         # In the generated cities that it learned on, the two forecasts are the same.
-        shipped = cls.load(_PRETRAINED_FOLDER)
+        shipped = cls.load(_PRETRAINED_FOLDER / "streets" if streets else _PRETRAINED_FOLDER)
         return replace(shipped, model=shipped.model.model_copy(update={"forecast": "recent"}))
 
     def weights_for(self, model: Model) -> Weights:
