@@ -19,7 +19,8 @@
   const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
   const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
   const saved = fixed(Math.floor(100 * (1 - best[measure].mean / first[measure].mean)), 0);
-  const rival = first.label === first.name ? first.name : first.label[0].toLowerCase() + first.label.slice(1);
+  const article = /^(No|The) /.test(first.label) ? "" : "the ";
+  const rival = first.label === first.name ? first.name : article + first.label[0].toLowerCase() + first.label.slice(1);
   const comparison = best === first ? "" : `, ${saved}% ${byMoney ? "less" : "fewer"} than with ${rival}`;
   const doubt = best !== first && best[gap].high >= 0 ? " That gap could be chance." : "";
   const moved = (policy) => fixed(policy.means.bikes_moved, 0);

@@ -36,6 +36,12 @@ function tableRow(tag, cells) {
   return element("tr", {}, ...cells.map((cell) => (cell.tagName === "TD" ? cell : element(tag, {}, cell))));
 }
 
+// For a table: with its id, if another station has the same name.
+function listedName(station) {
+  const name = places.name[station];
+  return places.name.indexOf(name) === places.name.lastIndexOf(name) ? name : `${name} (${places.id[station]})`;
+}
+
 const textTable = ([headings, ...rows]) => [tableRow("th", headings), ...rows.map((row) => tableRow("td", row))];
 
 // A cleared canvas that is sharp on any screen, measured in CSS pixels.

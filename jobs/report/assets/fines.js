@@ -33,7 +33,7 @@
         context.stroke();
       }
       drawNames(context, panel.map, ranked);
-      const cells = (station) => [places.name[station], fixed(hours[station], 2), money(price * hours[station])];
+      const cells = (station) => [listedName(station), fixed(hours[station], 2), money(price * hours[station])];
       const rows = [["Fined stations", "Hours a day", "Cost a day"], ...ranked.map(cells)];
       panel.worst.replaceChildren(...textTable(rows.map((row) => row.slice(0, price ? 3 : 2))));
     }

@@ -3,13 +3,14 @@
 (() => {
   const { inferred } = data.demand;
   keepIf("inferred", inferred);
+  keepIf("no walkers", !data.hasWalkers);
   if (!inferred) return;
   const total = inferred.reduce((sum, riders) => sum + riders, 0);
   byId("inferred-total").textContent =
     `${fixed(total)} riders a day are inferred, ${fixed((100 * total) / Math.max(data.tripsADay, 1e-9))}% of all.`;
   const ranked = rankedBy(inferred).filter((station) => inferred[station] > 0);
   const cells = (station) =>
-    [places.name[station], fixed(inferred[station], 2), `${fixed((100 * inferred[station]) / total, 0)}%`];
+    [listedName(station), fixed(inferred[station], 2), `${fixed((100 * inferred[station]) / total, 0)}%`];
   if (total) byId("inferred-stations").append(...textTable([["Most at", "A day", "Share"], ...ranked.slice(0, 8).map(cells)]));
 
   const map = new StationMap(byId("inferred-map"), newView(), draw, (station) => {

@@ -89,7 +89,7 @@
     const ranked = rankedBy(lost).filter((station) => lost[station] > 0);
     const { rentals, returns } = losses;
     const cells = (station) =>
-      [places.name[station], fixed(rentals.byStation[station], 2), fixed(returns.byStation[station], 2)];
+      [listedName(station), fixed(rentals.byStation[station], 2), fixed(returns.byStation[station], 2)];
     worst.replaceChildren(
       tableRow("th", ["Worst stations", "Lost rentals", "Lost returns"]),
       ...ranked.slice(0, 5).map((station) => tableRow("td", cells(station))),
