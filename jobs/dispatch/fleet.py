@@ -98,12 +98,15 @@ def _by_name(area: Area, reports: list[TruckReport]) -> list[int]:
 def _resized(area: Area, count: int) -> City:
     """Trucks without names can be more or fewer only if they are all alike."""
     city = area.city
-    if area.has_fleet_rules or len(set(city.truck_capacity)) != 1:
+    if area.has_fleet_rules or len(set(city.truck_capacity)) != 1 or len(set(city.streets.batteries)) > 1:
         raise miscounted(count, len(city.truck_capacity))
     shifts = np.repeat(city.shifts[:1], count)
     shifts["truck"] = np.arange(count)
     capacity = np.full(count, city.truck_capacity[0])
-    return city._replace(truck_capacity=capacity, depot=np.full(count, NO_DEPOT), shifts=shifts)
+    streets = city.streets._replace(batteries=np.resize(city.streets.batteries, count))
+    return city._replace(
+        truck_capacity=capacity, depot=np.full(count, NO_DEPOT), shifts=shifts, streets=streets
+    )
 
 
 def miscounted(count: int, expected: int) -> InputError:
@@ -125,12 +128,21 @@ def _place(city: City, index: int, truck: np.void, report: TruckReport) -> None:
         truck["station"] = truck["previous"] = report.station
     elif report.state == "depot" and city.depot[index] == NO_DEPOT:
         raise InputError(f"{report.where}: {shown(report.truck)} has no depot. Use 'ready' or 'off'.")
-    if report.load is not None:
-        if report.load > (most := city.truck_capacity[index]):
+    streets, most = city.streets, city.truck_capacity[index]
+    load, batteries = truck["load"] if report.load is None else report.load, 0
+    if load > most:
+        raise InputError(f"{report.where}: load {load} is more than the truck's capacity of {most}.")
+    if streets.electric:
+        truck["ebikes"], batteries = report.ebikes or 0, streets.batteries[index]
+        if (report.batteries or 0) > batteries:
             raise InputError(
-                f"{report.where}: load {report.load} is more than the truck's capacity of {most}."
+                f"{report.where}: the truck holds {batteries} batteries, not {report.batteries}."
             )
-        truck["load"] = report.load
+    truck["batteries"] = batteries if report.batteries is None else min(report.batteries, batteries)
+    truck["broken"] = report.broken or 0
+    if truck["ebikes"] + truck["broken"] > load:
+        raise InputError(f"{report.where}: ebikes and broken are parts of the load, which is only {load}.")
+    truck["load"] = load - truck["broken"]
 
 
 def _put_on_duty(city: City, truck: np.void, report: TruckReport, duty: np.void, minute: float) -> None:

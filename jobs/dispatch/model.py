@@ -2,6 +2,9 @@
 
 import json
 import tempfile
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -27,6 +30,8 @@ from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
 from jobs.dispatch.words import as_json
 from jobs.runs.version import package_folders
+from jobs.terminal.console import without_password
+from jobs.tracking.store import database_file, open_store, tracking_uri
 from rllib_configs.policy.exported import ExportedPolicy
 
 NAME = "dispatch"
@@ -47,10 +52,9 @@ class DispatchModel:
     """A row has `status` (GBFS station_status), `trucks` (the truck table's rows) and optionally `at`."""
 
     def __init__(self, folder: Path) -> None:
-        self._area = area = Area.load(folder)
-        agent = ExportedPolicy.load(folder / "policy").agent_in(area.city, area.flows)
-        self._dispatcher = Dispatcher(area, agent)
-        self._answer(_example(area))  # compile now, not on the first request
+        self._area, self._policy = Area.load(folder), ExportedPolicy.load(folder / "policy")
+        self._dispatcher_on = lru_cache(maxsize=2)(self._dispatcher_on)  # type: ignore[method-assign]
+        self._answer(_example(self._area))  # compile now, not on the first request
 
     def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         try:
@@ -65,16 +69,40 @@ class DispatchModel:
                 "trucks must be a list of objects: truck, station_id, load, state, minutes_left."
             )
         records = [Record(f"trucks, row {number}", flatten(truck)) for number, truck in enumerate(table, 1)]
-        trucks = truck_reports(records, "trucks", self._area.station_ids, self._area.depot_ids)
+        trucks = truck_reports(
+            records, "trucks", self._area.station_ids, self._area.depot_ids, self._area.places.find
+        )
         at = row.get("at")
         snapshot = read_snapshot(self._area, feed, trucks, at if isinstance(at, str) else None)
-        moves = [as_json(move, snapshot) for move in self._dispatcher.moves(snapshot)]
+        dispatcher = self._dispatcher_on(snapshot.moment.day)
+        snapshot = replace(snapshot, area=dispatcher.area)
+        moves = [as_json(move, snapshot) for move in dispatcher.moves(snapshot)]
         return {"moves": moves, "warnings": snapshot.warnings}
+
+    def _dispatcher_on(self, day: date) -> Dispatcher:
+        area = self._area.on(day)
+        return Dispatcher(area, self._policy.agent_in(area.city, area.flows))
 
 
 def _load_pyfunc(data_path: str) -> DispatchModel:
     """MLflow calls this by name, so no pickle is needed."""
     return DispatchModel(Path(data_path))
+
+
+def fetch_policy(uri: str, folder: str) -> Path:
+    """The policy inside a model that training logged. None of the model's own code is run."""
+    store = tracking_uri()
+    if (file := database_file(store)) and not file.exists():
+        raise InputError(f"There is no MLflow store at {file} to find {uri} in. Set MLFLOW_TRACKING_URI.")
+    open_store(store)
+    mlflow.set_tracking_uri(store)
+    try:
+        model = Path(mlflow.artifacts.download_artifacts(uri, dst_path=folder))
+    except (MlflowException, OSError) as error:
+        raise InputError(without_password(f"Cannot fetch {uri} from {store}: {error}")) from None
+    if (policy := next(model.rglob("data/*/policy"), None)) is None:
+        raise InputError(f"{uri} is not a model that `bikeshare train` logged.")
+    return policy
 
 
 def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> None:
@@ -94,9 +122,10 @@ def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> Non
 
 def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Instance) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        data, area = Path(scratch) / "area", Area.of(instance)
+        data, settled = Path(scratch) / "area", ExportedPolicy.load(policy).settled_in(instance)
+        area = Area.of(instance, settled.maker(instance)[0])
         area.save(data)
-        ExportedPolicy.load(policy).settled_in(instance).save(data / "policy")
+        settled.save(data / "policy")
         mlflow.pyfunc.save_model(
             path=f"{scratch}/model",
             loader_module=__name__,
@@ -123,7 +152,7 @@ def _example(area: Area) -> dict[str, Any]:
     ]
     fleet = zip(truck_names(area), area.truck_places, area.city.truck_capacity.tolist(), strict=True)
     trucks = [
-        {"truck": name, "station_id": area.place_ids[place], "load": size // 2, "state": "arrived"}
+        {"truck": name, "station_id": area.places.ids[place], "load": size // 2, "state": "arrived"}
         for name, place, size in fleet
     ]
     at = clock((area.city.start + area.city.end) / 2)

@@ -22,14 +22,18 @@ _YEARS = range(1900, 3000)
 
 @dataclass(frozen=True)
 class Moment:
-    """`minute` counts from the midnight that began `day`. `instant` is None if no time zone is known."""
+    """`minute` counts from the midnight that began `day`."""
 
     day: date
     minute: float
-    instant: datetime | None = None
 
     def is_weekend(self, area: Area, days_later: int = 0) -> bool:
-        return area.has_calendar and is_weekend(self.day + days_later * _ONE_DAY, area.holidays)
+        return area.has_calendar and is_weekend(
+            self.day + days_later * _ONE_DAY, area.holidays, area.workdays
+        )
+
+    def is_in_window(self, area: Area) -> bool:
+        return area.city.start <= self.minute < area.city.end
 
     def turns(self, area: Area, minutes: np.ndarray) -> np.ndarray:
         """TURN records for minutes on this day's clock. Where days carry over, they may pass midnight."""
@@ -57,7 +61,7 @@ def describe(area: Area, moment: Moment) -> str:
 
 def read_moment(area: Area, updated: datetime | None, at: str | None) -> tuple[Moment, list[str]]:
     """With any warning about the feed's age."""
-    zone = ZoneInfo(area.timezone) if area.timezone else None
+    zone = zone_of(area)
     now = datetime.now(UTC)
     given = (updated or now) if at is None else _parse(at)
     if isinstance(given, time):
@@ -82,7 +86,22 @@ def read_moment(area: Area, updated: datetime | None, at: str | None) -> tuple[M
             f"'{area.name}' has no time zone, so the day is taken to be {local:%A %Y-%m-%d}. "
             "If it is not, give --at a date."
         )
-    return _in_window(area, local), warnings
+    if not (moment := _moment_of(area, local)).is_in_window(area):
+        raise InputError(
+            f"{clock(moment.minute)} is outside the window of '{area.name}', {clock(area.city.start)} to "
+            f"{clock(area.city.end)}, and the policy knows no other. Check the time, or import and train "
+            "with --all-day or another --window."
+        )
+    return moment, warnings
+
+
+def local_moment(area: Area, seconds: float) -> Moment:
+    """Of a time in seconds of the epoch, even outside the window. With no time zone it is the machine's."""
+    return _moment_of(area, datetime.fromtimestamp(seconds, zone_of(area)))
+
+
+def zone_of(area: Area) -> ZoneInfo | None:
+    return ZoneInfo(area.timezone) if area.timezone else None
 
 
 def _parse(at: str) -> datetime | time:
@@ -103,17 +122,10 @@ def _on_the_day_of(feed: datetime, given: time) -> datetime:
     return next((other for other in neighbours if abs(other - feed) < _ACROSS_MIDNIGHT), same_day)
 
 
-def _in_window(area: Area, local: datetime) -> Moment:
-    city, minute = area.city, 60 * local.hour + local.minute + local.second / 60
-    for days in (0, 1):  # a window may run past midnight
-        if city.start <= minute + days * DAY_MINUTES < city.end:
-            instant = local.astimezone(UTC) if local.tzinfo else None
-            return Moment(local.date() - days * _ONE_DAY, minute + days * DAY_MINUTES, instant)
-    raise InputError(
-        f"{clock(minute)} is outside the window of '{area.name}', {clock(city.start)} to {clock(city.end)}, "
-        "and the policy knows no other. Check the time, or import and train with --all-day "
-        "or another --window."
-    )
+def _moment_of(area: Area, local: datetime) -> Moment:
+    minute = 60 * local.hour + local.minute + (local.second + local.microsecond / 1e6) / 60
+    days = int(minute + DAY_MINUTES < area.city.end)  # a window may run past midnight
+    return Moment(local.date() - days * _ONE_DAY, minute + days * DAY_MINUTES)
 
 
 def _age(updated: datetime | None, now: datetime) -> list[str]:

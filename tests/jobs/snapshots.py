@@ -3,6 +3,8 @@
 import time
 from types import SimpleNamespace
 
+import numpy as np
+
 from jobs.dispatch.fleet import read_fleet
 from jobs.dispatch.snapshot import Snapshot
 from jobs.dispatch.stocks import Stocks
@@ -19,7 +21,8 @@ def feed(city, stock, **changes):
 
 
 def snapshot_of(area, moment, stock, trucks):
-    stocks = Stocks(stock, area.city.capacity, area.city.capacity > 0, [])
+    none = np.zeros(len(stock), int)
+    stocks = Stocks(stock, area.city.capacity, area.city.capacity > 0, none, none, none)
     return Snapshot(area, moment, stocks, read_fleet(area, trucks, moment), [])
 
 

@@ -153,8 +153,8 @@ def files(town, town_folder, tmp_path):
         ("other", "", ["--at", "soon"], "--at takes"),
         ("other", "", ["--policy", "dr30"], "plan for a whole day"),
         ("other", "", ["--policy", "operator"], "past moves"),
-        ("other", "", ["--log", "nowhere"], "no folder nowhere"),
-        ("other", "", ["--log", "run"], "not a log"),
+        ("other", "", ["--log", "nowhere"], "no file or folder nowhere"),
+        ("other", "", ["--log", "run"], "no column for time"),
     ],
 )
 def test_what_cannot_be_answered_is_refused(command, files, tmp_path, name, content, options, message):
@@ -180,6 +180,10 @@ def test_the_command_needs_no_ray_and_the_served_model_answers_alike(files, town
     client.create_registered_model("town")
     client.create_model_version("town", f"models:/{client.get_run(run_id).outputs.model_outputs[0].model_id}")
     assert not list(tmp_path.rglob("*.pkl"))
+
+    registered = [sys.executable, "-m", "jobs.cli", "dispatch", *files, "--json", "--policy=models:/town/1"]
+    answer = subprocess.run(registered, cwd=tmp_path, capture_output=True, check=True)
+    assert json.loads(answer.stdout)["moves"] == [move]
 
     def ask(body):
         request = urllib.request.Request(

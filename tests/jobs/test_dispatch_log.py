@@ -12,9 +12,10 @@ from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.importing.readers.gbfs import station_status
 from bikeshare_env.importing.readers.trucks import TruckReport
 from jobs.dispatch.area import Area
+from jobs.dispatch.log import read_log, with_recent_days, with_today
 from jobs.dispatch.moment import Moment
 from jobs.dispatch.snapshot import read_snapshot
-from jobs.dispatch.today import extra_riders, with_todays_riders
+from jobs.dispatch.today import extra_riders
 from jobs.record.log import Log
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of
@@ -40,14 +41,14 @@ def riders(city, tmp_path):
         time = SIX + timedelta(minutes=minute)
         return time, feed(city, stock(minute), **changes) | {"last_updated": time.timestamp()}
 
-    def riders(stock, minutes=range(0, 180, 2), state="arrived", **changes):
+    def riders(stock, minutes=range(0, 180, 2), state="arrived", source=tmp_path, **changes):
         for minute in minutes:
             time, document = snapshot_at(minute, stock, **changes)
             log.add(time, json.dumps(document))
         now = station_status(snapshot_at(180, stock, **changes)[1], "feed")
         truck = TruckReport("a", 2, "s2", 0, state, 0.0, "")
         snapshot = read_snapshot(area, now, [truck], "2024-05-13T09:00")
-        snapshot = with_todays_riders(snapshot, tmp_path, now)
+        snapshot = with_today(snapshot, read_log([source], snapshot, now.last_updated))
         return snapshot.as_seen(snapshot.state()).stations[0], snapshot.warnings
 
     return riders
@@ -90,7 +91,7 @@ def test_a_usual_day_stands_in_for_what_the_log_lacks(riders, tmp_path):
     assert (stations["rentals"][0], "covers 0 of the 180" in warning) == (18, True)
     (tmp_path / "2024-05-12").mkdir()
     (tmp_path / "2024-05-12" / "223000.json.gz").write_text("damaged")
-    stations, (warning,) = riders(busy, [0, *range(120, 180, 2)])
+    stations, (_, warning) = riders(busy, [0, *range(120, 180, 2)])
     assert (stations["rentals"][0], "covers 60 of the 180" in warning) == (pytest.approx(12 + 12), True)
     stations, _ = riders(busy, s0={"is_renting": False}, s1={"num_bikes_available": None})
     assert (stations["rentals"][0], stations["returns"][1]) == (18, 18)
@@ -98,9 +99,8 @@ def test_a_usual_day_stands_in_for_what_the_log_lacks(riders, tmp_path):
 
 def test_riders_who_cancel_between_snapshots_are_allowed_for(town):
     area, days, minutes = Area.of(town), town.days("test"), np.arange(420.0, 601, 10)
-    trucks = [TruckReport(str(k), k, "", 0, "arrived", 0.0, "") for k in range(2)]
-    snapshot = snapshot_of(area, Moment(date(2024, 1, 1), 600), town.capacity, trucks)
-    usual = usual_so_far(area.city, area.flows, snapshot.moment.turns(area, minutes))["rentals"][-1]
+    moment = Moment(date(2024, 1, 1), 600)
+    usual = usual_so_far(area.city, area.flows, moment.turns(area, minutes))["rentals"][-1]
     true, told = [], []
     for day in (days.take([index]) for index in range(20)):
         rented, returned = (
@@ -108,7 +108,7 @@ def test_riders_who_cancel_between_snapshots_are_allowed_for(town):
             for stations, times in ((day.origin, day.depart), (day.destination, day.arrive))
         )
         true.append(rented[-1])
-        told.append(usual + extra_riders(minutes, returned - rented, snapshot)["rentals"])
+        told.append(usual + extra_riders(area, moment, minutes, returned - rented)["rentals"])
     assert np.sum(told) == pytest.approx(np.sum(true), rel=0.03)
     assert np.std(np.subtract(told, true)) < 0.8 * np.std(usual - true)
 
@@ -118,7 +118,37 @@ def test_another_citys_log_is_refused(city, tmp_path):
     log.begin("example.org")
     log.add(SIX, json.dumps([{"station_id": "elsewhere", "num_bikes_available": 1}]))
     now = station_status(feed(city, [1, 1, 1]) | {"last_updated": SIX.timestamp() + 60}, "feed")
-    with pytest.raises(InputError, match="log of this city"):
-        with_todays_riders(
-            read_snapshot(area, now, [TruckReport("a", 2, "", 0, "ready", 0, "")], None), tmp_path, now
+    snapshot = read_snapshot(area, now, [TruckReport("a", 2, "", 0, "ready", 0, "")], None)
+    with pytest.raises(InputError, match="none of the imported stations"):
+        read_log([tmp_path], snapshot, now.last_updated)
+
+
+def test_a_table_of_changes_tells_the_same_as_snapshots(riders, tmp_path):
+    rows = [
+        f"s{station},2024-05-13 {6 + minute // 60:02}:{minute % 60:02}:00,{bikes}"
+        for minute in range(0, 200, 5)
+        for station, bikes in enumerate(busy(minute)[: 2 if minute else 3])
+    ]
+    (table := tmp_path / "log.csv").write_text("\n".join(["station_id,time,bikes_available", *rows]))
+    stations, _ = riders(busy, [], source=table)
+    assert stations["rentals"] == pytest.approx([36, 0, 0])
+
+
+def test_the_forecast_follows_the_logs_recent_days(tmp_path):
+    """A city whose riders doubled after a fortnight goes on growing in the log."""
+    trips = [(0, 1, minute, minute + 4) for minute in range(360, 600, 5)]
+    city = make_city([200] * 2, [100] * 2, trips, [(20, 10, 0)], window=(360, 600), days=(28, 1))
+    city = replace(city, trips=city.trips[(city.trips["day"] > "2024-01-14") | (city.trips.index % 2 == 0)])
+    area, log, day = Area.of(city), Log(tmp_path), datetime(2024, 2, 2, 6, tzinfo=UTC)
+    log.begin("example.org")
+    for days, minute in np.ndindex(3, 41):
+        time = day - timedelta(days=days + 1, minutes=-6 * minute)
+        log.add(
+            time, json.dumps(feed(city, [150 - 2 * minute, 2 * minute]) | {"last_updated": time.timestamp()})
         )
+    snapshot = snapshot_of(
+        area, Moment(day.date(), 360), city.capacity // 2, [TruckReport("a", 0, "", 0, "ready", 0, "")]
+    )
+    followed = with_recent_days(area, snapshot.moment, read_log([tmp_path], snapshot, None))
+    before, after = (one.forecast.rentals(day.toordinal()) for one in (area, followed))
+    assert before < 50 < 60 < after <= 80

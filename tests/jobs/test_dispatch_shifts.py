@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from bikeshare_env import Decisions, InputError, Policy, Role, baseline
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.importing.readers.gbfs import station_status
 from bikeshare_env.importing.readers.table import Record
@@ -28,6 +29,7 @@ from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of, told
+from tests.processes import read
 from tests.support import LEARNED, random_policy
 
 FLEET = (
@@ -199,9 +201,9 @@ def test_dispatch_gives_the_simulators_own_moves(city, day, start, length, pause
             continue
         checked += 1
         if row["deed"] == Deed.DRIVE:
-            assert (move.bikes, move.place) == (0, row["station"])
+            assert (move.work.bikes, move.place) == (0, row["station"])
             continue
-        assert move.bikes == row["bikes"]
+        assert move.work.bikes == row["bikes"]
         # The choice of the next station is provisional. A break is not, unless riders cut the stop short.
         after = rows[index + 1]
         if minutes[index + 1] == move.leaves + 1440 * row["day"] and after["deed"] != Deed.LOAD:
@@ -268,6 +270,10 @@ def test_an_evenings_reason_looks_to_the_morning(city):
     )
 
 
+def contents(area):
+    return vars(area) | {"forecast": area.forecast.arrays()}
+
+
 def test_an_area_of_the_first_format_still_opens(town, tmp_path):
     area = Area.of(town)
     old = dict(list(area.city._asdict().items())[:8] + list(area.flows._asdict().items())[:6])
@@ -276,13 +282,38 @@ def test_an_area_of_the_first_format_still_opens(town, tmp_path):
     (tmp_path / "area.json").write_text(json.dumps({"format": 1, **words}))
     safetensors.numpy.save_file(old, tmp_path / "area.safetensors")
     flows = area.flows._replace(dispersion=np.ones(12))  # which no policy of that format reads
-    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(replace(area, flows=flows, truck_places=[0, 1])))
+    expected = replace(area, flows=flows, forecast=Forecast(flows), truck_places=[0, 1])
+    np.testing.assert_equal(contents(Area.load(tmp_path)), contents(expected))
+
+
+def test_an_area_of_the_second_format_still_opens(city, tmp_path):
+    area = Area.of(city, forecast_of(city).mean)
+    area.save(tmp_path)
+    words, arrays = read(tmp_path / "area.json"), safetensors.numpy.load_file(tmp_path / "area.safetensors")
+    newer = (
+        "city.streets",
+        "city.costs",
+        "flows.habits",
+        "forecast",
+        "workdays",
+        "aliases",
+        "flat_",
+        "ebike_",
+    )
+    words, arrays = (
+        {key: part[key] for key in part if not key.startswith(newer)} for part in (words, arrays)
+    )
+    (tmp_path / "area.json").write_text(json.dumps(words | {"format": 2}))
+    safetensors.numpy.save_file(arrays, tmp_path / "area.safetensors")
+    np.testing.assert_equal(
+        contents(Area.load(tmp_path)), contents(replace(area, forecast=Forecast(area.flows)))
+    )
 
 
 def test_an_area_is_stored_whole_and_with_its_version(city, tmp_path):
     area = Area.of(city)
     area.save(tmp_path)
-    np.testing.assert_equal(vars(Area.load(tmp_path)), vars(area))
+    np.testing.assert_equal(contents(Area.load(tmp_path)), contents(area))
     (tmp_path / "area.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(InputError, match="format 99"):
         Area.load(tmp_path)
