@@ -15,6 +15,7 @@ from jobs.commands.generate import generate
 from jobs.commands.import_trips import ImportCommand, import_trips
 from jobs.commands.record import record
 from jobs.commands.report import report
+from jobs.commands.serve import serve
 from jobs.commands.submit import job, submit
 from jobs.commands.sweep import sweep
 from jobs.commands.train import train
@@ -40,6 +41,7 @@ app.command()(sweep)
 app.command()(docks)
 app.command()(report)
 app.command()(dispatch)
+app.command()(serve)
 app.command()(ui)
 app.command()(cluster)
 app.command()(submit)
