@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: train test lint install
+.PHONY: demo train test lint install
 
 train: $(INSTALLED)
 	$(BIN)/bikeshare train --instance gt1 --set start_from=null $(ARGS)
+
+demo: $(INSTALLED)
+	$(BIN)/bikeshare serve --instance gt1 --policy lookahead --demo --speed 30 $(ARGS)
 
 # Many tests wait for a server or a clock, so it takes three workers to keep two cores busy.
 test: $(INSTALLED)

@@ -77,7 +77,29 @@ services:
         reservations:
           devices: [{driver: nvidia, count: 1, capabilities: [gpu]}]
 
+  # The live service, which needs no Ray. docs/service.md says how to use it.
+  dispatch:
+    profiles: [dispatch]
+    image: bikeshare-rl:cpu
+    pull_policy: never
+    init: true
+    restart: unless-stopped
+    command:
+      - bikeshare
+      - serve
+      - --instance=/instance
+      - --policy=${DISPATCH_POLICY:-pretrained}
+      - --feed=${DISPATCH_FEED:-}
+      - --state=/data/state
+      - --host=0.0.0.0
+    environment:
+      MLFLOW_TRACKING_URI: http://mlflow:5000
+    ports: ["127.0.0.1:8000:8000"]
+    volumes: ["dispatch:/data", "${DISPATCH_INSTANCE:-./instance}:/instance:ro"]
+    depends_on: [mlflow]
+
 volumes:
+  dispatch:
   database:
   artifacts:
   jobs:

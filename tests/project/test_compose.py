@@ -25,7 +25,7 @@ MLFLOW = "http://127.0.0.1:5000"
 
 def test_ports_stay_on_localhost_and_secrets_out_of_the_files():
     ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert sorted(ports) == ["127.0.0.1:5000:5000", "127.0.0.1:8265:8265"]
+    assert sorted(ports) == ["127.0.0.1:5000:5000", "127.0.0.1:8000:8000", "127.0.0.1:8265:8265"]
     for service in SERVICES.values():
         for name, value in service["environment"].items():
             assert not re.search("TOKEN|PASSWORD", name) or re.fullmatch(r"\$\{\w+:\?.*\}", value)
