@@ -53,9 +53,10 @@ class Dispatcher:
             trucks["next_event"][~waiting] = np.maximum(trucks["next_event"][~waiting], pause)
             simulator.play_to(pause)
             while not simulator.done:
-                if state.role[0] == Role.ROUTING:
-                    chose.add(state.truck[0])
-                simulator.step(self._decide(snapshot, state))
+                decisions = self._decide(snapshot, state)
+                if state.role[0] == Role.ROUTING and decisions.station[0] == state.depot[0]:
+                    chose.add(state.truck[0])  # a visit, and not the drive home
+                simulator.step(decisions)
             over = waiting & (trucks["activity"] == Activity.OFF_DUTY)
             for truck in np.flatnonzero(over | (due & (trucks["activity"] != Activity.HANDLING))).tolist():
                 waiting[truck] = False
