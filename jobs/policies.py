@@ -10,7 +10,7 @@ from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.daily import Maker, steered_by
-from bikeshare_env.policies.effort import equal_effort_price, lookahead_at_equal_effort
+from bikeshare_env.policies.effort import lookahead_at_equal_effort, remembered_price
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
 from bikeshare_env.policies.search import searching
 from bikeshare_env.policies.tuning import lookahead_maker
@@ -67,7 +67,8 @@ def load_policy(
         forecast, make = settled.maker(instance, epsilon)
         return steered_by(forecast, partial(make, price=price))
 
-    return priced(equal_effort_price(instance, priced, least=exported.model.bike_price), epsilon)
+    identity = settled.model, settled.parameters, settled.weights_sha256
+    return priced(remembered_price(instance, identity, priced, settled.model.bike_price), epsilon)
 
 
 def policy_maker(

@@ -1,5 +1,6 @@
 """Comparing with the operator at equal effort: the price on bikes at which a policy moves no more."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
 
@@ -19,6 +20,7 @@ from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.support.cache import cached
 
 _MOST_DAYS = 128
 _CHEAPEST, _DEAREST = 1e-3, 4.0  # a bike saves at most a rider or two
@@ -51,6 +53,15 @@ def equal_effort_price(instance: Instance, priced: Callable[[float], Policy], le
     return price
 
 
+def remembered_price(
+    instance: Instance, policy: object, priced: Callable[[float], Policy], least: float = 0.0
+) -> float:
+    """`equal_effort_price`, cached on disk. The repr of `policy` must hold all that steers it."""
+    digest = hashlib.sha256(repr((policy, _days(instance).names)).encode()).hexdigest()[:16]
+    key = f"effort-1-{instance.fingerprint}{forecast_of(instance).key}-{digest}"
+    return cached(key, lambda: equal_effort_price(instance, priced, least))
+
+
 def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Policy:
     """The best parameters depend on the price, and the price on them, so each is chosen in turn."""
     forecast = forecast_of(instance)
@@ -59,12 +70,14 @@ def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Poli
         prices = Prices(km_price, price)
         return steered_by(forecast, lambda flows: Lookahead(instance.city, flows, parameters, prices))
 
+    def price_by(forecast: Forecast) -> float:
+        return remembered_price(instance, (parameters, km_price, forecast.follows), partial(priced, forecast))
+
     _days(instance)  # refuse before the slow part
     parameters = tuned_parameters(instance, Prices(km_price))
     for _ in range(_TUNINGS):
-        price = equal_effort_price(instance, partial(priced, forecast.mean))
-        parameters = tuned_parameters(instance, Prices(km_price, price))
-    return priced(forecast, equal_effort_price(instance, partial(priced, forecast)))
+        parameters = tuned_parameters(instance, Prices(km_price, price_by(forecast.mean)))
+    return priced(forecast, price_by(forecast))
 
 
 def _days(instance: Instance) -> Days:

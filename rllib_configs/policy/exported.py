@@ -82,6 +82,10 @@ class ExportedPolicy:
     trained_on: Home
     weights: Weights
 
+    @property
+    def weights_sha256(self) -> str:
+        return hashlib.sha256(safetensors.numpy.save(flattened(self.weights))).hexdigest()
+
     def save(self, folder: Path) -> None:
         content = safetensors.numpy.save(flattened(self.weights))
         description = _Description(
@@ -89,7 +93,7 @@ class ExportedPolicy:
             model=self.model,
             dials=None if self.parameters is None else self.parameters._asdict(),
             trained_on=self.trained_on,
-            weights_sha256=hashlib.sha256(content).hexdigest(),
+            weights_sha256=self.weights_sha256,
         )
         with new_folder(folder) as draft:
             (draft / _WEIGHTS).write_bytes(content)

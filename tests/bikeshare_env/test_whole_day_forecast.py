@@ -12,7 +12,7 @@ from bikeshare_env.forecast.discounts import discounts
 from bikeshare_env.forecast.flows import fit_flows, usual_so_far
 from bikeshare_env.forecast.scenarios import Scenarios, hold_back
 from bikeshare_env.forecast.stop_value import Parameters, Prices
-from bikeshare_env.policies.effort import equal_effort_price
+from bikeshare_env.policies.effort import equal_effort_price, remembered_price
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.simulator.state import TURN
 from tests.cities import make_city
@@ -101,7 +101,7 @@ def test_a_mip_refuses_shifts_and_says_why(commute, name):
         baseline(name, commute)
 
 
-def test_equal_effort_is_the_lowest_price_that_moves_no_more_on_training_days(commute):
+def test_equal_effort_is_the_lowest_price_that_moves_no_more_on_training_days(commute, tmp_path, monkeypatch):
     def with_moves(training, test):
         rows = [
             (day, 1260.0, station, sign * bikes)
@@ -120,6 +120,10 @@ def test_equal_effort_is_the_lowest_price_that_moves_no_more_on_training_days(co
     moved = [play_days(city, priced(at), days).bikes_moved.mean() for at in (price, 0.8 * price)]
     assert moved[0] <= allowed < moved[1]
     assert equal_effort_price(with_moves(3, 1), priced) == price
+
+    monkeypatch.setenv("BIKESHARE_CACHE", str(tmp_path))
+    assert remembered_price(city, "ours", priced) == remembered_price(city, "ours", pytest.fail) == price
+    assert remembered_price(city, "idle", lambda price: baseline("static", city)) == 0
 
 
 def test_the_operator_needs_a_log(commute):
