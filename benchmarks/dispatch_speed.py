@@ -4,7 +4,7 @@
 
 A warm answer is for 2,000 stations whose 130 trucks have all just arrived, from the feed to the reasons.
 With the arguments of an import, it also times that import and a new user's first dispatch, with nothing
-compiled or tuned yet, and then a second.
+compiled or tuned yet, then a second, and then warm answers with search.
 """
 
 import json
@@ -22,10 +22,9 @@ from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, load_instance
 from bikeshare_env.importing.readers.gbfs import read_station_status
 from bikeshare_env.importing.readers.trucks import read_trucks
-from jobs.dispatch.area import Area
-from jobs.dispatch.moves import Dispatcher
+from jobs.dispatch.planner import Planner
 from jobs.dispatch.snapshot import read_snapshot
-from jobs.policies import load_policy
+from jobs.dispatch.words import as_json
 from tests.jobs.snapshots import feed
 
 AT = "08:00"
@@ -43,16 +42,29 @@ def write_snapshot(city: Instance, folder: Path) -> tuple[Path, Path]:
 
 def warm(folder: Path) -> Iterator[list[str]]:
     city = generate("gt1", stations=2000, trucks=130, all_day=True)
-    area, (status, trucks) = Area.of(city), write_snapshot(city, folder)
     for name in ("lookahead", "pretrained"):
-        dispatcher, seconds = Dispatcher(area, load_policy(name, city)), []
-        for _ in range(8):
-            began = time.perf_counter()
-            reports = read_trucks(trucks, area.station_ids, area.depot_ids)
-            moves = dispatcher.moves(read_snapshot(area, read_station_status(str(status)), reports, AT))
-            seconds.append(time.perf_counter() - began)
-        assert len(moves) == len(city.trucks)
-        yield [f"`{name}`", f"{np.median(seconds[1:]):.2f}", f"{max(seconds[1:]):.2f}"]
+        yield [f"`{name}`", *answer_seconds(Planner.of(city, name), *write_snapshot(city, folder))]
+
+
+def answer_seconds(planner: Planner, status: Path, trucks: Path) -> list[str]:
+    area, seconds = planner.area, []
+    dispatcher = planner.dispatcher(area)
+    for _ in range(8):
+        began = time.perf_counter()
+        reports = read_trucks(trucks, area.station_ids, area.depot_ids)
+        snapshot = read_snapshot(area, read_station_status(str(status)), reports, AT)
+        moves = [as_json(move, snapshot) for move in dispatcher.moves(snapshot)]
+        seconds.append(time.perf_counter() - began)
+    assert len(moves) == len(snapshot.fleet.asking) > 0
+    return [f"{np.median(seconds[1:]):.2f}", f"{max(seconds[1:]):.2f}"]
+
+
+def searched(city: Instance, folder: Path) -> Iterator[list[str]]:
+    (status, trucks), planner = write_snapshot(city, folder), Planner.of(city, "pretrained", search=32)
+    table = trucks.read_text().replace("arrived,0", "driving,5")
+    for ready in (1, len(city.trucks)):
+        trucks.write_text(table.replace("driving,5", "ready,0", ready))
+        yield [f"{ready} of {len(city.trucks)} trucks ready", *answer_seconds(planner, status, trucks)]
 
 
 def cold(folder: Path, import_arguments: list[str]) -> Iterator[list[str]]:
@@ -79,6 +91,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if import_arguments:
             print_table(["Command", "Seconds"], list(cold(Path(folder), import_arguments)))
+            rows = searched(load_instance(Path(folder) / "city"), Path(folder))
+            print_table(["A warm answer with `--search 32`", "Median seconds", "Slowest of 7"], rows)
         print_table(["A warm answer", "Median seconds", "Slowest of 7"], warm(Path(folder)))
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import BikePriceOption, InstanceOption, JsonOption, KmPriceOption
+from jobs.commands.options import BikePriceOption, InstanceOption, JsonOption, KmPriceOption, SearchOption
 from jobs.terminal.console import results, warn
 
 PolicyOption = Annotated[
@@ -59,6 +59,7 @@ def dispatch(
     demand_level: Annotated[
         float, typer.Option(help="Today's riders against the forecast: 0.5 is half as many.")
     ] = 1.0,
+    search: SearchOption = 0,
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
     as_json: JsonOption = False,
@@ -88,7 +89,7 @@ def dispatch(
     )
     readings = read_log(log, snapshot, feed.last_updated) if log else None
 
-    planner, moment = Planner.of(city, policy, km_price, bike_price, weather), snapshot.moment
+    planner, moment = Planner.of(city, policy, km_price, bike_price, weather, search), snapshot.moment
     area = with_recent_days(planner.area, moment, readings) if readings else planner.area
     snapshot = replace(snapshot, area=area.on(moment.day, demand_level))
     if readings:

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from jobs.commands.dispatch import PolicyOption, VehiclesOption, WeatherOption
-from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption
+from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption, SearchOption
 
-_FASTEST = 100_000
+_FASTEST = 10_000
 
 
 def serve(
@@ -31,6 +31,7 @@ def serve(
     speed: Annotated[float, typer.Option(help="How many times faster than life a demo runs.")] = 60.0,
     vehicles: VehiclesOption = None,
     weather: WeatherOption = None,
+    search: SearchOption = 0,
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
 ) -> None:
@@ -54,5 +55,10 @@ def serve(
         store = held.enter_context(server.state_folder(folder, demo))
         listener = held.enter_context(server.bound(host, port))
         server.serve(
-            city, Planner.of(city, policy, km_price, bike_price, weather), listener, store, source, shadow
+            city,
+            Planner.of(city, policy, km_price, bike_price, weather, search),
+            listener,
+            store,
+            source,
+            shadow,
         )

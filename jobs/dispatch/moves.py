@@ -19,7 +19,10 @@ _CARGO = ("load", "ebikes", "broken", "batteries")
 
 
 class Dispatcher:
-    def __init__(self, area: Area, policy: Policy) -> None:
+    """A `search` makes the drives that begin at once. Those that come later are provisional, and get none."""
+
+    def __init__(self, area: Area, policy: Policy, search: Policy | None = None) -> None:
+        self._search = search
         self.area, self._policy, self._reasons = area, policy, Reasons(area)
 
     def moves(self, snapshot: Snapshot) -> list[Move]:
@@ -84,7 +87,8 @@ class Dispatcher:
 
     def _decide(self, snapshot: Snapshot, state: State) -> Decisions:
         seen = snapshot.as_seen(state)
-        decisions = self._ask(seen)
+        is_final = state.turn["minute"][0] == snapshot.moment.minute
+        decisions = self._search.decide(seen) if self._search and is_final else self._ask(seen)
         if state.role[0] == Role.INVENTORY:
             reserve = decisions.reserve and decisions.station[0] in np.flatnonzero(seen.allowed[0])
             return _as_meant(decisions, state, seen)._replace(reserve=reserve)

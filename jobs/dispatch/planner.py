@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -12,10 +13,11 @@ from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import PLAN_PERIODS
+from bikeshare_env.policies.search import Search, searching
 from bikeshare_env.simulator.policy import Policy
 from jobs.dispatch.area import Area
 from jobs.dispatch.moves import Dispatcher
-from jobs.policies import policy_maker
+from jobs.policies import can_search, policy_maker
 from jobs.terminal.console import warn
 
 DEMAND_LEVELS = (0.01, 10.0)
@@ -29,6 +31,7 @@ class Planner:
     area: Area
     make: Callable[[Flows], Policy]
     weather: str | None = None
+    search: Search | None = None
 
     @classmethod
     def of(
@@ -38,8 +41,11 @@ class Planner:
         km_price: float = 0.0,
         bike_price: float = 0.0,
         weather: str | None = None,
+        search: int = 0,
     ) -> "Planner":
         require_dispatchable(policy)
+        if search and not can_search(policy):
+            raise InputError(f"--search improves lookahead, pretrained or a run, and not {policy}.")
         with tempfile.TemporaryDirectory() as scratch:
             if policy.startswith(_MLFLOW_SCHEMES):
                 from jobs.dispatch.model import fetch_policy  # MLflow takes seconds to import
@@ -51,7 +57,8 @@ class Planner:
                 "The weather is ignored: the instance has none to learn from, or the policy learned without."
             )
             weather = None
-        return cls(Area.of(instance, forecast), make, weather).with_weather()
+        searcher = searching(make(forecast.usual), instance, search, km_price) if search else None
+        return cls(Area.of(instance, forecast), make, weather, searcher).with_weather()
 
     def with_weather(self) -> "Planner":
         """Read afresh."""
@@ -67,7 +74,10 @@ class Planner:
 
     def dispatcher(self, area: Area) -> Dispatcher:
         """For this area with a day's flows."""
-        return Dispatcher(area, self.make(area.flows))
+        policy, search = self.make(area.flows), copy(self.search)
+        if search:
+            search.policy = policy
+        return Dispatcher(area, policy, search)
 
 
 def require_dispatchable(policy: str) -> None:

@@ -12,6 +12,7 @@ import pytest
 from bikeshare_env import InputError, Role, baseline
 from bikeshare_env.importing.readers.gbfs import station_status
 from bikeshare_env.importing.readers.trucks import TruckReport
+from bikeshare_env.policies.search import searching
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Activity
 from jobs.cluster.processes import is_listening
@@ -153,6 +154,7 @@ def files(town, town_folder, tmp_path):
         ("other", "", ["--at", "soon"], "--at takes"),
         ("other", "", ["--policy", "dr30"], "plan for a whole day"),
         ("other", "", ["--policy", "operator"], "past moves"),
+        ("other", "", ["--policy", "greedy", "--search", "8"], "not greedy"),
         ("other", "", ["--log", "nowhere"], "no file or folder nowhere"),
         ("other", "", ["--log", "run"], "no column for time"),
     ],
@@ -162,6 +164,18 @@ def test_what_cannot_be_answered_is_refused(command, files, tmp_path, name, cont
     status, output, errors = command("dispatch", *files, *options)
     assert (status, output) == (2, "")
     assert message in errors
+
+
+def test_search_is_asked_only_for_the_drives_that_begin_at_once(town):
+    area, asked = Area.of(town), []
+    search = searching(baseline("greedy", town), town, 4)
+    decide = search.decide
+    search.decide = lambda state: asked.append((state.truck[0], state.role[0])) or decide(state)
+    trucks = [truck(0, 20, "arrived"), truck(1, 20, "ready")]
+    snapshot = snapshot_of(area, Moment(date(2024, 1, 1), 480), np.zeros(12, int), trucks)
+    first, second = told(Dispatcher(area, search.policy, search), snapshot)
+    assert asked == [(0, Role.INVENTORY), (1, Role.ROUTING)]
+    assert first.bikes < 0 and first.next_station_id != second.next_station_id
 
 
 def test_the_command_needs_no_ray_and_the_served_model_answers_alike(files, town, tmp_path, monkeypatch):
