@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from itertools import islice, pairwise
 
 import numpy as np
@@ -11,11 +12,12 @@ from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.clock import drive_minutes
 from jobs.dispatch import words
 from jobs.dispatch.area import Area
-from jobs.dispatch.fleet import Fleet, read_fleet
+from jobs.dispatch.fleet import Fleet, read_fleet, truck_names
 from jobs.dispatch.moment import Moment, clock
 from jobs.dispatch.move import Move, Work
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import Snapshot, situation_of
+from jobs.dispatch.stocks import Stocks
 from jobs.service.events import Question
 from jobs.service.records import Task, Truck
 
@@ -89,6 +91,19 @@ def advised(dispatcher: Dispatcher, snapshot: Snapshot, question: Question, now:
         return replace(task, due=now + 60 * min(rest, _LONGEST_REST))
     likely = moves[1].work if move.action == "drive" else Work()
     return replace(task, work=likely, next=_ahead(moves[1:], ids))
+
+
+def rehearse(dispatcher: Dispatcher) -> None:
+    """Ask for one move in a shift, so that no driver waits for the kernels to compile."""
+    area = dispatcher.area
+    docks, none = area.city.capacity, np.zeros_like(area.city.capacity)
+    reports = [TruckReport(name, 0, "", 0, "off", 0.0, "") for name in truck_names(area)]
+    for shift in area.city.shifts[:1]:
+        reports[shift["truck"]] = replace(reports[shift["truck"]], state="arrived")
+        day = date(2024, 1, 9 if shift["weekdays"] else 13)
+        moment = Moment(day, float(np.clip(shift["start"], area.city.start, area.city.end - 1)))
+        stocks = Stocks(none, docks, docks > 0, none, none, none)
+        dispatcher.moves(Snapshot(area, moment, stocks, read_fleet(area, reports, moment), []))
 
 
 def _ahead(moves: list[Move], ids: list[str]) -> tuple[tuple[str, Work], ...]:

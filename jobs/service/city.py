@@ -17,7 +17,7 @@ from jobs.dispatch.planner import Planner
 from jobs.dispatch.stocks import Stocks, read_stocks
 from jobs.dispatch.today import RECENT_DAYS, extra_riders, thinned, whole_day
 from jobs.record.log import Log
-from jobs.service.clock import Clock
+from jobs.service.clock import FAR, Clock
 from jobs.service.counts import HOLDS_FOR, LEAST_LAG, Counts
 from jobs.service.records import Truck
 from jobs.service.store import SLOT_MINUTES, Store
@@ -103,7 +103,8 @@ class LiveCity:
                 with suppress(InputError):
                     stocks = read_stocks(self.area, answer.status)
                     self.counts = Counts.after(self.counts, self.area, stocks, time, [])
-        self.clock.hear(end.timestamp())
+        if log.last_poll - end.timestamp() > FAR:  # it was a replay, which is to go on from there
+            self.clock.hear(end.timestamp())
         self._feed = latest.status
         self.keep_up()
         self._read_riders()
@@ -149,6 +150,7 @@ class LiveCity:
             replace(self._planner.area, forecast=forecast),
             (date, level if day == date else 1.0),
         )
+        self.warnings = self._planner.warnings(moment.day)
         self.area = self._plain.on(moment.day, self._planned[1])
         self.dispatcher = self._planner.dispatcher(self.area)
         self._read_riders()

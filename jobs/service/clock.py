@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-_FAR, _NEAR = 86_400, 120  # seconds between the feed's time and the machine's
+FAR, _NEAR = 86_400, 120  # seconds between the feed's time and the machine's
 _RACING_AFTER = 3  # snapshots in a row, each of which came far too soon
 
 
@@ -26,7 +26,7 @@ class Clock:
             raced = stamp - self._last[0] > 3 * (real - self._last[1]) + 10
             self._too_soon = self._too_soon + 1 if raced else 0
         apart = abs(stamp - real)
-        self.is_replay = apart > _FAR or (
+        self.is_replay = apart > FAR or (
             apart > _NEAR and (self.is_replay or self._too_soon >= _RACING_AFTER)
         )
         self.is_doubtful = self.is_replay and self._last is None

@@ -17,7 +17,7 @@ from jobs.service.streets import Streets
 
 _MORNING = 7 * 60  # the minute at which a whole day begins to be shown
 _VISIT = 300  # seconds without a request, after which a visitor has left
-_LONGEST_STEP = 5.0  # minutes, so that a slow machine plays slower and still answers
+_LONGEST_STEP = 2.0  # seconds that count between steps, so that a slow machine just plays slower
 _LONG_AGO = 1440.0  # minutes
 
 
@@ -52,7 +52,7 @@ class Demo:
         self._drivers.taken = frozenset(map(service.names.index, visited))
         for name in visited:
             self._follow_visitor(name)
-        minutes, self._stepped = min((now - self._stepped) * self._speed / 60, _LONGEST_STEP), now
+        minutes, self._stepped = min(now - self._stepped, _LONGEST_STEP) * self._speed / 60, now
         self._drivers.play_to(streets.minute + minutes)
         with service.city.lock, service.store.transaction:
             service.store.put_setting("demo", [self._episode, streets.minute, visited])

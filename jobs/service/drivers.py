@@ -18,6 +18,8 @@ Phone = Callable[[str, Json | None], Json | None]
 class Drivers:
     """They drive all trucks but those `taken` over. Each minute, `publish` gets a feed a minute old."""
 
+    feed_minutes = 1
+
     def __init__(
         self, streets: Streets, names: Sequence[str], phone: Phone, publish: Callable[[Json], None]
     ) -> None:
@@ -25,7 +27,7 @@ class Drivers:
         self.taken: frozenset[int] = frozenset()
         self._tasks: dict[int, Json] = {}
         self._due = np.full(len(names), np.inf)
-        self._feeds, self._next_feed = deque([streets.feed()], maxlen=2), streets.minute + 1
+        self._feeds, self._next_feed = deque([streets.feed()], maxlen=2), streets.minute + self.feed_minutes
         publish(self._feeds[0])
 
     def play_to(self, minute: float) -> None:
@@ -42,15 +44,19 @@ class Drivers:
                 if truck in self._tasks:
                     self.finish(truck, work)
             if pause >= self._next_feed:
-                self._next_feed += 1
+                self._next_feed += self.feed_minutes
                 self._feeds.append(streets.feed())
                 self._publish(self._feeds[0])
                 for truck in self._tasks:
-                    if self._tasks[truck]["action"] != "work":
-                        self._take(truck, self._phone(self.names[truck], None))
+                    self.look(truck, self._tasks[truck])
             while (due := np.flatnonzero(self._due <= pause)).size:
                 self._due[due[0]] = np.inf
                 self.act(int(due[0]), self._tasks[due[0]])
+
+    def look(self, truck: int, task: Json) -> None:
+        """At the phone, for advice that has changed."""
+        if task["action"] != "work":
+            self._take(truck, self._phone(self.names[truck], None))
 
     def act(self, truck: int, task: Json) -> None:
         """The time that a task takes to begin, or to pass, is over."""

@@ -13,6 +13,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import HTTPException, RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from pydantic import Field, TypeAdapter, ValidationError
+from starlette.requests import ClientDisconnect
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
@@ -34,7 +35,14 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
-_STATUS = {InputError: 400, Conflict: 409, NotReady: 503, sqlite3.OperationalError: 503, OSError: 503}
+_STATUS = {
+    InputError: 400,
+    ClientDisconnect: 400,
+    Conflict: 409,
+    NotReady: 503,
+    sqlite3.OperationalError: 503,
+    OSError: 503,
+}
 
 _Parsed = TypeVar("_Parsed")
 

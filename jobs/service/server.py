@@ -18,6 +18,7 @@ from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.moment import zone_of
 from jobs.dispatch.planner import Planner
 from jobs.record.log import Log
+from jobs.service.advice import rehearse
 from jobs.service.city import LiveCity
 from jobs.service.clock import Clock
 from jobs.service.demo import Demo
@@ -65,6 +66,7 @@ def follow_feed(service: Service, feed: ServedFeed, log: Log) -> None:
     city, feed.service = service.city, service
     if city.area.timezone is None:
         warn(f"'{city.area.name}' has no time zone, so this machine's is used. Import it with --timezone.")
+    rehearse(city.dispatcher)
     city.recall(log)
     keep_polling(feed, log)
     repeat(service.review, every=1)

@@ -47,7 +47,7 @@ def state(service: Service) -> dict[str, Any]:
             "error": city.error or None,
             "replay": city.clock.is_replay,
         },
-        "warnings": counts.stocks.warnings if counts else [],
+        "warnings": city.warnings + (counts.stocks.warnings if counts else []),
         "trucks": [_truck(service, index, trucks[name], now) for index, name in enumerate(service.names)],
         "stations": _stations(service, now) if counts else [],
     }

@@ -4,7 +4,8 @@ import http.client
 import json
 import secrets
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote
 
 from bikeshare_env.importing.readers.gbfs import station_status
@@ -90,3 +91,22 @@ class Served(Client):
         status, task = self.call("POST" if event else "GET", path, event)
         assert status in (200, 400, 409), task
         return task if status == 200 else None
+
+
+@contextmanager
+def feed_server(documents):
+    """The address of a server of these documents, by path. They may be changed meanwhile."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path in documents else 503)
+            self.end_headers()
+            self.wfile.write(json.dumps(documents.get(self.path)).encode())
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()

@@ -1,18 +1,15 @@
 """Tokens, bad requests, bad feeds, and a server that is killed."""
 
-import json
 import sqlite3
-import threading
 import time
 from contextlib import closing, contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from bikeshare_env import InputError, save_instance
 from jobs.cluster.processes import is_listening
 from jobs.service.clock import Clock
-from tests.jobs.service.served import Client
+from tests.jobs.service.served import Client, feed_server
 from tests.jobs.snapshots import feed
 from tests.processes import BIKESHARE, Started, free_port
 
@@ -120,23 +117,6 @@ def test_only_a_replayed_feed_sets_the_time(stamps, now):
 
 
 @contextmanager
-def feed_server(documents):
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response(200 if self.path in documents else 503)
-            self.end_headers()
-            self.wfile.write(json.dumps(documents.get(self.path)).encode())
-
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
-
-
-@contextmanager
 def serving(folder, *options):
     port = free_port()
     with Started(
@@ -175,10 +155,11 @@ def test_what_was_acknowledged_survives_a_kill_with_the_feed_down(city, tmp_path
 
 
 def test_the_demo_drives_every_truck_but_a_visitors(town_folder, tmp_path):
-    with serving(tmp_path, f"--instance={town_folder}", "--demo", "--speed=600") as (server, client):
+    with serving(tmp_path, f"--instance={town_folder}", "--demo", "--speed=3000") as (server, client):
         task = client.call("GET", "/api/trucks/1/task", token=client.tokens["trucks"]["1"])[1]
-        first = client.task("2")["task_id"]
-        server.wait_for(lambda: client.task("2")["task_id"] > first + 2)
+        first, day = client.task("2")["task_id"], client.get("state")["time"][:10]
+        server.wait_for(lambda: client.get("state")["time"][:10] > day)
+        assert client.task("2")["task_id"] > first + 10
         assert client.task("1")["task_id"] == task["task_id"]
 
 
