@@ -149,12 +149,6 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
     return StatusFeed(_time(updated), stations, uncounted, tuple(flaws), is_shut)
 
 
-def docked_bikes(document: Any, where: str) -> dict[str, int]:
-    """By id, disabled ones included, at the stations in service."""
-    stations = station_status(document, where).stations
-    return {one.station_id: one.bikes_available + one.bikes_disabled for one in stations if one.in_service}
-
-
 def _settle_snapshot(readings: np.ndarray) -> bool:
     """By the rules of a log, set which stations are `closed`. Whether the system is closed to riders."""
     settle([readings])
