@@ -90,6 +90,8 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     latest = streets or instance.workdays or instance.weather is not None or "forecast" in settings
     settings = {"format": FORMAT if latest else 1 if plain else 2, **settings, **instance.street_settings}
     settings |= {name: value for name in ("workdays", "generated") if (value := getattr(instance, name))}
+    if instance.ebikes and instance.ebikes.swap_below == Ebikes.swap_below:
+        del settings["ebikes"]["swap_below"]  # it is no rule, and other programs expect the four that are
     with new_folder(Path(folder)) as draft:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")

@@ -16,6 +16,7 @@ _OPTIONS: dict[str, tuple[type, str]] = {
     "range_minutes": (float, "Minutes of riding on a full battery; by default 250."),
     "reserve_minutes": (float, "With less charge an e-bike is flat; by default 15% of the range."),
     "swap_minutes": (float, "Minutes to swap one battery; by default 1."),
+    "swap_below": (float, "greedy swaps batteries below this share of the range; by default 0.25."),
     "charge_rate": (float, "Minutes of riding gained in a minute at a station that charges; by default 1."),
     "batteries": (int, "For each truck that has none; by default 50, or none with --fleet."),
     "broken": (bool, "Some trips break their bike, which holds a dock until a truck takes it to the depot."),

@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bikeshare_env import Ebikes, Fine, InputError, Truck, generate
+from bikeshare_env import (
+    Ebikes,
+    Fine,
+    InputError,
+    Truck,
+    baseline,
+    evaluate,
+    generate,
+    load_instance,
+    save_instance,
+)
 from bikeshare_env.importing.operations.street_options import (
     STREET_OPTIONS,
     parse_streets,
@@ -30,6 +40,13 @@ def test_the_options_add_to_a_city_and_keep_its_riders_and_bikes():
     assert (city.ebikes, city.fine, city.depot_minutes, city.charges.sum()) == (Ebikes(), Fine(0), 15, 3)
     assert city.trucks == (Truck(40, 20, depot_id="depot", batteries=50, ebike_load=11),)
     assert generate("gt1", **SMALL, ebikes=False, traffic=None).fingerprint == plain.fingerprint
+
+
+def test_the_crews_rule_of_thumb_is_stored_and_followed(tmp_path):
+    save_instance(generate("gt1", **SMALL, ebikes=True, swap_below=0.9), tmp_path)
+    cities = generate("gt1", **SMALL, ebikes=True), load_instance(tmp_path)
+    usual, eager = (evaluate(city, baseline("greedy", city)).swaps.mean() for city in cities)
+    assert eager > 2 * usual > 0
 
 
 def test_a_users_fleet_is_kept_and_what_it_lacks_is_named():

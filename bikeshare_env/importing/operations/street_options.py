@@ -27,6 +27,7 @@ _FIGURES = {
     **dict.fromkeys(("ebike_share", "flexible_share", "flat_share", "charging_share"), ("ebikes", 1)),
     **dict.fromkeys(("range_minutes", "reserve_minutes", "charge_rate"), ("ebikes", LONGEST_MINUTES)),
     "swap_minutes": ("ebikes", 60),
+    "swap_below": ("ebikes", 1),
     "batteries": ("ebikes", MAX_CAPACITY),
     **dict.fromkeys(("break_share", "broken_share"), ("broken", 1)),
     "walk_scale": ("walking", 20),
@@ -48,6 +49,7 @@ class StreetOptions:
     range_minutes: float = Ebikes.range_minutes
     reserve_minutes: float | None = None
     swap_minutes: float = Ebikes.swap_minutes
+    swap_below: float = Ebikes.swap_below
     charge_rate: float = Ebikes.charge_rate
     batteries: int | None = None
     broken: bool = False
@@ -66,9 +68,8 @@ class StreetOptions:
     def ebike_settings(self) -> Ebikes | None:
         usual = self.range_minutes * Ebikes.reserve_minutes / Ebikes.range_minutes
         reserve = usual if self.reserve_minutes is None else self.reserve_minutes
-        return (
-            Ebikes(self.range_minutes, reserve, self.swap_minutes, self.charge_rate) if self.ebikes else None
-        )
+        figures = self.range_minutes, reserve, self.swap_minutes, self.charge_rate, self.swap_below
+        return Ebikes(*figures) if self.ebikes else None
 
 
 STREET_OPTIONS = tuple(field.name for field in fields(StreetOptions) if field.name != "given")
