@@ -49,7 +49,10 @@ def solve_static_mip(capacity: np.ndarray, net_inflow: np.ndarray, bikes: int) -
 
 
 def with_fleet(instance: Instance, trucks: int, capacity: int) -> Instance:
-    """The instance with this many half-loaded trucks, at the stations with the most training trips."""
+    """The instance with this many half-loaded trucks, at the stations with the most training trips.
+
+    They carry the batteries of its first truck, and e-bikes in the same share.
+    """
     stations = len(instance.stations)
     if not 0 <= trucks <= stations:
         raise InputError(
@@ -58,4 +61,7 @@ def with_fleet(instance: Instance, trucks: int, capacity: int) -> Instance:
     days = instance.days("train")
     trips = np.bincount(days.origin, minlength=stations) + np.bincount(days.destination, minlength=stations)
     busiest = instance.station_ids[np.argsort(-trips, kind="stable")[:trucks]]
-    return replace(instance, trucks=tuple(Truck(capacity, capacity // 2, station) for station in busiest))
+    like, load = instance.trucks[0] if instance.trucks else Truck(capacity, 0), capacity // 2
+    ebikes = load * like.ebike_load // max(like.load, 1)
+    truck = Truck(capacity, load, batteries=like.batteries, ebike_load=ebikes)
+    return replace(instance, trucks=tuple(replace(truck, station_id=station) for station in busiest))

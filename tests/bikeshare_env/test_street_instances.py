@@ -9,6 +9,8 @@ import pytest
 
 from bikeshare_env import Ebikes, Fine, InputError, Pace, Truck, load_instance, save_instance
 from bikeshare_env.forecast.scenarios import Scenarios
+from bikeshare_env.importing.operations.fleet import with_fleet_table
+from bikeshare_env.instance.starting_stocks import with_fleet
 from tests.cities import make_city
 
 PLAIN = make_city([6, 6, 6], [3, 2, 0], [(0, 1, 5, 9), (1, 2, 7, 20), (2, 0, 70, 80)], days=(2, 1))
@@ -34,7 +36,7 @@ STREETS = replace(
 def test_saving_and_loading_changes_nothing(tmp_path, version):
     save_instance(STREETS, tmp_path)
     settings = json.loads((tmp_path / "instance.json").read_text())
-    assert settings["format"] == 3
+    assert (settings["format"], len(settings["ebikes"])) == (3, 4)
     (tmp_path / "instance.json").write_text(json.dumps(settings | {"format": version}))
     loaded = load_instance(tmp_path)
     assert loaded.fingerprint == STREETS.fingerprint
@@ -64,6 +66,13 @@ def test_every_part_counts_in_the_fingerprint():
         *({"trips": STREETS.trips.drop(columns=name)} for name in ("electric", "flexible", "walk_km")),
     ]
     assert len({replace(STREETS, **change).fingerprint for change in changes}) == len(changes)
+
+
+def test_a_sweeps_other_fleets_keep_their_batteries_or_are_warned_of(tmp_path):
+    assert [(truck.batteries, truck.ebike_load) for truck in with_fleet(STREETS, 2, 4).trucks] == [(3, 1)] * 2
+    (tmp_path / "fleet.csv").write_text("truck,capacity\nvan,4\n")
+    with pytest.warns(UserWarning, match="no truck carries batteries"):
+        with_fleet_table(STREETS, tmp_path / "fleet.csv")
 
 
 def test_traits_and_opening_kinds_follow_their_days():

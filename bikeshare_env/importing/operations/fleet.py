@@ -41,6 +41,8 @@ def with_fleet_table(
     ledger = Ledger()
     trucks = read_fleet(Path(path), (instance.start_minute, instance.end_minute), ledger)
     instance = with_trucks(instance, trucks, ledger)
+    if instance.ebikes and not any(truck.batteries for truck in instance.trucks):
+        ledger.warn(f"{path}: no truck carries batteries, so none can be swapped. Add a column 'batteries'.")
     for warning in ledger.warnings:
         warn(warning)
     return instance
