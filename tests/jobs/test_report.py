@@ -10,15 +10,18 @@ from playwright.sync_api import sync_playwright
 from bikeshare_env import baseline
 from bikeshare_env.backtest import backtest
 from bikeshare_env.evaluation import play, simulator_for
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.policies.daily import Daily
 from bikeshare_env.policies.simple import Operator
 from bikeshare_env.simulator.batch import Deed
 from jobs.report.page import write_report
 from jobs.report.playback import Playback
+from jobs.report.setting import plain_name
 from jobs.training import testing
 from tests.logged import logged_city, whole_days
 from tests.processes import needs_isolation
 from tests.streets import RandomCrew, with_every_rule
-from tests.support import Haphazard
+from tests.support import Haphazard, random_policy
 
 MARKUP = '</script><img src=x onerror="window.broken=1"><!--/*SCRIPT*/'
 
@@ -178,6 +181,13 @@ def test_the_page_shows_money_fines_by_station_and_kinds_of_bike(town, tmp_path)
             in page.inner_text("#tip")
         )
     assert errors == []
+
+
+def test_a_learned_policy_is_called_so_even_when_it_follows_the_forecast(town):
+    agent = random_policy("dprl", town).agent(town)
+    daily = Daily(forecast_of(town), lambda flows: agent)
+    assert plain_name("runs/a", agent) == plain_name("runs/a", daily) == "Learned policy (runs/a)"
+    assert plain_name("mine", Haphazard()) == "mine"
 
 
 def test_a_trainings_report_leaves_out_days_that_would_not_fit(town, tmp_path, monkeypatch):

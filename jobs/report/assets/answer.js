@@ -13,8 +13,8 @@
   keepIf("operator", data.policies.some((policy) => policy.isOperator));
   for (const kind of ["true", "recorded", "corrected", "partly corrected"]) keepIf(kind, data.demand.kind === kind);
 
-  // The real crews' km and hours are unknown, so their money is whole only if those are free.
-  const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour);
+  // The real crews' km, hours and repairs are unknown, so their money is whole only if those are free.
+  const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour || data.costs.repair);
   const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
   const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
   const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
