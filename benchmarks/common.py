@@ -38,7 +38,7 @@ def source_of(city: str, folder: Path) -> str:
     if not (folder / "sf").exists():
         data = real_data("sf-2014")
         files = [data / "trips.csv.gz", "--stations", data / "stations.csv", "--out", folder / "sf"]
-        subprocess.run([*BIKESHARE, "import", *files], check=True, capture_output=True)
+        subprocess.run([*BIKESHARE, "import", *files, "--forecast=mean"], check=True, capture_output=True)
     return str(folder / "sf")
 
 

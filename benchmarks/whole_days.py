@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/whole-days"))
     chosen = parser.parse_args()
-    source = all_day_sf(2014, chosen.out)
+    source = all_day_sf(2014, chosen.out, "--forecast=mean")
     city = load_instance(source)
 
     def runs(name: str, *options: str) -> list[Path]:
