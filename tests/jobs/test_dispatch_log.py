@@ -1,13 +1,14 @@
 """Today's riders from a recorded log."""
 
 import json
+import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
 
-from bikeshare_env import InputError
+from bikeshare_env import InputError, save_instance
 from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.importing.readers.gbfs import station_status
 from bikeshare_env.importing.readers.trucks import TruckReport
@@ -19,6 +20,7 @@ from jobs.dispatch.today import extra_riders
 from jobs.record.log import Log
 from tests.cities import make_city
 from tests.jobs.snapshots import feed, snapshot_of
+from tests.seasons import changing_city, weather_table
 
 SIX = datetime(2024, 5, 12, 22, tzinfo=UTC)  # the window's start in Perth, so that the log spans two folders
 
@@ -152,3 +154,27 @@ def test_the_forecast_follows_the_logs_recent_days(tmp_path):
     followed = with_recent_days(area, snapshot.moment, read_log([tmp_path], snapshot, None))
     before, after = (one.forecast.rentals(day.toordinal()) for one in (area, followed))
     assert before < 50 < 60 < after <= 80
+
+
+def test_rain_in_the_weather_file_shrinks_what_a_stop_saves(command, tmp_path):
+    def showers(day, hour):
+        return 3.0 * (day % 5 == 2 and hour >= 8)
+
+    city = changing_city(
+        lambda day, hour, _: 0.4 if showers(day, hour) else 2, weather=weather_table(showers)
+    )
+    save_instance(city, tmp_path / "city")
+    (tmp_path / "status.json").write_text(json.dumps(feed(city, [0] * 6)))
+    (tmp_path / "trucks.csv").write_text("truck,station_id,load,state\na,s4,8,arrived")
+    rows = [f"2024-03-12T{hour:02}:00,12.5,3.1" for hour in range(24)]
+    (tmp_path / "rain.csv").write_text(
+        "\n".join(["time,temperature (°C),precipitation (mm)", *rows]), "utf-8"
+    )
+
+    def dispatch(day, *options):
+        files = ("--instance=city", "--status=status.json", "--trucks=trucks.csv", "--policy=greedy")
+        _, output, errors = command("dispatch", *files, f"--at={day}T09:00", *options)
+        return float(re.search(r"saves about ([\d.]+)", output + "saves about 0")[1]), errors
+
+    assert dispatch("2024-03-12", "--weather=rain.csv")[0] < dispatch("2024-03-12")[0]
+    assert "no hours of 2024-03-14" in dispatch("2024-03-14", "--weather=rain.csv")[1]
