@@ -1,5 +1,6 @@
 """Writing files and folders so that they appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -40,9 +41,9 @@ def new_folder(folder: Path) -> Iterator[Path]:
     draft = _draft_beside(target / target.name if stays else target)
     draft.mkdir()
     try:
-        yield draft
-        for file in draft.rglob("*"):
-            if file.is_file():
+        with naming(folder):
+            yield draft
+            for file in filter(Path.is_file, draft.rglob("*")):
                 _flush(file)
         require_unused(folder)
         if stays:
@@ -66,11 +67,23 @@ def new_file(file: Path) -> Iterator[Path]:
         return
     draft = _draft_beside(target)
     try:
-        yield draft
-        _flush(draft)
-        draft.replace(target)
+        with naming(file):
+            yield draft
+            _flush(draft)
+            draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A full disk's error names no file, or only a draft. This makes it name `path`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), str(path)) from None
 
 
 def write_text(file: Path, text: str) -> None:

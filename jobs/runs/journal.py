@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from bikeshare_env.support.files import naming
+
 
 class Journal:
     def __init__(self, file: Path) -> None:
@@ -27,7 +29,7 @@ class Journal:
         """A resumed run repeats a few steps. Those are skipped, so that curves never double back."""
         if step > self._last_step or final:
             line = json.dumps({"step": step, "time": int(time.time() * 1000), "metrics": dict(metrics)})
-            with self._file.open("a", encoding="utf-8") as journal:
+            with naming(self._file), self._file.open("a", encoding="utf-8") as journal:
                 journal.write(line + "\n")
 
 
