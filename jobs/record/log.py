@@ -22,6 +22,7 @@ _DAYS, _SNAPSHOTS = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]", "[0-9]" * 6 + 
 class Log:
     def __init__(self, path: Path) -> None:
         self.path, self._record = path, path / "log.json"
+        self._pause = path / ".retry-after"
 
     @property
     def begun(self) -> bool:
@@ -73,6 +74,16 @@ class Log:
     def note_poll(self, seconds: float) -> None:
         with suppress(OSError):
             os.utime(self._record, (seconds, seconds))
+
+    @property
+    def paused_until(self) -> float:
+        """When the server said that it may be asked again. An empty file's time fits on a full disk."""
+        return self._pause.stat().st_mtime if self._pause.exists() else 0.0
+
+    def pause_until(self, seconds: float) -> None:
+        with suppress(OSError):
+            self._pause.touch()
+            os.utime(self._pause, (seconds, seconds))
 
     def file_at(self, time: datetime) -> Path:
         return self.path / time.astimezone(UTC).strftime(_NAME)

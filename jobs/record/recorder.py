@@ -51,12 +51,17 @@ class Recorder:
     def run(self, polls: float = math.inf, minutes: float = math.inf) -> None:
         with self._log.locked():
             deadline, wait = time.monotonic() + 60 * minutes, self._resume()
+            wait = max(wait, min(self._log.paused_until - time.time(), LONGEST_RETRY_AFTER))
             while self.tally.polls < polls and time.monotonic() + wait < deadline:
                 time.sleep(wait)
                 wait = self._poll()
             if self.tally.failed and not self._answered:
                 raise InputError(
                     f"{label(self._feed.url)} gave no snapshot, so nothing was recorded. Check the URL."
+                )
+            if self.tally.failed == self.tally.polls > 0:
+                raise InputError(
+                    f"No snapshot could be written to {self._log.path}, so nothing was recorded."
                 )
 
     @property
@@ -145,7 +150,9 @@ class Recorder:
             warn(f"A poll failed at {_now()}, and will be tried again: {cause}")
         back_off = min(2.0 ** min(self._failures - 1, 10), LONGEST_BACK_OFF)
         interval = self._interval if self._log.begun else 0.0
-        return max(interval, back_off, _retry_after(error))
+        if (pause := _retry_after(error)) > 0 and self._log.begun:
+            self._log.pause_until(time.time() + pause)
+        return max(interval, back_off, pause)
 
 
 def _same_system(one: Answer, other: Answer) -> bool:

@@ -7,6 +7,7 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -14,7 +15,8 @@ from bikeshare_env import load_instance
 from bikeshare_env.importing.readers.gbfs import read_station_status
 from jobs.record import recorder
 from jobs.record.log import Log
-from tests.processes import ROOT
+from tests.disks import fill, small_disk
+from tests.processes import BIKESHARE, ROOT
 
 NOON = 1715601600  # 2024-05-13 in UTC
 
@@ -239,3 +241,28 @@ def test_import_reads_the_log(record, command, tmp_path):
     assert status == 0, errors
     stocks = load_instance("city").stocks
     assert stocks[stocks["station_id"] == "7"]["bikes"].tolist() == [2, 3, 4]
+
+
+def test_a_retry_after_holds_across_restarts(record, site):
+    assert [record([answer])[0] for answer in (snapshot(0, 1), 429, snapshot(600, 2))] == [0, 2, 0]
+    assert [seconds for _, seconds in site.asked] == [0, 30, 530]
+
+
+def test_a_poll_that_a_full_disk_loses_is_a_failure(record, tmp_path):
+    with small_disk(tmp_path / "log") as log:
+        record([snapshot(0, 1)])
+        fill(log)
+        status, _, errors = record([snapshot(60, 2)])
+    assert (status, "log/2024-05-13/120100.json.gz" in errors, "nothing was recorded" in errors) == (
+        2,
+        True,
+        True,
+    )
+
+
+def test_it_records_though_its_messages_go_to_a_full_disk(site, tmp_path):
+    site.answers["/status"] = [snapshot(0, 1)]
+    command = [*BIKESHARE, "record", f"{site.url}/status", "--out", tmp_path / "log", "--polls", "1"]
+    with Path("/dev/full").open("w") as full:
+        assert subprocess.run(command, cwd=ROOT, stderr=full).returncode == 0
+    assert logged(tmp_path / "log") == [(0, 1)]
