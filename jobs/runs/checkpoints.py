@@ -57,10 +57,15 @@ class Checkpoints:
             self._fs.delete_file(probe)
 
     @contextmanager
-    def saving(self) -> Iterator[Path]:
-        """Yield an empty local folder, whose files become the newest checkpoint when the block ends."""
+    def saving(self, *needed: str) -> Iterator[Path]:
+        """Yield an empty local folder, whose files become the newest checkpoint when the block ends.
+
+        Without the `needed` ones they are no checkpoint.
+        """
         with tempfile.TemporaryDirectory() as scratch:
             yield Path(scratch)
+            for name in needed:
+                (Path(scratch) / name).stat()
             target = self._folder(max(self._listing(), default=0) + 1)
             checksums = {}
             for file in sorted(path for path in Path(scratch).rglob("*") if path.is_file()):
@@ -76,13 +81,17 @@ class Checkpoints:
             listing = self._listing()
             whole = sorted(number for number, names in listing.items() if _MANIFEST in names)
             for number in set(listing) - set(whole[-keep:]):
-                self._fs.delete_dir(self._folder(number))
+                try:
+                    self._fs.delete_dir(self._folder(number))
+                except STORAGE_ERRORS:  # Google's store deletes only a folder that has a marker
+                    for name in self._listing().get(number, ()):
+                        self._fs.delete_file(f"{self._folder(number)}/{name}")
         except STORAGE_ERRORS as error:
             warn(f"Could not remove old checkpoints from {self} ({self._cause(error)}).")
 
     @contextmanager
-    def newest(self) -> Iterator[Path | None]:
-        """Yield a local copy of the newest checkpoint that is whole, or None.
+    def newest(self, *needed: str) -> Iterator[Path | None]:
+        """Yield a local copy of the newest checkpoint that is whole and has the `needed` files, or None.
 
         Only a missing file or wrong content is damage. One that cannot be read may be good, and to go on
         from an older one would soon prune it, so that is an error.
@@ -91,7 +100,7 @@ class Checkpoints:
         for number in sorted(listing, reverse=True):
             with tempfile.TemporaryDirectory() as scratch:
                 try:
-                    self._fetch(self._folder(number), listing[number], Path(scratch))
+                    self._fetch(self._folder(number), listing[number], needed, Path(scratch))
                 except InputError:
                     raise
                 except (ValueError, LookupError, TypeError, AttributeError):
@@ -103,7 +112,7 @@ class Checkpoints:
                 return
         yield None
 
-    def _fetch(self, source: str, present: set[str], copy: Path) -> None:
+    def _fetch(self, source: str, present: set[str], needed: tuple[str, ...], copy: Path) -> None:
         def read(name: str) -> bytes:
             if name not in present:
                 raise LookupError(name)
@@ -114,8 +123,8 @@ class Checkpoints:
             raise InputError(
                 f"{source} has format {manifest['format']}, and this release reads format {FORMAT}."
             )
-        for name, checksum in manifest["files"].items():
-            content, file = read(name), (copy / name).resolve()
+        for name in dict.fromkeys([*needed, *manifest["files"]]):
+            content, checksum, file = read(name), manifest["files"][name], (copy / name).resolve()
             if zlib.crc32(content) != checksum or not file.is_relative_to(copy.resolve()):
                 raise ValueError(name)
             file.parent.mkdir(parents=True, exist_ok=True)

@@ -12,12 +12,13 @@ from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan
 from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import signals_deferred
-from rllib_configs.algorithm import RESULTS, BikeshareDQN
+from rllib_configs.algorithm.algorithm import LEARNER_FOLDER, RESULTS, BikeshareDQN
 from rllib_configs.algorithm.selection import Selection
 
 _CURVE_POINTS = 200
 _LONGEST_SILENCE_SECONDS = 20.0
 _MOST_FAILED_SAVES = 20  # in a row: ten minutes, at the default pace
+_LEARNERS_STATE = f"rllib/{LEARNER_FOLDER}/state.pkl"  # RLlib writes it after the weights
 
 
 class Watcher:
@@ -44,7 +45,7 @@ class TrainingLoop:
 
     def restore(self) -> bool:
         """Go on from the newest whole checkpoint, if there is one."""
-        with self._checkpoints.newest() as folder:
+        with self._checkpoints.newest(_LEARNERS_STATE) as folder:
             if folder is not None:
                 self._algorithm.restore_from_path(folder / "rllib")
                 self._selection.restore(folder / "best.safetensors")
@@ -60,6 +61,8 @@ class TrainingLoop:
                 metrics = algorithm.train()[RESULTS]
                 if algorithm.polishing.start != start:
                     messages.print(f"Polishing starts from {algorithm.polishing.start}.")
+                while algorithm.sampler.notices:
+                    warn(algorithm.sampler.notices.pop(0))
                 share = min(algorithm.progress, 1.0)
                 watcher.on_round(share, counters.steps, counters.seconds, metrics["train/lost_demand"])
                 for name, value in metrics.items():
@@ -97,14 +100,17 @@ class TrainingLoop:
 
     def _save(self, watcher: Watcher) -> None:
         try:
-            with self._checkpoints.saving() as folder:
+            with self._checkpoints.saving(_LEARNERS_STATE) as folder:
                 self._algorithm.save_to_path(folder / "rllib")
                 self._selection.save(folder / "best.safetensors")
                 self._folder.copy_records(folder / "run")
             self._failed_saves = 0
         except STORAGE_ERRORS as error:
             self._failed_saves += 1
-            warn(f"Could not write a checkpoint ({error}). Until one is, --resume would repeat this work.")
+            warn(
+                f"Could not write a checkpoint to {self._checkpoints} ({error}). "
+                "Until one is, --resume would repeat this work."
+            )
         watcher.on_checkpoint()
 
 

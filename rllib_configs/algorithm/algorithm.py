@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from rllib_configs.algorithm.phases import Polishing, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
 from rllib_configs.algorithm.sampling import Sampler, round_size
 from rllib_configs.config import Config
-from rllib_configs.learner import QLearner, QModule
+from rllib_configs.learner.learner import QLearner, QModule, read_files, write_files
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
 from rllib_configs.runner.polish import (
     without_ranking,
@@ -29,6 +30,7 @@ from rllib_configs.runner.polish import (
 from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
+LEARNER_FOLDER = "learner_group/learner"  # in a checkpoint
 
 
 class BikeshareConfig(AlgorithmConfig):
@@ -60,6 +62,7 @@ class BikeshareConfig(AlgorithmConfig):
         config.env_runners(
             num_env_runners=resources.runners,
             create_env_on_local_worker=True,
+            validate_env_runners_after_construction=False,  # see Sampler
             broadcast_env_runner_states=False,
             merge_env_runner_states=False,
         )
@@ -107,13 +110,24 @@ class BikeshareDQN(Algorithm):
     def _setup_logdir(self) -> None:
         self._logdir = None  # RLlib would leave an empty folder in the user's home
 
+    @property
+    def env_runner_group(self) -> Any:
+        return self._group
+
+    @env_runner_group.setter
+    def env_runner_group(self, group: Any) -> None:
+        """The sampler takes the runners over before the rest of RLlib's set-up can wait for one."""
+        self._group = group
+        if group is not None:
+            self.sampler = Sampler(group)
+
     def setup(self, config: BikeshareConfig) -> None:
         super().setup(config)
         self.settings: Config = self.config.settings
         self.counters = Counters()
         self.steps_by_node: Counter[str] = Counter()
         self.td, self.polishing = TemporalDifference(self), Polishing(self)
-        self._sampler = Sampler(self.env_runner_group)
+        self.sampler.await_runners(self.settings.wait_for_resources)
         self._clock: float | None = None
         self.load_weights(self.weights())  # several learners start alike
 
@@ -143,16 +157,16 @@ class BikeshareDQN(Algorithm):
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
-        if not self._sampler.busy:
+        if not self.sampler.busy:
             polishing = self.settings.polish_fraction and not self._td_goes_on()
             self._request(self.polishing if polishing else self.td)
-        phase, samples = self._phase, self._sampler.collect()
+        phase, (samples, waited) = self._phase, self.sampler.collect()
         metrics = self._count(samples)
         if phase is self.td and self._td_goes_on():
             self._request(phase)
         metrics |= phase.learn(samples)
         self._clock = time.monotonic()
-        self.counters.seconds += self._clock - started
+        self.counters.seconds += self._clock - started - waited
         for name, value in metrics.items():
             self.metrics.log_value((RESULTS, name), value, reduce="item")
 
@@ -163,7 +177,7 @@ class BikeshareDQN(Algorithm):
         self._phase, self._task, polishing = phase, phase.task(), phase is self.polishing
         seed = self.settings.seed, self.counters.rounds
         request = SampleRequest(self.weights(), self.round_size(polishing), seed, self._task)
-        self._sampler.request(request, join_in=polishing)  # polishing leaves this process nothing to do
+        self.sampler.request(request, join_in=polishing)  # polishing leaves this process nothing to do
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
         scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
@@ -200,12 +214,29 @@ class BikeshareDQN(Algorithm):
     def restore_env_runners(self, env_runner_group: Any) -> list[int]:
         return env_runner_group.probe_unhealthy_env_runners()  # a runner has no state to restore
 
+    def cleanup(self) -> None:
+        self.sampler.stop()  # RLlib would wait for each runner's answer
+        super().cleanup()
+
     def get_checkpointable_components(self) -> list[tuple[str, Any]]:
-        return [("learner_group", self.learner_group)]
+        """The learner's files travel through Ray's object store instead.
+
+        RLlib takes an equal IP address to mean a shared disk, and drops a remote learner's errors.
+        """
+        return []
+
+    def save_to_path(self, path: Path, **kwargs: Any) -> str:
+        files = self._on_learners(lambda learner: learner.files())[0]
+        write_files(Path(path) / LEARNER_FOLDER, files)
+        return super().save_to_path(path, **kwargs)
+
+    def restore_from_path(self, path: Path, **kwargs: Any) -> None:
+        files = read_files(Path(path) / LEARNER_FOLDER)
+        self._on_learners(lambda learner: learner.load_files(files))
+        super().restore_from_path(path, **kwargs)
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        state = super().get_state(*args, **kwargs)
-        state.pop("env_runner", None)
+        state = super().get_state(not_components=["learner_group", "env_runner"])
         polishing = self.polishing
         own = {"nudges": polishing.noise_shapes, "start": polishing.offered, "chosen": polishing.start}
         return {**state, RESULTS: {"counters": asdict(self.counters), **own}}

@@ -14,6 +14,8 @@ from rllib_configs.runner.runner import VISIT_STEPS, Sample, SampleRequest
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0
 _PATIENCE_IN_ROUNDS = 20
+_START_SECONDS = 60.0  # for the runners, once this process is ready
+_STALL_IN_ROUNDS, _SHORTEST_STALL_SECONDS = 3, 10.0
 _FEWEST_ROUNDS = 40
 _MINUTES_A_DECISION = 5  # a first guess, until days have been played
 _POLISH_ROUND_GROWTH = 4  # polishing ships no transitions, and its runners wait for each other
@@ -34,7 +36,11 @@ def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: i
 
 
 class Sampler:
-    """One round at a time: `request` it, do other work, then `collect` it."""
+    """One round at a time: `request` it, do other work, then `collect` it.
+
+    Runners count as absent until they answer, since RLlib would wait for ever for one that has no node.
+    `notices` gathers what the user should hear.
+    """
 
     def __init__(self, group: Any) -> None:
         self._group = group
@@ -42,6 +48,26 @@ class Sampler:
         self._own_share: Callable[[], list[Sample]] | None = None
         self._fallback: Callable[[], list[Sample]] | None = None
         self._longest_round = 0.0
+        self._manager, self._at_work = group._worker_manager, group.num_remote_workers()
+        self.notices: list[str] = []
+        group.get_spaces = group.local_env_runner.get_spaces
+        for runner in self._manager.actor_ids():
+            self._manager.set_actor_state(runner, healthy=False)
+
+    def await_runners(self, autoscaled: bool) -> None:
+        """Those that come later join in then. For an autoscaler to make room, there is no limit."""
+        while autoscaled and ray.cluster_resources().get("CPU", 0) < self._at_work:
+            time.sleep(1)
+        pings = {actor.ping.remote(): runner for runner, actor in self._manager.actors().items()}
+        for ping in ray.wait(list(pings), num_returns=len(pings), timeout=_START_SECONDS)[0] if pings else ():
+            try:
+                ray.get(ping)
+                self._manager.set_actor_state(pings[ping], healthy=True)
+            except ray.exceptions.RayError as error:
+                self.notices.append(f"A runner could not start: {str(error).strip().splitlines()[-1]}")
+
+    def stop(self) -> None:
+        self._manager.clear()
 
     @property
     def busy(self) -> bool:
@@ -50,6 +76,12 @@ class Sampler:
     def request(self, request: SampleRequest, *, join_in: bool) -> None:
         """Split the request's days. With `join_in`, or with no runner alive, this process takes a share."""
         remote = self._group.healthy_worker_ids()
+        if len(remote) != self._at_work:
+            self._at_work, wanted = len(remote), self._group.num_remote_workers()
+            self.notices.append(
+                f"Training goes on with {len(remote)} of {wanted} runners."
+                + " The others join when Ray has room for them." * (len(remote) < wanted)
+            )
         own = join_in or not remote
         sizes = [len(part) for part in np.array_split(range(request.size), len(remote) + own) if len(part)]
         shares = [(size, (*request.seed, place)) for place, size in enumerate(sizes)]
@@ -66,28 +98,37 @@ class Sampler:
             calls = [_call(stored, size, seed) for size, seed in shares]
             self._group.foreach_env_runner_async(calls, tag=_TAG, remote_worker_ids=self._asked)
 
-    def collect(self) -> list[Sample]:
-        """The round's samples in a fixed order. A dead or silent runner's share is done without."""
+    def collect(self) -> tuple[list[Sample], float]:
+        """The round's samples in a fixed order, and the seconds that were spent only on waiting.
+
+        A dead or silent runner's share is done without.
+        """
         assert self._fallback is not None
-        own = self._own_share() if self._own_share else []
-        patience = max(_PATIENCE_IN_ROUNDS * self._longest_round, _LEAST_PATIENCE_SECONDS)
-        if not self._longest_round:
-            patience = _FIRST_PATIENCE_SECONDS
-        answers = dict(self._group.fetch_ready_async_reqs(tags=_TAG, timeout_seconds=patience))
-        if silent := set(self._asked) - set(answers):
-            self._restart(silent & set(self._group.healthy_worker_ids()))
+        own, usual = self._own_share() if self._own_share else [], self._longest_round
+        patience = max(_PATIENCE_IN_ROUNDS * usual, _LEAST_PATIENCE_SECONDS)
+        began = time.monotonic()
+        answers = dict(
+            self._group.fetch_ready_async_reqs(
+                tags=_TAG, timeout_seconds=patience if usual else _FIRST_PATIENCE_SECONDS
+            )
+        )
+        waited, silent = time.monotonic() - began, set(self._asked) - set(answers)
+        for runner in silent & set(self._group.healthy_worker_ids()):
+            self._manager.set_actor_state(runner, healthy=False)
+            ray.kill(self._manager.actors()[runner], no_restart=False)
+        if (usual or silent) and waited > max(_STALL_IN_ROUNDS * usual, _SHORTEST_STALL_SECONDS):
+            self.notices.append(
+                f"Waited {waited:.0f} s for a runner. That time is not taken from the budget."
+            )
+            self._longest_round *= 1 if silent else 2  # rounds may have become slower for good
         else:
-            self._longest_round = max(self._longest_round, time.monotonic() - self._asked_at)
+            waited = 0.0
+            if not silent:
+                self._longest_round = max(usual, time.monotonic() - self._asked_at)
         samples = [sample for runner in self._asked for sample in answers.get(runner, ())] + own
         # If no runner answered, sampling here either carries on or shows the error that stopped them.
         samples, self._fallback = samples or self._fallback(), None
-        return samples
-
-    def _restart(self, hung: set[int]) -> None:
-        manager = self._group._worker_manager
-        for runner in hung:
-            manager.set_actor_state(runner, healthy=False)
-            ray.kill(manager.actors()[runner], no_restart=False)
+        return samples, waited
 
 
 def _call(stored: Any, size: int, seed: tuple[int, ...]) -> Callable[[Any], list[Sample]]:

@@ -1,7 +1,9 @@
 """The RLlib module and learner: TD updates on columns that are already transitions."""
 
 import copy
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -104,6 +106,17 @@ class QLearner(TorchLearner):
             )
             self.module[name].copy_to_target()
 
+    def files(self) -> dict[str, bytes]:
+        """This learner's checkpoint, for a process that may not share its disk."""
+        with tempfile.TemporaryDirectory() as scratch:
+            self.save_to_path(scratch)
+            return read_files(Path(scratch))
+
+    def load_files(self, files: dict[str, bytes]) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_files(Path(scratch), files)
+            self.restore_from_path(scratch)
+
     def compute_loss_for_module(self, *, module_id: str, batch: dict[str, Tensor], **kwargs: Any) -> Tensor:
         own = self.module[module_id]
         following = self.module[_OTHER_ROLE[module_id]] if self._roles_alternate else own
@@ -133,6 +146,17 @@ class QLearner(TorchLearner):
     def _on_device(self, column: np.ndarray) -> Tensor:
         # Arrays from Ray's object store are read-only, which torch does not support.
         return torch.from_numpy(column if column.flags.writeable else column.copy()).to(self._device)
+
+
+def read_files(folder: Path) -> dict[str, bytes]:
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def _share_gradients(network: torch.nn.Module) -> None:

@@ -13,6 +13,7 @@ from jobs.runs.storage import below, without_keys
 from jobs.training.loop import TrainingLoop, Watcher
 from rllib_configs.algorithm.algorithm import RESULTS, Counters
 from rllib_configs.config.loading import load_config
+from tests.gcs import gcs_bucket
 from tests.s3 import KEY, SECRET, s3_bucket
 
 
@@ -43,6 +44,23 @@ def test_keys_for_one_prefix_are_enough_to_save_prune_and_restore(bucket, capsys
     assert newest(checkpoints) == "3"
     assert {name.split("/")[2] for name in bucket.objects()} == {"000002", "000003", "000004"}
     assert (bucket.keys_seen, capsys.readouterr().err) == ({KEY}, "")
+
+
+def test_googles_store_is_pruned_though_it_has_no_folders(capsys):
+    with gcs_bucket() as (address, objects):
+        assert newest(saved(address, 4)) == "3"
+    assert {name.split("/")[2] for name in objects} == {"000002", "000003", "000004"}
+    assert "Warning" not in capsys.readouterr().err
+
+
+def test_a_checkpoint_without_the_learners_state_is_neither_written_nor_read(tmp_path):
+    checkpoints = saved(str(tmp_path), 1)
+    with pytest.raises(FileNotFoundError), checkpoints.saving("deep/state"):
+        pass
+    with checkpoints.saving():
+        pass
+    with checkpoints.newest("deep/state") as folder:
+        assert (folder / "deep" / "state").read_text() == "0"
 
 
 def test_a_read_error_is_not_damage_but_an_unfinished_save_is(bucket, capsys):
@@ -76,6 +94,7 @@ def test_training_stops_when_no_checkpoint_can_be_written_for_long(bucket, town,
     never_done = SimpleNamespace(
         counters=Counters(),
         settings=plan.config,
+        sampler=SimpleNamespace(notices=[]),
         progress=0,
         polishing=SimpleNamespace(start=None),
         train=lambda: {RESULTS: {"train/lost_demand": 1}},

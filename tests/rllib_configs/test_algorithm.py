@@ -3,15 +3,18 @@
 import os
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
+import ray
 import torch
 
 from bikeshare_env import InputError, baseline, evaluate
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.algorithm import RESULTS, BikeshareConfig, sampling
+from rllib_configs.algorithm.algorithm import LEARNER_FOLDER
 from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
 from rllib_configs.config.loading import load_config
@@ -19,6 +22,7 @@ from rllib_configs.policy.agent import flattened
 from rllib_configs.policy.exported import ExportedPolicy, Home
 from rllib_configs.runner.training_city import TrainingCity
 from tests.cities import make_city
+from tests.processes import needs_isolation
 from tests.stock_dqn import stock_dqn
 from tests.support import LEARNED, PLAIN, random_policy
 
@@ -122,6 +126,8 @@ def test_roles_on_threads_of_their_own_learn_the_same(town):
 
 def test_a_remote_runner_gives_the_same_policy_and_is_replaced_when_it_dies_or_hangs(town, monkeypatch):
     monkeypatch.setattr(sampling, "_LEAST_PATIENCE_SECONDS", 2.0)
+    monkeypatch.setattr(sampling, "_SHORTEST_STALL_SECONDS", 1.0)
+    monkeypatch.setattr(sampling, "_START_SECONDS", 400.0)
     with built("dprl", town, runners=1) as algorithm:
         assert same(finish(algorithm, town).weights, trained("dprl", town).weights)
 
@@ -135,15 +141,47 @@ def test_a_remote_runner_gives_the_same_policy_and_is_replaced_when_it_dies_or_h
             (pid,) = runner_pids()
             assert pid != os.getpid()
             os.kill(pid, fault)
-            steps = algorithm.counters.steps
+            steps, seconds, began = algorithm.counters.steps, algorithm.counters.seconds, algorithm._clock
             for _ in range(3):
                 algorithm.train()
             assert algorithm.counters.steps > steps
+            if fault == signal.SIGSTOP:
+                assert algorithm.counters.seconds - seconds < algorithm._clock - began - 1.9
+                assert any(notice.startswith("Waited") for notice in algorithm.sampler.notices)
             for _ in range(3_000):
                 if algorithm.env_runner_group.num_healthy_remote_workers():
                     break
                 algorithm.train()
             assert runner_pids() not in ([], [pid])
+
+
+def test_training_begins_and_ends_without_a_runner_that_has_nowhere_to_start(town, monkeypatch):
+    monkeypatch.setattr(sampling, "_START_SECONDS", 0.1)
+    everything = ray.util.placement_group([{"CPU": ray.cluster_resources()["CPU"]}])
+    try:
+        assert everything.wait(60)
+        with built("dprl", town, runners=1, steps=500) as algorithm:
+            finish(algorithm, town)
+    finally:
+        ray.util.remove_placement_group(everything)
+    (notice,) = algorithm.sampler.notices
+    assert "with 0 of 1 runners" in notice
+
+
+@needs_isolation
+@pytest.mark.slow
+def test_a_remote_learner_needs_no_shared_disk_and_its_errors_are_heard(town, tmp_path, monkeypatch):
+    with built("dprl", town, learners=1) as algorithm:
+        monkeypatch.chdir(tmp_path)
+        here = Path("/proc/self/cwd/checkpoint")  # to the learner's process, this is somewhere else
+        saved = algorithm.weights()
+        algorithm.save_to_path(here)
+        assert not same(finish(algorithm, town).weights, saved)
+        algorithm.restore_from_path(here)
+        assert same(algorithm.weights(), saved)
+        (here / LEARNER_FOLDER / "state.pkl").unlink()
+        with pytest.raises(FileNotFoundError):
+            algorithm.restore_from_path(here)
 
 
 def test_a_checkpoint_holds_the_weights_targets_optimiser_and_counters(town, tmp_path):
