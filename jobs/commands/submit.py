@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from bikeshare_env.errors import InputError
-from jobs.terminal.console import results
+from jobs.terminal.console import messages, results
 
 AddressOption = Annotated[
     str | None,
@@ -39,8 +39,16 @@ def list_jobs(address: AddressOption = None) -> None:
     """List the cluster's jobs, oldest first."""
     from jobs.remote.client import Cluster
 
-    for details in Cluster(address).jobs():
-        results.print(f"{details.submission_id}  {details.status}")
+    cluster = Cluster(address)
+    known = {details.submission_id: details.status for details in cluster.jobs()}
+    forgotten = {job_id: "ON_DISK" for job_id in cluster.jobs_on_disk() if job_id not in known}
+    for job_id, state in (forgotten | known).items():
+        results.print(f"{job_id}  {state}")
+    if forgotten:
+        messages.print(
+            "A job that is ON_DISK is from before the head restarted. 'bikeshare job fetch JOB' brings "
+            "it back. If it is unfinished, the same submit with --out and --resume goes on from it."
+        )
 
 
 @job.command()

@@ -33,6 +33,10 @@ _OUTAGE_SECONDS = 120.0
 _RAY_CHATTER = re.compile(r"^(.*INFO job_manager\.py.*|Running entrypoint for job .*)\n", re.MULTILINE)
 
 
+class LostJob(InputError):
+    """A head forgets its jobs when it restarts."""
+
+
 class Cluster:
     def __init__(self, address: str | None) -> None:
         # Ray would let these overrule the address that the user typed.
@@ -96,12 +100,16 @@ class Cluster:
             key=lambda job: job.start_time or 0,
         )
 
+    def jobs_on_disk(self) -> list[str]:
+        """The ids of those whose results the head holds, oldest first."""
+        return _between_marks(self._errand("list", "jobs")).split()
+
     def details(self, job_id: str) -> Any:
-        with self._explained():
+        with self._explained(job_id):
             return self._client.get_job_info(_checked(job_id))
 
     def log(self, job_id: str) -> str:
-        with self._explained():
+        with self._explained(job_id):
             return _RAY_CHATTER.sub("", self._client.get_job_logs(_checked(job_id)))
 
     def follow(self, job_id: str) -> Iterator[str]:
@@ -111,9 +119,13 @@ class Cluster:
         while not ended:
             try:
                 status, log = self.details(job_id).status, self.log(job_id)
-            except InputError:
+            except LostJob:
+                raise
+            except InputError as error:
                 if time.monotonic() - last_heard > _OUTAGE_SECONDS:
-                    raise
+                    raise LostJob(
+                        f"{error}\nOnce the cluster is back, {self._how_to_go_on(job_id)}"
+                    ) from None
             else:
                 ended, last_heard = status.is_terminal(), time.monotonic()
                 whole = len(log) if ended else log.rfind("\n") + 1
@@ -122,14 +134,13 @@ class Cluster:
             time.sleep(0 if ended else _POLL_SECONDS)
 
     def stop(self, job_id: str) -> Any:
-        with self._explained():
+        with self._explained(job_id):
             self._client.stop_job(_checked(job_id))
         return self._wait(job_id)
 
     def fetch(self, job_id: str) -> bytes | None:
         """The job's folder as an archive, or None if it has none."""
-        sent = self._errand("send", job_id).partition(BEGIN)[2].partition(END)[0]
-        return base64.b64decode(sent) or None
+        return base64.b64decode(_between_marks(self._errand("send", job_id))) or None
 
     def delete(self, job_id: str) -> None:
         known = [job for job in self.jobs() if job.submission_id == job_id]
@@ -146,10 +157,16 @@ class Cluster:
         """The Jobs API serves only logs, so a second, short job does what we want with the head's disk."""
         errand = f"{_ERRAND}-{secrets.token_hex(6)}"
         self.start(errand, f"jobs.remote.job_folder {action} {_checked(job_id)}", inputs=inputs, settings={})
-        status, log = self._wait(errand).status, self.log(errand)
+        while True:
+            status, log = self.details(errand).status, self.log(errand)
+            if status.is_terminal() or END in log:
+                break
+            time.sleep(_POLL_SECONDS / 2)
+        if not status.is_terminal():
+            self.stop(errand)  # it then empties its log
         with self._explained():
             self._client.delete_job(errand)
-        if status != "SUCCEEDED":
+        if status != "SUCCEEDED" and END not in log:
             raise InputError(f"The cluster could not {action} the files of {job_id}: {log[-500:]}")
         return log
 
@@ -158,8 +175,14 @@ class Cluster:
             time.sleep(_POLL_SECONDS / 2)
         return details
 
+    def _how_to_go_on(self, job_id: str) -> str:
+        return (
+            f"'bikeshare job fetch {job_id} --address {self}' brings back what the job has made, and "
+            "the same submit with --out and --resume goes on from it."
+        )
+
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, job_id: str | None = None) -> Iterator[None]:
         try:
             yield
         except AuthenticationError:
@@ -169,9 +192,18 @@ class Cluster:
             ) from None
         except (OSError, RuntimeError, ValueError, KeyError) as error:
             cause = without_password(str(error).strip().partition("\n")[0])[:300]
+            if job_id and "status code 404" in cause:
+                raise LostJob(
+                    f"The cluster at {self} knows no job {job_id}. If its head has restarted, "
+                    f"{self._how_to_go_on(job_id)}"
+                ) from None
             if "status code 413" in cause:
                 cause = f"too large an upload. Let any proxy before it pass {UPLOAD_BYTES // 2**20 + 10} MiB."
             raise InputError(f"The Jobs API at {self} said no: {cause}") from None
+
+
+def _between_marks(log: str) -> str:
+    return log.partition(BEGIN)[2].partition(END)[0]
 
 
 def _checked(job_id: str) -> str:

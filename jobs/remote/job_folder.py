@@ -3,11 +3,15 @@
 import base64
 import os
 import shutil
+import signal
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 BEGIN, END = "<<<results", "results>>>"
 PART = "part"  # the file in an errand's folder that holds the next part of a job's inputs
+_KEPT_SECONDS = 600  # for a client to read what was sent
 
 
 def job_folder(job_id: str) -> Path:
@@ -30,14 +34,36 @@ def main() -> None:
         with inputs_archive(job_id).open("ab") as archive:
             archive.write(Path(PART).read_bytes())
         return
-    if not (folder := job_folder(job_id)).is_dir():
-        return
-    print(BEGIN)
-    if action == "send":
-        sys.stdout.write(base64.encodebytes(pack(folder)).decode())
-    else:
-        shutil.rmtree(folder)
-    print(END)
+    folder = job_folder(job_id)
+    if action == "list":
+        requests = sorted(folder.parent.glob("*/request.json"), key=lambda file: file.stat().st_mtime)
+        print(BEGIN, *(file.parent.name for file in requests), END)
+    elif action == "delete":
+        _delete_log(job_id)
+        if folder.is_dir():
+            shutil.rmtree(folder)
+            print(BEGIN, END)
+    elif folder.is_dir():
+        _send(pack(folder))
+
+
+def _send(archive: bytes) -> None:
+    """Ray keeps a job's log for good, so this one is emptied when the client has read it and stops us."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        print(BEGIN, base64.encodebytes(archive).decode(), END, sep="\n", flush=True)
+        time.sleep(_KEPT_SECONDS)
+    finally:
+        os.ftruncate(sys.stdout.fileno(), 0)
+
+
+def _delete_log(job_id: str) -> None:
+    """It is beside our own, or in the folder of an earlier session of the head."""
+    with suppress(OSError, IndexError):
+        for log in (
+            Path("/proc/self/fd/1").readlink().parents[2].glob(f"session_*/logs/job-driver-{job_id}.log")
+        ):
+            log.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ SENDERS_STORE = "BIKESHARE_SENDERS_STORE"
 KEYS_FILE = "keys.json"  # apart from the request, which is kept with the results
 _PASSED_ON = (
     "MLFLOW_EXPERIMENT_NAME",
+    "MLFLOW_WORKSPACE",
     "MLFLOW_TRACKING_USERNAME",
     "MLFLOW_TRACKING_PASSWORD",
     "MLFLOW_TRACKING_TOKEN",
@@ -144,10 +145,15 @@ def _sent_ahead(cluster: Any, job_id: str, inputs: Path) -> Path:
 
 def _see_through(cluster: Any, job_id: str, out: Path | None) -> int:
     """Returns the job's exit status."""
+    from jobs.remote.client import LostJob
     from jobs.remote.delivery import deliver
 
-    for text in cluster.follow(job_id):
-        print(text, end="", file=sys.stderr, flush=True)
+    try:
+        for text in cluster.follow(job_id):
+            print(text, end="", file=sys.stderr, flush=True)
+    except LostJob as error:
+        messages.print(str(error))
+        return 1
     details = cluster.details(job_id)
     code = details.driver_exit_code
     if details.status != "SUCCEEDED" and not code:

@@ -5,6 +5,7 @@ import random
 import signal
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 import psutil
 import pytest
@@ -49,6 +50,17 @@ def test_jobs_go_to_a_local_head_and_their_results_come_back(town_folder, tmp_pa
         head.wait_for(lambda: list(home.rglob("manifest.json")))
         assert run("job", "stop", job, *address).stdout == "STOPPED\n"
         assert "unfinished" in run("job", "fetch", job, *address).stderr
+        daemons = psutil.Process(head.process.pid).children()[0].environ()["HOME"]
+        assert [log.stat().st_size for log in Path(daemons).glob("session_2*/logs/job-driver-errand*")] == [0]
+
+        # To Ray's own list, this is as if the head had restarted.
+        token = (home / ".ray" / "auth_token").read_text()
+        forget = {"method": "DELETE", "headers": {"Authorization": f"Bearer {token}"}}
+        urllib.request.urlopen(urllib.request.Request(f"{address[1]}/api/jobs/{job}", **forget))
+        assert run("job", "list", *address).stdout == f"{job}  ON_DISK\n"
+        assert f"job fetch {job}" in run("job", "logs", "--follow", job, *address, status=2).stderr
+        run("job", "delete", job, *address)
+        assert not [*home.rglob(job), *Path(daemons).rglob(f"*{job}.log")]
 
         ballast = random.Random(0).randbytes(101 * 2**20)  # more than the Jobs server takes at once
         (tmp_path / ODD / "ballast").write_bytes(ballast)
