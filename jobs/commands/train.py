@@ -67,7 +67,7 @@ def train(
 
     try:
         job.train(plan)
-    except Stopped:
+    except (Stopped, OSError):
         if plan.folder.begun:
             messages.print(f"To go on, train again with --out {plan.folder.path} --resume")
         raise

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -28,7 +29,9 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
         )
     if is_listening(_HOST, port):
         raise InputError(f"Port {port} is in use. Choose another with --port.")
-    experiment = experiment_id(open_store(uri))
+    client, page = open_store(uri), ""
+    with suppress(InputError):  # ours is deleted, and the others can still be looked at
+        page = f"experiments/{experiment_id(client)}/runs?workflowType=machine_learning"
 
     command = [sys.executable, "-m", "mlflow", "server", f"--host={_HOST}", f"--port={port}", "--workers=1"]
     # MLflow's background jobs serve its LLM features, and take a gigabyte.
@@ -38,7 +41,6 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
         while server.poll() is None and not is_listening(_HOST, port):
             time.sleep(0.2)
         if server.poll() is None:
-            page = f"experiments/{experiment}/runs?workflowType=machine_learning"
             results.print(f"Open http://{_HOST}:{port}/#/{page} (Ctrl-C to stop)", soft_wrap=True)
         if server.wait():
             log.seek(0)

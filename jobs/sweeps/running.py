@@ -23,7 +23,7 @@ from jobs.sweeps.summary import write_summary
 from jobs.sweeps.trial import PERCENT, RELATIVE_COST, Assignment, run_trial
 from jobs.terminal.console import messages
 from jobs.terminal.interrupts import stops_passed_on
-from jobs.tracking.store import open_store, tracking_uri
+from jobs.tracking.store import open_for_runs, tracking_uri
 from jobs.tracking.tracker import Tracker
 
 _TRIES_AFTER_A_CRASH = 2
@@ -52,7 +52,7 @@ def run_sweep(plan: SweepPlan) -> bool:
     for address in {trial.config.storage for trial in todo if trial.config and trial.config.storage}:
         Checkpoints(plan.keyring.unlock(_storage(plan, address))).require_writable()
     with ray_session():
-        assignments, client = _assignments(plan, todo), open_store(uri)
+        assignments, client = _assignments(plan, todo), open_for_runs(uri)
         if not folder.begun:
             folder.write(record)
         with folder.locked():

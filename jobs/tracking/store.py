@@ -48,6 +48,7 @@ def open_store(uri: str) -> Any:
 
     for name in ("alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    logging.getLogger("mlflow.store.db.utils").disabled = True  # it prints each error that it also raises
     try:
         if file := database_file(uri):
             file.parent.mkdir(parents=True, exist_ok=True)
@@ -61,11 +62,22 @@ def open_store(uri: str) -> Any:
         raise InputError(without_password(message)) from None
 
 
+def open_for_runs(uri: str) -> Any:
+    """The store, unless its experiment is deleted. A server that is down is no reason not to train."""
+    client = open_store(uri)
+    try:
+        experiment = client.get_experiment_by_name(_experiment_name())
+    except Exception:  # the tracker says what ails it
+        return client
+    _require_not_deleted(experiment)
+    return client
+
+
 def experiment_id(client: Any) -> str:
-    """Of MLFLOW_EXPERIMENT_NAME or `bikeshare`, which is created or restored if need be."""
+    """Of MLFLOW_EXPERIMENT_NAME or `bikeshare`, which is created if need be."""
     from mlflow.exceptions import MlflowException
 
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "bikeshare"
+    name = _experiment_name()
     if client.get_experiment_by_name(name) is None:
         file = database_file(client.tracking_uri)
         artifacts = (file.parent / "mlruns").as_uri() if file else None
@@ -76,9 +88,22 @@ def experiment_id(client: Any) -> str:
             if client.get_experiment_by_name(name) is None:  # unless another run was quicker
                 raise
     experiment = client.get_experiment_by_name(name)
-    if experiment.lifecycle_stage == "deleted":
-        client.restore_experiment(experiment.experiment_id)
+    _require_not_deleted(experiment)
     return experiment.experiment_id
+
+
+def _experiment_name() -> str:
+    return os.environ.get("MLFLOW_EXPERIMENT_NAME") or "bikeshare"
+
+
+def _require_not_deleted(experiment: Any) -> None:
+    """MLflow keeps a deleted experiment's name, and to restore it would bring back all of its runs."""
+    if experiment is not None and experiment.lifecycle_stage == "deleted":
+        raise InputError(
+            f"The MLflow experiment '{experiment.name}' is deleted. Name another in MLFLOW_EXPERIMENT_NAME, "
+            "or restore it with all its runs: "
+            f"mlflow experiments restore --experiment-id {experiment.experiment_id}"
+        )
 
 
 def how_to_open() -> str:

@@ -79,7 +79,11 @@ class Tracker:
             action()
         except Exception as error:  # whatever ails MLflow, training goes on
             if not self._warned:
-                warn(f"Cannot record in MLflow ({_cause(error)}). Training goes on, and the metrics follow.")
+                store = without_password(self._client.tracking_uri)
+                warn(
+                    f"Cannot record in MLflow at {store} ({_cause(error)}). "
+                    "Training goes on, and the metrics follow."
+                )
             self._warned = True
             return False
         return True
@@ -180,4 +184,5 @@ def _cause(error: Exception) -> str:
         return f"this store needs the package {error.name}, which is not installed"
     if "logged-models" in str(error) and "404" in str(error):
         return "the server is older than MLflow 3"
+    error = getattr(error.__cause__, "orig", error)  # a database driver's own words
     return without_password(str(error)).strip().partition("\n")[0][:200]

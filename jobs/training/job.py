@@ -9,6 +9,7 @@ from typing import Any
 from bikeshare_env.forecast.demand import seen_with
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.support.files import naming
 from jobs.cluster.session import ray_session, without_restart_notice
 from jobs.evaluation.results import origin, tested_metrics
 from jobs.runs.folder import read_json, write_json
@@ -16,7 +17,7 @@ from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan, recovered
 from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import stops_passed_on
-from jobs.tracking.store import open_store, tracking_uri
+from jobs.tracking.store import open_for_runs, tracking_uri
 from jobs.tracking.tracker import Tracker
 from jobs.tracking.uploads import run_tags, upload_run
 from jobs.training.loop import TrainingLoop, Watcher
@@ -38,14 +39,14 @@ def train(plan: RunPlan) -> None:
         "A first run also compiles the simulator."
     )
     with ray_session():
-        resources, client = plan_resources(config, warn), open_store(uri)
+        resources, client = plan_resources(config, warn), open_for_runs(uri)
         if not folder.begun:
             folder.create(config, mix)
         params = {**config.model_dump(), **vars(resources), "instance": mix.name}
         tags = run_tags(f"{config.name} on {mix.name}, seed {config.seed}", mix)
         with folder.locked(), Tracker(client, folder, params, tags) as tracker:
             if not folder.finished:
-                with closing(TrainingProgress()) as progress, stops_passed_on():
+                with closing(TrainingProgress()) as progress, stops_passed_on(), naming(folder.path):
                     learn(plan, resources, progress)
             upload_run(tracker, folder, plan.instance)
 

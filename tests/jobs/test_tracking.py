@@ -1,6 +1,7 @@
 """The parts of recovery that need no training."""
 
 import sys
+from types import SimpleNamespace
 from zipfile import ZipFile
 
 import pytest
@@ -14,7 +15,7 @@ from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import plan_run
 from jobs.tracking import tracker as tracking
-from jobs.tracking.store import open_store
+from jobs.tracking.store import experiment_id, open_for_runs, open_store
 from jobs.tracking.uploads import upload_run
 from tests.processes import BIKESHARE, SMALL, Started, free_port, mlflow_server, runs_in, wait_until
 from tests.s3 import s3_bucket
@@ -71,6 +72,25 @@ def test_a_run_whose_model_cannot_be_logged_ends_and_says_what_is_missing(
         again, whole = ended()
         assert (again.info.run_id, "missing" in again.data.tags, whole) == (run.info.run_id, False, True)
         assert any(name.endswith("/MLmodel") for name in bucket.objects())
+
+
+def test_a_deleted_experiment_is_refused_and_stays_deleted(tmp_path):
+    client = open_for_runs(uri := f"sqlite:///{tmp_path}/mlflow.db")
+    client.delete_experiment(experiment_id(client))
+    for use in (lambda: open_for_runs(uri), lambda: experiment_id(client)):
+        with pytest.raises(InputError, match="'bikeshare' is deleted"):
+            use()
+    assert client.get_experiment_by_name("bikeshare").lifecycle_stage == "deleted"
+
+
+def test_a_job_is_sent_with_the_senders_experiment_and_workspace(command, town_folder, monkeypatch):
+    chosen, sent = {"MLFLOW_EXPERIMENT_NAME": "ours", "MLFLOW_WORKSPACE": "planning"}, {}
+    for name, value in chosen.items():
+        monkeypatch.setenv(name, value)
+    cluster = SimpleNamespace(start=lambda *job, inputs, settings: sent.update(settings))
+    monkeypatch.setattr("jobs.remote.client.Cluster", lambda address: cluster)
+    assert command("submit", "--detach", "--", "train", "dprl", "--instance", town_folder)[0] == 0
+    assert chosen.items() <= sent.items()
 
 
 def test_a_resumed_job_is_sent_no_checkpoints_of_finished_trials(tmp_path):

@@ -15,7 +15,9 @@ import pytest
 from bikeshare_env import generate
 from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.runs.journal import entries
+from jobs.training.progress import TrainingProgress
 from rllib_configs.policy.exported import ExportedPolicy
+from tests.disks import fill, small_disk
 from tests.processes import (
     BIKESHARE,
     SMALL,
@@ -111,6 +113,28 @@ def test_a_training_that_diverges_ends_failed(town_folder, tmp_path):
         assert not training.survivors()
     assert "Lower learning_rate" in training.output
     assert [run.info.status for run in runs_in(tmp_path)[1]] == ["FAILED"]
+
+
+def test_a_full_disk_ends_a_training_with_one_message_and_it_resumes(
+    town_folder, tmp_path, command, ray_running, monkeypatch, caplog
+):
+    options = ["--instance", town_folder, "--steps", 5000, "--set=runners=0", "--set=checkpoint_seconds=0.1"]
+    train = ["train", *SMALL, *options, "--out", "disk/run", "--resume"]
+    with small_disk(tmp_path / "disk", "20m") as disk:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{disk}/mlflow.db")
+        with monkeypatch.context() as patch:
+            patch.setattr(TrainingProgress, "on_checkpoint", lambda _: fill(disk))
+            status, _, errors = command(*train)
+        assert (status, "No space left on device: 'disk/run" in errors, "--resume" in errors) == (
+            2,
+            True,
+            True,
+        )
+        assert "Traceback" not in errors + caplog.text
+        (disk / "ballast").unlink()
+        status, _, errors = command(*train)
+        assert (status, "from the beginning" in errors) == (0, False), errors
+        assert [run.info.status for run in runs_in(disk)[1]] == ["FINISHED"]
 
 
 def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_its_folder(
