@@ -17,7 +17,6 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LI
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
-from bikeshare_env.simulator.cost import cost
 from rllib_configs.algorithm.phases import Polishing, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
 from rllib_configs.algorithm.sampling import Sampler, round_size
@@ -180,7 +179,7 @@ class BikeshareDQN(Algorithm):
         self.sampler.request(request, join_in=polishing)  # polishing leaves this process nothing to do
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
-        scores, prices = np.concatenate([sample.scores for sample in samples]), self.settings.prices
+        scores = np.concatenate([sample.scores for sample in samples])
         lost, km, bikes = scores["lost_rentals"] + scores["lost_returns"], scores["km"], scores["bikes_moved"]
         steps = sum(sample.steps for sample in samples)
         for sample in samples:
@@ -192,7 +191,7 @@ class BikeshareDQN(Algorithm):
             (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), steps, reduce="lifetime_sum"
         )
         metrics = {
-            "train/episode_return": -float(cost(scores, prices).mean()),
+            "train/episode_return": -sum(sample.cost for sample in samples) / len(lost),
             "train/lost_demand": float(lost.mean()),
             "train/km": float(km.mean()),
             "train/bikes_moved": float(bikes.mean()),

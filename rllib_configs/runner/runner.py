@@ -46,6 +46,7 @@ class Sample:
     payload: Any  # the task's Transitions or MirroredPairs
     steps: int
     scores: np.ndarray  # SCORE records, by day
+    cost: float  # of all those days, at their city's prices
     label: int
     node: str
     health: dict[str, float]
@@ -81,7 +82,8 @@ class DayRunner(EnvRunner, Checkpointable):
             signs = (
                 health(payload, city.agent.networks) if is_first and isinstance(payload, Transitions) else {}
             )
-            samples.append(Sample(payload, steps, simulator.scores, label, node, signs))
+            cost = float(simulator.cost(*city.config.prices).sum())
+            samples.append(Sample(payload, steps, simulator.scores, cost, label, node, signs))
         return samples
 
     def visits(
