@@ -11,7 +11,9 @@ from email.utils import parsedate_to_datetime
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import to_number
 from bikeshare_env.importing.readers.fetch import DownloadError, label
-from jobs.record.feed import Answer, Feed, WrongFeed
+from bikeshare_env.importing.readers.vehicles import TYPES_FILE, vehicle_types
+from bikeshare_env.support.files import write_text
+from jobs.record.feed import Answer, Feed, WrongFeed, read_document
 from jobs.record.log import Log
 from jobs.terminal.console import messages, warn
 
@@ -114,10 +116,21 @@ class Recorder:
         elif (host := self._log.host()) != self._feed.host:
             warn(f"{self._log.path} began with a feed at {host}. Its station ids match, so it is continued.")
         self._answered = True
+        self._keep_types()
         messages.print(
             f"Recording {len(answer.status.stations):,} stations from {label(self._feed.url)} "
             f"every {self._interval:g} s. Ctrl-C stops, and the same command goes on."
         )
+
+    def _keep_types(self) -> None:
+        """Snapshots may count bikes by ids of types, and only this list says which of those are electric."""
+        try:
+            if url := self._feed.url_of("vehicle_types"):
+                text, document = read_document(url)
+                if vehicle_types(document):
+                    write_text(self._log.path / TYPES_FILE, text)
+        except (OSError, InputError) as error:
+            warn(f"The feed's vehicle types were not stored, so the log may not tell its e-bikes: {error}")
 
     def _store(self, answer: Answer, now: datetime) -> bool:
         """Whether it was new. The same counts at a new time are: they show that nothing changed meanwhile."""

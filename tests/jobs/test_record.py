@@ -13,6 +13,7 @@ import pytest
 
 from bikeshare_env import load_instance
 from bikeshare_env.importing.readers.gbfs import read_station_status
+from bikeshare_env.importing.status.files import station_readings
 from jobs.record import recorder
 from jobs.record.log import Log
 from tests.disks import fill, small_disk
@@ -120,6 +121,21 @@ def test_polls_are_a_ttl_apart_across_restarts_too(record, site, ttl, options, w
     for _ in range(2):
         assert record([snapshot(0, 1, ttl)], "--polls", 2, *options)[0] == 0
     assert [seconds for _, seconds in site.asked] == [0, wait, 2 * wait, 3 * wait]
+
+
+def test_a_log_keeps_what_tells_its_ebikes(command, site, tmp_path):
+    status = snapshot(0, 5)
+    counts = [{"vehicle_type_id": "1", "count": 3}, {"vehicle_type_id": "2", "count": 2}]
+    status["data"]["stations"][0] |= {"vehicle_types_available": counts, "num_bikes_disabled": 4}
+    types = {"vehicle_types": [{"vehicle_type_id": "2", "propulsion_type": "electric_assist"}]}
+    feeds = [{"name": name, "url": f"{site.url}/{name}"} for name in ("station_status", "vehicle_types")]
+    site.answers |= {"/gbfs": [{"data": {"feeds": feeds}}], "/station_status": [status]}
+    site.answers["/vehicle_types"] = [503, {"data": types}]
+    for ebikes in (-1, 2):
+        code, _, errors = command("record", f"{site.url}/gbfs", "--out", "log", "--polls", 1)
+        assert (code, "vehicle types were not stored" in errors) == (0, ebikes < 0)
+        (own,), _ = station_readings(list(tmp_path.glob("log/*/*.gz")), ["7"], ["Elm"], "UTC")
+        assert own[["bikes", "ebikes", "disabled"]].tolist() == [(5, ebikes, 4)]
 
 
 def test_it_stops_after_its_minutes(record, site):
