@@ -29,8 +29,8 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "likely": Case(False, ("10:00-10:30", "19:00-19:30"), 0.006),  # the share of Jersey City's log
     "cautious": Case(True, ("10:00-11:00", "19:00-20:00"), 0.02),
+    "likely": Case(False, ("10:00-10:30", "19:00-19:30"), 0.004),  # the share of Jersey City's log
 }
 
 
@@ -67,8 +67,6 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/real-operator"))
     chosen = parser.parse_args()
     plain = all_day_sf(2013, chosen.out)
-    print("\ndefaults: the import's own pace, and no breaks, traffic or broken bikes")
-    compare(plain, [])
     for name, case in CASES.items():
         pace = crew_pace(load_instance(plain), with_delays=case.with_delays)
         assert pace is not None, "the log shows too few of the crews' drives"
@@ -80,6 +78,8 @@ def main() -> None:
             for seed in range(chosen.seeds if chosen.minutes else 0)
         ]
         compare(source, runs)
+    print("\ndefaults: the import's own pace, and no breaks, traffic or broken bikes")
+    compare(plain, [])
     subprocess.run([*BIKESHARE, "backtest", "--instance", plain], check=True)
 
 

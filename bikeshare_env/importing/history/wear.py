@@ -55,7 +55,7 @@ def with_estimates(options: StreetOptions, estimates: Mapping[str, Any], ledger:
                 f"a status log that counts {needs} on enough training days."
             )
         elif name not in options.given:
-            options = replace(options, **{name: found})
+            options = replace(options, **{name: estimates[name]})
             ledger.note(f"By the status log, {found:.1%} of {meaning}. To use another share, give {flag}.")
         elif found is not None:
             ledger.note(f"By the status log, {found:.1%} of {meaning}. {flag} was used in its place.")
