@@ -1,6 +1,6 @@
 """San Francisco's real crews of 2013 and 2014 beside our policies, over what their log leaves open.
 
-    python -m benchmarks.real_operator [--minutes 1 --seeds 3] [--out runs/real-operator]
+    python -m benchmarks.real_operator [--pretrained] [--minutes 1 --seeds 3] [--out runs/real-operator]
 
 It needs sf-2013 in BIKESHARE_DATA. With --minutes it also trains dprl-plus, and needs the machine to itself.
 Imports and trainings are kept: the same command goes on where it stopped.
@@ -46,27 +46,25 @@ def imported(name: str, pace: CrewPace, out: Path) -> Path:
     return all_day_sf(2013, out / name, *options, breaks=case.breaks, traffic=out / name / "traffic.csv")
 
 
-def compare(source: Path, runs: list[Path]) -> None:
+def compare(source: Path, names: list[str], runs: list[Path]) -> None:
+    """The named policies and the runs are held to equal effort."""
     city = load_instance(source)
     policies = {f"`{name}`": [load_policy(name, city)] for name in ("operator", "static", "greedy")}
-    for name, sources in {
-        "lookahead": ["lookahead"],
-        "pretrained": ["pretrained"],
-        "dprl-plus": runs,
-    }.items():
-        if sources:
-            policies[f"`{name}`"] = [load_policy(one, city, equal_effort=True) for one in sources]
+    policies |= {f"`{name}`": [load_policy(name, city, equal_effort=True)] for name in names}
+    if runs:
+        policies["`dprl-plus`"] = [load_policy(run, city, equal_effort=True) for run in runs]
     results = {name: [evaluate(city, one) for one in seeds] for name, seeds in policies.items()}
     print_comparison(results, "`operator`")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--pretrained", action="store_true", help="compare it too, beside lookahead")
     parser.add_argument("--minutes", type=float, default=0)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/real-operator"))
     chosen = parser.parse_args()
-    plain = all_day_sf(2013, chosen.out)
+    plain, names = all_day_sf(2013, chosen.out), ["lookahead"] + ["pretrained"] * chosen.pretrained
     for name, case in CASES.items():
         pace = crew_pace(load_instance(plain), with_delays=case.with_delays)
         assert pace is not None, "the log shows too few of the crews' drives"
@@ -77,9 +75,9 @@ def main() -> None:
             )
             for seed in range(chosen.seeds if chosen.minutes else 0)
         ]
-        compare(source, runs)
+        compare(source, names, runs)
     print("\ndefaults: the import's own pace, and no breaks, traffic or broken bikes")
-    compare(plain, [])
+    compare(plain, names, [])
     subprocess.run([*BIKESHARE, "backtest", "--instance", plain], check=True)
 
 
