@@ -154,7 +154,7 @@ class _Reader:
             self._read_snapshots(source)
         elif PurePath(source.name).name == _RECORDER_FILE and top.startswith("{") and '"format"' in top:
             return
-        elif is_json and source.kind == "text" and not (looks_like_json(top) and _is_rows(top)):
+        elif is_json and source.kind == "text" and not (looks_like_json(top) and _is_rows(top, source.name)):
             self._damaged.append(InputError(f"{source.name} is not a snapshot of station_status."))
         else:
             grids = grids_of(source, self._vocabulary.score, self._form.encoding)
@@ -187,6 +187,6 @@ class _Reader:
         table.read(self._tables[-1])
 
 
-def _is_rows(top: str) -> bool:
+def _is_rows(top: str, name: str) -> bool:
     """Rather than one object, such as a server's error or the start of a snapshot."""
-    return top.startswith("[") or top.count("{") > 1
+    return top.startswith("[") or top.count("{") > 1 or ".json" not in PurePath(name).suffixes
