@@ -10,7 +10,7 @@ from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
 from jobs.terminal.console import messages
 from jobs.tracking.tracker import Tracker
-from jobs.tracking.uploads import run_tags, upload_run
+from jobs.training.uploads import run_tags, upload_run
 
 _STATUS = {"finished": "FINISHED", "stopped early": "KILLED", "failed": "FAILED", "unfinished": "KILLED"}
 

@@ -19,10 +19,10 @@ from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import stops_passed_on
 from jobs.tracking.store import open_for_runs, tracking_uri
 from jobs.tracking.tracker import Tracker
-from jobs.tracking.uploads import run_tags, upload_run
 from jobs.training.loop import TrainingLoop, Watcher
 from jobs.training.progress import TrainingProgress
 from jobs.training.testing import tested
+from jobs.training.uploads import run_tags, upload_run
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection

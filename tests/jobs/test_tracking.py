@@ -16,7 +16,7 @@ from jobs.runs.journal import Journal
 from jobs.runs.plan import plan_run
 from jobs.tracking import tracker as tracking
 from jobs.tracking.store import experiment_id, open_for_runs, open_store
-from jobs.tracking.uploads import upload_run
+from jobs.training.uploads import upload_run
 from tests.processes import BIKESHARE, SMALL, Started, free_port, mlflow_server, runs_in, wait_until
 from tests.s3 import s3_bucket
 from tests.support import random_policy
