@@ -171,10 +171,10 @@ def load(policy: str = "pretrained") -> None:
 
 
 def memory(policy: str = "greedy") -> None:
-    """The trucks work from 06:00 to 10:00, and the feed changes every 5 minutes."""
-    instance, rows, Fallible.feed_minutes = large_city(), [], 5
+    """The trucks work from 07:00 to 09:00, and the feed changes every 10 minutes."""
+    instance, rows, Fallible.feed_minutes = large_city(), [], 10
     instance = replace(
-        instance, trucks=tuple(replace(one, shifts=(Shift(360, 600),)) for one in instance.trucks)
+        instance, trucks=tuple(replace(one, shifts=(Shift(420, 540),)) for one in instance.trucks)
     )
     with driven(instance, Planner.of(instance, policy), instance.days("test").take(range(7))) as drivers:
         for day in range(1, 8):

@@ -30,19 +30,22 @@ class Dispatcher:
         return next(self.rounds(snapshot), [])
 
     def rounds(self, snapshot: Snapshot) -> Iterator[list[Move]]:
-        """Those moves, then the same trucks' next ones, and so on, if no rider or other truck came."""
+        """Those moves, then the same trucks' next ones, with no reasons, if no rider or other truck came."""
         count, expected = len(snapshot.fleet.trucks), len(self.area.truck_names)
         if count != expected and isinstance(getattr(self._policy, "observer", None), FlatObserver):
             raise miscounted(count, expected)  # the paper's state has a place for each truck
         self._policy.reset(1)
         simulator = Simulator.resumed(snapshot.state(), snapshot.fleet.duties, until=snapshot.moment.minute)
-        asking = snapshot.fleet.asking
+        asking, explain = snapshot.fleet.asking, True
         while asking:
-            moves = {move.truck: move for move in self._round(snapshot, simulator, asking)}
+            moves = {move.truck: move for move in self._round(snapshot, simulator, asking, explain)}
             yield [moves[truck] for truck in asking]
             asking = [truck for truck in asking if moves[truck].action not in ("home", "off")]
+            explain = False
 
-    def _round(self, snapshot: Snapshot, simulator: Simulator, asking: list[int]) -> Iterator[Move]:
+    def _round(
+        self, snapshot: Snapshot, simulator: Simulator, asking: list[int], explain: bool
+    ) -> Iterator[Move]:
         """Play until each truck that asks has finished its stop, and begun what comes next."""
         state, trucks, city = simulator.state, simulator.state.trucks[0], simulator.city
         before, stations = trucks.copy(), state.stations[0].copy()
@@ -64,7 +67,7 @@ class Dispatcher:
             for truck in np.flatnonzero(over | (due & (trucks["activity"] != Activity.HANDLING))).tolist():
                 waiting[truck] = False
                 move = self._move(truck, before[truck], trucks[truck], float(minute), truck in chose)
-                yield self._reasons.explained(move, snapshot, state, stations)
+                yield self._reasons.explained(move, snapshot, state, stations) if explain else move
 
     def _move(self, truck: int, before: np.void, after: np.void, minute: float, chose: bool) -> Move:
         """Read from the truck's record, before its stop and once it has gone on."""

@@ -17,6 +17,7 @@ class Places:
         self.index = {one: place for place, one in enumerate(self.ids)}
         others = [(alias, self.index[one]) for one, own in aliases.items() for alias in own]
         others += zip(names, range(len(names)), strict=True)
+        self._matched: tuple[list[str], list[int | None]] = [], []
         self._owners, self._ids = [place for _, place in others], Matcher(self.ids)
         self._others = [Matcher((text for text, _ in others), plain) for plain in (plain_id, _plain_words)]
 
@@ -35,6 +36,11 @@ class Places:
 
         Two numberings may overlap, so the one that finds most is believed, and the other fills its gaps.
         """
+        if spelt != self._matched[0]:  # a live feed lists the same stations time after time
+            self._matched = spelt, self._match(spelt)
+        return list(self._matched[1])
+
+    def _match(self, spelt: list[str]) -> list[int | None]:
         by_id = match_ids(spelt, self._stations)
         if len(set(by_id) - {None}) == min(len(spelt), len(self._stations)):
             return by_id

@@ -78,8 +78,9 @@ class Counts:
             if stale and stop.ended > time:
                 bikes, time = _drifted(area, bikes, docks, time, stop.ended), stop.ended
             station, work = area.places.index[stop.place], stop.work
-            share = 1.0 if pretend else self._unseen(stop, station, bikes[station])
-            if share and work.swaps:
+            if not (share := 1.0 if pretend else self._unseen(stop, station, bikes[station])):
+                continue
+            if work.swaps:
                 swapped.add(station)
             revived = min(share * work.swaps, area.flat_share * disabled[station])
             freed = min(revived + share * work.broken, disabled[station])
@@ -104,11 +105,11 @@ class Counts:
 
     def _unseen(self, stop: Stop, station: int, bikes: float) -> float:
         """The share of a stop that the feed lacks: no more than its age or the count suggests."""
-        counted = np.clip(self.stocks.reported[station], self.updated - MOST_LAG, self.updated - LEAST_LAG)
+        counted = min(max(self.stocks.reported[station], self.updated - MOST_LAG), self.updated - LEAST_LAG)
         share = (stop.ended - counted) / max(stop.ended - stop.began, 1e-3)
         if taken := stop.work.bikes + stop.work.ebikes:
             share = min(share, 1 - (stop.bikes_before - bikes) / taken)
-        return float(np.clip(share, 0, 1))
+        return min(max(share, 0.0), 1.0)
 
 
 def risks(area: Area, stocks: Stocks, now: float) -> tuple[np.ndarray, np.ndarray]:
