@@ -52,7 +52,8 @@ def read_log(paths: Sequence[Path], snapshot: Snapshot, updated: datetime | None
     local = datetime.combine(moment.day, time(), zone) + timedelta(minutes=moment.minute)
     now = local if zone else updated
     files = [file for path in paths for file in _files(path, now, days)]
-    stations, warnings = [], []
+    stations: list[np.ndarray] = []
+    warnings: list[str] = []
     if files:
         stations, warnings = station_readings(
             files, area.station_ids, area.station_names, area.timezone or "UTC", area.places.match

@@ -86,7 +86,7 @@ class Reasons:
         due = float(minute - (minute - city.start) % BIN_MINUTES + beyond[0] * BIN_MINUTES)
         return bool(filling), margin, due if city.carry_over else min(due, city.end)
 
-    def _losses(self, snapshot: Snapshot, station: int, minute: float, docks: int) -> np.ndarray:
+    def _losses(self, snapshot: Snapshot, station: int, minute: float, docks: np.ndarray) -> np.ndarray:
         """The demand that a station with that many docks is expected to lose from now on, for each stock."""
         period, last = self._span(snapshot, station, minute)
         rentals, returns = (rate[period:last, station, None].copy() for rate in self._rates)

@@ -119,8 +119,8 @@ def usable_docks(stations: np.ndarray, docks: np.ndarray) -> np.ndarray:
 
 def situation_of(state: State, truck: int) -> Situation:
     """A state's one episode, as the simulator's rules and its clock take it."""
-    records = (part.view(np.recarray) for part in (state.turn, state.stations, state.trucks))
-    return situation(Rows(state.city, *records, state.slots), 0)._replace(truck=truck)
+    turn, stations, trucks = (part.view(np.recarray) for part in (state.turn, state.stations, state.trucks))
+    return situation(Rows(state.city, turn, stations, trucks, state.slots), 0)._replace(truck=truck)
 
 
 def read_snapshot(area: Area, feed: StatusFeed, trucks: list[TruckReport], at: str | None) -> Snapshot:

@@ -84,7 +84,7 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     ):
         if stations.any():
             warnings.append(
-                f"Stations {text}: {_some(list(map(area.places.label, np.flatnonzero(stations))))}."
+                f"Stations {text}: {_some(list(map(area.places.label, np.flatnonzero(stations).tolist())))}."
             )
     if strangers := [shown(one)[1:-1] for one in spelt if places[one] is None]:
         warnings.append(f"Stations in the feed but not in the instance, and ignored: {_some(strangers)}.")

@@ -87,7 +87,7 @@ class Drivers:
         assert task is not None
         if task["task_id"] == self._tasks[truck]["task_id"]:
             return
-        minutes = {"off": np.inf}.get(task["action"], task["minutes"])
+        minutes = np.inf if task["action"] == "off" else task["minutes"]
         if task["action"] in ("drive", "home"):
             minutes = self.streets.minutes_to(truck, task["station_id"])
         elif task["action"] == "work" and task["work"]:

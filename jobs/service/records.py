@@ -46,6 +46,10 @@ class Task:
     bikes_there: int = 0  # as a `work` task was given
     task_id: int = 0
 
+    def is_over(self, now: float, grace: float = 0.0) -> bool:
+        """Also if it is from the future, which happens when a replay sets the clock back."""
+        return now >= self.due + grace or now < self.given - SILENT_AFTER
+
 
 @dataclass(frozen=True)
 class Stop:

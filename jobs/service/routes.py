@@ -162,11 +162,11 @@ def make_app(
 
     @app.get("/api/days")
     def days(day: date | None = None) -> Response:
-        return JSONResponse(proof.days(service.store, day and day.isoformat()))
+        return JSONResponse(proof.days(service.store, day.isoformat() if day else None))
 
     @app.get("/api/log")
     def log(day: date | None = None) -> Response:
-        return StreamingResponse(proof.log(service, day and day.isoformat()), media_type="text/csv")
+        return StreamingResponse(proof.log(service, day.isoformat() if day else None), media_type="text/csv")
 
     @app.get("/{name:path}")
     async def page(name: str) -> Response:

@@ -104,8 +104,9 @@ def serve(
 
 def http_server(app: FastAPI) -> uvicorn.Server:
     """It logs no request. A phone's connection is kept from one question to the next."""
-    options = {"timeout_keep_alive": 30, "timeout_graceful_shutdown": 3, "access_log": False}
-    return uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="off", ws="none", **options))
+    config = uvicorn.Config(app, log_level="warning", access_log=False, lifespan="off", ws="none")
+    config.timeout_keep_alive, config.timeout_graceful_shutdown = 30, 3
+    return uvicorn.Server(config)
 
 
 def _announce(listener: socket.socket, tokens: Tokens) -> None:

@@ -1,6 +1,5 @@
 """The service's state, and every change to it. Changes come one at a time, and are stored first."""
 
-import math
 import secrets
 from contextlib import suppress
 from dataclasses import replace
@@ -116,11 +115,11 @@ class Service:
                 task = truck.task
                 if self.city.counts is None:
                     return
-                if self.mode == "shadow" and now >= task.due:
+                if self.mode == "shadow" and task.is_over(now):
                     self._follow_own_advice(name)
                 elif truck.on_duty and self._is_wrong(name, task):
                     self._withdraw(name, truck)
-                elif truck.on_duty and now >= task.due + _GRACE.get(task.action, math.inf):
+                elif truck.on_duty and task.action in _GRACE and task.is_over(now, _GRACE[task.action]):
                     self._think_again(name, truck)
 
     def _is_wrong(self, name: str, task: Task) -> bool:

@@ -120,7 +120,7 @@ def _stations(service: Service, now: float) -> list[dict[str, Any]]:
     still_out = (risk != Out.NOT) & (minutes == 0) & (risk == counts.out[0])
 
     def known(values: np.ndarray, where: Any = True) -> list[Any]:
-        return np.where(where & stocks.open & ~np.isnan(values), values.astype(object), None).tolist()
+        return np.ma.masked_where(~(where & stocks.open) | np.isnan(values), values).tolist()
 
     columns = {
         "station_id": area.station_ids,

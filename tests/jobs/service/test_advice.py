@@ -161,7 +161,8 @@ def test_fines_are_foretold_and_days_are_compared_over_the_same_hours(pilot):
 
 
 def test_shadow_mode_records_advice_and_takes_no_driver(open_pilot):
-    with open_pilot(mode="shadow") as pilot:
+    with open_pilot(mode="shadow", time=2e9) as pilot:
+        pilot.time = datetime(2024, 1, 8, 7, tzinfo=UTC).timestamp()  # as a replay sets the clock back
         pilot.wait(50)
         assert pilot.post("early", "start", station_id="yard", load=3)[0] == 409
         rows = [row for row in log_of(pilot) if row["station_id"] == "s2" and row["action"] == "work"]
