@@ -43,7 +43,7 @@ class Search(Policy):
 
     def decide(self, state: State) -> Decisions:
         decisions = self.policy.decide(state)
-        station, rows = decisions.station.copy(), np.flatnonzero(state.role == Role.ROUTING)
+        station, rows = decisions.station.copy(), np.flatnonzero(state.role == Role.ROUTING).tolist()
         today = [self._today(state.turn["date"][row]) for row in rows]
         # Kernels run side by side: an episode on each thread, or a choice if there is only one.
         with ThreadPoolExecutor(os.cpu_count()) as pool:
