@@ -154,15 +154,9 @@ def test_a_sweep_from_before_fleets_opens_and_resumes(planned):
     assert (table.bikes_moved > 0).all()
 
 
-def test_fleets_are_paired_with_the_first_in_riders_and_in_money(planned, capsys, monkeypatch):
-    folder = with_baselines_played(planned("baselines: greedy", fleets=["both", "early"]))
-    for file in folder.path.glob("trials/*/summary.json"):
-        summary = json.loads(file.read_text())
-        for day in summary["test"]["days"]:
-            day["money"] = (
-                3 * (day["lost_rentals"] + day["lost_returns"]) + 40 * summary["test"]["truck_hours"]
-            )
-        write_json(file, summary)
+def test_fleets_are_paired_with_the_first_in_riders_and_in_money(planned, town, capsys, monkeypatch):
+    save_instance(replace(town, costs={"lost_rider": 3, "truck_hour": 40}), "priced")
+    folder = with_baselines_played(planned("baselines: greedy", ["both", "early"], "priced"))
     table = summary_of(folder)
     both, early = table.loc["greedy, fleet=both"], table.loc["greedy, fleet=early"]
     assert (pd.isna(both.fleet_difference), early.first_fleet) == (True, "both")
