@@ -48,6 +48,7 @@ _METEOSTAT_BULK = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,c
 _IN_UTC = {"prcp", "aa1", "temperaturequalitycode"}  # Meteostat, and NOAA's ISD and GHCNh
 _LCD = "hourlydrybulbtemperature"
 _NOT_MEASURED = ("m", "*", "-9999", "-999")
+_MOST_BYTES = 2**27
 _HOTTEST = 50  # °C; readings beyond it are in °F
 _WARMEST_HOURS = range(11, 19)
 
@@ -118,9 +119,15 @@ def _find_table(name: str, content: bytes) -> tuple[Grid, Row]:
     ):
         grids: Sequence[Grid] = [_json_grid(name, parse_json(decode(content, name), name))]
     else:
-        source = next(unpack(name, io.BytesIO(content)), None)
-        source = source and source._replace(stream=io.BytesIO(source.stream.read(2**27)))
-        grids = grids_of(source, lambda cells: len(_columns(cells))) if source else []
+        sources = unpack(name, io.BytesIO(content))  # an archive stays open while this lives
+        source = next(sources, None)
+        if source is None:
+            raise InputError(f"{name} is an empty archive. Is it the right download?")
+        source = source._replace(stream=io.BytesIO(source.stream.read(_MOST_BYTES + 1)))
+        if source.stream.seek(0, io.SEEK_END) > _MOST_BYTES:
+            raise InputError(f"{name} unpacks to more than {_MOST_BYTES:,} bytes. Download fewer years.")
+        source.stream.seek(0)
+        grids = grids_of(source, lambda cells: len(_columns(cells)))
     for grid in grids:
         rows = [row for row in grid.head if any(row.cells)]
         if (
