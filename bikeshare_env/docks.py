@@ -87,8 +87,10 @@ class _Planner:
         """In a day that begins with the best stock, and in which no truck comes."""
         return sum(
             share
-            * float(loss_table(np.array([docks]), *(rate[:, [station]] for rate in rates)).values[0].min())
-            for share, rates in self._kinds
+            * float(
+                loss_table(np.array([docks]), rentals[:, [station]], returns[:, [station]]).values[0].min()
+            )
+            for share, (rentals, returns) in self._kinds
         )
 
     def simulated(self, capacity: np.ndarray) -> np.ndarray:

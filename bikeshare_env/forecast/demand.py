@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -210,7 +210,7 @@ class Forecast:
         )
 
 
-_PARTS: dict[str, type] = {"clock": Clock, "counts": Counts, "weather": Weather, "effect": Effect}
+_PARTS: dict[str, Any] = {"clock": Clock, "counts": Counts, "weather": Weather, "effect": Effect}
 _MADE: WeakKeyDictionary[Instance, Forecast] = WeakKeyDictionary()
 
 

@@ -50,7 +50,9 @@ def with_added(old: Instance, new: Instance, tested: tuple[date, date] | None, l
             f"That leaves no day to {'train' if is_test.any() else 'test'} on. Give other --test-days."
         )
     stations = _stations(old, new, ledger)
-    logs = {name: _by_day(getattr(old, name), getattr(new, name), taken, name) for name in LOG_COLUMNS}
+    logs: dict[str, Any] = {
+        name: _by_day(getattr(old, name), getattr(new, name), taken, name) for name in LOG_COLUMNS
+    }
     weather = [table for table in (old.weather, new.weather) if table is not None]
     if old.holidays and not new.holidays:
         ledger.warn(f"'{old.name}' has holidays. If there are any among the new days, repeat --holidays.")

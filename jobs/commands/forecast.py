@@ -23,7 +23,8 @@ def forecast(instance: InstanceOption, as_json: JsonOption = False) -> None:
     from bikeshare_env.forecast.score import score_forecast
 
     city = load_instance(instance)
-    score = score_forecast(city) | {"instance": instance}
+    score = score_forecast(city)
+    score["instance"] = instance
     if as_json:
         typer.echo(json.dumps(score, indent=2))
         return

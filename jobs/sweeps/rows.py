@@ -91,7 +91,7 @@ def finished_rows(folder: SweepFolder) -> list[Row]:
     for trial in record.trials:
         if folder.trial(trial).finished:
             seeds[trial.instance, trial.label].append(trial)
-    rows = []
+    rows: list[Row] = []
     for trials in seeds.values():
         fleet = record.fleets[source].name if (source := trials[0].fleet) else None
         rows.append(Row(trials[0], [folder.trial(trial) for trial in trials], fleet, len(rows)))

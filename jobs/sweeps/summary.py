@@ -110,7 +110,7 @@ def _between_fleets(row: Row, rows: list[Row]) -> dict[str, Any]:
         "fleet": row.fleet,
         "saved_per_hour": row.saved_per_hour(rows),
         "first_fleet": first and (first.fleet or "its own"),
-        **_spread("fleet_difference", first and difference_interval(row.lost(), first.lost())),
+        **_spread("fleet_difference", difference_interval(row.lost(), first.lost()) if first else None),
         **(_spread("money_difference", money) if _has_money(rows) else {}),
     }
 

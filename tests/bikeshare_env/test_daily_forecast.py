@@ -1,5 +1,6 @@
 """The forecast that follows recent days and the weather, and the policies that steer by it."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -140,3 +141,11 @@ def test_a_daily_policy_plays_out_as_it_decides(name, request):
     forecast = forecast_of(city)
     assert traced(Daily(forecast, make)) == traced(Stepwise(forecast, make)) != traced(make(forecast.usual))
     assert traced(Daily(forecast.mean, make)) == traced(make(forecast.usual))
+
+
+def test_the_command_scores_the_test_days(rainy, command):
+    save_instance(rainy, "rainy")
+    days = json.loads(command("forecast", "--instance", "rainy", "--json")[1])["days"]
+    assert [day["actual"] for day in days] == np.diff(rainy.days("test").offsets).tolist()
+    assert days[5]["expected"] == pytest.approx(forecast_of(rainy).rentals(DAY + 47), rel=1e-3)
+    assert "better than a real forecast" in command("forecast", "--instance", "rainy")[1]

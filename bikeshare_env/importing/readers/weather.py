@@ -103,7 +103,8 @@ def read_weather(
 
 
 def _columns(cells: Sequence[str]) -> dict[str, int]:
-    titles, found = [fold(cell[:200]) for cell in cells], {}
+    titles = [fold(cell[:200]) for cell in cells]
+    found: dict[str, int] = {}
     for role, known in _HEADERS.items():
         unit = "|".join(_UNIT.get(role, ()))
         for pattern in known.split("|") if unit else [known]:
