@@ -158,6 +158,28 @@ def test_a_log_without_kinds_says_what_is_assumed(street, importer):
 
 
 @pytest.mark.parametrize(
+    "options",
+    [
+        {"walking": True},
+        {"broken": True},
+        {"ebikes": True},
+        EVERY_RULE | {"demand": "recorded"},
+        EVERY_RULE | {"all_day": True},
+    ],
+    ids=lambda options: " ".join(options),
+)
+def test_each_rule_replays_with_a_silent_station_and_a_short_log(street, importer, options):
+    log = street.log.query("station_id != 7 and '2024-01-08' < time < '2024-01-13'")
+    trips = street.trips.query("start_time < '2024-01-20'")
+    instance, _ = importer(trips, log, test_days="2024-01-11..2024-01-12", **options)
+    assert instance.has_streets and instance.trips["inferred"].any() == ("demand" not in options)
+    figures = backtest(instance)
+    assert figures["replayed"]["minutes_empty"] == pytest.approx(
+        figures["recorded"]["minutes_empty"], rel=0.2
+    )
+
+
+@pytest.mark.parametrize(
     ("header", "classic", "electric"),
     [
         ("rideable_type", "docked_bike", "electric_bike"),
