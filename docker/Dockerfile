@@ -12,16 +12,19 @@ RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf 
 
 COPY constraints.txt /src/
 RUN pip install --no-deps ${TORCH_INDEX:+--index-url "$TORCH_INDEX"} torch
-COPY pyproject.toml README.md LICENSE /src/
+# The dependencies come first and alone, so that a change to the code does not install them again.
+COPY pyproject.toml LICENSE /src/
+RUN touch /src/README.md && pip install "/src[postgres]"
+COPY README.md /src/
 COPY bikeshare_env /src/bikeshare_env
 COPY rllib_configs /src/rllib_configs
 COPY jobs /src/jobs
-RUN pip install "/src[postgres]"
+RUN pip install --no-deps --force-reinstall /src
 
 # With this file in its home, Ray does not probe cloud metadata addresses.
 RUN useradd --create-home --uid 1000 bikeshare \
     && echo '{}' > /home/bikeshare/ray_bootstrap_config.yaml \
-    && install -d -o bikeshare /data
+    && install -d -o bikeshare /data /data/cache
 USER 1000
 WORKDIR /home/bikeshare
 

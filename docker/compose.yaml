@@ -7,10 +7,13 @@ x-ray: &ray
   init: true
   shm_size: 2gb
   restart: unless-stopped
+  volumes: [cache:/data/cache]  # so that the kernels are compiled once, and not in each container
   environment:
     RAY_AUTH_MODE: token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?fill in docker/.env}
     MLFLOW_TRACKING_URI: http://mlflow:5000
+    # Ray would want 30% of the host's memory, and where shm_size is less, keep its objects on disk.
+    RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES: "2000000000"
 
 services:
   postgres:
@@ -55,7 +58,7 @@ services:
     <<: *ray
     command: [ray, start, --block, --head, --port=6379, --dashboard-host=0.0.0.0]
     ports: ["127.0.0.1:8265:8265"]
-    volumes: [jobs:/data]
+    volumes: [jobs:/data, cache:/data/cache]
     depends_on: [mlflow]
 
   worker:
@@ -103,3 +106,4 @@ volumes:
   database:
   artifacts:
   jobs:
+  cache:

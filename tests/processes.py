@@ -20,19 +20,19 @@ BIKESHARE = [sys.executable, "-m", "jobs.cli"]
 # A small network and the paper's observation: quick to start and to train.
 SMALL = ["dprl", "--set", "hidden=[16]", "--set", "steps_per_update=100", "--set", "validations=2"]
 
+is_isolated = all(
+    name.startswith(("lo", "tunl", "sit", "ip6tnl", "gre", "erspan", "ip_vti", "ip6"))
+    for _, name in socket.if_nameindex()
+)
 needs_isolation = pytest.mark.skipif(
-    not all(
-        name.startswith(("lo", "tunl", "sit", "ip6tnl", "gre", "erspan", "ip_vti", "ip6"))
-        for _, name in socket.if_nameindex()
-    ),
-    reason="needs a network with nothing but loopback: see tests/isolated",
+    not is_isolated, reason="needs a network with nothing but loopback: see tests/isolated"
 )
 
 
-def bikeshare(*arguments, cwd, env=None):
+def bikeshare(*arguments, cwd, env=None, seconds=400):
     """Run the command line to its end, in a process of its own."""
     command, environment = [*BIKESHARE, *map(str, arguments)], os.environ | (env or {})
-    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=400)
+    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=seconds)
 
 
 class Started:
@@ -62,8 +62,8 @@ class Started:
     def wait(self):
         return self.process.wait(timeout=400)
 
-    def wait_for(self, condition):
-        wait_until(lambda: condition() or self.process.poll() is not None)
+    def wait_for(self, condition, seconds=300):
+        wait_until(lambda: condition() or self.process.poll() is not None, seconds)
         assert condition(), self.output
 
     def survivors(self):

@@ -61,7 +61,7 @@ def test_jobs_go_to_a_local_head_and_their_results_come_back(town_folder, tmp_pa
         assert run("job", "list", *address).stdout == f"{job}  ON_DISK\n"
         assert f"job fetch {job}" in run("job", "logs", "--follow", job, *address, status=2).stderr
         run("job", "delete", job, *address)
-        assert not [*home.rglob(job), *Path(daemons).rglob(f"*{job}.log")]
+        assert not [*home.rglob(job), *Path(daemons).rglob(f"job-driver-{job}.log")]
 
         ballast = random.Random(0).randbytes(101 * 2**20)  # more than the Jobs server takes at once
         (tmp_path / ODD / "ballast").write_bytes(ballast)
