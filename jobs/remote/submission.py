@@ -68,7 +68,7 @@ class Submission:
             request |= {"instances": list(plan.instances), "policies": list(plan.starts)}
 
     def evaluate(self, plan: EvaluationPlan) -> None:
-        check_options(**plan.options)
+        check_options(**{name: value for name, value in plan.options.items() if name != "search"})
         trained = [name for name in dict.fromkeys(plan.policies) if not is_named(name)]
         with self._parcel("evaluate", None) as (inputs, request):
             save_instance(plan.instance, inputs / "instance")

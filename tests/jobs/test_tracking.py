@@ -90,6 +90,9 @@ def test_a_job_is_sent_with_the_senders_experiment_and_workspace(command, town_f
     cluster = SimpleNamespace(start=lambda *job, inputs, settings: sent.update(settings))
     monkeypatch.setattr("jobs.remote.client.Cluster", lambda address: cluster)
     assert command("submit", "--detach", "--", "train", "dprl", "--instance", town_folder)[0] == 0
+    assert (
+        command("submit", "--detach", "--", "evaluate", "--instance", town_folder, "--policy=greedy")[0] == 0
+    )
     assert chosen.items() <= sent.items()
 
 
