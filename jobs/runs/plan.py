@@ -165,7 +165,7 @@ def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
         return None
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    start = ExportedPolicy.named(config.start_from, bool(config.fitted_to(instance).sees_streets))
+    start = ExportedPolicy.named(config.start_from)
     start.require_fit(instance)
     if key := _first_difference(config, start.model):
         raise InputError(

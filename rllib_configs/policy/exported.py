@@ -127,12 +127,13 @@ class ExportedPolicy:
 
     @classmethod
     def named(cls, source: str | Path, streets: bool = False) -> "ExportedPolicy":
-        """From a folder, or the one that is shipped: for rules 20 to 28 if `streets`."""
+        """From a folder, or the one that is shipped, which with `streets` is shown the work of rules 20 to 28."""
         if not is_pretrained(source):
             return cls.load(Path(source))
         # In the generated cities that it learned on, the two forecasts are the same.
-        shipped = cls.load(_PRETRAINED_FOLDER / "streets" if streets else _PRETRAINED_FOLDER)
-        return replace(shipped, model=shipped.model.model_copy(update={"forecast": "recent"}))
+        shipped = cls.load(_PRETRAINED_FOLDER)
+        model = shipped.model.model_copy(update={"forecast": "recent", "sees_streets": streets or None})
+        return replace(shipped, model=model, weights=shipped.weights_for(model))
 
     def weights_for(self, model: Model) -> Weights:
         """To start a training of `model` from, which may have more features, or fewer."""

@@ -18,7 +18,7 @@ from tests.support import random_policy
 
 
 def test_it_is_small_and_knows_only_generated_cities():
-    files = (Path(rllib_configs.__file__).parent / "pretrained").rglob("*")
+    files = (Path(rllib_configs.__file__).parent / "pretrained").iterdir()
     assert sum(file.stat().st_size for file in files) < 500_000
     policy = ExportedPolicy.named("pretrained")
     assert policy.trained_on.fingerprint == load_mix(["generated"]).fingerprint
