@@ -8,7 +8,7 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.state import State
-from bikeshare_env.simulator.timetable import no_riders
+from bikeshare_env.simulator.timetable import just_after, no_riders
 
 _JITTER_MINUTES = 2.0
 _PRIOR_RENTALS = 50.0  # damps today's level while few riders have been seen
@@ -56,7 +56,7 @@ class Futures:
             depart=depart,
             arrive=np.maximum(
                 depart + (days.arrive[trip] - days.depart[trip]),
-                np.nextafter(np.maximum(depart, now), np.inf),
+                just_after(np.maximum(depart, now)),
             ),
             traits=None if days.traits is None else days.traits[trip],
             calendar=np.tile(blank.calendar, count),

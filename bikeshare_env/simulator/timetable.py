@@ -2,6 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from bikeshare_env.simulator.batch import DAY, DETAIL, DUTY, EVENT, NOWHERE, Hap
 from bikeshare_env.simulator.kinds import CLASSIC
 from bikeshare_env.support.compiled import kernel
 from bikeshare_env.support.sorting import stable_order
+
+
+def just_after(minute: Any) -> Any:
+    """The next float, or after 0 a normal one: a process that has trained reads the smaller ones as 0."""
+    return minute + np.maximum(np.spacing(np.abs(minute)), np.finfo(float).tiny)
 
 
 def episode_ends(city: City, days: Days) -> np.ndarray:
@@ -27,7 +33,7 @@ def events_of(
     if midnights.any():
         midnight = midnights[days.day_of_trip]
         depart = depart + midnight
-        arrive = np.maximum(arrive + midnight, np.nextafter(depart, np.inf))
+        arrive = np.maximum(arrive + midnight, just_after(depart))
     events = np.empty(2 * len(depart), EVENT)
     _order_trips(offsets, days.origin, days.destination, depart, arrive, events)
     return _merged(events, 2 * offsets, *_other_events(city, days, operator, midnights))
@@ -172,7 +178,7 @@ def _merged(
         return trips, offsets
     own = np.searchsorted(episode, np.arange(len(offsets)))
     minute = others["minute"]
-    minute = np.where(others["kind"] == Happening.OPERATOR_MOVE, np.nextafter(minute, np.inf), minute)
+    minute = np.where(others["kind"] == Happening.OPERATOR_MOVE, just_after(minute), minute)
     before = np.concatenate(
         [
             first

@@ -9,6 +9,7 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.rules import may_go_home
 from bikeshare_env.simulator.state import UNDECIDED, Activity, Decisions, Role, State
+from bikeshare_env.simulator.timetable import just_after
 from jobs.dispatch.area import Area
 from jobs.dispatch.fleet import miscounted
 from jobs.dispatch.move import Action, Move, Work
@@ -52,7 +53,7 @@ class Dispatcher:
         waiting, chose = np.isin(np.arange(len(trucks)), asking), set()
         while waiting.any():
             minute = trucks["next_event"][waiting].min()
-            due, pause = waiting & (trucks["next_event"] == minute), np.nextafter(minute, np.inf)
+            due, pause = waiting & (trucks["next_event"] == minute), just_after(minute)
             if city.streets.depot_minutes:  # its stay comes before its move
                 due &= (trucks["station"] != city.depot) | (trucks["previous"] == city.depot)
             # The other trucks stand still, so that each keeps the station that it is known to hold.

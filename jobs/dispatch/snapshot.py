@@ -11,6 +11,7 @@ from bikeshare_env.instance.days import offsets_of
 from bikeshare_env.simulator.rules import has_time
 from bikeshare_env.simulator.situation import Rows, Situation, situation
 from bikeshare_env.simulator.state import Activity, State, blank_stations
+from bikeshare_env.simulator.timetable import just_after
 from jobs.dispatch.area import Area
 from jobs.dispatch.fines import minutes_to_fine
 from jobs.dispatch.fleet import Fleet, read_fleet
@@ -100,7 +101,7 @@ class Snapshot:
             truck, here = state.trucks[0, index], state.trucks["station"][0, index]
             if not self.fleet.on_duty[index]:  # its shift ends at once, which leaves it only the way home
                 truck["activity"], truck["next_event"] = Activity.PAUSED, now
-                truck["shift_end"] = np.nextafter(now, np.inf)
+                truck["shift_end"] = just_after(now)
             elif not has_time(situation_of(state, index), here, now):
                 truck["break_start"] = np.inf  # it is too late for that, and for anything else
             if self.fleet.reports[index].state == "arrived" and here == state.city.depot[index]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +16,7 @@ from bikeshare_env.instance.days import offsets_of
 from bikeshare_env.policies.simple import Greedy
 from bikeshare_env.simulator import Simulator, kernel
 from bikeshare_env.simulator.batch import NOWHERE, Happening
+from bikeshare_env.simulator.timetable import just_after
 from bikeshare_env.simulator.trace import Trace
 from tests.bikeshare_env.simulator.test_fleet_properties import operations
 from tests.support import Stepped
@@ -124,3 +126,12 @@ def test_an_instance_that_comes_through_shared_memory_compiles_nothing_again(tow
     content = pickle.dumps(town, protocol=5, buffer_callback=buffers.append)
     evaluate(pickle.loads(content, buffers=[bytes(buffer) for buffer in buffers]), Greedy())
     assert len(kernel.step.signatures) == 1
+
+
+def test_a_pause_just_after_midnight_is_later_in_a_process_that_has_trained():
+    torch.set_flush_denormal(True)
+    try:
+        assert just_after(0.0) > 0
+    finally:
+        torch.set_flush_denormal(False)
+    assert just_after(450.0) == np.nextafter(450.0, np.inf)
