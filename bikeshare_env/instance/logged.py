@@ -25,13 +25,16 @@ def logged_shares(instance: Instance) -> pd.Series:
 
 
 def logged_names(instance: Instance) -> list[str]:
-    """The days whose moves are known: the log covers at least half of the window."""
+    """The days whose moves are known: the log covers at least half of the window.
+
+    Moves that come with no log are taken to be complete.
+    """
     if instance.status is not None:
         shares = logged_shares(instance)
         return list(shares.index[shares >= 0.5])
     if instance.moves is None:
         return []
-    return sorted(map(str, (instance.trips if instance.stocks is None else instance.stocks)["day"].unique()))
+    return sorted(map(str, instance.trips["day"].unique()))
 
 
 def logged_positions(instance: Instance, split: str) -> np.ndarray:

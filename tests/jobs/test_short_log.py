@@ -75,7 +75,7 @@ def test_a_label_never_comes_from_the_name(town):
 def test_a_training_compares_with_operator_on_logged_days_only(partly, unlogged, logged, monkeypatch):
     monkeypatch.setattr(testing, "REPORTED_BASELINES", ("static",))
     monkeypatch.setattr(testing, "_reported", lambda *_: {})
-    exported = SimpleNamespace(agent=lambda city: baseline("greedy", city))
+    exported = SimpleNamespace(agent=lambda city, epsilon=0: baseline("greedy", city))
     monkeypatch.setattr(testing.ExportedPolicy, "load", lambda _: exported)
 
     def summary(city):
