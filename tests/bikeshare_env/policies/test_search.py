@@ -14,6 +14,7 @@ from bikeshare_env.forecast.parameters import UNTUNED
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.search import Search, searching
 from bikeshare_env.simulator import Simulator
+from jobs.evaluation.spread import play_on_cluster
 from tests import oracle
 from tests.bikeshare_env.simulator.test_fleet_properties import operation
 from tests.twins import assert_same_days, traced
@@ -54,3 +55,10 @@ def test_the_oracle_replays_it_with_shifts_zones_and_outages():
 def test_a_number_of_futures_out_of_range_is_refused(town, count):
     with pytest.raises(InputError, match="2 to 4,096 futures"):
         searching(baseline("greedy", town), town, count)
+
+
+def test_days_spread_over_ray_give_the_same_result(town):
+    search, days = over(baseline("lookahead", town), town, 4), town.days("test").take(range(2))
+    spread = play_on_cluster(town, search, days)
+    assert spread.days == days.names
+    assert spread.means() == play_days(town, search, days).means()
