@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bikeshare_env.forecast.flows import PRIOR_RENTALS
+from bikeshare_env.forecast.scenarios import JITTER_MINUTES
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.state import State
 from bikeshare_env.simulator.timetable import just_after, no_riders
 
-_JITTER_MINUTES = 2.0
-_PRIOR_RENTALS = 50.0  # damps today's level while few riders have been seen
 _SPAN = 4 * DAY_MINUTES  # more than any minute of a day, so that one sorted key holds a block and a minute
 _ALIKE_MINUTES = 60.0  # a rider on the road is like those who left the station within this time of now
 
@@ -37,7 +37,7 @@ class Futures:
             first, last = (minute - later * DAY_MINUTES for minute in (now, now + minutes))
             for layer in range(int(np.ceil(level)) * (last > 0)):
                 future, trip = self._departures(rng, self._alike(weekend), count, first, last, level - layer)
-                depart = days.depart[trip] + rng.uniform(-_JITTER_MINUTES, _JITTER_MINUTES, len(trip))
+                depart = days.depart[trip] + rng.uniform(-JITTER_MINUTES, JITTER_MINUTES, len(trip))
                 inside = (depart > max(first, 0)) & (depart < last)
                 depart = np.where(inside, depart, days.depart[trip]) + later * DAY_MINUTES
                 parts.append((future, trip, depart))
@@ -68,7 +68,7 @@ class Futures:
 
     def _level(self, state: State, alike: np.ndarray, now: float) -> float:
         usual = self._dates.between(alike, -1.0, now)[1].mean()
-        return (state.stations["rentals"][0].sum() + _PRIOR_RENTALS) / (usual + _PRIOR_RENTALS)
+        return (state.stations["rentals"][0].sum() + PRIOR_RENTALS) / (usual + PRIOR_RENTALS)
 
     def _departures(
         self, rng: np.random.Generator, alike: np.ndarray, count: int, first: float, last: float, share: float
