@@ -140,7 +140,7 @@ class Scenarios:
         self, instance: Instance, days: Days, stress: float = 0.0, intact: float | None = None
     ) -> None:
         self._intact = _INTACT_SHARE * instance.has_calendar if intact is None else intact
-        self._stress = stress * (self._intact > 0)
+        self._stress = stress * (self._intact > 0 and instance.has_roster)
         self._instance, self._days, self._stations = instance, days, len(instance.stations)
         weekend, trips = days.calendar["weekend"], np.diff(days.offsets)
         self._by_kind, self._kind_sizes = (

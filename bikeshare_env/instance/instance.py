@@ -123,8 +123,11 @@ class Instance:
     @property
     def has_calendar(self) -> bool:
         """Whether weekdays and weekends are told apart. If not, every day counts as a weekday."""
-        if self.pace and tuple(self.pace.weekdays) != tuple(self.pace.weekends):
-            return True
+        return self.has_roster or bool(self.pace and tuple(self.pace.weekdays) != tuple(self.pace.weekends))
+
+    @property
+    def has_roster(self) -> bool:
+        """Whether it has a calendar for more than its traffic."""
         return (
             self.carry_over
             or bool(self.holidays or self.workdays)
