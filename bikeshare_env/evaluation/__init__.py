@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from bikeshare_env.evaluation.progress import reporting
 from bikeshare_env.evaluation.result import MEASURES, STREET_MEASURES, Result
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
@@ -30,7 +31,8 @@ def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Re
     simulator.reset(trace)
     policy.reset(len(simulator.state))
     # A user's policy need not inherit from Policy.
-    (policy.play_out if isinstance(policy, Policy) else partial(Policy.play_out, policy))(simulator)
+    with reporting(simulator):
+        (policy.play_out if isinstance(policy, Policy) else partial(Policy.play_out, policy))(simulator)
     measures, city = (
         {name: simulator.scores[name].copy() for name in MEASURES + STREET_MEASURES},
         simulator.city,
