@@ -28,7 +28,7 @@ class Reach(NamedTuple):
         Without both sides, trucks that fill up in a crowded centre would see nowhere to unload.
         """
         stations = len(city.capacity)
-        size = max(fewest, _FOR_EACH_OWN * stations // max(_fleet_at_work(city), 1))
+        size = max(fewest, _FOR_EACH_OWN * stations // max(fleet_at_work(city), 1))
         if size >= stations:
             return cls.whole(city)
         rank, tide = _ranks(city.nearest), _tide(flows) / (city.capacity + 1)
@@ -47,7 +47,7 @@ def _tide(flows: Flows) -> np.ndarray:
     return windows @ windows[np.abs(windows).sum(axis=1).argmax()] @ windows
 
 
-def _fleet_at_work(city: City) -> int:
+def fleet_at_work(city: City) -> int:
     """The most trucks that are on duty at once."""
     start, end = city.shifts["start"], city.shifts["end"]
     at_once = (start <= start[:, None]) & (start[:, None] < end)

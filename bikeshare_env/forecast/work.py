@@ -64,15 +64,25 @@ def depot_visit(now: Situation, model: StopModel) -> tuple[float, float]:
     truck, streets, depot = deciding(now), now.city.streets, now.city.depot[now.truck]
     if not (model.sees_streets and streets.kinds and depot != truck.station and may_go_home(now, depot)):
         return 0.0, 1.0
-    minutes, batteries = minutes_to(now, depot) + streets.depot_minutes, streets.batteries[now.truck]
+    minutes = minutes_to(now, depot) + streets.depot_minutes
+    value = burden(now, model, minutes) - model.prices.km * km_to(now, depot)
+    return value, minutes + model.parameters.overhead
+
+
+@inlined
+def burden(now: Situation, model: StopModel, minutes: float) -> float:
+    """What the truck would gain by being rid of its broken bikes and flat batteries, so many minutes on."""
+    truck, batteries = deciding(now), now.city.streets.batteries[now.truck]
     clogged = truck.broken / truck_capacity(now)
     value = model.parameters.depot_worth * truck.broken * (0.25 + 3 * clogged**2)
     value += model.parameters.refill_worth * batteries * (1 - truck.batteries / max(batteries, 1)) ** 16
     # The shift's end takes the truck there anyway.
-    value *= min(
-        max(min(model.horizon, truck.shift_end) - now.minute - minutes, 0.0) / _LONG_RUN_MINUTES, 1.0
-    )
-    return value - model.prices.km * km_to(now, depot), minutes + model.parameters.overhead
+    return value * long_run_share(max(min(model.horizon, truck.shift_end) - now.minute - minutes, 0.0))
+
+
+@inlined
+def long_run_share(minutes_left: float) -> float:
+    return min(minutes_left / _LONG_RUN_MINUTES, 1.0)
 
 
 @inlined
@@ -99,9 +109,9 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
     outlook, electric_outlook = stock + surprise, ebikes + habits[ELECTRIC_RENTALS] * surprise
     have, have_ebikes = int(stock + 0.5), int(ebikes + 0.5)
     free = city.capacity[station] - dead - have
-    if_empty, if_other_kind, if_fined = _weights(now, model, station)
-    stretch, was_empty = _stretch(now, model, arrival), here.state & EMPTY != 0
-    long_run = min((model.horizon - now.minute - arrival.drive) / _LONG_RUN_MINUTES, 1.0)
+    if_empty, if_other_kind, if_fined = table_weights(now, model, station)
+    stretch, was_empty = stretch_fine(now, model, arrival), here.state & EMPTY != 0
+    long_run = long_run_share(model.horizon - now.minute - arrival.drive)
 
     classic = electric = swaps = broken = 0
     gain, forced = 0.0, False
@@ -192,7 +202,7 @@ def _fall(table: LossTable, arrival: Arrival, level: float, step: int) -> float:
 
 
 @inlined
-def _weights(now: Situation, model: StopModel, station: int) -> tuple[float, float, float]:
+def table_weights(now: Situation, model: StopModel, station: int) -> tuple[float, float, float]:
     """The weights of the tables `empty`, of `classic` and `electric`, and of `fined`.
 
     A rider may walk to a neighbour that has bikes, and a fine may need the neighbour to be empty too.
@@ -213,7 +223,7 @@ def _weights(now: Situation, model: StopModel, station: int) -> tuple[float, flo
 
 
 @inlined
-def _stretch(now: Situation, model: StopModel, arrival: Arrival) -> float:
+def stretch_fine(now: Situation, model: StopModel, arrival: Arrival) -> float:
     """The fine that the station's present stretch of being out will run up after the truck's arrival."""
     here, relief = now.stations[arrival.station], model.street.relief
     start = max(here.fine_from, now.minute + arrival.drive)

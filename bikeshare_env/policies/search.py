@@ -10,8 +10,8 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.flows import position
 from bikeshare_env.forecast.futures import Futures
+from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.stop_value import StopModel
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.daily import Daily
@@ -87,12 +87,7 @@ class Search(Policy):
         rows = len(simulator.state)
         simulator.step(Decisions(np.zeros(rows, np.int64), np.full(rows, station)))
         policy.play_out(simulator)
-        state, docks = simulator.state, simulator.city.capacity
-        period = min(round(position(state.city, model.flows, state.turn[:1])[0]), len(model.loss.values) - 1)
-        working = np.maximum(docks - state.stations["flat"] - state.stations["broken"], 1)
-        stock = np.minimum(np.rint(state.stock * docks / working).astype(np.int64), docks)
-        later = model.loss.values[period, model.loss.first[:-1] + stock].sum(axis=1, dtype=float)
-        return simulator.cost(*model.prices) + later * (state.turn["minute"] < model.horizon)
+        return simulator.cost(*model.prices) + outlook(model, simulator.state).sum(axis=1)
 
 
 def searching(policy: Policy, instance: Instance, count: int, km_price: float = 0.0, seed: int = 0) -> Search:
