@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -74,6 +74,13 @@ def tuned_parameters(instance: Instance, prices: Prices = FREE, past_midnight: b
     )
 
 
+def drawn_parameters(instance: Instance, width: float, rng: np.random.Generator) -> Parameters:
+    """Such as tuning might find, at a `width` of 1 as far apart as its first generation."""
+    start, spread = _search_space(instance)
+    point = rng.normal(_point(start, spread), width * np.array(list(spread.values())))
+    return _parameters_at(point, start, spread)
+
+
 def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -> Days:
     """Days that carry over, each opening with the stocks that `lookahead` leaves it.
 
@@ -91,13 +98,8 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
 
 def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters:
     (days, _), rng = learning_days(instance), np.random.default_rng(0)
-    start, spread, generations = UNTUNED, _SPREAD, _GENERATIONS
-    if instance.has_calendar:
-        start, spread, generations = _CALENDAR_START, _CALENDAR_SPREAD, _CALENDAR_GENERATIONS
-    if instance.has_kinds:
-        spread = spread | _STREET_SPREAD
-    if instance.fine and instance.city.costs.fine_hour:
-        spread = spread | {"fine_trust": 0.6}
+    start, spread = _search_space(instance)
+    generations = _CALENDAR_GENERATIONS if instance.has_calendar else _GENERATIONS
     # A very large city's days take so long that it gets fewer generations, or none.
     episodes = _DAYS_A_GENERATION / (_EPISODE_DAYS if instance.carry_over else 1)
     generations = int(generations * min(1.0, episodes / day_work(instance)))
@@ -107,20 +109,36 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
     draw = _drawer(instance, days, untuned, rng)
     next_report = time.monotonic()
 
-    def parameters_at(point: np.ndarray) -> Parameters:
-        parameters = start._replace(**dict(zip(spread, np.exp(point).tolist(), strict=True)))
-        return parameters._replace(discount=max(0.5, 1 - parameters.discount))
-
     def draw_cost(generation: int) -> Callable[[np.ndarray], float]:
         nonlocal next_report
         if time.monotonic() >= next_report:
             _LOG.info(f"lookahead: tuning on the training days, once. {generation / generations:.0%} done")
             next_report = time.monotonic() + _REPORT_EVERY_SECONDS
         drawn = draw()
-        return lambda point: play_days(instance, untuned.retuned(parameters_at(point)), drawn).cost(*prices)
+        return lambda point: play_days(
+            instance, untuned.retuned(_parameters_at(point, start, spread)), drawn
+        ).cost(*prices)
 
-    centre = np.log([getattr(start._replace(discount=1 - start.discount), name) for name in spread])
-    return parameters_at(minimise(draw_cost, centre, np.array(list(spread.values())), generations, rng))
+    best = minimise(draw_cost, _point(start, spread), np.array(list(spread.values())), generations, rng)
+    return _parameters_at(best, start, spread)
+
+
+def _search_space(instance: Instance) -> tuple[Parameters, dict[str, float]]:
+    start, spread = (_CALENDAR_START, _CALENDAR_SPREAD) if instance.has_calendar else (UNTUNED, _SPREAD)
+    if instance.has_kinds:
+        spread = spread | _STREET_SPREAD
+    if instance.fine and instance.city.costs.fine_hour:
+        spread = spread | {"fine_trust": 0.6}
+    return start, spread
+
+
+def _point(parameters: Parameters, names: Iterable[str]) -> np.ndarray:
+    return np.log([getattr(parameters._replace(discount=1 - parameters.discount), name) for name in names])
+
+
+def _parameters_at(point: np.ndarray, start: Parameters, names: Iterable[str]) -> Parameters:
+    parameters = start._replace(**dict(zip(names, np.exp(point).tolist(), strict=True)))
+    return parameters._replace(discount=max(0.5, 1 - parameters.discount))
 
 
 def _drawer(
