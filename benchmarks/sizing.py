@@ -39,7 +39,7 @@ def rates(preset: str, city: Instance) -> list[str]:
         algorithm.load_weights(ExportedPolicy.named(PRETRAINED).weights)
     runner, sampling, learning = algorithm.env_runner, [], []
     for round_ in range(6):
-        days = algorithm.round_size(polishing=False)
+        days = algorithm.round_size(plays_a_day=1)
         torch.set_num_threads(1)
         began = time.perf_counter()
         algorithm._task = Exploring(0.1)
@@ -48,7 +48,7 @@ def rates(preset: str, city: Instance) -> list[str]:
         )
         sampled = time.perf_counter()
         algorithm._count([sample])
-        algorithm._on_learners(lambda learner: learner._set_up_thread())
+        algorithm.on_learners(lambda learner: learner._set_up_thread())
         algorithm.td.learn([sample])
         sampling.append(sample.steps / (sampled - began))
         learning.append(sample.steps / (time.perf_counter() - sampled))

@@ -32,6 +32,11 @@ class Mix:
         return len(self.instances) == 1 and not self.families
 
     @property
+    def has_streets(self) -> bool:
+        families = (FAMILIES[family].streets for family in self.families)
+        return any(families) or any(instance.has_streets for instance in self.instances)
+
+    @property
     def name(self) -> str:
         names = [instance.name for instance in self.instances]
         if self.families:

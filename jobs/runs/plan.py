@@ -29,7 +29,15 @@ if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
 
 # An earlier release's presets chose these otherwise, and its runs go on as they began.
-_NEWER_IN_PLUS = {"observation", "forecast", "start_from", "loss", "polish_fraction"}
+_NEWER_IN_PLUS = {
+    "observation",
+    "forecast",
+    "start_from",
+    "loss",
+    "polish_fraction",
+    "rollout_share",
+    "parameter_spread",
+}
 _NEWER_SHAPE = {"encoding", "tied", "fill_levels"}
 _NEWER_IN_PAPERS = _NEWER_SHAPE | {
     "scenarios",
@@ -91,6 +99,8 @@ def plan_run(
             f"{config.name} has observation: {config.observation}, and learns one city at a time. "
             "Give one --instance, or use dprl-plus."
         )
+    if not mix.is_single and mix.has_streets and config.sees_streets is None and config.fill_levels is None:
+        config = config.model_copy(update={"sees_streets": True})
     folder = RunFolder(out or fresh_path("runs", config.name, mix.name, f"seed{config.seed}"))
     if folder.begun:
         raise InputError(
@@ -165,7 +175,7 @@ def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
         return None
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-    start = ExportedPolicy.named(config.start_from)
+    start = ExportedPolicy.named(config.start_from, streets=True)
     start.require_fit(instance)
     if key := _first_difference(config, start.model):
         raise InputError(

@@ -93,7 +93,7 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
     return {
         **asdict(algorithm.counters),
         "steps_by_node": dict(algorithm.steps_by_node),
-        "polish_start": algorithm.polishing.start,
+        "polish_start": algorithm.handover.chosen,
         "validation": {
             "step": selection.best_step,
             "cost": selection.best_cost,

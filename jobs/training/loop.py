@@ -57,10 +57,10 @@ class TrainingLoop:
         last_saved = time.monotonic()
         with signals_deferred() as signals:
             while algorithm.progress < 1 and not signals:
-                before, start = algorithm.progress, algorithm.polishing.start
+                before, start = algorithm.progress, algorithm.handover.chosen
                 metrics = algorithm.train()[RESULTS]
-                if algorithm.polishing.start != start:
-                    messages.print(f"Polishing starts from {algorithm.polishing.start}.")
+                if algorithm.handover.chosen != start:
+                    messages.print(f"Learning on true cost starts from {algorithm.handover.chosen}.")
                 while algorithm.sampler.notices:
                     warn(algorithm.sampler.notices.pop(0))
                 share = min(algorithm.progress, 1.0)

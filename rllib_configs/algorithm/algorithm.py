@@ -17,15 +17,13 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LI
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
-from rllib_configs.algorithm.phases import Polishing, TemporalDifference
+from rllib_configs.algorithm.phases import Handover, Phase, Polishing, Rollouts, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
-from rllib_configs.algorithm.sampling import Sampler, round_size
+from rllib_configs.algorithm.sampling import FEW_RUNNERS, Sampler, round_size
 from rllib_configs.config import Config
 from rllib_configs.learner.learner import QLearner, QModule, read_files, write_files
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
-from rllib_configs.runner.polish import (
-    without_ranking,
-)
+from rllib_configs.runner.polish import without_ranking
 from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
@@ -125,7 +123,8 @@ class BikeshareDQN(Algorithm):
         self.settings: Config = self.config.settings
         self.counters = Counters()
         self.steps_by_node: Counter[str] = Counter()
-        self.td, self.polishing = TemporalDifference(self), Polishing(self)
+        self.td, self.rollouts, self.polishing = TemporalDifference(self), Rollouts(self), Polishing(self)
+        self.handover = Handover(self)
         self.sampler.await_runners(self.settings.wait_for_resources)
         self._clock: float | None = None
         self.load_weights(self.weights())  # several learners start alike
@@ -139,29 +138,28 @@ class BikeshareDQN(Algorithm):
         )
 
     def weights(self) -> Weights:
-        return self._on_learners(lambda learner: learner.weights())[0]
+        return self.on_learners(lambda learner: learner.weights())[0]
 
     def load_weights(self, weights: Weights) -> None:
-        self._on_learners(lambda learner: learner.load_weights(weights))
+        self.on_learners(lambda learner: learner.load_weights(weights))
 
     def start_from(self, weights: Weights) -> None:
-        """Polishing goes back to these, if the TD phase has not improved on them."""
-        self.polishing.offered = weights
-        self.load_weights(without_ranking(weights) if self.settings.polish_fraction else weights)
+        """The run goes back to these, if the TD phase has not improved on them."""
+        self.handover.offered = weights
+        self.load_weights(without_ranking(weights) if 0 < self.settings.phase_ends[0] < 1 else weights)
 
-    def round_size(self, polishing: bool) -> int:
+    def round_size(self, plays_a_day: int) -> int:
         steps_a_day = self.counters.steps / self.counters.days if self.counters.steps else None
         runners = self.config.num_env_runners
-        return round_size(self.settings, self.env_runner.mix, steps_a_day, runners, polishing)
+        return round_size(self.settings, self.env_runner.mix, steps_a_day, runners, plays_a_day)
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
         if not self.sampler.busy:
-            polishing = self.settings.polish_fraction and not self._td_goes_on()
-            self._request(self.polishing if polishing else self.td)
+            self._request(self._phase_now())
         phase, (samples, waited) = self._phase, self.sampler.collect()
         metrics = self._count(samples)
-        if phase is self.td and self._td_goes_on():
+        if phase is not self.polishing and phase is self._phase_now() and self.progress < 1:
             self._request(phase)
         metrics |= phase.learn(samples)
         self._clock = time.monotonic()
@@ -169,14 +167,20 @@ class BikeshareDQN(Algorithm):
         for name, value in metrics.items():
             self.metrics.log_value((RESULTS, name), value, reduce="item")
 
-    def _td_goes_on(self) -> bool:
-        return self.progress < 1 - self.settings.polish_fraction
+    def _phase_now(self) -> Phase:
+        settings, (td_end, rollouts_end) = self.settings, self.settings.phase_ends
+        if self.progress < td_end or not settings.polish_fraction:
+            return self.td
+        return (
+            self.rollouts if self.progress < rollouts_end or settings.rollout_share == 1 else self.polishing
+        )
 
-    def _request(self, phase: TemporalDifference | Polishing) -> None:
-        self._phase, self._task, polishing = phase, phase.task(), phase is self.polishing
-        seed = self.settings.seed, self.counters.rounds
-        request = SampleRequest(self.weights(), self.round_size(polishing), seed, self._task)
-        self.sampler.request(request, join_in=polishing)  # polishing leaves this process nothing to do
+    def _request(self, phase: Phase) -> None:
+        self._phase, self._task = phase, phase.task()
+        seed, size = (self.settings.seed, self.counters.rounds), self.round_size(self._task.plays_a_day)
+        few = self.config.num_env_runners <= FEW_RUNNERS
+        join_in = phase is self.polishing or (phase is self.rollouts and few)
+        self.sampler.request(SampleRequest(self.weights(), size, seed, self._task), join_in=join_in)
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:
         scores = np.concatenate([sample.scores for sample in samples])
@@ -204,7 +208,7 @@ class BikeshareDQN(Algorithm):
                 metrics[f"train/{mix.labels[label]}/lost_demand"] = float(lost[labels == label].mean())
         return metrics
 
-    def _on_learners(self, function: Any) -> list[Any]:
+    def on_learners(self, function: Any) -> list[Any]:
         results = [result.get() for result in self.learner_group.foreach_learner(function)]
         if errors := [result for result in results if isinstance(result, Exception)]:
             raise errors[0]
@@ -225,23 +229,28 @@ class BikeshareDQN(Algorithm):
         return []
 
     def save_to_path(self, path: Path, **kwargs: Any) -> str:
-        files = self._on_learners(lambda learner: learner.files())[0]
+        files = self.on_learners(lambda learner: learner.files())[0]
         write_files(Path(path) / LEARNER_FOLDER, files)
         return super().save_to_path(path, **kwargs)
 
     def restore_from_path(self, path: Path, **kwargs: Any) -> None:
         files = read_files(Path(path) / LEARNER_FOLDER)
-        self._on_learners(lambda learner: learner.load_files(files))
+        self.on_learners(lambda learner: learner.load_files(files))
         super().restore_from_path(path, **kwargs)
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(not_components=["learner_group", "env_runner"])
-        polishing = self.polishing
-        own = {"nudges": polishing.noise_shapes, "start": polishing.offered, "chosen": polishing.start}
+        own = {
+            "nudges": self.polishing.noise_shapes,
+            "rolling": self.rollouts.begun,
+            "start": self.handover.offered,
+            "chosen": self.handover.chosen,
+        }
         return {**state, RESULTS: {"counters": asdict(self.counters), **own}}
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
-        own, polishing = state[RESULTS], self.polishing
-        self.counters, polishing.noise_shapes = Counters(**own["counters"]), own["nudges"]
-        polishing.offered, polishing.start = own.get("start"), own.get("chosen")
+        own = state[RESULTS]
+        self.counters = Counters(**own["counters"])
+        self.polishing.noise_shapes, self.rollouts.begun = own["nudges"], own.get("rolling", False)
+        self.handover.offered, self.handover.chosen = own.get("start"), own.get("chosen")

@@ -1,5 +1,7 @@
-"""The two ways in which a run learns, one after the other. docs/dprl-plus.md explains both."""
+"""The ways in which a run learns, one after the other. docs/dprl-plus.md explains each."""
 
+from math import ceil
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,26 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from rllib_configs.algorithm.replay import Replay
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
-from rllib_configs.runner.polish import MirroredPairs, Mirroring, blends, cheapest, fit_noise_shapes, polished
+from rllib_configs.runner.polish import (
+    MirroredPairs,
+    Mirroring,
+    Plays,
+    blends,
+    cheapest,
+    fit_noise_shapes,
+    polished,
+    scaled,
+    watched,
+)
 from rllib_configs.runner.rollout import Exploring
 from rllib_configs.runner.runner import Sample
+from rllib_configs.runner.twins import Pairs, Twinning, doubts
 
 _MOST_ROWS_A_CALL = 32_768
+_FIRST_DOUBT, _LEAST_DOUBT = (0.4, 0.3), 0.15  # by role: the chance that the lot passes over the best stop
+_SHARPNESSES = np.geomspace(1e4, 1e-3, 60)
+_USUAL_STEPS, _USUAL_TRUCKS = 48_000, 5  # for which `rollout_step` holds
+_LARGEST_STEP, _FINAL_STEP_SHARE = 0.4, 0.03
 
 
 class TemporalDifference:
@@ -47,40 +64,96 @@ class TemporalDifference:
         return {key: float(np.mean([one[key] for one in results])) for key in (results[0] if results else ())}
 
 
-class Polishing:
-    """Runners play mirrored pairs, and the output layers step toward the cheaper side.
-
-    It begins from the cheapest of the DQNs, their blends with `lookahead`'s formula, and the weights that
-    the run started from (`offered`). `start` names that choice.
-    """
+class Handover:
+    """Where learning on true cost begins: from the cheapest of the DQNs, their blends with `lookahead`'s
+    formula, and the weights that the run started from (`offered`). `chosen` names it."""
 
     def __init__(self, algorithm: Any) -> None:
         self._algorithm = algorithm
         self.offered: Weights | None = None
+        self.chosen: str | None = None
+
+    def prepare(self, rounds: float) -> tuple[Weights, Plays]:
+        """Choose, if that is still to do. Returns the weights, and about so many rounds of days."""
+        algorithm = self._algorithm
+        seed = algorithm.settings.seed, algorithm.counters.rounds
+        rng, size = np.random.default_rng(seed), ceil(rounds * algorithm.round_size(plays_a_day=2))
+        plays = [
+            (city, city.draw(rng, count))
+            for _, city, count in algorithm.env_runner.visits(size, seed, 1, rng)
+        ]
+        if self.chosen is None:
+            starts = {"the policy that the run started from": self.offered} if self.offered else {}
+            if algorithm.settings.phase_ends[0] or not starts:
+                starts |= blends(algorithm.weights(), algorithm.settings)
+            self.chosen = cheapest(starts, plays)
+            algorithm.load_weights(starts[self.chosen])
+        return algorithm.weights(), plays
+
+
+class Rollouts:
+    """Runners value choices by twin plays, and the learner moves all the weights toward the better ones."""
+
+    def __init__(self, algorithm: Any) -> None:
+        self._algorithm = algorithm
+        self.begun = False
+
+    def task(self) -> Twinning:
+        """At first, scale the scores so that the lot has its first doubt."""
+        if not self.begun:
+            weights, plays = self._algorithm.handover.prepare(rounds=1)
+            steps = watched(weights, plays, np.random.default_rng(0), sharpness=np.full(2, _SHARPNESSES[0]))
+            tried = np.nan_to_num([doubts(steps, np.full(2, one)) for one in _SHARPNESSES])
+            # Among few stops, even an equal lot does not reach that doubt.
+            wanted = np.minimum(_FIRST_DOUBT, 0.75 * tried[-1])
+            self._algorithm.load_weights(scaled(weights, _SHARPNESSES[np.abs(tried - wanted).argmin(axis=0)]))
+            self.begun = True
+        return Twinning()
+
+    def learn(self, samples: list[Sample]) -> dict[str, float]:
+        algorithm, factors, metrics = self._algorithm, np.ones(2), {}
+        choices, (first, last) = [sample.payload for sample in samples], algorithm.settings.phase_ends
+        # A step's luck falls with the root of its choices, and grows with the trucks that share the credit.
+        size = algorithm.settings.rollout_step * np.sqrt(sum(one.steps for one in samples) / _USUAL_STEPS)
+        size *= np.mean([np.sqrt(_USUAL_TRUCKS / max(one.trucks, _USUAL_TRUCKS)) for one in choices])
+        size = min(size, _LARGEST_STEP) * max((last - algorithm.progress) / (last - first), _FINAL_STEP_SHARE)
+        for role, name in ROLE_NAMES.items():
+            columns = _of_role(role, [one.valued for one in choices])
+            columns += _of_role(role, [one.probes for one in choices])
+            if not all(map(len, columns)):
+                continue
+            algorithm.on_learners(methodcaller("follow_rollouts", name, columns, size))
+            metrics[f"{name}/doubt"] = doubt = float(np.nanmean([one.doubt[role] for one in choices]))
+            factors[role] = np.clip(doubt / _LEAST_DOUBT, 0.5, 1.0) ** 0.1
+        if factors.min() < 1:
+            algorithm.load_weights(scaled(algorithm.weights(), factors))
+        return metrics
+
+
+class Polishing:
+    """Runners play mirrored pairs, and the output layers step toward the cheaper side."""
+
+    def __init__(self, algorithm: Any) -> None:
+        self._algorithm = algorithm
         self.noise_shapes: dict[str, np.ndarray] | None = None
-        self.start: str | None = None
 
     def task(self) -> Mirroring:
         if self.noise_shapes is None:
-            self.noise_shapes = self._begin()
+            self.noise_shapes = fit_noise_shapes(*self._algorithm.handover.prepare(rounds=2))
         return Mirroring(self.noise_shapes)
 
     def learn(self, samples: list[Sample]) -> dict[str, float]:
         algorithm, by_city = self._algorithm, [sample.payload for sample in samples]
         if algorithm.env_runner.mix.is_single:
             by_city = [MirroredPairs(*map(np.concatenate, zip(*by_city, strict=True)))]
-        through = 1 - (1 - algorithm.progress) / algorithm.settings.polish_fraction
+        through = 1 - (1 - algorithm.progress) / (1 - algorithm.settings.phase_ends[1])
         algorithm.load_weights(polished(algorithm.weights(), self.task().noise_shapes, by_city, through))
         return {}
 
-    def _begin(self) -> dict[str, np.ndarray]:
-        algorithm = self._algorithm
-        seed = algorithm.settings.seed, algorithm.counters.rounds
-        rng = np.random.default_rng(seed)
-        visits = algorithm.env_runner.visits(2 * algorithm.round_size(polishing=True), seed, 1, rng)
-        plays = [(city, city.draw(rng, count)) for _, city, count in visits]
-        starts = {"the policy that the run started from": self.offered} if self.offered else {}
-        starts |= blends(algorithm.weights(), algorithm.settings)
-        self.start = cheapest(starts, plays)
-        algorithm.load_weights(starts[self.start])
-        return fit_noise_shapes(starts[self.start], plays)
+
+Phase = TemporalDifference | Rollouts | Polishing
+
+
+def _of_role(role: int, parts: list[Pairs]) -> list[np.ndarray]:
+    """The features and the weights."""
+    return [np.concatenate([part[column][part.role == role] for part in parts]) for column in (1, 2)]

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import ray
-import torch
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from bikeshare_env.errors import InputError
 from rllib_configs.config import Config
+from rllib_configs.cuda import cuda_fault
 
 _MOST_RUNNERS = 16  # unless asked: a round has too few days to keep more of them busy
 _MOST_THREADS = 16
@@ -115,18 +115,6 @@ def gpus_work(insist: bool, note: Note) -> bool:
             note(f"{problem} Learning on the CPU.")
             return False
     return bool(nodes)
-
-
-def cuda_fault() -> str | None:
-    """Why this process cannot learn on a GPU. Only real work shows a driver or a card that is too old."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            weights = torch.ones(8, 8, device="cuda", requires_grad=True)
-            (weights @ weights).sum().backward()
-            torch.cuda.synchronize()
-    except Exception as error:  # torch raises several kinds, AssertionError among them
-        return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
-    return None
 
 
 def _place_learners(config: Config, note: Note) -> tuple[bool, int]:

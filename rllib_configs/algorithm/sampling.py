@@ -10,7 +10,9 @@ import ray
 from bikeshare_env.cities.mix import Mix
 from rllib_configs.config import Config
 from rllib_configs.runner.runner import VISIT_STEPS, Sample, SampleRequest
+from rllib_configs.runner.twins import TWINS
 
+FEW_RUNNERS = 3  # beside so few, the learner has time to play a share of the roll-outs too
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0
 _PATIENCE_IN_ROUNDS = 20
@@ -18,21 +20,25 @@ _START_SECONDS = 60.0  # for the runners, once this process is ready
 _STALL_IN_ROUNDS, _SHORTEST_STALL_SECONDS = 3, 10.0
 _FEWEST_ROUNDS = 40
 _MINUTES_A_DECISION = 5  # a first guess, until days have been played
-_POLISH_ROUND_GROWTH = 4  # polishing ships no transitions, and its runners wait for each other
+_TRUE_COST_ROUND_GROWTH = 4  # those phases ship little, and their runners wait for each other
 _WHOLE_DAY_ROUND_GROWTH = 3  # so that a round has as many episodes as one of mornings
 
 
-def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: int, polishing: bool) -> int:
-    """In days, each of which polishing plays twice; or in a mix of cities, in visits."""
-    steps: float = settings.steps_per_round * (_POLISH_ROUND_GROWTH if polishing else 1)
+def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: int, plays_a_day: int) -> int:
+    """In days, or in a mix of cities, in visits. Only the TD phase plays a day just once."""
+    on_true_cost, twins = plays_a_day > 1, plays_a_day == TWINS
+    steps: float = settings.steps_per_round
+    steps *= max(_TRUE_COST_ROUND_GROWTH, runners * twins) if on_true_cost else 1
     each: float = VISIT_STEPS
     if mix.is_single:
         city = mix.first.city
         each = steps_a_day or len(city.truck_capacity) * (city.end - city.start) / _MINUTES_A_DECISION
-        each *= 2 if polishing else 1
-        steps *= _WHOLE_DAY_ROUND_GROWTH if settings.scenarios and city.carry_over else 1
-    steps = max(steps, (runners + polishing) * each)  # one for each runner
-    return max(1, round(min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS) / each))
+        each *= plays_a_day
+        steps *= _WHOLE_DAY_ROUND_GROWTH if settings.scenarios and city.carry_over and not twins else 1
+    steps = max(steps, (runners + on_true_cost) * each)  # one for each runner
+    size = max(1, round(min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS) / each))
+    players = runners + (runners <= FEW_RUNNERS)
+    return size + -size % players if twins and size > players else size  # equal shares, so that none waits
 
 
 class Sampler:

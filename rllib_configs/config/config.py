@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from bikeshare_env.forecast.reach import fleet_at_work
 from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
 
@@ -16,6 +17,7 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
 _WIDE = 256  # units in a layer
+_MOST_TRUCKS_FOR_ROLLOUTS = 10  # at work at once; docs/dprl-plus.md says why
 PRETRAINED = "pretrained"
 
 # These may change when a run is resumed.
@@ -133,6 +135,7 @@ class Config(Model):
     scenarios: bool = False
     extra_demand: Annotated[float, Field(ge=0, le=4)] = 0.15
     stress: Annotated[float, Field(ge=0, le=4)] = 0.4
+    parameter_spread: Annotated[float, Field(ge=0, le=4)] = 0.0
     reward: Literal["lost_demand", "own_gain"] = "lost_demand"
     next_decision: Literal["same_role", "same_truck"] = "same_role"
     gamma: Share = 0.99
@@ -157,6 +160,8 @@ class Config(Model):
     double_q: bool = False
     loss: Literal["squared", "huber", "relative"] = "squared"
     polish_fraction: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    rollout_share: Share | None = 0.0  # None means: all, unless the fleet is large
+    rollout_step: Annotated[float, Field(gt=0, le=1)] = 0.15
     validations: Annotated[int, Field(ge=1, le=1_000)] = 20
 
     # Machines. None means: as the machine or the cluster suggests.
@@ -184,6 +189,23 @@ class Config(Model):
     @property
     def model(self) -> Model:
         return Model(**self.model_dump(include=set(Model.model_fields)))
+
+    def fitted_to(self, instance: Instance) -> Self:
+        fitted = super().fitted_to(instance)
+        if self.rollout_share is not None:
+            return fitted
+        is_small = fleet_at_work(instance.city) <= _MOST_TRUCKS_FOR_ROLLOUTS
+        return fitted.model_copy(update={"rollout_share": float(is_small)})
+
+    @property
+    def phase_ends(self) -> tuple[float, float]:
+        """The shares of the budget at which the TD phase and the roll-outs end. Polishing has the rest.
+
+        Roll-outs can go on from a policy as it is, so a run that starts from one needs no TD phase.
+        """
+        skips = self.start_from is not None and self.polish_fraction and self.rollout_share
+        first = 0.0 if skips else 1 - self.polish_fraction
+        return first, first + (self.rollout_share or 0.0) * (1 - first)
 
     def epsilon(self, progress: float) -> float:
         """The chance of an exploring move once `progress` of the budget is spent."""

@@ -2,6 +2,7 @@
 
 import copy
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from torch import Tensor
 
 from bikeshare_env.simulator.state import Role
 from rllib_configs.config import Config, Model
+from rllib_configs.learner.natural import NaturalStep
 from rllib_configs.learner.td import td_loss
 from rllib_configs.policy.agent import Weights
 from rllib_configs.policy.networks import best_actions, build_network
@@ -55,6 +57,7 @@ class QLearner(TorchLearner):
         self._threads = threads // 2 if apart else threads
         self._pool = ThreadPoolExecutor(2, initializer=self._set_up_thread) if apart else None
         self._set_up_thread()
+        self._natural_steps: dict[str, NaturalStep] = {}
         self._bfloat16 = self.settings.mixed_precision
         if self._bfloat16 is None:
             self._bfloat16 = self._device.type == "cpu" and _bfloat16_pays(self.settings)
@@ -92,6 +95,12 @@ class QLearner(TorchLearner):
         for name, total in self._totals.items():
             metrics[f"{name}/td_loss"], metrics[f"{name}/mean_q"] = (total / len(updates)).tolist()
         return metrics
+
+    def follow_rollouts(self, role: str, columns: Sequence[np.ndarray], size: float) -> None:
+        """With the arguments of `NaturalStep.take`. Every learner makes the whole step, so they agree."""
+        step = self._natural_steps.setdefault(role, NaturalStep(self.module[role].network))
+        pairs, saved, probes, closeness = map(self._on_device, columns)
+        step.take(pairs, saved, probes, closeness, size)
 
     def weights(self) -> Weights:
         return {

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from bikeshare_env.forecast.work import Work, give_order
 from bikeshare_env.observations.observer import Observation
@@ -19,10 +18,14 @@ from bikeshare_env.support.compiled import inlined, lean_kernel
 from rllib_configs.policy.packed import Layers, score_stops
 
 _PAGE = 2_048  # decisions logged a call
+_NONE = np.zeros(0)
 
 
 class Steps(NamedTuple):
-    """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once."""
+    """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once.
+
+    `place` is where the truck was. If it chose by lot, `scores` are its stops', less the best.
+    """
 
     episode: np.ndarray
     turn: np.ndarray
@@ -31,6 +34,8 @@ class Steps(NamedTuple):
     action: np.ndarray
     cost: np.ndarray
     own_gain: np.ndarray
+    place: np.ndarray
+    scores: np.ndarray
 
     @classmethod
     def joined(cls, parts: Iterable["Steps"]) -> "Steps":
@@ -41,7 +46,8 @@ class Steps(NamedTuple):
 class _Player(NamedTuple):
     """`weights` [1 or B, role, P] are packed, and `surcharge` comes off a stop's score for each bike.
 
-    If `page` has rows, each decision fills the next, and explores if its `luck` is below `epsilon`.
+    If `page` has rows, each decision fills the next, and explores if its `luck` is below `epsilon`. With a
+    `sharpness` for each role, that luck draws a stop instead, whose log odds are its score times that.
     """
 
     tables: FeatureTables
@@ -51,6 +57,7 @@ class _Player(NamedTuple):
     weights: np.ndarray
     surcharge: float
     epsilon: float
+    sharpness: np.ndarray
     luck: np.ndarray
     page: Steps
 
@@ -59,53 +66,69 @@ class FusedPlayer:
     """Its `weights` are packed: [role, P], or [B, role, P] to give each episode its own."""
 
     def __init__(self, observer: StopsObserver, hidden: tuple[int, ...], weights: np.ndarray) -> None:
-        self._observer, self._hidden = observer, hidden
+        self.observer, self._hidden = observer, hidden
         self._weights = np.array(weights, np.float32, ndmin=3, order="C")
 
     def scores(self, state: State, observation: Observation, surcharge: float = 0.0) -> np.ndarray:
         """[B, A] for an observation that is already made; −∞ where an action is not allowed."""
         scores = np.full(observation.mask.shape, -np.inf, np.float32)
-        layout = self._observer.layout
+        layout = self.observer.layout
         _score_all(state.turn, observation, layout, self._layers, self._weights, float(surcharge), scores)
         return scores
 
     def play_out(self, simulator: Simulator, surcharge: float = 0.0) -> int:
         """Returns the number of steps taken."""
-        return simulator.play(_play, self._player(simulator, surcharge, 0.0, np.zeros(0)))
+        return simulator.play(_play, self._player(simulator, surcharge, 0.0, _NONE, _NONE))
 
     def pages(
-        self, simulator: Simulator, epsilon: float, rng: np.random.Generator, surcharge: float = 0.0
+        self,
+        simulator: Simulator,
+        epsilon: float,
+        rng: np.random.Generator,
+        surcharge: float = 0.0,
+        sharpness: np.ndarray = _NONE,
     ) -> Iterator[Steps]:
-        """Play to the horizon, ε-greedily, and give the steps a few at a time."""
+        """Play to the horizon, ε-greedily or by lot, and give the steps a few at a time."""
         while not simulator.done:
-            player = self._player(simulator, surcharge, epsilon, rng.random(_PAGE))
+            player = self._player(simulator, surcharge, epsilon, sharpness, rng.random(_PAGE))
             count = simulator.play(_play, player, player.page.turn, player.tables.model.prices)
             page = Steps(*(column[:count] for column in player.page))
-            yield page._replace(
-                episode=page.turn["episode"],
-                cost=page.turn["cost"],
-                features=torch.from_numpy(page.features).half().numpy(),
-            )
+            yield page._replace(episode=page.turn["episode"], cost=page.turn["cost"])
+
+    def blank_page(self, rows: int) -> Steps:
+        actions = self.observer.actions[Role.ROUTING]
+        return Steps(
+            episode=np.empty(rows, np.int64),
+            turn=np.empty(rows, STEP),
+            features=np.empty((rows, self.observer.size), np.float32),
+            mask=np.empty((rows, actions), bool),
+            action=np.empty(rows, np.int64),
+            cost=np.empty(rows),
+            own_gain=np.empty(rows),
+            place=np.empty(rows, np.int64),
+            scores=np.full((rows, actions), -np.inf, np.float32),
+        )
 
     @property
     def _layers(self) -> Layers:
         """Fresh for each call, so that threads can share a player."""
-        return Layers.of(self._hidden, self._observer.actions[Role.ROUTING])
+        return Layers.of(self._hidden, self.observer.actions[Role.ROUTING])
 
-    def _player(self, simulator: Simulator, surcharge: float, epsilon: float, luck: np.ndarray) -> _Player:
-        observer, rows = self._observer, len(luck)
-        page = Steps(
-            episode=np.empty(rows, np.int64),
-            turn=np.empty(rows, STEP),
-            features=np.empty((rows, observer.size), np.float32),
-            mask=np.empty((rows, observer.actions[Role.ROUTING]), bool),
-            action=np.empty(rows, np.int64),
-            cost=np.empty(rows),
-            own_gain=np.empty(rows),
-        )
+    def _player(
+        self, simulator: Simulator, surcharge: float, epsilon: float, sharpness: np.ndarray, luck: np.ndarray
+    ) -> _Player:
+        observer, page = self.observer, self.blank_page(len(luck))
         sheet, amounts = observer.sheet(simulator.state, 1), (float(surcharge), float(epsilon))
         return _Player(
-            observer.tables, observer.layout, sheet, self._layers, self._weights, *amounts, luck, page
+            observer.tables,
+            observer.layout,
+            sheet,
+            self._layers,
+            self._weights,
+            *amounts,
+            sharpness,
+            luck,
+            page,
         )
 
 
@@ -129,15 +152,33 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
         weights = player.weights[row % len(player.weights), rows.turns[row].role]
         count = _score(menu, 0, player.layout, player.layers, weights, player.surcharge)
         action = player.layers.scores[:count].argmax()
+        if len(player.sharpness):
+            scores, sharpness = player.layers.scores[:count], player.sharpness[rows.turns[row].role]
+            action = _by_lot(scores, scores[action], sharpness, player.luck[at], page.scores[at])
     ebikes, swaps, broken = menu.kinds[0, action]
     give_order(player.tables.model, Work(menu.bikes[0, action], ebikes, swaps, broken, 0.0, 0.0), orders[row])
     orders[row].station = menu.station[0, action]
     if len(player.luck):
+        page.place[at] = rows.trucks[row, rows.turns[row].truck].station
         page.action[at], page.own_gain[at] = action, menu.gain[0, action]
         for column in range(page.features.shape[1]):
             page.features[at, column] = menu.features[0, column]
         for column in range(page.mask.shape[1]):
             page.mask[at, column] = menu.mask[0, column]
+
+
+@inlined
+def _by_lot(scores: np.ndarray, best: float, sharpness: float, luck: float, kept: np.ndarray) -> int:
+    total = 0.0
+    for action in range(len(scores)):
+        kept[action] = scores[action] - best
+        total += np.exp(sharpness * kept[action])
+    total *= luck
+    for action in range(len(scores) - 1):
+        total -= np.exp(sharpness * kept[action])
+        if total < 0:
+            return action
+    return len(scores) - 1
 
 
 @lean_kernel

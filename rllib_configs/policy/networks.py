@@ -73,21 +73,21 @@ class SharedScorer(QNetwork):
         self.activation = activation
 
     def forward(self, features: Tensor) -> Tensor:
-        return self._values(*self._split(features))
+        return self._values(*self.split(features))
 
     def value_of(self, features: Tensor, action: Tensor) -> Tensor:
         # A stop's score does not depend on the others, so there is no need to work those out.
-        moment, stops = self._split(features)
+        moment, stops = self.split(features)
         chosen = stops[torch.arange(len(action), device=action.device), action, None]
         return self._values(moment, chosen)[:, 0]
 
     def hidden_units(self, features: Tensor) -> Tensor:
         """Of the last layer, with a row for each stop."""
-        return self._hidden(*self._split(features.float())).flatten(0, 1)
+        return self._hidden(*self.split(features.float())).flatten(0, 1)
 
     def basis(self, features: Tensor) -> Tensor:
         """[B, A, H + S] what `score` and `linear`, joined, multiply to rank the stops."""
-        moment, stops = self._split(features)
+        moment, stops = self.split(features)
         return torch.cat([self._hidden(moment, stops), stops], dim=2)
 
     def _values(self, moment: Tensor, stops: Tensor) -> Tensor:
@@ -99,7 +99,7 @@ class SharedScorer(QNetwork):
     def _hidden(self, moment: Tensor, stops: Tensor) -> Tensor:
         return self.body(self.stop(stops.contiguous()) + self.moment(moment)[:, None])
 
-    def _split(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def split(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """The moment's features [B, M], with the roster's if it is seen, and the stops' [B, A, S]."""
         first = self.moment.in_features
         return features[:, :first].float(), features[:, first:].unflatten(1, (-1, self.stop.in_features))

@@ -13,6 +13,7 @@ network: shared
 hidden: [48, 48]
 
 scenarios: true
+parameter_spread: 0.7
 reward: own_gain
 next_decision: same_truck
 gamma: 0.86
@@ -32,4 +33,5 @@ steps_per_update: 128
 steps_per_target_copy: 12000
 steps_per_round: 12000
 polish_fraction: 0.85
+rollout_share: null
 validations: 6

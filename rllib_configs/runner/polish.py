@@ -1,4 +1,4 @@
-"""The last phase of `dprl-plus`: tuning the output layers on true lost demand.
+"""Polishing: tuning the output layers on true lost demand.
 
 The DQNs learn from expected loss, which is smooth but not quite the goal. Here each episode is played
 twice, with the output weights perturbed one way and then the opposite way, and the weights move toward
@@ -13,12 +13,11 @@ import numpy as np
 import torch
 
 from bikeshare_env.instance.days import Days
-from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.support.evolution import mirrored_noise, uphill
 from rllib_configs.config import Model
 from rllib_configs.policy.agent import ROLE_NAMES, Weights, stacked
-from rllib_configs.policy.fused import FusedPlayer, Steps
+from rllib_configs.policy.fused import Steps
 from rllib_configs.policy.networks import SharedScorer, masked, stop_columns
 from rllib_configs.runner.training_city import TrainingCity
 
@@ -49,9 +48,15 @@ class MirroredPairs(NamedTuple):
 
 def without_ranking(weights: Weights) -> Weights:
     """For a TD phase to start from. Polished outputs rank stops well, but are far from being Q-values."""
+    return scaled(weights, np.zeros(len(ROLE_NAMES)))
+
+
+def scaled(weights: Weights, factors: np.ndarray) -> Weights:
+    """With each role's scores times its factor."""
     return {
-        role: arrays | {name: np.zeros_like(arrays[name]) for name in ("score", "linear")}
-        for role, arrays in weights.items()
+        name: weights[name]
+        | {part: weights[name][part] * float(factors[role]) for part in ("score", "linear")}
+        for role, name in ROLE_NAMES.items()
     }
 
 
@@ -79,9 +84,17 @@ def cheapest(candidates: dict[str, Weights], plays: Plays) -> str:
         simulator = Simulator(city.instance, days)
         for index, weights in enumerate(candidates.values()):
             simulator.reset()
-            _player(city, stacked(weights)).play_out(simulator)
+            city.player(weights).play_out(simulator)
             costs[index] += np.log1p(simulator.cost(*city.config.prices).sum())
     return list(candidates)[int(costs.argmin())]
+
+
+def watched(weights: Weights, plays: Plays, rng: np.random.Generator, **options: np.ndarray) -> Steps:
+    return Steps.joined(
+        page
+        for city, days in plays
+        for page in city.player(weights).pages(Simulator(city.instance, days), 0.0, rng, 0.0, **options)
+    )
 
 
 @torch.inference_mode()
@@ -89,16 +102,12 @@ def fit_noise_shapes(weights: Weights, plays: Plays) -> NoiseShapes:
     """Shape the noise so that every direction changes the policy's close calls about equally."""
     rng, agent = np.random.default_rng(0), plays[0][0].agent
     agent.set_weights(weights)
-    steps = Steps.joined(
-        page
-        for city, days in plays
-        for page in _player(city, stacked(weights)).pages(Simulator(city.instance, days), 0.0, rng)
-    )
-    watched, shapes = rng.permutation(len(steps.action))[:_MOST_WATCHED], {}
+    steps = watched(weights, plays, rng)
+    some, shapes = rng.permutation(len(steps.action))[:_MOST_WATCHED], {}
     for role, network in agent.networks.items():
         assert isinstance(network, SharedScorer)
-        rows = watched[steps.turn["role"][watched] == role]
-        features = torch.from_numpy(steps.features[rows]).float()
+        rows = some[steps.turn["role"][some] == role]
+        features = torch.from_numpy(steps.features[rows]).half().float()
         values = masked(network(features), torch.from_numpy(steps.mask[rows]))
         best = values.topk(min(_RIVALS, values.shape[1]))
         # How the runners-up differ from each chosen action, in the output layer's inputs and in value.
@@ -125,7 +134,7 @@ class Mirroring:
         for role, name in ROLE_NAMES.items():
             perturbed[:, role, -size:] += noise[:, role] @ shapes[name].T
         simulator = Simulator(city.instance, days.take(np.tile(np.arange(len(days)), 2)))
-        steps = _player(city, perturbed).play_out(simulator)
+        steps = city.player(perturbed).play_out(simulator)
         cost = simulator.cost(*city.config.prices)
         mirrored = MirroredPairs(noise[:pairs], cost[:pairs] - cost[pairs:], np.full(pairs, steps / pairs))
         return mirrored, simulator, steps
@@ -156,11 +165,6 @@ def polished(
     return moved
 
 
-def _player(city: TrainingCity, weights: np.ndarray) -> FusedPlayer:
-    assert isinstance(city.agent.observer, StopsObserver)
-    return FusedPlayer(city.agent.observer, city.config.hidden, weights)
-
-
 def _whitened(differences: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """From [decisions, rivals, weights] and [decisions, rivals]. A missing rival has no finite gap."""
     there = np.isfinite(gaps)
@@ -172,8 +176,8 @@ def _whitened(differences: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     differences = (differences * closeness[:, None, None])[there]
     spread = np.sqrt(np.mean(differences**2, axis=0))
     scale = np.where(spread > 1e-3, 1 / np.maximum(spread, 1e-3), 0.0)
-    scaled = differences * scale
-    variances, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))
+    even = differences * scale
+    variances, axes = np.linalg.eigh(even.T @ even / len(even))
     shape = scale[:, None] * axes / np.sqrt(variances + _RIDGE)
     shift = np.sqrt(np.mean(np.sum((differences @ shape) ** 2, axis=1)))
     return shape * PERTURBATION_IN_GAPS * typical / max(shift, 1e-9)

@@ -76,7 +76,7 @@ def roll_out(simulator: Simulator, agent: Agent, config: Config) -> Transitions:
     periods = (minute[following] - minute) / config.gamma_minutes if config.gamma_minutes else 1
     return Transitions(
         role=steps.turn["role"].astype(np.int8),
-        features=steps.features,
+        features=torch.from_numpy(steps.features).half().numpy(),
         mask=steps.mask,
         action=steps.action,
         reward=reward.astype(np.float32),
@@ -93,11 +93,13 @@ def _step(simulator: Simulator, agent: Agent, prices: Prices) -> Steps:
     steps = Steps(
         episode=episode,
         turn=state.turn[episode],
-        features=torch.from_numpy(observation.features[episode]).half().numpy(),
+        features=observation.features[episode],
         mask=observation.mask[episode],
         action=action[episode],
         cost=simulator.cost(*prices)[episode],
         own_gain=observation.gain[episode, action[episode]],
+        place=state.here[episode],
+        scores=np.zeros((len(episode), 0)),
     )
     simulator.step(agent.observer.decisions(observation, action))
     return steps

@@ -22,6 +22,7 @@ from rllib_configs.runner.health import health
 from rllib_configs.runner.polish import Mirroring
 from rllib_configs.runner.rollout import Exploring, Transitions, roll_out
 from rllib_configs.runner.training_city import TrainingCity
+from rllib_configs.runner.twins import Twinning
 
 VISIT_STEPS = 4_000  # in one city of a mix
 
@@ -36,14 +37,14 @@ class SampleRequest(NamedTuple):
     weights: Weights
     size: int
     seed: tuple[int, ...]
-    task: Exploring | Mirroring
+    task: Exploring | Twinning | Mirroring
 
 
 @dataclass(frozen=True)
 class Sample:
     """Of one city. `label` is its index in the mix's labels."""
 
-    payload: Any  # the task's Transitions or MirroredPairs
+    payload: Any  # the task's Transitions, ValuedChoices or MirroredPairs
     steps: int
     scores: np.ndarray  # SCORE records, by day
     cost: float  # of all those days, at their city's prices

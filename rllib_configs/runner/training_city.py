@@ -8,11 +8,13 @@ from bikeshare_env.forecast.scenarios import EPISODE_DAYS, Scenarios, draw_recor
 from bikeshare_env.forecast.stop_value import FREE, UNTUNED, Parameters
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.policies.lookahead import Lookahead
-from bikeshare_env.policies.tuning import with_midnight_stocks
+from bikeshare_env.policies.tuning import drawn_parameters, with_midnight_stocks
 from bikeshare_env.simulator.timetable import duties_of, truck_hours
 from rllib_configs.config import Config
-from rllib_configs.policy.agent import Agent
+from rllib_configs.policy.agent import Agent, Weights, stacked
+from rllib_configs.policy.fused import FusedPlayer
 
 _STEPS_A_TRUCK_HOUR = 10
 
@@ -42,7 +44,16 @@ class TrainingCity:
         instance, prices = draw_city(family, purpose, *seed)
         if config.prices == FREE:
             config = config.model_copy(update={"km_price": prices.km, "bike_price": prices.bike})
-        return cls(config, instance, UNTUNED, generated=True)
+        parameters = UNTUNED
+        if config.parameter_spread and purpose == Purpose.LEARNING:
+            rng = np.random.default_rng([len(instance.trips), *seed])
+            parameters = drawn_parameters(instance, config.parameter_spread, rng)
+        return cls(config, instance, parameters, generated=True)
+
+    def player(self, weights: Weights | np.ndarray) -> FusedPlayer:
+        assert isinstance(self.agent.observer, StopsObserver)
+        packed = weights if isinstance(weights, np.ndarray) else stacked(weights)
+        return FusedPlayer(self.agent.observer, self.config.hidden, packed)
 
     def lookahead(self, parameters: Parameters) -> Lookahead:
         return Lookahead(

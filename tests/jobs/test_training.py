@@ -47,6 +47,7 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         "calls",
     ]
     options = ["--instance", town_folder, "--steps", 20_000, "--set", "runners=1", "--out", "run"]
+    options += ["--set", "start_from=null"]
     with Started([*calls, *BIKESHARE, "train", *options], tmp_path, base=bare) as training:
         assert training.wait() == 0, training.output
         assert not training.survivors()
@@ -72,11 +73,12 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         "train/steps_per_second",
         "inventory/td_loss",
         "routing/mean_q",
+        "routing/doubt",
     ]
     assert all(len(client.get_metric_history(run.info.run_id, name)) > 5 for name in curves)
     assert "test_baselines/lookahead_lost_demand" in run.data.metrics
     assert {"policy", "report.html"} <= {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
-    assert f"Polishing starts from {run.data.tags['polish_start']}." in training.output
+    assert f"Learning on true cost starts from {run.data.tags['polish_start']}." in training.output
     assert len(run.outputs.model_outputs) == 1
     is_worse = summary["validation"]["cost"] > summary["validation"]["lookahead_cost"]
     assert ("worse than lookahead" in training.output) == is_worse

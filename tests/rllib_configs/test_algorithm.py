@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -103,8 +104,25 @@ def test_two_trucks_learn_to_beat_greedy_with_the_presets_own_rate_and_batch(pre
     assert evaluate(town, policy.agent(town)).cost(0) < 0.7 * evaluate(town, baseline("greedy", town)).cost(0)
 
 
-def test_dprl_plus_soon_beats_greedy(town):
-    policy = trained("dprl-plus", town, hidden=[24, 24], steps=60_000, steps_per_target_copy=2_000)
+def test_roll_outs_alone_halve_what_a_random_policy_loses(town):
+    start = random_policy("dprl-plus", town)
+    with built(
+        "dprl-plus", town, hidden=[16, 16], steps=150_000, start_from="x", rollout_step=1
+    ) as algorithm:
+        algorithm.start_from(start.weights)
+        policy = finish(algorithm, town)
+    before, after = (evaluate(town, one.agent(town)).cost(0) for one in (start, policy))
+    assert algorithm.counters.updates == 0
+    assert after < 0.5 * before
+
+
+def test_dprl_plus_soon_beats_greedy_by_all_three_phases(town):
+    settings = {"hidden": [24, 24], "steps": 60_000, "steps_per_target_copy": 2_000, "rollout_share": 0.5}
+    with built("dprl-plus", town, **settings) as algorithm:
+        policy = finish(algorithm, town)
+    assert algorithm.counters.updates
+    assert algorithm.rollouts.begun
+    assert algorithm.polishing.noise_shapes is not None
     assert evaluate(town, policy.agent(town)).cost(0) < 0.6 * evaluate(town, baseline("greedy", town)).cost(0)
 
 
@@ -151,6 +169,7 @@ def test_a_remote_runner_gives_the_same_policy_and_is_replaced_when_it_dies_or_h
             for _ in range(3_000):
                 if algorithm.env_runner_group.num_healthy_remote_workers():
                     break
+                time.sleep(0.2)  # or these rounds would take the core that the new runner needs
                 algorithm.train()
             assert runner_pids() not in ([], [pid])
 
@@ -191,7 +210,7 @@ def test_a_checkpoint_holds_the_weights_targets_optimiser_and_counters(town, tmp
                 "routing"
             ).state_dict()["state"]
 
-        return algorithm._on_learners(of)[0]
+        return algorithm.on_learners(of)[0]
 
     with built("dprl", town, steps_per_target_copy=300) as first, built("dprl", town) as second:
         for _ in range(10):
