@@ -13,6 +13,7 @@ from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.effort import lookahead_at_equal_effort, remembered_price
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
 from bikeshare_env.policies.search import searching
+from bikeshare_env.policies.tryout import try_out
 from bikeshare_env.policies.tuning import lookahead_maker
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
@@ -111,7 +112,11 @@ def _exported(source: str | Path, instance: Instance, km_price: float, bike_pric
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
     exported = ExportedPolicy.named(source, instance.has_streets)
-    return exported.priced(km_price, bike_price) if is_pretrained(source) else exported
+    if is_pretrained(source):
+        exported = exported.priced(km_price, bike_price)
+        make = partial(exported.agent, instance)
+        try_out(PRETRAINED, exported.weights_sha256, make, instance, exported.model.prices)
+    return exported
 
 
 def check_options(

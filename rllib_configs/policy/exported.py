@@ -127,7 +127,7 @@ class ExportedPolicy:
 
     @classmethod
     def named(cls, source: str | Path, streets: bool = False) -> "ExportedPolicy":
-        """From a folder, or the one that is shipped. With `streets`, that is shown rules 20 to 28."""
+        """From a folder, or the one that is shipped. Only with `streets` does that see rules 20 to 28."""
         if not is_pretrained(source):
             return cls.load(Path(source))
         # In the generated cities that it learned on, the two forecasts are the same.

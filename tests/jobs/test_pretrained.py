@@ -1,6 +1,7 @@
 """The policy that is shipped: as a POLICY, and as where a training begins."""
 
 import json
+import secrets
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,12 @@ import pytest
 import rllib_configs
 from bikeshare_env import InputError, evaluate, load_instance
 from bikeshare_env.cities.mix import load_mix
+from bikeshare_env.cities.varied import FAMILIES
+from bikeshare_env.observations.stops import STREET_FEATURES
+from bikeshare_env.policies import tryout
+from bikeshare_env.policies.simple import Static
+from bikeshare_env.simulator.cost import FREE
+from bikeshare_env.support.cache import cached
 from jobs.policies import load_policy
 from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
@@ -21,7 +28,7 @@ def test_it_is_small_and_knows_only_generated_cities():
     files = (Path(rllib_configs.__file__).parent / "pretrained").iterdir()
     assert sum(file.stat().st_size for file in files) < 500_000
     policy = ExportedPolicy.named("pretrained")
-    assert policy.trained_on.fingerprint == load_mix(["generated"]).fingerprint
+    assert policy.trained_on.fingerprint == load_mix([f"generated:{name}" for name in FAMILIES]).fingerprint
     assert policy.parameters is None
 
 
@@ -31,6 +38,18 @@ def test_it_beats_lookahead_in_a_city_that_it_has_not_seen():
         evaluate(city, load_policy(name, city), "train").cost(0) for name in ("pretrained", "lookahead")
     )
     assert pretrained < 0.97 * lookahead
+
+
+def test_a_first_use_says_which_is_better_and_later_ones_only_if_that_is_lookahead(town, monkeypatch):
+    said, fresh = [], secrets.token_hex(8)
+    monkeypatch.setattr(tryout._LOG, "info", said.append)
+    monkeypatch.setattr(tryout, "cached", lambda key, compute: cached(f"{fresh}-{key}", compute))
+    for _ in range(2):
+        load_policy("pretrained", town)
+        tryout.try_out("idle", "", Static, town, FREE)
+    assert [line.split()[4] for line in said] == ["pretrained", "idle", "idle"]
+    assert said[1] == said[2]
+    assert said[1].endswith("lookahead is the better one here.")
 
 
 def test_it_heeds_prices(town):
@@ -74,6 +93,13 @@ def test_it_reports_dispatches_and_is_a_sweeps_baseline(town, town_folder, comma
 def test_a_training_begins_from_it_where_it_can(town, tmp_path, preset, settings, start):
     plan = plan_run(preset, settings, town, tmp_path / "run")
     assert (plan.config.start_from, plan.start is None) == (start, start is None)
+
+
+def test_a_mix_sees_the_streets_of_any_of_its_cities_with_the_weights_for_them(tmp_path):
+    plan = plan_run(None, {}, load_mix(["gt1", "generated:streets"]), tmp_path / "run")
+    config = plan.config.fitted_to(plan.instance)
+    assert config.sees_streets
+    assert plan.start.weights_for(config)["routing"]["linear"][-STREET_FEATURES:].all()
 
 
 def test_pretraining_itself_begins_from_nothing(tmp_path):
