@@ -22,12 +22,15 @@ from bikeshare_env import generate, save_instance  # noqa: E402
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# The longest files begin first, so that no worker is left alone with one at the end.
-LONGEST = ("training", "algorithm", "cluster", "compose", "sweeps", "released", "package", "many_cities")
+# The longest files begin first, so that no worker is left alone with one at the end. While the first two
+# wait for the kernels to compile, a third worker takes files that need few.
+LIGHT = ("log_samples", "random_layouts", "real_faults", "containers", "status", "times", "record")
+LONG = ("cluster", "sweeps", "compose", "many_cities", "released", "package", "sweep_comparison", "tracking")
+FIRST = ("training", "algorithm", *LIGHT, *LONG)
 
 
 def pytest_collection_modifyitems(items):
-    places = {f"test_{name}": place for place, name in enumerate(LONGEST)}
+    places = {f"test_{name}": place for place, name in enumerate(FIRST)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
