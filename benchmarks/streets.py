@@ -5,6 +5,7 @@
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from bikeshare_env.importing.operations.street_options import parse_streets, wit
 from bikeshare_env.policies.daily import steered_by
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.tuning import tuned_parameters
+from jobs.policies import load_policy
 
-COSTS = {"lost_rider": 10.0, "fine_hour": 50.0}
+FINE_PRICES = (5.0, 20.0)  # in lost riders for a fine-hour
 STRICT = Fine(15)
 SHARES = {
     "flexible": ("flexible_share", (0.1, 0.5, 0.9)),
@@ -64,10 +66,14 @@ def planning_blind(city: Instance, parameters: Parameters) -> None:
 
 
 def pricing_fines(city: Instance, parameters: Parameters) -> None:
-    def row(fine: Fine) -> list[str]:
-        free, priced = (lookahead(replace(city, fine=fine, costs=costs), parameters) for costs in ({}, COSTS))
+    def row(fine: Fine, price: float) -> list[str]:
+        free, priced = (
+            lookahead(replace(city, fine=fine, costs=costs), parameters)
+            for costs in ({}, {"lost_rider": 1.0, "fine_hour": price})
+        )
         return [
             f"{fine.after_minutes:g} minutes" + ", with the neighbour" * fine.needs_neighbour,
+            f"{price:g}",
             *(f"{result.fine_hours.mean():.2f}" for result in (free, priced)),
             against(priced.fine_hours, free.fine_hours),
             *(f"{result.lost_demand.mean():.1f}" for result in (free, priced)),
@@ -75,13 +81,29 @@ def pricing_fines(city: Instance, parameters: Parameters) -> None:
 
     headings = [
         "Fined after",
+        "Price",
         "Fine-hours, no price",
         "With a price",
         "Change",
         "Lost, no price",
         "With a price",
     ]
-    print_table(headings, map(row, dict.fromkeys([city.fine or STRICT, STRICT])))
+    contracts = dict.fromkeys([city.fine or STRICT, STRICT])
+    print_table(headings, (row(fine, price) for fine in contracts for price in FINE_PRICES))
+
+
+def learned(city: Instance, runs: list[Path]) -> None:
+    results = {name: evaluate(city, load_policy(name, city)) for name in ("lookahead", "pretrained", *runs)}
+    costs = {name: result.daily_cost() for name, result in results.items()}
+    measures = ("lost_demand", "swaps", "repairs", "km")
+    print_table(
+        ["Policy", "Cost", "Against `lookahead`", *measures],
+        (
+            [name, with_interval(costs[name]), against(costs[name], costs["lookahead"])]
+            + [f"{result.means()[measure]:.1f}" for measure in measures]
+            for name, result in results.items()
+        ),
+    )
 
 
 def unknown_shares(city: Instance, parameters: Parameters) -> None:
@@ -102,7 +124,12 @@ def unknown_shares(city: Instance, parameters: Parameters) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("instance", help="a folder made with --ebikes and --broken, and without --costs")
-    city = load_instance(parser.parse_args().instance)
+    parser.add_argument("runs", nargs="*", type=Path, help="if given, only these are compared with lookahead")
+    chosen = parser.parse_args()
+    city = load_instance(chosen.instance)
+    if chosen.runs:
+        learned(city, chosen.runs)
+        return
     print(f"{city.name}: {len(city.days('test'))} test days, with the shares")
     print(city.trips[["electric", "flexible", "breaks"]].mean().round(4).to_string())
     parameters = tuned_parameters(city)
