@@ -24,7 +24,7 @@ _NONE = np.zeros(0)
 class Steps(NamedTuple):
     """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once.
 
-    `place` is where the truck was. If it chose by lot, `scores` are its stops', less the best.
+    `places` are where its stops are. If it chose by lot, `scores` are theirs, less the best.
     """
 
     episode: np.ndarray
@@ -34,7 +34,7 @@ class Steps(NamedTuple):
     action: np.ndarray
     cost: np.ndarray
     own_gain: np.ndarray
-    place: np.ndarray
+    places: np.ndarray
     scores: np.ndarray
 
     @classmethod
@@ -105,7 +105,7 @@ class FusedPlayer:
             action=np.empty(rows, np.int64),
             cost=np.empty(rows),
             own_gain=np.empty(rows),
-            place=np.empty(rows, np.int64),
+            places=np.empty((rows, actions), np.int32),
             scores=np.full((rows, actions), -np.inf, np.float32),
         )
 
@@ -159,12 +159,11 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
     give_order(player.tables.model, Work(menu.bikes[0, action], ebikes, swaps, broken, 0.0, 0.0), orders[row])
     orders[row].station = menu.station[0, action]
     if len(player.luck):
-        page.place[at] = rows.trucks[row, rows.turns[row].truck].station
         page.action[at], page.own_gain[at] = action, menu.gain[0, action]
         for column in range(page.features.shape[1]):
             page.features[at, column] = menu.features[0, column]
         for column in range(page.mask.shape[1]):
-            page.mask[at, column] = menu.mask[0, column]
+            page.mask[at, column], page.places[at, column] = menu.mask[0, column], menu.station[0, column]
 
 
 @inlined

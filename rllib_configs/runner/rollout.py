@@ -98,7 +98,7 @@ def _step(simulator: Simulator, agent: Agent, prices: Prices) -> Steps:
         action=action[episode],
         cost=simulator.cost(*prices)[episode],
         own_gain=observation.gain[episode, action[episode]],
-        place=state.here[episode],
+        places=observation.station[episode],
         scores=np.zeros((len(episode), 0)),
     )
     simulator.step(agent.observer.decisions(observation, action))

@@ -25,8 +25,8 @@ TWINS = 4
 AS_SCORED = np.ones(2)  # each role's sharpness
 _SLICE_MINUTES = 10.0
 # After so long a cost counts 1/e, with 1, 2 and 5 trucks at work. Fewer take longer to mend a mistake.
-_CREDIT_MINUTES = {1: 200.0, 2: 130.0, 5: 70.0}
-_SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 20.0, 48
+_CREDIT_MINUTES = {1: 200.0, 2: 130.0, 5: 90.0}
+_SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 12.0, 48
 _LARGEST_SAVING = 4.0  # standard deviations
 _PROBED_SHARE = 1 / 16  # of the decisions
 _CLOSE_GAP = 2.0  # in log odds
@@ -70,8 +70,9 @@ class Twinning:
             expected.append(outlook(model, simulator.state))
             paid.append(simulator.cost(*city.config.prices))
         steps = Steps.joined(pages)
-        saved = _savings(simulator, steps, np.array(expected), np.array(paid))
-        pairs = _paired(steps, saved, player.observer.layout, rng)
+        rival = _rivals(steps, rng)
+        saved = _savings(simulator, steps, rival, np.array(expected), np.array(paid))
+        pairs = _paired(steps, rival, saved, player.observer.layout, rng)
         choices = ValuedChoices(*pairs, doubts(steps, AS_SCORED), fleet_at_work(simulator.city))
         return choices, simulator, len(saved)
 
@@ -88,10 +89,20 @@ def doubts(steps: Steps, sharpness: np.ndarray) -> np.ndarray:
     return np.where(totals > 0, sums / np.maximum(totals, 1e-30), np.nan)
 
 
-def _savings(simulator: Simulator, steps: Steps, expected: np.ndarray, paid: np.ndarray) -> np.ndarray:
+def _rivals(steps: Steps, rng: np.random.Generator) -> np.ndarray:
+    """The policy gradient needs only one rival for each choice, if the rival is drawn by the same odds."""
+    odds = steps.scores + rng.gumbel(size=steps.scores.shape)
+    odds[np.arange(len(odds)), steps.action] = -np.inf
+    return odds.argmax(axis=1)
+
+
+def _savings(
+    simulator: Simulator, steps: Steps, rival: np.ndarray, expected: np.ndarray, paid: np.ndarray
+) -> np.ndarray:
     """[steps] from the `expected` [T + 1, B, N] and `paid` [T + 1, B] costs between the slices of time.
 
-    A change in the expected cost is booked at once, so a stop's good shows before the riders come.
+    A change in the expected cost is booked at once, so a stop's good shows before the riders come. Costs
+    count around the chosen stop and its rival alike, so neither is favoured by where we look.
     """
     lost = _lost_riders(simulator, len(paid) - 1)
     nearness = _nearness(simulator.city)
@@ -99,15 +110,19 @@ def _savings(simulator: Simulator, steps: Steps, expected: np.ndarray, paid: np.
     elsewhere = (np.diff(paid, axis=0) - lost.sum(axis=2))[..., None].astype(np.float32)
     cost = _against_twins((lost + np.diff(expected, axis=0)) @ nearness + elsewhere)
     period = ((steps.turn["minute"] - simulator.city.start) // _SLICE_MINUTES).astype(np.int64)
-    place = steps.episode, steps.place
+    places = np.take_along_axis(steps.places, np.stack([steps.action, rival], axis=1), axis=1)
+
+    def around(amounts: np.ndarray, period: np.ndarray) -> np.ndarray:
+        return amounts[period[:, None], steps.episode[:, None], places].mean(axis=1)
+
     # What set a twin apart before the choice foretells some of its cost, and is not the choice's doing.
     known = np.stack(
-        [_against_twins(expected @ nearness)[period, *place], cost[period - 1, *place] * (period > 0)], axis=1
+        [around(_against_twins(expected @ nearness), period), around(cost, period - 1) * (period > 0)], axis=1
     )
     credit = np.interp(fleet_at_work(simulator.city), list(_CREDIT_MINUTES), list(_CREDIT_MINUTES.values()))
     for earlier in range(len(cost) - 2, -1, -1):
         cost[earlier] += np.exp(-_SLICE_MINUTES / credit) * cost[earlier + 1]
-    saved = -cost[period, *place]
+    saved = -around(cost, period)
     saved -= known @ np.linalg.lstsq(known, saved)[0]
     spread = max(np.sqrt(np.sum(saved**2) / max(len(saved), 1)), 1e-3)
     return np.clip(saved / spread, -_LARGEST_SAVING, _LARGEST_SAVING)
@@ -122,13 +137,10 @@ def _lost_riders(simulator: Simulator, periods: int) -> np.ndarray:
 
 
 def _nearness(city: City) -> np.ndarray:
-    """[N, P] how much a station's cost counts for a truck at each place.
-
-    Far stations would add only their luck. Too short a radius teaches a truck never to leave.
-    """
+    """[N, P] how much a station's cost counts for a stop at each place. Far ones add only their luck."""
     minutes = city.minutes.astype(np.float32)
     rank = min(_NEAR_STATIONS, len(city.capacity) - 1)
-    radius = max(_SHORTEST_RADIUS_MINUTES, 2 * float(np.median(np.partition(minutes, rank)[:, rank])))
+    radius = max(_SHORTEST_RADIUS_MINUTES, float(np.median(np.partition(minutes, rank)[:, rank])))
     return np.exp(-np.minimum(np.square(np.square(minutes / radius)), 20)).T
 
 
@@ -138,8 +150,10 @@ def _against_twins(amounts: np.ndarray) -> np.ndarray:
     return (twins - twins.mean(axis=1, keepdims=True)).reshape(amounts.shape)
 
 
-def _paired(steps: Steps, saved: np.ndarray, layout: Layout, rng: np.random.Generator) -> tuple[Pairs, Pairs]:
-    """The policy gradient needs only one rival for each choice, if the rival is drawn by the same odds."""
+def _paired(
+    steps: Steps, rival: np.ndarray, saved: np.ndarray, layout: Layout, rng: np.random.Generator
+) -> tuple[Pairs, Pairs]:
+    """The valued pairs, and the probes."""
     role, every = steps.turn["role"], np.arange(len(saved))
     odds = steps.scores.copy()
     own = odds[every, steps.action]
@@ -154,8 +168,7 @@ def _paired(steps: Steps, saved: np.ndarray, layout: Layout, rng: np.random.Gene
     # A slight row is mostly left out, and else counts in full, which spares the learner half its work.
     slight = max(np.abs(weight).sum() / max(len(weight), 1), 1e-9)
     rows = np.flatnonzero(rng.random(len(weight)) * slight < np.abs(weight))
-    rival = (odds[rows] + rng.gumbel(size=odds[rows].shape)).argmax(axis=1)
-    valued = pairs(rows, rival, np.copysign(np.maximum(np.abs(weight[rows]), slight), weight[rows]))
+    valued = pairs(rows, rival[rows], np.copysign(np.maximum(np.abs(weight[rows]), slight), weight[rows]))
     rows = np.flatnonzero(steps.mask[:, 1] & (rng.random(len(weight)) < _PROBED_SHARE))
     rival = (np.isfinite(odds[rows]) + rng.random(odds[rows].shape)).argmax(axis=1)
     probes = pairs(rows, rival, 1 / (1 + ((own[rows] - odds[rows, rival]) / _CLOSE_GAP) ** 2))
