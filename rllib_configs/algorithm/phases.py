@@ -10,6 +10,7 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from rllib_configs.algorithm.replay import Replay
 from rllib_configs.config import Config
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
+from rllib_configs.policy.revival import revived
 from rllib_configs.runner.polish import (
     MirroredPairs,
     Mirroring,
@@ -29,7 +30,8 @@ _MOST_ROWS_A_CALL = 32_768
 _FIRST_DOUBT, _LEAST_DOUBT = (0.4, 0.3), 0.15  # by role: the chance that the lot passes over the best stop
 _SHARPNESSES = np.geomspace(1e4, 1e-3, 60)
 _USUAL_STEPS, _USUAL_TRUCKS = 48_000, 5  # for which `rollout_step` holds
-_LARGEST_STEP, _FINAL_STEP_SHARE = 0.4, 0.03
+_LARGEST_STEP, _FINAL_STEP_SHARE = 1.0, 0.03
+_LONG_RUN_STEPS = 8e6  # after so many, the easy gains are made, and steps should be smaller
 
 
 class TemporalDifference:
@@ -99,10 +101,15 @@ class Rollouts:
         self.begun = False
 
     def task(self) -> Twinning:
-        """At first, scale the scores so that the lot has its first doubt."""
+        """At first, revive idle units, and scale the scores so that the lot has its first doubt."""
         if not self.begun:
-            weights, plays = self._algorithm.handover.prepare(rounds=1)
-            steps = watched(weights, plays, np.random.default_rng(0), sharpness=np.full(2, _SHARPNESSES[0]))
+            (weights, plays), rng = self._algorithm.handover.prepare(rounds=1), np.random.default_rng(0)
+            steps = watched(weights, plays, rng, sharpness=np.full(2, _SHARPNESSES[0]))
+            own = {name: steps.turn["role"] == role for role, name in ROLE_NAMES.items()}
+            weights = {
+                name: revived(weights[name], steps.features[rows], steps.mask[rows], rng)
+                for name, rows in own.items()
+            }
             tried = np.nan_to_num([doubts(steps, np.full(2, one)) for one in _SHARPNESSES])
             # Among few stops, even an equal lot does not reach that doubt.
             wanted = np.minimum(_FIRST_DOUBT, 0.75 * tried[-1])
@@ -116,6 +123,7 @@ class Rollouts:
         # A step's luck falls with the root of its choices, and grows with the trucks that share the credit.
         size = algorithm.settings.rollout_step * np.sqrt(sum(one.steps for one in samples) / _USUAL_STEPS)
         size *= np.mean([np.sqrt(_USUAL_TRUCKS / max(one.trucks, _USUAL_TRUCKS)) for one in choices])
+        size /= np.sqrt(1 + algorithm.counters.steps / _LONG_RUN_STEPS)
         size = min(size, _LARGEST_STEP) * max((last - algorithm.progress) / (last - first), _FINAL_STEP_SHARE)
         for role, name in ROLE_NAMES.items():
             columns = _of_role(role, [one.valued for one in choices])

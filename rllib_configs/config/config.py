@@ -8,16 +8,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from bikeshare_env.forecast.reach import fleet_at_work
 from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
+from bikeshare_env.observations.columns import shared_columns, stop_columns
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
 _WIDE = 256  # units in a layer
-_MOST_TRUCKS_FOR_ROLLOUTS = 10  # at work at once; docs/dprl-plus.md says why
 PRETRAINED = "pretrained"
 
 # These may change when a run is resumed.
@@ -47,7 +46,7 @@ class Model(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    observation: Literal["flat", "stops", "nearby"] = "flat"
+    observation: Literal["flat", "stops", "nearby", "lean"] = "flat"
     encoding: Literal["plain", "by_station"] = "plain"
     inventory: Literal["dqn", "forecast"] = "dqn"
     routing: Literal["dqn", "greedy", "on_arrival"] = "dqn"
@@ -55,7 +54,7 @@ class Model(BaseModel):
     allow_wait: bool = False
     shortlist: Annotated[int, Field(ge=2, le=256)] = 12
     read_today: bool = True
-    sees_roster: bool | None = None  # None means: with observation: nearby, or if there is a calendar
+    sees_roster: bool | None = None  # None means: with lean or nearby, or if there is a calendar
     sees_streets: bool | None = None  # None means: if it can, and rules 20 to 28 apply
     past_midnight: bool = True
     forecast: Literal["recent", "mean"] = "mean"  # recent means: as the instance says
@@ -79,7 +78,7 @@ class Model(BaseModel):
         if self.lists_stops and (self.inventory, self.routing) != ("dqn", "dqn"):
             raise ValueError(f"observation: {self.observation} needs inventory: dqn and routing: dqn")
         if self.sees_streets and not self._can_see_streets:
-            raise ValueError("sees_streets needs observation: nearby and fill_levels: null")
+            raise ValueError("sees_streets needs observation: lean or nearby, and fill_levels: null")
         if self.lists_stops and len(self.fill_levels or ()) > self.shortlist:
             raise ValueError("there are more fill_levels than places on the shortlist")
         return self
@@ -90,7 +89,20 @@ class Model(BaseModel):
 
     @property
     def is_nearby(self) -> bool:
-        return self.observation == "nearby"
+        return self.observation in ("nearby", "lean")
+
+    @property
+    def is_lean(self) -> bool:
+        return self.observation == "lean"
+
+    @property
+    def shared_columns(self) -> list[str]:
+        """The features of the moment, where it lists stops."""
+        return shared_columns(bool(self.sees_roster), self.is_nearby, self.is_lean)
+
+    @property
+    def stop_columns(self) -> list[str]:
+        return stop_columns(bool(self.sees_streets), self.is_nearby, self.is_lean)
 
     @property
     def is_tied(self) -> bool:
@@ -160,8 +172,8 @@ class Config(Model):
     double_q: bool = False
     loss: Literal["squared", "huber", "relative"] = "squared"
     polish_fraction: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    rollout_share: Share | None = 0.0  # None means: all, unless the fleet is large
-    rollout_step: Annotated[float, Field(gt=0, le=1)] = 0.15
+    rollout_share: Share = 0.0
+    rollout_step: Annotated[float, Field(gt=0, le=1)] = 0.6
     validations: Annotated[int, Field(ge=1, le=1_000)] = 20
 
     # Machines. None means: as the machine or the cluster suggests.
@@ -180,7 +192,7 @@ class Config(Model):
             raise ValueError("a run needs a budget: set steps or minutes")
         if self.reward == "own_gain" and not (self.lists_stops and self.next_decision == "same_truck"):
             raise ValueError(
-                "reward: own_gain needs observation: stops or nearby, and next_decision: same_truck"
+                "reward: own_gain needs observation: lean, nearby or stops, and next_decision: same_truck"
             )
         if self.network != "shared" and self.polish_fraction:
             raise ValueError("polish_fraction needs network: shared; set it to 0")
@@ -190,13 +202,6 @@ class Config(Model):
     def model(self) -> Model:
         return Model(**self.model_dump(include=set(Model.model_fields)))
 
-    def fitted_to(self, instance: Instance) -> Self:
-        fitted = super().fitted_to(instance)
-        if self.rollout_share is not None:
-            return fitted
-        is_small = fleet_at_work(instance.city) <= _MOST_TRUCKS_FOR_ROLLOUTS
-        return fitted.model_copy(update={"rollout_share": float(is_small)})
-
     @property
     def phase_ends(self) -> tuple[float, float]:
         """The shares of the budget at which the TD phase and the roll-outs end. Polishing has the rest.
@@ -205,7 +210,7 @@ class Config(Model):
         """
         skips = self.start_from is not None and self.polish_fraction and self.rollout_share
         first = 0.0 if skips else 1 - self.polish_fraction
-        return first, first + (self.rollout_share or 0.0) * (1 - first)
+        return first, first + self.rollout_share * (1 - first)
 
     def epsilon(self, progress: float) -> float:
         """The chance of an exploring move once `progress` of the budget is spent."""

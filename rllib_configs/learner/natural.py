@@ -10,8 +10,9 @@ from torch import Tensor, nn
 from rllib_configs.policy.networks import SharedScorer
 
 _MEMORY = 0.9  # of those matrices, from round to round
-_FLOOR, _DAMPING = 0.1, 0.05
+_FLOOR, _DAMPING = 0.1, 1.0
 _MOST_PROBES = 1_500
+_OWN_SHIFT = 2.0  # a step may move the pairs that it is made of so many times as far
 
 
 class NaturalStep:
@@ -33,7 +34,9 @@ class NaturalStep:
                 _MEMORY * past[1] + factors[1],
             )
             step = _inverse(left) @ slopes.flatten(0, 1).T @ inputs.flatten(0, 1) @ _inverse(right)
-            moved = ((probed @ step.T) * probe_slopes).sum(dim=(1, 2)).norm()
+            # A step along a unit that the probes happen to miss would otherwise seem to move nothing.
+            own = _shift(step, inputs, slopes) / (_OWN_SHIFT * saved.norm() + 1e-30)
+            moved = torch.maximum(_shift(step, probed, probe_slopes), own)
             if moved > 0:
                 widths = [part.shape[1] for part in parts]
                 for part, change in zip(parts, (step * (size / moved)).split(widths, dim=1), strict=True):
@@ -59,6 +62,10 @@ class NaturalStep:
         for matrix, below, active in zip([output, *hidden[:0:-1]], hidden[::-1], inputs[:0:-1], strict=True):
             slopes.append((slopes[-1] @ matrix[:, : len(below)]) * (active[..., : len(below)] > 0))
         return list(zip(inputs, slopes[::-1], strict=True))
+
+
+def _shift(step: Tensor, inputs: Tensor, slopes: Tensor) -> Tensor:
+    return ((inputs @ step.T) * slopes).sum(dim=(1, 2)).norm()
 
 
 def _factor(side: Tensor, other: Tensor) -> Tensor:

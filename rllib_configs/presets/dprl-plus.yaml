@@ -33,5 +33,5 @@ steps_per_update: 128
 steps_per_target_copy: 12000
 steps_per_round: 12000
 polish_fraction: 0.85
-rollout_share: null
+rollout_share: 1
 validations: 6

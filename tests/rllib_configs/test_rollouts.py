@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import torch
 
-from bikeshare_env import generate
 from bikeshare_env.cities.varied import Purpose
 from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.stop_value import UNTUNED
@@ -14,6 +13,7 @@ from rllib_configs.learner.natural import NaturalStep
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import Steps
 from rllib_configs.policy.networks import SharedScorer
+from rllib_configs.policy.revival import revived
 from rllib_configs.runner import twins
 from rllib_configs.runner.polish import scaled
 from rllib_configs.runner.training_city import TrainingCity
@@ -99,11 +99,30 @@ def test_a_step_moves_every_layer_toward_the_stops_that_saved_whatever_the_featu
         ({"start_from": "pretrained", "polish_fraction": 0}, (1, 1)),
     ],
 )
-def test_the_phases_share_the_budget(settings, ends, town):
-    assert load_config("dprl-plus", settings).fitted_to(town).phase_ends == pytest.approx(ends)
+def test_the_phases_share_the_budget(settings, ends):
+    assert load_config("dprl-plus", settings).phase_ends == pytest.approx(ends)
 
 
-def test_a_large_fleet_is_polished_unless_roll_outs_are_asked_for():
-    city = generate("gt1", stations=30, trucks=11, trips_per_day=100)
-    assert load_config("dprl-plus").fitted_to(city).rollout_share == 0
-    assert load_config("dprl-plus", {"rollout_share": 1}).fitted_to(city).rollout_share == 1
+def test_a_rare_unit_that_the_probes_miss_gets_no_huge_step():
+    torch.manual_seed(0)
+    network = SharedScorer(1, 2, (8,), torch.nn.Identity())
+    pairs, probes = torch.randn(2, 2_000, 5) * torch.tensor([1.0, 1.0, 0.0, 1.0, 0.0])
+    pairs[:20, 2] = 50.0
+    before = network(pairs).diff().detach()
+    NaturalStep(network).take(pairs, pairs[:, 2].sign() + torch.randn(2_000), probes, torch.ones(2_000), 0.1)
+    assert 0.05 < (network(pairs).diff() - before).square().mean().sqrt() < 0.5
+
+
+def test_revival_wakes_the_dead_units_and_changes_no_score():
+    torch.manual_seed(0)
+    network, features = SharedScorer(2, 3, (6, 10), torch.nn.Identity()), torch.randn(400, 2 + 4 * 3)
+    with torch.no_grad():
+        network.score.normal_()
+        network.moment.bias[:3] = network.body[1].bias[:4] = -100
+    before, mask = network(features).detach(), np.ones((400, 4), bool)
+    arrays = {name: value.numpy() for name, value in network.state_dict().items()}
+    arrays = revived(arrays, features.numpy(), mask, np.random.default_rng(0))
+    network.load_state_dict({name: torch.from_numpy(array) for name, array in arrays.items()})
+    assert (network.hidden_units(features) > 0).float().mean(dim=0).min() > 0.002
+    assert arrays["moment.bias"].min() > -10
+    assert network(features).detach().numpy() == pytest.approx(before.numpy(), abs=0.02)
