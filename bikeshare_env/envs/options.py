@@ -22,10 +22,10 @@ SHORTLIST = 12  # as in the preset dprl-plus
 class Options:
     """The words are those of a training's settings. The defaults are the paper's problem.
 
-    `observation` is `flat`, `nearby` for `dprl-plus`'s observation and actions, or `stops` for the same
-    actions with fewer features. `reward` is `lost_demand`, or `own_gain` for `dprl-plus`'s. The prices are in
-    lost riders, and come off either reward. `parameters` are the forecast's, as a policy stores them under
-    `dials`; by default they are tuned as for a training. `episode_days` cuts days that carry over into
+    `observation` is `flat`, `lean` for `dprl-plus`'s observation and actions, or `nearby` or `stops` for the
+    same actions with other features. `reward` is `lost_demand`, or `own_gain` for `dprl-plus`'s. The prices
+    are in lost riders, and come off either reward. `parameters` are the forecast's, as a policy stores them
+    under `dials`; by default they are tuned as for a training. `episode_days` cuts days that carry over into
     episodes of that many.
     """
 
@@ -37,11 +37,12 @@ class Options:
     episode_days: int | None = None
 
     def __post_init__(self) -> None:
-        _require_known("observation", self.observation, ("flat", "stops", "nearby"))
+        _require_known("observation", self.observation, ("flat", "stops", "nearby", "lean"))
         _require_known("reward", self.reward, ("lost_demand", "own_gain"))
         if not self.lists_stops and (self.reward == "own_gain" or self.parameters is not None):
             raise InputError(
-                "The reward own_gain and the forecast's parameters need observation='stops' or 'nearby'."
+                "The reward own_gain and the forecast's parameters need observation='stops', 'nearby' "
+                "or 'lean'."
             )
         if not isinstance(self.parameters, Mapping | None):
             raise InputError("parameters is a dict of names and numbers, such as `dials` in a policy.json.")
@@ -67,7 +68,7 @@ class Options:
         if not self.lists_stops:
             return FlatObserver(instance.city, routing=routing)
         instance = seen_with(instance, "mean")  # an observer has one set of tables
-        given, nearby = self.parameters, self.observation == "nearby"
+        given, nearby = self.parameters, self.observation in ("nearby", "lean")
         return StopsObserver(
             instance.city,
             forecast_of(instance).usual,
@@ -77,6 +78,7 @@ class Options:
             sees_roster=instance.has_calendar or nearby,
             nearby=nearby,
             sees_streets=nearby and instance.has_streets,
+            lean=self.observation == "lean",
         )
 
 

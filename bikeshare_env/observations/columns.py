@@ -7,8 +7,12 @@ from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
 from bikeshare_env.observations.street_features import STREET
 
 # What `observation: lean` does without, by benchmarks/features.py. Stored policies depend on these.
-_PRUNED_OF_MOMENT = {"load"}
-_PRUNED_OF_STOP = {"patience"}
+_PRUNED_OF_MOMENT = {"load", "room_aboard", "fleet_load", "busy_later"}
+_PRUNED_OF_STOP = {
+    "dropped", "bikes_left", "bikes_aboard", "room_aboard", "inflow_soon", "patience", "wary",
+    "picked_lasting", "riders_soon", "lost_on_the_way", "drop_pressure", "room_near", "standby",
+    "lone_standby", "readiness",
+}  # fmt: skip
 
 
 def shared_columns(sees_roster: bool, nearby: bool, lean: bool = False) -> list[str]:

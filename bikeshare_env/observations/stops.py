@@ -9,6 +9,7 @@ from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Arrival, Parameters, Today, expect_arrival, may_stay, read_today
 from bikeshare_env.forecast.work import Work, best_work, depot_visit, plain_work
 from bikeshare_env.instance.city import WAIT_MINUTES, City
+from bikeshare_env.observations.columns import shared_columns, stop_columns
 from bikeshare_env.observations.details import (
     CONTEXT,
     DETAIL,
@@ -63,7 +64,10 @@ _SURE_NEIGHBOURS = 3  # of a listed stop, which are appraised even if they are o
 
 
 class Layout(NamedTuple):
-    """A row has `shared` features, and then `each` for every stop."""
+    """A row has `shared` features, and then `each` for every stop.
+
+    The kernel writes `all_shared` and `all_each` of them. If those are more, it gathers the `kept` columns.
+    """
 
     fill_levels: np.ndarray
     allow_wait: bool
@@ -71,6 +75,9 @@ class Layout(NamedTuple):
     nearby: bool
     shared: int
     each: int
+    all_shared: int
+    all_each: int
+    kept: np.ndarray
 
 
 @by_address
@@ -95,7 +102,7 @@ class StopsObserver(Observer):
 
     With `nearby` it reads only the stations within reach, and adds the features of details.py. If it also
     `sees_streets`, a stop has swaps and bikes of each kind, the depot may be one, and street_features.py adds
-    its own.
+    its own. With `lean`, the features that add least are left out.
     """
 
     def __init__(
@@ -112,26 +119,28 @@ class StopsObserver(Observer):
         past_midnight: bool = True,
         nearby: bool = False,
         sees_streets: bool = False,
+        lean: bool = False,
     ) -> None:
         self.tables = FeatureTables.of(city, flows, parameters, prices, past_midnight, nearby, sees_streets)
         self.by_kind = self.tables.model.sees_streets
-        shared = MOMENT_FEATURES + sees_roster * ROSTER_FEATURES + nearby * CONTEXT_FEATURES
-        each = STOP_FEATURES + nearby * DETAIL_FEATURES + sees_streets * STREET_FEATURES
-        self.layout = Layout(
-            np.array(fill_levels or (), float), allow_wait, sees_roster, nearby, shared, each
-        )
-        self.size = shared + shortlist * each
+        shared, all_shared = (shared_columns(sees_roster, nearby, pruned) for pruned in (lean, False))
+        each, all_each = (stop_columns(sees_streets, nearby, pruned) for pruned in (lean, False))
+        row = np.append(np.isin(all_shared, shared), np.tile(np.isin(all_each, each), shortlist))
+        levels, widths = np.array(fill_levels or (), float), map(len, (shared, each, all_shared, all_each))
+        kept = np.flatnonzero(row & lean).astype(np.uint32)
+        self.layout = Layout(levels, allow_wait, sees_roster, nearby, *widths, kept)
+        self.size, self._written = int(row.sum()), len(row)
         self.actions = {Role.INVENTORY: shortlist, Role.ROUTING: shortlist}
 
     def observe(self, state: State) -> Observation:
         sheet = self.sheet(state, len(state))
         observe_rows(state.rows, self.tables, self.layout, sheet)
-        return sheet.menu
+        return sheet.menu._replace(features=np.ascontiguousarray(sheet.menu.features[:, : self.size]))
 
     def sheet(self, state: State, rows: int) -> Sheet:
         stations, trucks = state.stations.shape[1], state.trucks.shape[1]
         return Sheet(
-            menu=Observation.blank(rows, self.size, self.actions[Role.ROUTING]),
+            menu=Observation.blank(rows, self._written, self.actions[Role.ROUTING]),
             turns=np.zeros(1, np.int64),
             candidates=np.zeros(stations, CANDIDATE),
             surveyed=np.empty(stations, np.int64),
@@ -161,7 +170,7 @@ def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet
             roster = features[MOMENT_FEATURES : MOMENT_FEATURES + ROSTER_FEATURES].view(ROSTER)[0]
             describe_roster(now, today, tables.busyness, roster)
         if layout.nearby:
-            context = features[layout.shared - CONTEXT_FEATURES : layout.shared].view(CONTEXT)[0]
+            context = features[layout.all_shared - CONTEXT_FEATURES : layout.all_shared].view(CONTEXT)[0]
             describe_context(now, today, tables, surveyed, on_duty, context)
         stations, bikes = sheet.menu.station[row], sheet.menu.bikes[row]
         if routing:
@@ -185,6 +194,8 @@ def observe_rows(rows: Rows, tables: FeatureTables, layout: Layout, sheet: Sheet
             favourite = NOBODY if len(layout.fill_levels) else 0
             stations[:count] = arrival.station
         _describe_actions(now, today, tables, layout, sheet, surveyed, (row, count, favourite), routing)
+        for column in range(len(layout.kept)):
+            features[column] = features[layout.kept[column]]
 
 
 @inlined
@@ -202,7 +213,7 @@ def _describe_actions(
     (row, count, favourite), here, menu = listing, deciding(now).station, sheet.menu
     arrival, rivals, help_ = Arrival(NOBODY, 0.0, 0, 0.0, 0.0, 0.0), sheet.rivals[:0], (0.0, 0.0, 0.0)
     for action in range(count):
-        station, first = menu.station[row, action], layout.shared + action * layout.each
+        station, first = menu.station[row, action], layout.all_shared + action * layout.all_each
         out = menu.features[row, first : first + STOP_FEATURES].view(STOP)[0]
         menu.mask[row, action], out.favourite = True, action == favourite
         out.waits = routing and station == here
@@ -212,7 +223,7 @@ def _describe_actions(
             if station != here:
                 value, minutes = depot_visit(now, tables.model)
                 detail = menu.features[row, first + STOP_FEATURES : street_first].view(DETAIL)[0]
-                street = menu.features[row, street_first : first + layout.each].view(STREET)[0]
+                street = menu.features[row, street_first : first + layout.all_each].view(STREET)[0]
                 describe_depot(value, minutes, out, detail, street)
                 menu.gain[row, action] = value
             continue
@@ -231,7 +242,7 @@ def _describe_actions(
             menu.bikes[row, action], kinds = work.bikes, menu.kinds[row, action]
             kinds[0], kinds[1], kinds[2] = work.ebikes, work.swaps, work.broken
             describe_street(
-                now, arrival, work, menu.features[row, street_first : first + layout.each].view(STREET)[0]
+                now, arrival, work, menu.features[row, street_first : first + layout.all_each].view(STREET)[0]
             )
         bikes = work.bikes
         km_cost = prices.km * km_to(now, station)

@@ -157,12 +157,17 @@ def require_trainable(instance: Instance) -> None:
 
 
 def shaped_like_start(config: Config, asked: Collection[str]) -> Config:
-    """A start from an earlier `dprl` keeps its network and actions, where only the preset says otherwise."""
+    """A start from an earlier `dprl` keeps its network and actions, where only the preset says otherwise.
+
+    One from an earlier `dprl-plus` keeps the features that it relies on.
+    """
     if config.start_from is None:
         return config
     from rllib_configs.policy.exported import ExportedPolicy
 
     model, preset = ExportedPolicy.named(config.start_from).model, load_config("dprl")
+    if config.is_lean and model.lists_stops and not model.is_lean and "observation" not in asked:
+        return config.model_copy(update={"observation": "nearby"})
     if model.encoding != "plain":
         return config
     keys = [key for key in _NEWER_SHAPE if key not in asked and getattr(config, key) == getattr(preset, key)]

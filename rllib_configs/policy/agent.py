@@ -59,6 +59,7 @@ def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) ->
             past_midnight=model.past_midnight,
             nearby=model.is_nearby,
             sees_streets=bool(model.sees_streets),
+            lean=model.is_lean,
         )
     return FlatObserver(
         city,

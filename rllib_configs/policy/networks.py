@@ -8,9 +8,6 @@ import torch
 from torch import Tensor, nn
 
 from bikeshare_env.observations.by_station import Layout
-from bikeshare_env.observations.details import CONTEXT, DETAIL
-from bikeshare_env.observations.stop_features import MOMENT, ROSTER, STOP
-from bikeshare_env.observations.street_features import STREET
 from bikeshare_env.simulator.state import Role
 from rllib_configs.config import Model
 from rllib_configs.policy.q_network import QNetwork
@@ -22,7 +19,7 @@ _OUTPUT_ACTIVATIONS = {"none": nn.Identity, "leaky_relu": nn.LeakyReLU, "prelu":
 def build_network(model: Model, role: Role, stations: int, features: int, actions: int) -> QNetwork:
     activation = _OUTPUT_ACTIVATIONS[model.output_activation]()
     if model.network == "shared":
-        each = len(stop_columns(model))
+        each = len(model.stop_columns)
         return SharedScorer(features - actions * each, each, model.hidden, activation)
     if model.is_tied:
         layout = Layout.of_size(features, len(model.fill_levels or ()), stations)
@@ -114,26 +111,14 @@ def with_inputs_of(arrays: dict[str, np.ndarray], old: Model, new: Model) -> dic
         return np.ascontiguousarray(padded[..., [place.get(name, -1) for name in columns(new)]])
 
     def whole_row(model: Model) -> list[str]:
-        stops = [f"{name} {stop}" for stop in range(model.shortlist) for name in stop_columns(model)]
-        return _shared_columns(model) + stops
+        stops = [f"{name} {stop}" for stop in range(model.shortlist) for name in model.stop_columns]
+        return model.shared_columns + stops
 
-    inputs = {"body.0.weight": whole_row}
+    inputs: dict[str, Callable[[Model], list[str]]] = {"body.0.weight": whole_row}
     if "score" in arrays:
-        inputs = dict.fromkeys(("moment.weight", "value.0.weight"), _shared_columns)
-        inputs |= dict.fromkeys(("stop.weight", "linear"), stop_columns)
+        inputs = dict.fromkeys(("moment.weight", "value.0.weight"), lambda model: model.shared_columns)
+        inputs |= dict.fromkeys(("stop.weight", "linear"), lambda model: model.stop_columns)
     return arrays | {name: moved(arrays[name], columns) for name, columns in inputs.items()}
-
-
-def stop_columns(model: Model) -> list[str]:
-    return [
-        field[0]
-        for field in STOP.descr + DETAIL.descr * model.is_nearby + STREET.descr * bool(model.sees_streets)
-    ]
-
-
-def _shared_columns(model: Model) -> list[str]:
-    kinds = MOMENT.descr + ROSTER.descr * bool(model.sees_roster) + CONTEXT.descr * model.is_nearby
-    return [field[0] for field in kinds]
 
 
 def masked(values: Tensor, mask: Tensor) -> Tensor:

@@ -4,7 +4,7 @@ name: dprl-plus
 steps: null
 minutes: 3
 
-observation: nearby
+observation: lean
 shortlist: 12
 fill_levels: null
 allow_wait: true

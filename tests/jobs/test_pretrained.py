@@ -18,7 +18,6 @@ from bikeshare_env.support.cache import cached
 from jobs.policies import load_policy
 from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
-from rllib_configs.config.loading import load_config
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.jobs.snapshots import feed
 from tests.support import random_policy
@@ -118,12 +117,17 @@ def test_a_run_of_the_same_name_comes_first(town, tmp_path, monkeypatch):
     assert plan_run(None, {}, town, tmp_path / "run").start is None
 
 
-def test_a_policy_with_the_older_observation_starts_a_training_much_as_it_played(town):
-    old, model = (
-        random_policy("dprl-plus", town, observation="stops"),
-        load_config("dprl-plus").fitted_to(town),
-    )
-    model = model.model.model_copy(update={"hidden": old.model.hidden})
+@pytest.mark.parametrize(("observation", "tolerance"), [("stops", 0.1), ("lean", 1e-3)])
+def test_a_policy_with_fewer_features_plays_much_the_same_with_all_of_them(town, observation, tolerance):
+    old = random_policy("dprl-plus", town, observation=observation)
+    model = random_policy("dprl-plus", town, observation="nearby").model
     widened = ExportedPolicy(model, old.parameters, old.trained_on, old.weights_for(model))
     before, after = (evaluate(town, policy.agent(town)).km.mean() for policy in (old, widened))
-    assert after == pytest.approx(before, rel=0.1)
+    assert after == pytest.approx(before, rel=tolerance)
+
+
+@pytest.mark.parametrize(("own", "trained"), [("stops", "nearby"), ("nearby", "nearby"), ("lean", "lean")])
+def test_fine_tuning_takes_no_feature_away(town, tmp_path, own, trained):
+    random_policy("dprl-plus", town, observation=own).save(tmp_path / "old")
+    settings = {"start_from": str(tmp_path / "old"), "hidden": [16, 16]}
+    assert plan_run(None, settings, town, tmp_path / "run").config.observation == trained
