@@ -15,7 +15,7 @@ from bikeshare_env.instance import Instance
 GENERATED = "generated"
 MAX_INSTANCES = 64
 # What `generated` stands for never changes, or the runs that were trained on it could not resume.
-_PLAIN = tuple(name for name, family in FAMILIES.items() if not family.streets)
+_PLAIN = tuple(name for name, family in FAMILIES.items() if not (family.streets or family.crowded))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Mix:
 
 
 def load_mix(sources: Sequence[str]) -> Mix:
-    """Each source is an INSTANCE, `generated:FAMILY`, or `generated` for those of classic, sound bikes."""
+    """Each source is an INSTANCE, `generated:FAMILY`, or `generated` for the five plain families."""
     if len(sources) > MAX_INSTANCES:
         raise InputError(f"A training takes up to {MAX_INSTANCES} instances, not {len(sources):,}.")
     instances: dict[str, Instance] = {}

@@ -30,6 +30,7 @@ class Family(NamedTuple):
     hubs: bool = True
     all_day: bool = False
     streets: bool = False
+    crowded: bool = False
 
 
 FAMILIES = {
@@ -40,6 +41,8 @@ FAMILIES = {
     "whole-day": Family((20, 160), (15, 55), (0.3, 1.2), all_day=True),
     "streets": Family((20, 200), (20, 80), (0.25, 2.0), streets=True),
     "streets-day": Family((20, 140), (15, 55), (0.25, 1.0), all_day=True, streets=True),
+    "crowded": Family((30, 450), (20, 60), (0.3, 0.7), crowded=True),
+    "crowded-day": Family((25, 200), (20, 50), (0.3, 0.7), all_day=True, crowded=True),
 }
 
 _WINDOWS = ((420, 660),) * 6 + ((360, 600), (390, 720), (900, 1140), (960, 1200), (420, 1200))
@@ -89,6 +92,8 @@ def _draw_instance(rng: np.random.Generator, family: str) -> Instance:
     places, centrality = _draw_map(rng, count, between(rng, *kind.spacing_km), kind.hubs)
     weights = _draw_weights(rng, centrality, kind.hubs)
     habits = _draw_habits(rng, count * between(rng, *kind.trips), kind.hubs)
+    if kind.crowded:
+        _add_crowds(rng, weights[:2], centrality, habits)
     window = (0, DAY_MINUTES) if kind.all_day else _WINDOWS[rng.integers(len(_WINDOWS))]
     trips = _draw_trips(rng, Riders(rng, habits, places, weights), count, window, kind.all_day)
     if kind.all_day:
@@ -159,6 +164,17 @@ def _draw_weights(
     jobs *= centrality ** rng.uniform(0.7, 1.6) + outskirts / 3
     jobs[termini] += jobs.mean() * rng.uniform(0, 0.7) * trains[termini] / homes.mean()
     return homes, jobs, trains, sights * (centrality + outskirts)
+
+
+def _add_crowds(
+    rng: np.random.Generator, ends: tuple[np.ndarray, np.ndarray], centrality: np.ndarray, habits: Habits
+) -> None:
+    """At a few central stations, several truckloads of commuters begin or end their ride each morning."""
+    commuters, count = habits.trips * habits.commuting / 2, rng.integers(1, 4 + len(centrality) // 150)
+    weights = ends[int(rng.random() < 0.6)]
+    shares = np.minimum(rng.uniform(50, 140, count) / commuters, 0.4 / count)
+    stations = np.argsort(-centrality * rng.uniform(0.7, 1.0, len(centrality)))[:count]
+    weights[stations] += weights.sum() * shares / (1 - shares.sum())
 
 
 def _draw_habits(rng: np.random.Generator, trips: float, hubs: bool) -> Habits:

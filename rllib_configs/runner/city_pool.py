@@ -11,7 +11,7 @@ from rllib_configs.config import Config
 from rllib_configs.runner.training_city import TrainingCity
 
 _AT_ONCE = 3  # cities of each family, on each runner
-_ROUNDS_A_CITY = 96  # so that making cities takes about a tenth of the time
+_ROUNDS_A_CITY = 48  # making cities then takes about a fifth of the time
 
 
 class CityPool:

@@ -18,7 +18,7 @@ from bikeshare_env.support.evolution import mirrored_noise, uphill
 from rllib_configs.config import Model
 from rllib_configs.policy.agent import ROLE_NAMES, Weights, stacked
 from rllib_configs.policy.fused import Steps
-from rllib_configs.policy.networks import SharedScorer, masked, stop_columns
+from rllib_configs.policy.networks import SharedScorer, masked
 from rllib_configs.runner.training_city import TrainingCity
 
 PERTURBATION_IN_GAPS = 5.0  # how far the ranking shifts, in typical gaps between rival actions
@@ -68,7 +68,7 @@ def blends(weights: Weights, model: Model) -> dict[str, Weights]:
 
     def blended(name: str, kept: float) -> dict[str, np.ndarray]:
         arrays, (feature, size) = weights[name], _FORMULA[name]
-        formula = size * (np.array(stop_columns(model)) == feature).astype(np.float32)
+        formula = size * (np.array(model.stop_columns) == feature).astype(np.float32)
         return arrays | {"score": kept * arrays["score"], "linear": kept * arrays["linear"] + formula}
 
     return {"the DQNs": weights} | {
