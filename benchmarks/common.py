@@ -109,6 +109,11 @@ def trained(run: Path, source: str, *options: str) -> Path:
     return run
 
 
+def timed_run(folder: Path, source: str, minutes: float, seed: int) -> Path:
+    run = folder / f"{Path(source).name}-{minutes:g}min-seed{seed}"
+    return trained(run, source, f"--minutes={minutes}", f"--seed={seed}")
+
+
 def summary(run: Path) -> dict:
     return json.loads((run / "summary.json").read_text())
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import change, hardware, print_table, source_of, summary, trained
+from benchmarks.common import change, hardware, print_table, source_of, summary, timed_run
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
@@ -92,9 +92,8 @@ def main() -> None:
     runs: dict[str, list[Path]] = {city: [] for city in budgets}
     for seed in range(chosen.seeds):
         for city, minutes in budgets.items():
-            run = chosen.out / f"{Path(city).name}-{minutes}min-seed{seed}"
             if float(minutes):
-                runs[city].append(trained(run, sources[city], f"--minutes={minutes}", f"--seed={seed}"))
+                runs[city].append(timed_run(chosen.out, sources[city], float(minutes), seed))
 
     cities = {city: load_instance(source) for city, source in sources.items()}
     print(hardware())

@@ -1,0 +1,87 @@
+"""What a larger budget buys: lost demand on the test days after trainings of several lengths.
+
+    python -m benchmarks.compute CITY ... [--minutes 1 4 16] [--seeds 3] [--out runs/results] [--plot FILE]
+
+Trainings run one after another, each with the whole machine, so run nothing else. Finished ones are kept:
+the same command goes on where it stopped.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.common import change, hardware, print_table, summary, timed_run
+from bikeshare_env import Result, evaluate, load_instance
+from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
+from jobs.policies import load_policy
+
+
+def lost(seeds: list[Result]) -> np.ndarray:
+    return np.array([one.lost_demand for one in seeds])
+
+
+def plot(curves: dict[str, dict[str, list[Result]]], file: Path) -> None:
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for city, results in curves.items():
+        (_, lookahead), *rest = results.items()
+        mean, low, high = 100 * (
+            np.array([ratio_interval(lost(seeds), lost(lookahead)) for _, seeds in rest]).T - 1
+        )
+        names = [name.strip("`") for name, _ in rest]
+        axes.errorbar(names, mean, [mean - low, high - mean], marker="o", capsize=3, label=city)
+    axes.set(xlabel="Training", ylabel="Lost demand against lookahead, %", ylim=(None, 0))
+    axes.legend(frameon=False)
+    figure.savefig(file, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("cities", nargs="+")
+    parser.add_argument("--minutes", type=float, nargs="*", default=[1, 4, 16])
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--out", type=Path, default=Path("runs/results"))
+    parser.add_argument("--plot", type=Path)
+    chosen, curves = parser.parse_args(), {}
+    for source in chosen.cities:
+        runs = {
+            f"{minutes:g} min": [timed_run(chosen.out, source, minutes, seed) for seed in range(chosen.seeds)]
+            for minutes in chosen.minutes
+        }
+        city, groups = load_instance(source), {f"`{name}`": [name] for name in ("lookahead", "pretrained")}
+        curves[Path(source).name] = results = {
+            name: [evaluate(city, load_policy(policy, city)) for policy in policies]
+            for name, policies in (groups | runs).items()
+        }
+        rows, before = [], None
+        for name, seeds in results.items():
+            steps = (
+                f"{np.mean([summary(run)['steps'] for run in runs[name]]) / 1e6:.1f}" if name in runs else ""
+            )
+            rows.append(
+                [name, steps, "{:.1f} ({:.1f} to {:.1f})".format(*mean_interval(lost(seeds)))]
+                + [f"{np.mean([getattr(one, work) for one in seeds]):.0f}" for work in ("km", "bikes_moved")]
+                + [
+                    change(ratio_interval(lost(seeds), lost(other))) if before else ""
+                    for other in (results["`lookahead`"], before or [])
+                ]
+            )
+            before = seeds
+        headings = [
+            "Million steps",
+            "Lost demand",
+            "km",
+            "Bikes moved",
+            "Against `lookahead`",
+            "Against the row above",
+        ]
+        print_table([f"`{Path(source).name}`", *headings], rows)
+    print(hardware())
+    if chosen.plot:
+        plot(curves, chosen.plot)
+
+
+if __name__ == "__main__":
+    main()
