@@ -109,11 +109,12 @@ def _exported(source: str | Path, instance: Instance, km_price: float, bike_pric
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
             + suggest(str(source), (*BASELINES, PRETRAINED))
         )
-    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
+    from rllib_configs.policy.caution import with_tuned_caution  # torch takes seconds to import
+    from rllib_configs.policy.exported import ExportedPolicy
 
     exported = ExportedPolicy.named(source, instance.has_streets)
     if is_pretrained(source):
-        exported = exported.priced(km_price, bike_price)
+        exported = with_tuned_caution(exported.priced(km_price, bike_price), instance)
         make = partial(exported.agent, instance)
         try_out(PRETRAINED, exported.weights_sha256, make, instance, exported.model.prices)
     return exported

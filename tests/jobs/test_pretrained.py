@@ -2,8 +2,10 @@
 
 import json
 import secrets
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rllib_configs
@@ -18,7 +20,9 @@ from bikeshare_env.support.cache import cached
 from jobs.policies import load_policy
 from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
+from rllib_configs.policy.caution import CAUTIONS, with_caution, with_tuned_caution
 from rllib_configs.policy.exported import ExportedPolicy
+from rllib_configs.runner.polish import scaled
 from tests.jobs.snapshots import feed
 from tests.support import random_policy
 
@@ -49,6 +53,15 @@ def test_a_first_use_says_which_is_better_and_later_ones_only_if_that_is_lookahe
     assert [line.split()[4] for line in said] == ["pretrained", "idle", "idle"]
     assert said[1] == said[2]
     assert said[1].endswith("lookahead is the better one here.")
+
+
+def test_weights_that_are_no_good_in_a_city_get_the_most_caution(town):
+    shipped = ExportedPolicy.named("pretrained")
+    contrary = replace(shipped, weights=scaled(shipped.weights, np.full(2, -0.1)))
+    tuned = with_tuned_caution(contrary, town)
+    assert tuned.weights_sha256 == with_caution(contrary, max(CAUTIONS)).weights_sha256
+    before, after = (evaluate(town, policy.agent(town)).cost(0) for policy in (contrary, tuned))
+    assert after < 1.2 * evaluate(town, load_policy("lookahead", town)).cost(0) < before
 
 
 def test_it_heeds_prices(town):

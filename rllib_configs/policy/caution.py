@@ -1,0 +1,41 @@
+"""How readily `pretrained` departs from `lookahead`. Each city's training days decide that."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from bikeshare_env.evaluation import play_days
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.scenarios import affordable_days, hold_back
+from bikeshare_env.instance import Instance
+from bikeshare_env.support.cache import cached
+from rllib_configs.policy.exported import ExportedPolicy
+
+CAUTIONS = (6.0, 2.0, 0.7)  # in log odds; of equally good ones, the first is taken
+_MOST_DAYS = 192
+
+
+def with_caution(policy: ExportedPolicy, caution: float) -> ExportedPolicy:
+    """Another stop must now beat `lookahead`'s choice by that much."""
+    bonus = caution * (np.array(policy.model.stop_columns) == "favourite").astype(np.float32)
+    weights = {role: arrays | {"linear": arrays["linear"] + bonus} for role, arrays in policy.weights.items()}
+    return replace(policy, weights=weights)
+
+
+def with_tuned_caution(policy: ExportedPolicy, instance: Instance) -> ExportedPolicy:
+    """The days that are held back stay unseen, for the trial against `lookahead`."""
+    if not instance.trucks:
+        return policy
+
+    def cheapest() -> list[float]:
+        days = hold_back(instance.days("train"))[0]
+        days = days.take(range(len(days))[-affordable_days(instance, _MOST_DAYS) :])
+        agents = (with_caution(policy, caution).agent(instance) for caution in CAUTIONS)
+        costs = [play_days(instance, agent, days).cost(*policy.model.prices) for agent in agents]
+        return [CAUTIONS[int(np.argmin(costs))]]
+
+    key = repr((policy.weights_sha256, policy.model, instance.fingerprint, forecast_of(instance).key))
+    return with_caution(
+        policy, *cached(f"caution-1-{hashlib.sha256(key.encode()).hexdigest()[:24]}", cheapest)
+    )
