@@ -59,7 +59,7 @@ class _Loader(yaml.SafeLoader):
             self.forward()
             super().scan_to_next_token()
 
-    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node:
         mark, before = self.peek_event().start_mark, self._values
         is_alias = self.check_event(yaml.AliasEvent)
         self._depth += 1
