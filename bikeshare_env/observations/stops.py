@@ -126,8 +126,8 @@ class StopsObserver(Observer):
         shared, all_shared = (shared_columns(sees_roster, nearby, pruned) for pruned in (lean, False))
         each, all_each = (stop_columns(sees_streets, nearby, pruned) for pruned in (lean, False))
         row = np.append(np.isin(all_shared, shared), np.tile(np.isin(all_each, each), shortlist))
-        levels, widths = np.array(fill_levels or (), float), map(len, (shared, each, all_shared, all_each))
-        kept = np.flatnonzero(row & lean).astype(np.uint32)
+        widths = len(shared), len(each), len(all_shared), len(all_each)
+        levels, kept = np.array(fill_levels or (), float), np.flatnonzero(row & lean).astype(np.uint32)
         self.layout = Layout(levels, allow_wait, sees_roster, nearby, *widths, kept)
         self.size, self._written = int(row.sum()), len(row)
         self.actions = {Role.INVENTORY: shortlist, Role.ROUTING: shortlist}
