@@ -57,7 +57,7 @@ def test_a_first_use_says_which_is_better_and_later_ones_only_if_that_is_lookahe
 
 def test_weights_that_are_no_good_in_a_city_get_the_most_caution(town):
     shipped = ExportedPolicy.named("pretrained")
-    contrary = replace(shipped, weights=scaled(shipped.weights, np.full(2, -0.1)))
+    contrary = replace(shipped, weights=scaled(shipped.weights, np.full(2, -0.02)))
     tuned = with_tuned_caution(contrary, town)
     assert tuned.weights_sha256 == with_caution(contrary, max(CAUTIONS)).weights_sha256
     before, after = (evaluate(town, policy.agent(town)).cost(0) for policy in (contrary, tuned))

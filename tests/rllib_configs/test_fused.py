@@ -60,8 +60,9 @@ def test_each_episode_can_have_weights_of_its_own(town):
 
 
 def test_polishing_improves_a_poor_policy(town):
-    config, rng = load_config("dprl-plus", {"hidden": [16, 16]}).fitted_to(town), np.random.default_rng(0)
-    city, start = TrainingCity(config, town, UNTUNED), random_policy("dprl-plus", town)
+    settings, rng = {"hidden": [16, 16], "observation": "nearby"}, np.random.default_rng(0)
+    config = load_config("dprl-plus", settings).fitted_to(town)
+    city, start = TrainingCity(config, town, UNTUNED), random_policy("dprl-plus", town, **settings)
     plays = [(city, city.draw(rng, 40))]
     starts = blends(start.weights, config.model)
     weights = starts[cheapest(starts, plays)]

@@ -80,7 +80,7 @@ def test_a_step_moves_every_layer_toward_the_stops_that_saved_whatever_the_featu
         pairs = torch.cat([torch.randn(2_000, 2), (stops * scales).flatten(1)], dim=1)
         return pairs, stops[:, 0, 1] - stops[:, 1, 1]  # only the faintest feature matters
 
-    for _ in range(30):
+    for _ in range(60):
         pairs, lead = draw()
         step.take(pairs, lead + torch.randn(2_000), draw()[0], torch.ones(2_000), 0.1)
     pairs, lead = draw()

@@ -7,7 +7,6 @@ import pytest
 
 from bikeshare_env import InputError, Shift, Truck, evaluate
 from bikeshare_env.forecast.flows import fit_flows
-from bikeshare_env.observations.stop_features import MOMENT, ROSTER
 from bikeshare_env.simulator import Simulator
 from jobs.runs.plan import plan_run
 from rllib_configs.config.loading import load_config
@@ -25,9 +24,10 @@ def city():
 
 
 def test_it_sees_what_is_left_of_its_shift_and_when_the_next_truck_comes(city):
-    observer = random_policy("dprl-plus", city).agent(city).observer
+    policy = random_policy("dprl-plus", city)
+    observer = policy.agent(city).observer
     features = observer.observe(Simulator(city, city.days("test")).state).features[0]
-    seen = dict(zip(MOMENT.names + ROSTER.names, features, strict=False))
+    seen = dict(zip(policy.model.shared_columns, features, strict=False))
     assert (seen["hours_left"], seen["next_truck"], seen["relief_gap"]) == (120 / 240, 360 / 480, 240 / 480)
 
 

@@ -22,7 +22,7 @@ from tests.support import PLAIN, random_policy
 from tests.twins import all_day_town
 
 TOTALS = ("lost_rentals", "lost_returns", "km", "bikes_moved")
-STOPS = {"observation": "nearby", "parameters": {}}  # untuned, which is quicker
+STOPS = {"observation": "lean", "parameters": {}}  # untuned, which is quicker
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +96,7 @@ def test_a_released_policy_plays_the_same_days_as_in_evaluate(release, run):
 def test_by_default_the_stops_are_those_that_a_training_sees(town):
     assert load_config("dprl-plus").shortlist == SHORTLIST
     agent = replace(random_policy("dprl-plus", town), parameters=tuned_parameters(town)).agent(town)
-    _, info = play_dual(DualPolicyEnv({"instance": town, "observation": "nearby"}), agent, 3)
+    _, info = play_dual(DualPolicyEnv({"instance": town, "observation": "lean"}), agent, 3)
     assert [info[name] for name in TOTALS] == totals(play_days(town, agent, town.days("train").take([3])))
 
 
