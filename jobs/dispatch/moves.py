@@ -17,10 +17,12 @@ from jobs.dispatch.reasons import Reasons
 from jobs.dispatch.snapshot import Snapshot, situation_of, usable_docks
 
 _CARGO = ("load", "ebikes", "broken", "batteries")
+# Drives in one answer, so that it comes soon in any fleet. With fewer futures for all, luck would decide.
+_MOST_SEARCHED = 8
 
 
 class Dispatcher:
-    """A `search` makes the drives that begin at once. Those that come later are provisional, and get none."""
+    """A `search` makes the first few drives that begin at once. Those that come later are provisional."""
 
     def __init__(self, area: Area, policy: Policy, search: Policy | None = None) -> None:
         self._search = search
@@ -51,6 +53,7 @@ class Dispatcher:
         state, trucks, city = simulator.state, simulator.state.trucks[0], simulator.city
         before, stations = trucks.copy(), state.stations[0].copy()
         waiting, chose = np.isin(np.arange(len(trucks)), asking), set()
+        searches = _MOST_SEARCHED
         while waiting.any():
             minute = trucks["next_event"][waiting].min()
             due, pause = waiting & (trucks["next_event"] == minute), just_after(minute)
@@ -60,7 +63,9 @@ class Dispatcher:
             trucks["next_event"][~waiting] = np.maximum(trucks["next_event"][~waiting], pause)
             simulator.play_to(pause)
             while not simulator.done:
-                decisions = self._decide(snapshot, state)
+                leaves_now = state.role[0] == Role.ROUTING and state.minute[0] == snapshot.moment.minute
+                decisions = self._decide(snapshot, state, self._search if leaves_now and searches else None)
+                searches = max(searches - int(leaves_now), 0)
                 if state.role[0] == Role.ROUTING and decisions.station[0] == state.depot[0]:
                     chose.add(state.truck[0])  # a visit, and not the drive home
                 simulator.step(decisions)
@@ -89,10 +94,9 @@ class Dispatcher:
         restocks = bool(streets.kinds and here >= stations and before["previous"] != here)
         return Move(truck, here, work, restocks, action, place, minute, float(minutes))
 
-    def _decide(self, snapshot: Snapshot, state: State) -> Decisions:
+    def _decide(self, snapshot: Snapshot, state: State, search: Policy | None) -> Decisions:
         seen = snapshot.as_seen(state)
-        is_final = state.turn["minute"][0] == snapshot.moment.minute
-        decisions = self._search.decide(seen) if self._search and is_final else self._ask(seen)
+        decisions = search.decide(seen) if search else self._ask(seen)
         if state.role[0] == Role.INVENTORY:
             reserve = decisions.reserve and decisions.station[0] in np.flatnonzero(seen.allowed[0])
             return _as_meant(decisions, state, seen)._replace(reserve=reserve)

@@ -166,16 +166,26 @@ def test_what_cannot_be_answered_is_refused(command, files, tmp_path, name, cont
     assert message in errors
 
 
-def test_search_is_asked_only_for_the_drives_that_begin_at_once(town):
+def searched_answer(town, trucks):
+    """The moves, and the decisions that search was asked for."""
     area, asked = Area.of(town), []
     search = searching(baseline("greedy", town), town, 4)
     decide = search.decide
     search.decide = lambda state: asked.append((state.truck[0], state.role[0])) or decide(state)
-    trucks = [truck(0, 20, "arrived"), truck(1, 20, "ready")]
     snapshot = snapshot_of(area, Moment(date(2024, 1, 1), 480), np.zeros(12, int), trucks)
-    first, second = told(Dispatcher(area, search.policy, search), snapshot)
-    assert asked == [(0, Role.INVENTORY), (1, Role.ROUTING)]
+    return told(Dispatcher(area, search.policy, search), snapshot), asked
+
+
+def test_search_is_asked_only_for_the_drives_that_begin_at_once(town):
+    (first, second), asked = searched_answer(town, [truck(0, 20, "arrived"), truck(1, 20, "ready")])
+    assert asked == [(1, Role.ROUTING)]
     assert first.bikes < 0 and first.next_station_id != second.next_station_id
+
+
+def test_search_is_asked_for_eight_drives_however_many_trucks_leave(town):
+    moves, asked = searched_answer(town, [truck(place, 20, "ready") for place in range(10)])
+    assert asked == [(index, Role.ROUTING) for index in range(8)]
+    assert len({move.next_station_id for move in moves}) == 10
 
 
 def test_the_command_needs_no_ray_and_the_served_model_answers_alike(files, town, tmp_path, monkeypatch):
