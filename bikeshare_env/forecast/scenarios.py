@@ -89,6 +89,11 @@ def affordable_days(instance: Instance, wanted: int) -> int:
     return max(1, min(wanted, int(wanted / day_work(instance) + 1e-9)))
 
 
+def latest_days(instance: Instance, days: Days, wanted: int, fewest: int = 1) -> Days:
+    """As many as are affordable."""
+    return days.take(range(len(days))[-max(fewest, affordable_days(instance, wanted)) :])
+
+
 def draw_recorded(
     instance: Instance,
     days: Days,

@@ -8,7 +8,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.forecast.scenarios import affordable_days
+from bikeshare_env.forecast.scenarios import latest_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.demand import mean_demand
 from bikeshare_env.policies.mip import Model, Problem
@@ -114,7 +114,7 @@ def _solve(instance: Instance, period_minutes: int, seconds: float) -> dict[str,
     solution = model.solve(seconds)
     bikes = model.quantities(solution.station)
     plans = [_stops(solution.station, bikes, city.start, period_minutes, timing) for timing in _TIMINGS]
-    days = days.take(range(len(days))[-affordable_days(instance, 100) :])
+    days = latest_days(instance, days, 100)
     stops = min(plans, key=lambda plan: play_days(instance, Planned(plan), days).cost(0.0))
     return {"stops": stops, "lost": solution.lost, "bound": solution.bound, "gap": solution.gap}
 

@@ -1,18 +1,17 @@
 """Trying a policy that was made elsewhere against `lookahead`, on a city's own training days."""
 
-import hashlib
 import logging
 from collections.abc import Callable
 
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.evaluation.intervals import Interval, difference_interval
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.scenarios import affordable_days, hold_back
+from bikeshare_env.forecast.scenarios import hold_back, latest_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.tuning import tuned_lookahead
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.support.cache import cached
+from bikeshare_env.support.cache import cached, digest
 
 _LOG = logging.getLogger(__name__)
 _FEWEST_DAYS, _MOST_DAYS = 5, 256
@@ -28,8 +27,7 @@ def try_out(name: str, identity: str, make: Callable[[], Policy], instance: Inst
     tried = []
 
     def compare() -> list[float]:
-        days = hold_back(instance.days("train"))[1]
-        days = days.take(range(len(days))[-max(_FEWEST_DAYS, affordable_days(instance, _MOST_DAYS)) :])
+        days = latest_days(instance, hold_back(instance.days("train"))[1], _MOST_DAYS, _FEWEST_DAYS)
         own, rival = (
             play_days(instance, policy, days).daily_cost(*prices)
             for policy in (make(), tuned_lookahead(instance, prices))
@@ -37,8 +35,8 @@ def try_out(name: str, identity: str, make: Callable[[], Policy], instance: Inst
         tried.append(name)
         return [len(days), float(own.mean()), float(rival.mean()), *difference_interval(own, rival)]
 
-    key = repr((identity, instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices))))
-    days, own, rival, *rest = cached(f"tryout-1-{hashlib.sha256(key.encode()).hexdigest()[:24]}", compare)
+    key = digest(identity, instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices)))
+    days, own, rival, *rest = cached(f"tryout-1-{key}", compare)
     difference, better = Interval(*rest), None
     if days >= _FEWEST_DAYS and not difference.low <= 0 <= difference.high:
         better = name if difference.mean < 0 else "lookahead"

@@ -14,6 +14,7 @@ from bikeshare_env.forecast.scenarios import (
     affordable_days,
     day_work,
     draw_recorded,
+    latest_days,
     learning_days,
 )
 from bikeshare_env.forecast.stop_value import UNTUNED, Parameters
@@ -87,7 +88,7 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
     An episode cut from them then begins as a night really ends, and not from ideal stocks. In a large city
     only some days are played, and lend their stocks to the rest.
     """
-    played = days.take(range(len(days))[-max(2, affordable_days(instance, 4 * _DAYS_A_GENERATION)) :])
+    played = latest_days(instance, days, 4 * _DAYS_A_GENERATION, fewest=2)
     play_days(instance, lookahead, played, trace := Trace(with_changes=True))
     changes, lender = trace.changes(), (np.arange(len(days)) - len(days)) % len(played)
     # A day's changes begin with a row for each station.

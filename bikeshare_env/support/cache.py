@@ -24,6 +24,11 @@ def cached(key: str, compute: Callable[[], T]) -> T:
     return value
 
 
+def digest(*parts: object) -> str:
+    """For a key, of whatever has a lasting `repr`."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
 def read_entry(file: Path) -> bytes | None:
     """What was written under this name. None if it is missing, cut short or changed."""
     with suppress(OSError):

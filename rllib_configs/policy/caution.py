@@ -1,15 +1,14 @@
 """How readily `pretrained` departs from `lookahead`. Each city's training days decide that."""
 
-import hashlib
 from dataclasses import replace
 
 import numpy as np
 
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.scenarios import affordable_days, hold_back
+from bikeshare_env.forecast.scenarios import hold_back, latest_days
 from bikeshare_env.instance import Instance
-from bikeshare_env.support.cache import cached
+from bikeshare_env.support.cache import cached, digest
 from rllib_configs.policy.exported import ExportedPolicy
 
 CAUTIONS = (6.0, 2.0, 0.7)  # in log odds; of equally good ones, the first is taken
@@ -29,13 +28,10 @@ def with_tuned_caution(policy: ExportedPolicy, instance: Instance) -> ExportedPo
         return policy
 
     def cheapest() -> list[float]:
-        days = hold_back(instance.days("train"))[0]
-        days = days.take(range(len(days))[-affordable_days(instance, _MOST_DAYS) :])
+        days = latest_days(instance, hold_back(instance.days("train"))[0], _MOST_DAYS)
         agents = (with_caution(policy, caution).agent(instance) for caution in CAUTIONS)
         costs = [play_days(instance, agent, days).cost(*policy.model.prices) for agent in agents]
         return [CAUTIONS[int(np.argmin(costs))]]
 
-    key = repr((policy.weights_sha256, policy.model, instance.fingerprint, forecast_of(instance).key))
-    return with_caution(
-        policy, *cached(f"caution-1-{hashlib.sha256(key.encode()).hexdigest()[:24]}", cheapest)
-    )
+    key = digest(policy.weights_sha256, policy.model, instance.fingerprint, forecast_of(instance).key)
+    return with_caution(policy, *cached(f"caution-1-{key}", cheapest))
