@@ -99,8 +99,6 @@ def plan_run(
             f"{config.name} has observation: {config.observation}, and learns one city at a time. "
             "Give one --instance, or use dprl-plus."
         )
-    if not mix.is_single and mix.has_streets and config.sees_streets is None and config.fill_levels is None:
-        config = config.model_copy(update={"sees_streets": True})
     folder = RunFolder(out or fresh_path("runs", config.name, mix.name, f"seed{config.seed}"))
     if folder.begun:
         raise InputError(

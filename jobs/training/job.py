@@ -68,7 +68,7 @@ def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
 
 
 def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
-    config, mix, folder = plan.config.fitted_to(plan.instance), plan.mix, plan.folder
+    config, mix, folder = plan.config.fitted_to(plan.mix), plan.mix, plan.folder
     parameters = _parameters(plan)
     with without_restart_notice():
         algorithm = BikeshareConfig.of(config, mix, parameters, resources).build_algo()

@@ -50,7 +50,7 @@ class BikeshareConfig(AlgorithmConfig):
         resources: Resources,
     ) -> "BikeshareConfig":
         config, mix = cls(), Mix.of(cities)
-        config.settings, config.instance = settings.fitted_to(mix.first), ray.put(mix)
+        config.settings, config.instance = settings.fitted_to(mix), ray.put(mix)
         config.parameters = [
             tuple(one) for one in (parameters if isinstance(parameters, list) else [parameters])
         ]

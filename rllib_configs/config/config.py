@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Prices
 from bikeshare_env.instance import Instance
 from bikeshare_env.observations.columns import shared_columns, stop_columns
@@ -112,11 +113,13 @@ class Model(BaseModel):
     def prices(self) -> Prices:
         return Prices(self.km_price, self.bike_price)
 
-    def fitted_to(self, instance: Instance) -> Self:
-        """With what was left to the instance filled in."""
+    def fitted_to(self, cities: Mix | Instance) -> Self:
+        """With what was left to the cities filled in."""
+        mix = Mix.of(cities)
+        instance = mix.first
         fitting = {
             "sees_roster": self.lists_stops and (instance.has_calendar or self.is_nearby),
-            "sees_streets": self._can_see_streets and instance.has_streets,
+            "sees_streets": self._can_see_streets and mix.has_streets,
         }
         filled = {name: True for name in fitting if fitting[name] and getattr(self, name) is None}
         return self.model_copy(

@@ -109,7 +109,7 @@ def test_a_training_begins_from_it_where_it_can(town, tmp_path, preset, settings
 
 def test_a_mix_sees_the_streets_of_any_of_its_cities_with_the_weights_for_them(tmp_path):
     plan = plan_run(None, {}, load_mix(["gt1", "generated:streets"]), tmp_path / "run")
-    config = plan.config.fitted_to(plan.instance)
+    config = plan.config.fitted_to(plan.mix)
     assert config.sees_streets
     assert plan.start.weights_for(config)["routing"]["linear"][-STREET_FEATURES:].all()
 
