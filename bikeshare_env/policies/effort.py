@@ -1,6 +1,5 @@
 """Comparing with the operator at equal effort: the price on bikes at which a policy moves no more."""
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 
@@ -20,7 +19,7 @@ from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
-from bikeshare_env.support.cache import cached
+from bikeshare_env.support.cache import cached, digest
 
 _MOST_DAYS = 128
 _CHEAPEST, _DEAREST = 1e-3, 4.0  # a bike saves at most a rider or two
@@ -57,9 +56,8 @@ def remembered_price(
     instance: Instance, policy: object, priced: Callable[[float], Policy], least: float = 0.0
 ) -> float:
     """`equal_effort_price`, cached on disk. The repr of `policy` must hold all that steers it."""
-    digest = hashlib.sha256(repr((policy, _days(instance).names)).encode()).hexdigest()[:16]
-    key = f"effort-1-{instance.fingerprint}{forecast_of(instance).key}-{digest}"
-    return cached(key, lambda: equal_effort_price(instance, priced, least))
+    key = digest(policy, instance.fingerprint, forecast_of(instance).key, _days(instance).names)
+    return cached(f"effort-1-{key}", lambda: equal_effort_price(instance, priced, least))
 
 
 def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Policy:
