@@ -12,6 +12,7 @@ from rllib_configs.policy.networks import SharedScorer
 _MEMORY = 0.9  # of those matrices, from round to round
 _FLOOR, _DAMPING = 0.1, 1.0
 _MOST_PROBES = 1_500
+_CPU_ROWS = 2_048  # at a time, which its cache can hold; a GPU takes all at once
 _OWN_SHIFT = 2.0  # a step may move the pairs that it is made of so many times as far
 
 
@@ -25,17 +26,21 @@ class NaturalStep:
         """Favour each pair's first stop by what it `saved`. Each layer moves the close calls by `size`."""
         stride, layers = 1 + len(probes) // _MOST_PROBES, self._layers()
         probes, closeness = probes[::stride], closeness[::stride] / closeness[::stride].sum()
-        traces = zip(layers, self._trace(pairs, saved), self._trace(probes, closeness.sqrt()), strict=True)
-        for depth, (parts, (inputs, slopes), (probed, probe_slopes)) in enumerate(traces):
+        rows = _CPU_ROWS if pairs.is_cpu else len(pairs)
+        batches = zip(*map(self._trace, pairs.split(rows), saved.split(rows)), strict=True)
+        traces = zip(layers, batches, self._trace(probes, closeness.sqrt()), strict=True)
+        for depth, (parts, traced, (probed, probe_slopes)) in enumerate(traces):
             factors = _factor(probe_slopes, probed), _factor(probed, probe_slopes)
             past = self._factors.get(depth, (0.0, 0.0))
             left, right = self._factors[depth] = (
                 _MEMORY * past[0] + factors[0],
                 _MEMORY * past[1] + factors[1],
             )
-            step = _inverse(left) @ slopes.flatten(0, 1).T @ inputs.flatten(0, 1) @ _inverse(right)
+            gradient = sum(slopes.flatten(0, 1).T @ inputs.flatten(0, 1) for inputs, slopes in traced)
+            step = _inverse(left) @ gradient @ _inverse(right)
             # A step along a unit that the probes happen to miss would otherwise seem to move nothing.
-            own = _shift(step, inputs, slopes) / (_OWN_SHIFT * saved.norm() + 1e-30)
+            own = torch.stack([_shift(step, *batch) for batch in traced]).norm()
+            own /= _OWN_SHIFT * saved.norm() + 1e-30
             moved = torch.maximum(_shift(step, probed, probe_slopes), own)
             if moved > 0:
                 widths = [part.shape[1] for part in parts]
