@@ -1,5 +1,7 @@
 """One city as a runner plays it: its forecast and its agent, and where its days come from."""
 
+from functools import cached_property
+
 import numpy as np
 
 from bikeshare_env.cities.varied import Purpose, draw_city
@@ -17,6 +19,7 @@ from rllib_configs.policy.agent import Agent, Weights, stacked
 from rllib_configs.policy.fused import FusedPlayer
 
 _STEPS_A_TRUCK_HOUR = 10
+_SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 12.0, 48
 
 
 class TrainingCity:
@@ -49,6 +52,14 @@ class TrainingCity:
             rng = np.random.default_rng([len(instance.trips), *seed])
             parameters = drawn_parameters(instance, config.parameter_spread, rng)
         return cls(config, instance, parameters, generated=True)
+
+    @cached_property
+    def nearness(self) -> np.ndarray:
+        """[N, P] how much a station's cost counts for a stop at each place. Far ones add only their luck."""
+        minutes = self.instance.city.minutes.astype(np.float32)
+        rank = min(_NEAR_STATIONS, len(self.instance.stations) - 1)
+        radius = max(_SHORTEST_RADIUS_MINUTES, float(np.median(np.partition(minutes, rank)[:, rank])))
+        return np.exp(-np.minimum(np.square(np.square(minutes / radius)), 20)).T
 
     def player(self, weights: Weights | np.ndarray) -> FusedPlayer:
         assert isinstance(self.agent.observer, StopsObserver)

@@ -13,7 +13,6 @@ import numpy as np
 from bikeshare_env.evaluation.outcomes import lost_riders
 from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.reach import fleet_at_work
-from bikeshare_env.instance.city import City
 from bikeshare_env.observations.stops import Layout
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Role
@@ -26,7 +25,6 @@ AS_SCORED = np.ones(2)  # each role's sharpness
 _SLICE_MINUTES = 10.0
 # After so long a cost counts 1/e, with 1, 2 and 5 trucks at work. Fewer take longer to mend a mistake.
 _CREDIT_MINUTES = {1: 200.0, 2: 130.0, 5: 90.0}
-_SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 12.0, 48
 _LARGEST_SAVING = 4.0  # standard deviations
 _PROBED_SHARE = 1 / 16  # of the decisions
 _CLOSE_GAP = 2.0  # in log odds
@@ -71,7 +69,7 @@ class Twinning:
             paid.append(simulator.cost(*city.config.prices))
         steps = Steps.joined(pages)
         rival = _rivals(steps, rng)
-        saved = _savings(simulator, steps, rival, np.array(expected), np.array(paid))
+        saved = _savings(simulator, city.nearness, steps, rival, np.array(expected), np.array(paid))
         pairs = _paired(steps, rival, saved, player.observer.layout, rng)
         choices = ValuedChoices(*pairs, doubts(steps, AS_SCORED), fleet_at_work(simulator.city))
         return choices, simulator, len(saved)
@@ -97,7 +95,12 @@ def _rivals(steps: Steps, rng: np.random.Generator) -> np.ndarray:
 
 
 def _savings(
-    simulator: Simulator, steps: Steps, rival: np.ndarray, expected: np.ndarray, paid: np.ndarray
+    simulator: Simulator,
+    nearness: np.ndarray,
+    steps: Steps,
+    rival: np.ndarray,
+    expected: np.ndarray,
+    paid: np.ndarray,
 ) -> np.ndarray:
     """[steps] from the `expected` [T + 1, B, N] and `paid` [T + 1, B] costs between the slices of time.
 
@@ -105,7 +108,6 @@ def _savings(
     count around the chosen stop and its rival alike, so neither is favoured by where we look.
     """
     lost = _lost_riders(simulator, len(paid) - 1)
-    nearness = _nearness(simulator.city)
     # Work, walks and fines have no station, and count everywhere.
     elsewhere = (np.diff(paid, axis=0) - lost.sum(axis=2))[..., None].astype(np.float32)
     cost = _against_twins((lost + np.diff(expected, axis=0)) @ nearness + elsewhere)
@@ -134,14 +136,6 @@ def _lost_riders(simulator: Simulator, periods: int) -> np.ndarray:
     period = np.clip((riders["minute"] - simulator.city.start) // _SLICE_MINUTES, 0, periods - 1)
     np.add.at(lost, (period.astype(np.int64), riders["day"], riders["station"]), 1)
     return lost
-
-
-def _nearness(city: City) -> np.ndarray:
-    """[N, P] how much a station's cost counts for a stop at each place. Far ones add only their luck."""
-    minutes = city.minutes.astype(np.float32)
-    rank = min(_NEAR_STATIONS, len(city.capacity) - 1)
-    radius = max(_SHORTEST_RADIUS_MINUTES, float(np.median(np.partition(minutes, rank)[:, rank])))
-    return np.exp(-np.minimum(np.square(np.square(minutes / radius)), 20)).T
 
 
 def _against_twins(amounts: np.ndarray) -> np.ndarray:
