@@ -24,11 +24,10 @@ from rllib_configs.runner.polish import (
 )
 from rllib_configs.runner.rollout import Exploring
 from rllib_configs.runner.runner import Sample
-from rllib_configs.runner.twins import Pairs, Twinning, doubts
+from rllib_configs.runner.twins import SURE, Pairs, Twinning, sharpness_for
 
 _MOST_ROWS_A_CALL = 32_768
 _FIRST_DOUBT, _LEAST_DOUBT = (0.4, 0.3), 0.15  # by role: the chance that the lot passes over the best stop
-_SHARPNESSES = np.geomspace(1e4, 1e-3, 60)
 _USUAL_STEPS, _USUAL_TRUCKS = 48_000, 5  # for which `rollout_step` holds
 _LARGEST_STEP, _FINAL_STEP_SHARE = 1.0, 0.03
 _LONG_RUN_STEPS = 8e6  # after so many, the easy gains are made, and steps should be smaller
@@ -104,16 +103,13 @@ class Rollouts:
         """At first, revive idle units, and scale the scores so that the lot has its first doubt."""
         if not self.begun:
             (weights, plays), rng = self._algorithm.handover.prepare(rounds=1), np.random.default_rng(0)
-            steps = watched(weights, plays, rng, sharpness=np.full(2, _SHARPNESSES[0]))
+            steps = watched(weights, plays, rng, sharpness=SURE)
             own = {name: steps.turn["role"] == role for role, name in ROLE_NAMES.items()}
             weights = {
                 name: revived(weights[name], steps.features[rows], steps.mask[rows], rng)
                 for name, rows in own.items()
             }
-            tried = np.nan_to_num([doubts(steps, np.full(2, one)) for one in _SHARPNESSES])
-            # Among few stops, even an equal lot does not reach that doubt.
-            wanted = np.minimum(_FIRST_DOUBT, 0.75 * tried[-1])
-            self._algorithm.load_weights(scaled(weights, _SHARPNESSES[np.abs(tried - wanted).argmin(axis=0)]))
+            self._algorithm.load_weights(scaled(weights, sharpness_for(steps, _FIRST_DOUBT)))
             self.begun = True
         return Twinning()
 

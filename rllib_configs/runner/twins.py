@@ -21,7 +21,8 @@ from rllib_configs.policy.fused import Steps
 from rllib_configs.runner.training_city import TrainingCity
 
 TWINS = 4
-AS_SCORED = np.ones(2)  # each role's sharpness
+_SHARPNESSES = np.geomspace(1e4, 1e-3, 60)
+AS_SCORED, SURE = np.ones(2), np.full(2, _SHARPNESSES[0])  # each role's sharpness
 _SLICE_MINUTES = 10.0
 # After so long a cost counts 1/e, with 1, 2 and 5 trucks at work. Fewer take longer to mend a mistake.
 _CREDIT_MINUTES = {1: 200.0, 2: 130.0, 5: 90.0}
@@ -85,6 +86,12 @@ def doubts(steps: Steps, sharpness: np.ndarray) -> np.ndarray:
     passed = 1 - 1 / np.exp(sharpness[role, None] * steps.scores).sum(axis=1)
     sums, totals = (np.bincount(role, stakes * each, Role.ROUTING + 1) for each in (passed, 1))
     return np.where(totals > 0, sums / np.maximum(totals, 1e-30), np.nan)
+
+
+def sharpness_for(steps: Steps, doubt: tuple[float, float]) -> np.ndarray:
+    """[role] what gives the lot that doubt, or less among so few stops that an equal lot has hardly more."""
+    tried = np.nan_to_num([doubts(steps, np.full(2, one)) for one in _SHARPNESSES])
+    return _SHARPNESSES[np.abs(tried - np.minimum(doubt, 0.75 * tried[-1])).argmin(axis=0)]
 
 
 def _rivals(steps: Steps, rng: np.random.Generator) -> np.ndarray:
