@@ -56,8 +56,8 @@ from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
 
-MOMENT_FEATURES, ROSTER_FEATURES, CONTEXT_FEATURES, STOP_FEATURES, DETAIL_FEATURES, STREET_FEATURES = (
-    len(kind.descr) for kind in (MOMENT, ROSTER, CONTEXT, STOP, DETAIL, STREET)
+MOMENT_FEATURES, ROSTER_FEATURES, CONTEXT_FEATURES, STOP_FEATURES, DETAIL_FEATURES = (
+    len(kind.descr) for kind in (MOMENT, ROSTER, CONTEXT, STOP, DETAIL)
 )
 _FEWEST_FOR_POSTS = 6  # places on the shortlist
 _SURE_NEIGHBOURS = 3  # of a listed stop, which are appraised even if they are out of the truck's reach

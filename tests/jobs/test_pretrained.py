@@ -12,7 +12,7 @@ import rllib_configs
 from bikeshare_env import InputError, evaluate, load_instance
 from bikeshare_env.cities.mix import load_mix
 from bikeshare_env.cities.varied import FAMILIES
-from bikeshare_env.observations.stops import STREET_FEATURES
+from bikeshare_env.observations.street_features import STREET
 from bikeshare_env.policies import tryout
 from bikeshare_env.policies.simple import Static
 from bikeshare_env.simulator.cost import FREE
@@ -111,7 +111,7 @@ def test_a_mix_sees_the_streets_of_any_of_its_cities_with_the_weights_for_them(t
     plan = plan_run(None, {}, load_mix(["gt1", "generated:streets"]), tmp_path / "run")
     config = plan.config.fitted_to(plan.mix)
     assert config.sees_streets
-    assert plan.start.weights_for(config)["routing"]["linear"][-STREET_FEATURES:].all()
+    assert plan.start.weights_for(config)["routing"]["linear"][-len(STREET) :].all()
 
 
 def test_pretraining_itself_begins_from_nothing(tmp_path):
