@@ -20,7 +20,8 @@ from rllib_configs.runner.training_city import TrainingCity
 # Twenty days alone are too noisy to rank close checkpoints, so days are also resampled from them.
 _FEWEST_DAYS, _MOST_DAYS = 24, 256
 _STEPS_A_DAY, _DAYS_A_MINUTE = 10_000, 100  # of the budget, so that a short run is not mostly validation
-_DAYS_A_CITY = 40  # of those, for each generated city of a family
+_LARGE_CITY_DAYS_A_MINUTE = 2  # however long they take, or luck would choose among a long run's checkpoints
+_DAYS_A_CITY = 40  # of the days, for each generated city of a family
 _NEGLIGIBLE_COST = 0.1  # a day; keeps a city that loses nobody from deciding
 
 
@@ -31,7 +32,8 @@ class _Validation:
         config, instance, self._city = city.config, city.instance, city
         days = city.days if city.generated else city.opened(city.held_back)
         if scenarios := city.scenarios_of(days):
-            days = scenarios.draw(np.random.default_rng(0), affordable_days(instance, wanted))
+            fewest = min(round(_LARGE_CITY_DAYS_A_MINUTE * (config.minutes or 0)), wanted)
+            days = scenarios.draw(np.random.default_rng(0), max(affordable_days(instance, wanted), fewest))
         self._simulator = Simulator(instance, days)
         parameters = (
             city.parameters
@@ -96,7 +98,8 @@ class Selection:
             file.write_bytes(safetensors.numpy.save(flattened({**self.best_weights, "score": score})))
 
     def restore(self, file: Path) -> None:
+        """They are scored again, since another release may have drawn other days."""
         if file.exists():
-            self.best_weights = nested(safetensors.numpy.load_file(file))
-            score = self.best_weights.pop("score")
-            self.best_cost, self.best_step = score["cost"].item(), score["step"].item()
+            weights = nested(safetensors.numpy.load_file(file))
+            step = weights.pop("score")["step"].item()
+            self.consider(weights, step)
