@@ -109,14 +109,13 @@ def _exported(source: str | Path, instance: Instance, km_price: float, bike_pric
             f"No policy '{source}': it is neither a run's folder nor a baseline. "
             + suggest(str(source), (*BASELINES, PRETRAINED))
         )
-    from rllib_configs.policy.caution import with_tuned_caution  # torch takes seconds to import
+    from rllib_configs.policy.caution import pretrained_for  # torch takes seconds to import
     from rllib_configs.policy.exported import ExportedPolicy
 
-    exported = ExportedPolicy.named(source, instance.has_streets)
-    if is_pretrained(source):
-        exported = with_tuned_caution(exported.priced(km_price, bike_price), instance)
-        make = partial(exported.agent, instance)
-        try_out(PRETRAINED, exported.weights_sha256, make, instance, exported.model.prices)
+    if not is_pretrained(source):
+        return ExportedPolicy.load(Path(source))
+    exported = pretrained_for(instance, prices := Prices(km_price, bike_price))
+    try_out(PRETRAINED, exported.weights_sha256, partial(exported.agent, instance), instance, prices)
     return exported
 
 

@@ -26,6 +26,8 @@ from jobs.training.uploads import run_tags, upload_run
 from rllib_configs.algorithm import BikeshareConfig
 from rllib_configs.algorithm.resources import Resources, plan_resources
 from rllib_configs.algorithm.selection import Selection
+from rllib_configs.config import is_pretrained
+from rllib_configs.policy.caution import pretrained_for
 from rllib_configs.policy.exported import ExportedPolicy, Home
 
 
@@ -79,9 +81,8 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
             if journal.has_entries:
                 warn("There is no whole checkpoint, so training starts from the beginning.")
             if plan.start:
-                weights = plan.start.weights_for(config)
-                algorithm.start_from(weights)
-                selection.consider(weights, 0)
+                algorithm.start_from(plan.start.weights_for(config))
+                selection.consider(_at_work(plan.start, plan).weights_for(config), 0)
         loop.run(watcher)
     finally:
         algorithm.stop()
@@ -100,6 +101,13 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
             "lookahead_cost": selection.lookahead_cost,
         },
     }
+
+
+def _at_work(start: ExportedPolicy, plan: RunPlan) -> ExportedPolicy:
+    """The start as the user could have had it without training, which the run has to beat."""
+    if plan.mix.is_single and is_pretrained(plan.config.start_from or ""):
+        return pretrained_for(seen_with(plan.instance, plan.config.forecast), plan.config.prices)
+    return start
 
 
 def _parameters(plan: RunPlan) -> list[Parameters]:

@@ -8,11 +8,19 @@ from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import hold_back, latest_days
 from bikeshare_env.instance import Instance
+from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.support.cache import cached, digest
+from rllib_configs.config import PRETRAINED
 from rllib_configs.policy.exported import ExportedPolicy
 
 CAUTIONS = (6.0, 2.0, 0.7)  # in log odds; of equally good ones, the first is taken
 _MOST_DAYS = 192
+
+
+def pretrained_for(instance: Instance, prices: Prices) -> ExportedPolicy:
+    return with_tuned_caution(
+        ExportedPolicy.named(PRETRAINED, instance.has_streets).priced(*prices), instance
+    )
 
 
 def with_caution(policy: ExportedPolicy, caution: float) -> ExportedPolicy:

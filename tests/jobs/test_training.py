@@ -14,8 +14,10 @@ import pytest
 
 from bikeshare_env import generate
 from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.simulator.cost import FREE
 from jobs.runs.journal import entries
 from jobs.training.progress import TrainingProgress
+from rllib_configs.policy.caution import pretrained_for
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.disks import fill, small_disk
 from tests.processes import (
@@ -91,6 +93,16 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         ui.process.send_signal(signal.SIGINT)
         ui.wait()
         assert not ui.survivors()
+
+
+def test_a_training_that_goes_wrong_ends_with_pretrained_as_it_would_work_in_the_city(
+    town, town_folder, tmp_path, command, ray_running
+):
+    settings = ["learning_rate=0.3", "polish_fraction=0", "validations=1", "runners=0"]
+    options = ["--instance", town_folder, "--steps", 5000, *(f"--set={setting}" for setting in settings)]
+    status, _, errors = command("train", *options, "--out", "run")
+    assert status == 0, errors
+    assert ExportedPolicy.load(tmp_path / "run").weights_sha256 == pretrained_for(town, FREE).weights_sha256
 
 
 def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
