@@ -39,7 +39,7 @@ def rates(preset: str, city: Instance) -> list[str]:
         algorithm.load_weights(ExportedPolicy.named(PRETRAINED).weights)
     runner, sampling, learning = algorithm.env_runner, [], []
     for round_ in range(6):
-        days = algorithm.round_size(plays_a_day=1)
+        days = algorithm.round_size(Exploring)
         torch.set_num_threads(1)
         began = time.perf_counter()
         algorithm._task = Exploring(0.1)

@@ -19,12 +19,12 @@ from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance import Instance
 from rllib_configs.algorithm.phases import Handover, Phase, Polishing, Rollouts, TemporalDifference
 from rllib_configs.algorithm.resources import Resources
-from rllib_configs.algorithm.sampling import FEW_RUNNERS, Sampler, round_size
+from rllib_configs.algorithm.sampling import Sampler, joins_in, round_size
 from rllib_configs.config import Config
 from rllib_configs.learner.learner import QLearner, QModule, read_files, write_files
 from rllib_configs.policy.agent import ROLE_NAMES, Weights
 from rllib_configs.runner.polish import without_ranking
-from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
+from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest, Task
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
 LEARNER_FOLDER = "learner_group/learner"  # in a checkpoint
@@ -148,10 +148,10 @@ class BikeshareDQN(Algorithm):
         self.handover.offered = weights
         self.load_weights(without_ranking(weights) if 0 < self.settings.phase_ends[0] < 1 else weights)
 
-    def round_size(self, plays_a_day: int) -> int:
+    def round_size(self, task: type[Task]) -> int:
         steps_a_day = self.counters.steps / self.counters.days if self.counters.steps else None
         runners = self.config.num_env_runners
-        return round_size(self.settings, self.env_runner.mix, steps_a_day, runners, plays_a_day)
+        return round_size(self.settings, self.env_runner.mix, steps_a_day, runners, task)
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
@@ -177,9 +177,8 @@ class BikeshareDQN(Algorithm):
 
     def _request(self, phase: Phase) -> None:
         self._phase, self._task = phase, phase.task()
-        seed, size = (self.settings.seed, self.counters.rounds), self.round_size(self._task.plays_a_day)
-        few = self.config.num_env_runners <= FEW_RUNNERS
-        join_in = phase is self.polishing or (phase is self.rollouts and few)
+        seed, size = (self.settings.seed, self.counters.rounds), self.round_size(type(self._task))
+        join_in = joins_in(type(self._task), self.config.num_env_runners)
         self.sampler.request(SampleRequest(self.weights(), size, seed, self._task), join_in=join_in)
 
     def _count(self, samples: list[Sample]) -> dict[str, float]:

@@ -78,7 +78,7 @@ class Handover:
         """Choose, if that is still to do. Returns the weights, and about so many rounds of days."""
         algorithm = self._algorithm
         seed = algorithm.settings.seed, algorithm.counters.rounds
-        rng, size = np.random.default_rng(seed), ceil(rounds * algorithm.round_size(plays_a_day=2))
+        rng, size = np.random.default_rng(seed), ceil(rounds * algorithm.round_size(Mirroring))
         plays = [
             (city, city.draw(rng, count))
             for _, city, count in algorithm.env_runner.visits(size, seed, 1, rng)

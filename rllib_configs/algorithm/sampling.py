@@ -9,10 +9,12 @@ import ray
 
 from bikeshare_env.cities.mix import Mix
 from rllib_configs.config import Config
-from rllib_configs.runner.runner import VISIT_STEPS, Sample, SampleRequest
-from rllib_configs.runner.twins import TWINS
+from rllib_configs.runner.polish import Mirroring
+from rllib_configs.runner.rollout import Exploring
+from rllib_configs.runner.runner import VISIT_STEPS, Sample, SampleRequest, Task
+from rllib_configs.runner.twins import Twinning
 
-FEW_RUNNERS = 3  # beside so few, the learner has time to play a share of the roll-outs too
+_FEW_RUNNERS = 3  # beside so few, the learner has time to play a share of the roll-outs too
 _TAG = "sample"
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 600.0, 30.0
 _PATIENCE_IN_ROUNDS = 20
@@ -24,20 +26,25 @@ _TRUE_COST_ROUND_GROWTH = 4  # those phases ship little, and their runners wait 
 _WHOLE_DAY_ROUND_GROWTH = 3  # so that a round has as many episodes as one of mornings
 
 
-def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: int, plays_a_day: int) -> int:
-    """In days, or in a mix of cities, in visits. Only the TD phase plays a day just once."""
-    on_true_cost, twins = plays_a_day > 1, plays_a_day == TWINS
+def joins_in(task: type[Task], runners: int) -> bool:
+    """Whether the learner's process plays a share of the round."""
+    return task is Mirroring or (task is Twinning and runners <= _FEW_RUNNERS)
+
+
+def round_size(settings: Config, mix: Mix, steps_a_day: float | None, runners: int, task: type[Task]) -> int:
+    """In days, or in a mix of cities, in visits."""
+    on_true_cost, twins = task is not Exploring, task is Twinning
     steps: float = settings.steps_per_round
     steps *= max(_TRUE_COST_ROUND_GROWTH, runners * twins) if on_true_cost else 1
     each: float = VISIT_STEPS
     if mix.is_single:
         city = mix.first.city
         each = steps_a_day or len(city.truck_capacity) * (city.end - city.start) / _MINUTES_A_DECISION
-        each *= plays_a_day
+        each *= task.plays_a_day
         steps *= _WHOLE_DAY_ROUND_GROWTH if settings.scenarios and city.carry_over and not twins else 1
     steps = max(steps, (runners + on_true_cost) * each)  # one for each runner
     size = max(1, round(min(steps, (settings.steps or np.inf) / _FEWEST_ROUNDS) / each))
-    players = runners + (runners <= FEW_RUNNERS)
+    players = runners + joins_in(task, runners)
     return size + -size % players if twins and size > players else size  # equal shares, so that none waits
 
 

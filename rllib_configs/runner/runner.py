@@ -26,6 +26,8 @@ from rllib_configs.runner.twins import Twinning
 
 VISIT_STEPS = 4_000  # in one city of a mix
 
+Task = Exploring | Twinning | Mirroring
+
 
 class SampleRequest(NamedTuple):
     """A request for days. It carries the weights and the seed, so a restarted runner needs no catching up.
@@ -37,7 +39,7 @@ class SampleRequest(NamedTuple):
     weights: Weights
     size: int
     seed: tuple[int, ...]
-    task: Exploring | Twinning | Mirroring
+    task: Task
 
 
 @dataclass(frozen=True)
