@@ -75,9 +75,17 @@ def real_data(name: str) -> Path:
     return Path(os.environ["BIKESHARE_DATA"]) / name
 
 
-def print_comparison(results: Mapping[str, Sequence[Result]], *references: str) -> None:
-    """Each policy's results are by seed. Comparisons are paired by day."""
-    lost = {name: np.array([one.lost_demand for one in seeds]) for name, seeds in results.items()}
+def lost_demand(seeds: Sequence[Result]) -> np.ndarray:
+    """[seed, day]"""
+    return np.array([one.lost_demand for one in seeds])
+
+
+def print_comparison(
+    results: Mapping[str, Sequence[Result]], *references: str, stepwise: bool = False
+) -> None:
+    """Each policy's results are by seed. `stepwise` also compares each with the row above, day by day."""
+    lost = {name: lost_demand(seeds) for name, seeds in results.items()}
+    above = dict(zip(results, [*list(results)[:1], *results], strict=False))
     print_table(
         [
             "Policy",
@@ -85,7 +93,7 @@ def print_comparison(results: Mapping[str, Sequence[Result]], *references: str) 
             "km",
             "Bikes moved",
             "Each seed",
-            *(f"Against {name}" for name in references),
+            *(f"Against {name}" for name in (*references, *["the row above"] * stepwise)),
         ],
         (
             [
@@ -94,7 +102,10 @@ def print_comparison(results: Mapping[str, Sequence[Result]], *references: str) 
                 f"{np.mean([one.km for one in seeds]):.0f}",
                 f"{np.mean([one.bikes_moved for one in seeds]):.0f}",
                 ", ".join(f"{mean:.2f}" for mean in lost[name].mean(axis=1)) * (len(seeds) > 1),
-                *(change(ratio_interval(lost[name], lost[other])) * (name != other) for other in references),
+                *(
+                    change(ratio_interval(lost[name], lost[other])) * (name != other)
+                    for other in (*references, *[above[name]] * stepwise)
+                ),
             ]
             for name, seeds in results.items()
         ),
@@ -120,4 +131,6 @@ def summary(run: Path) -> dict:
 
 def change(interval: tuple[float, float, float]) -> str:
     """A ratio's interval, as a change in percent."""
+    if not np.isfinite(interval).all():
+        return "too few lost to tell"
     return "{:+.0%} ({:+.0%} to {:+.0%})".format(*(np.array(interval) - 1)).replace("-", "−")

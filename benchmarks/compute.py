@@ -12,14 +12,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.common import change, hardware, print_table, summary, timed_run
+from benchmarks.common import hardware, lost_demand, print_comparison, summary, timed_run
 from bikeshare_env import Result, evaluate, load_instance
-from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
+from bikeshare_env.evaluation.intervals import ratio_interval
 from jobs.policies import load_policy
-
-
-def lost(seeds: list[Result]) -> np.ndarray:
-    return np.array([one.lost_demand for one in seeds])
 
 
 def plot(curves: dict[str, dict[str, list[Result]]], file: Path) -> None:
@@ -28,7 +24,7 @@ def plot(curves: dict[str, dict[str, list[Result]]], file: Path) -> None:
     for city, results in curves.items():
         (_, lookahead), *rest = results.items()
         mean, low, high = 100 * (
-            np.array([ratio_interval(lost(seeds), lost(lookahead)) for _, seeds in rest]).T - 1
+            np.array([ratio_interval(lost_demand(seeds), lost_demand(lookahead)) for _, seeds in rest]).T - 1
         )
         names = [name.strip("`") for name, _ in rest]
         axes.errorbar(names, mean, [mean - low, high - mean], marker="o", capsize=3, label=city)
@@ -55,29 +51,11 @@ def main() -> None:
             name: [evaluate(city, load_policy(policy, city)) for policy in policies]
             for name, policies in (groups | runs).items()
         }
-        rows, before = [], None
-        for name, seeds in results.items():
-            steps = (
-                f"{np.mean([summary(run)['steps'] for run in runs[name]]) / 1e6:.1f}" if name in runs else ""
-            )
-            rows.append(
-                [name, steps, "{:.1f} ({:.1f} to {:.1f})".format(*mean_interval(lost(seeds)))]
-                + [f"{np.mean([getattr(one, work) for one in seeds]):.0f}" for work in ("km", "bikes_moved")]
-                + [
-                    change(ratio_interval(lost(seeds), lost(other))) if before else ""
-                    for other in (results["`lookahead`"], before or [])
-                ]
-            )
-            before = seeds
-        headings = [
-            "Million steps",
-            "Lost demand",
-            "km",
-            "Bikes moved",
-            "Against `lookahead`",
-            "Against the row above",
-        ]
-        print_table([f"`{Path(source).name}`", *headings], rows)
+        steps = (
+            f"{name}: {np.mean([summary(run)['steps'] for run in runs[name]]):,.0f} steps" for name in runs
+        )
+        print(f"\n{Path(source).name}", *steps, sep="; ")
+        print_comparison(results, "`lookahead`", stepwise=True)
     print(hardware())
     if chosen.plot:
         plot(curves, chosen.plot)
