@@ -235,7 +235,6 @@ def test_the_best_checkpoint_is_kept_not_the_last(town):
     assert (selection.best_step, selection.best_cost) == (np.argmin(costs), min(costs))
 
 
-@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")
 def test_a_checkpoint_that_was_scored_on_other_days_can_still_be_beaten(town, tmp_path):
     config, weights = load_config("dprl", QUICK | {"hidden": [16, 16]}), random_policy("dprl", town).weights
     earlier, resumed = (
@@ -246,9 +245,10 @@ def test_a_checkpoint_that_was_scored_on_other_days_can_still_be_beaten(town, tm
     earlier.save(tmp_path / "best")
     resumed.restore(tmp_path / "best")
     assert (resumed.best_step, resumed.best_cost) == (7, cost) and cost > 0
-    assert same(resumed.best_weights, weights)
+    np.testing.assert_equal(resumed.best_weights, weights)
 
 
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")
 def test_what_the_cluster_can_never_give_is_refused_unless_an_autoscaler_is_expected():
     for asked, message in (({"gpu": True}, "needs 1 GPU"), ({"runners": 999}, "needs 999 CPU")):
         with pytest.raises(InputError, match=message):
