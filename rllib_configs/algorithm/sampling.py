@@ -126,10 +126,12 @@ class Sampler:
             )
         )
         waited, silent = time.monotonic() - began, set(self._asked) - set(answers)
-        for runner in silent & set(self._group.healthy_worker_ids()):
+        stalled = waited > max(_STALL_IN_ROUNDS * usual, _SHORTEST_STALL_SECONDS)
+        # One that died failed at once, and Ray restarts it. One that hangs it only marks, after a long wait.
+        for runner in silent if stalled else silent & set(self._group.healthy_worker_ids()):
             self._manager.set_actor_state(runner, healthy=False)
             ray.kill(self._manager.actors()[runner], no_restart=False)
-        if (usual or silent) and waited > max(_STALL_IN_ROUNDS * usual, _SHORTEST_STALL_SECONDS):
+        if (usual or silent) and stalled:
             self.notices.append(
                 f"Waited {waited:.0f} s for a runner. That time is not taken from the budget."
             )

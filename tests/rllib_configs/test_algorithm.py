@@ -142,8 +142,12 @@ def test_roles_on_threads_of_their_own_learn_the_same(town):
     )
 
 
-def test_a_remote_runner_gives_the_same_policy_and_is_replaced_when_it_dies_or_hangs(town, monkeypatch):
-    monkeypatch.setattr(sampling, "_LEAST_PATIENCE_SECONDS", 2.0)
+# With the longer patience, Ray's own ping gives up on the runner first.
+@pytest.mark.parametrize("patience", [2.0, pytest.param(600.0, marks=pytest.mark.slow)])
+def test_a_remote_runner_gives_the_same_policy_and_is_replaced_when_it_dies_or_hangs(
+    town, monkeypatch, patience
+):
+    monkeypatch.setattr(sampling, "_LEAST_PATIENCE_SECONDS", patience)
     monkeypatch.setattr(sampling, "_SHORTEST_STALL_SECONDS", 1.0)
     monkeypatch.setattr(sampling, "_START_SECONDS", 400.0)
     with built("dprl", town, runners=1) as algorithm:
