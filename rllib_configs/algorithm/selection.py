@@ -94,7 +94,7 @@ class Selection:
 
     def save(self, file: Path) -> None:
         if self.best_weights is not None:
-            score = {"cost": np.array([self.best_cost]), "step": np.array([self.best_step])}
+            score = {"step": np.array([self.best_step])}
             file.write_bytes(safetensors.numpy.save(flattened({**self.best_weights, "score": score})))
 
     def restore(self, file: Path) -> None:
