@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import change, hardware, print_table, source_of, summary, timed_run
+from benchmarks.common import change, hardware, lost_demand, print_table, source_of, summary, timed_run
 from bikeshare_env import Decisions, Instance, Policy, State, evaluate, load_instance
 from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
@@ -43,7 +43,7 @@ def scores(city: str, instance: Instance, runs: list[Path]) -> list[list[str]]:
         name: [evaluate(instance, load_policy(source, instance)) for source in sources]
         for name, sources in groups.items()
     }
-    lost = {name: np.array([one.lost_demand for one in seeds]) for name, seeds in results.items()}
+    lost = {name: lost_demand(seeds) for name, seeds in results.items()}
     return [
         [
             f"{Path(city).name}, {'true' if city in RECIPES else 'recorded'}" if name == "static" else "",
