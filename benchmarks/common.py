@@ -22,7 +22,8 @@ _SF_FLEET = "truck,capacity,shift,break,depot\nearly,20,06:00-14:00,{},yard\nlat
 def hardware() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines() if sys.platform == "linux" else []
     model = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), "")
-    return f"{os.cpu_count()} cores of {model or platform.machine()}, Python {platform.python_version()}"
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+    return f"{cores} cores of {model or platform.machine()}, Python {platform.python_version()}"
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -112,17 +113,18 @@ def print_comparison(
     )
 
 
-def trained(run: Path, source: str, *options: str) -> Path:
-    """Train, or finish training, unless that is done."""
+def trained(run: Path, source: str, *options: str, checkout: Path | None = None) -> Path:
+    """Train, or finish training, unless that is done. A `checkout` trains on its own copy of the city."""
     if not (run / "summary.json").exists():
-        command = [*BIKESHARE, "train", "--instance", source, "--out", run, "--resume", *options]
-        subprocess.run(command, check=True, stdout=sys.stderr)
+        instance = Path(source).name if checkout else source
+        command = [*BIKESHARE, "train", "--instance", instance, "--out", run.resolve(), "--resume", *options]
+        subprocess.run(command, check=True, stdout=sys.stderr, cwd=checkout)
     return run
 
 
-def timed_run(folder: Path, source: str, minutes: float, seed: int) -> Path:
-    run = folder / f"{Path(source).name}-{minutes:g}min-seed{seed}"
-    return trained(run, source, f"--minutes={minutes}", f"--seed={seed}")
+def timed_run(folder: Path, source: str, minutes: float, seed: int, checkout: Path | None = None) -> Path:
+    run = folder / (checkout.name if checkout else "") / f"{Path(source).name}-{minutes:g}min-seed{seed}"
+    return trained(run, source, f"--minutes={minutes}", f"--seed={seed}", checkout=checkout)
 
 
 def summary(run: Path) -> dict:

@@ -1,9 +1,12 @@
 """What a larger budget buys: lost demand on the test days after trainings of several lengths.
 
     python -m benchmarks.compute CITY ... [--minutes 1 4 16] [--seeds 3] [--out runs/results] [--plot FILE]
+                                 [--against CHECKOUT]
 
-Trainings run one after another, each with the whole machine, so run nothing else. Finished ones are kept:
-the same command goes on where it stopped.
+Trainings run one after another, each with every core that this command may use, so run nothing else on those.
+Finished ones are kept: the same command goes on where it stopped. CHECKOUT is a folder with another release,
+which then trains for the longest of the budgets too. It may not read today's instances, so import each CITY
+with that release as well, into CHECKOUT and under the same name.
 """
 
 import argparse
@@ -40,6 +43,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/results"))
     parser.add_argument("--plot", type=Path)
+    parser.add_argument("--against", type=Path)
     chosen, curves = parser.parse_args(), {}
     for source in chosen.cities:
         runs = {
@@ -56,6 +60,13 @@ def main() -> None:
         )
         print(f"\n{Path(source).name}", *steps, sep="; ")
         print_comparison(results, "`lookahead`", stepwise=True)
+        if chosen.against:
+            minutes, rival = max(chosen.minutes), chosen.against.name
+            theirs = [
+                timed_run(chosen.out, source, minutes, seed, chosen.against) for seed in range(chosen.seeds)
+            ]
+            played = [evaluate(city, load_policy(run, city)) for run in theirs]
+            print_comparison({rival: played, f"{minutes:g} min": results[f"{minutes:g} min"]}, rival)
     print(hardware())
     if chosen.plot:
         plot(curves, chosen.plot)
