@@ -23,7 +23,8 @@ def hardware() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines() if sys.platform == "linux" else []
     model = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), "")
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-    return f"{cores} cores of {model or platform.machine()}, Python {platform.python_version()}"
+    counted = "1 core" if cores == 1 else f"{cores} cores"
+    return f"{counted} of {model or platform.machine()}, Python {platform.python_version()}"
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
