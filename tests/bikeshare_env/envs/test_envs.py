@@ -31,11 +31,11 @@ def test_rewards_sum_to_minus_lost_demand_whatever_the_actions(town):
 
 def test_the_multi_agent_environment_gives_the_env_runners_transitions(town):
     agent = random_policy("dprl", town, **PLAIN).agent(town, epsilon=0.5)
-    rows = roll_out(Simulator(town, town.days("train").take([3])), agent, load_config("dprl"))
+    rows = roll_out(Simulator(town, town.days("test").take([3])), agent, load_config("dprl"))
 
-    env = DualPolicyEnv({"instance": town})
+    env = DualPolicyEnv({"instance": town, "split": "test"})
     observations, _ = env.reset(options={"day": 3})
-    rewards, latest = np.zeros(len(rows.role)), {}
+    rewards, latest, total = np.zeros(len(rows.role)), {}, 0.0
     for row, role in enumerate(rows.role):
         name = Role(role).name.lower()
         assert list(observations) == [name]
@@ -46,8 +46,9 @@ def test_the_multi_agent_environment_gives_the_env_runners_transitions(town):
         latest[name] = row
         observations, given, over, _, infos = env.step({name: rows.action[row]})
         for receiver, reward in given.items():
-            rewards[latest[receiver]] += reward
+            rewards[latest[receiver]] += reward * len(given)
+        total += sum(given.values())
     assert over["__all__"]
     assert rewards.tolist() == rows.reward.tolist()
     lost = infos["inventory"]["lost_rentals"] + infos["inventory"]["lost_returns"]
-    assert rewards[rows.role == Role.INVENTORY].sum() == -lost < 0
+    assert rewards[rows.role == Role.INVENTORY].sum() == total == -lost < 0

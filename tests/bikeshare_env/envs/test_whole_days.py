@@ -52,7 +52,7 @@ def play_dual(env, agent, day=0):
         assert seen in env.observation_spaces[name]
         action = best(agent, Role[name.upper()], seen["observation"], seen["action_mask"])
         observations, given, terminated, truncated, infos = env.step({name: action})
-        rewards.append(given[name])
+        rewards.append(sum(given.values()))
         over = terminated["__all__"] or truncated["__all__"]
     return rewards, infos[name]
 
@@ -96,8 +96,8 @@ def test_a_released_policy_plays_the_same_days_as_in_evaluate(release, run):
 def test_by_default_the_stops_are_those_that_a_training_sees(town):
     assert load_config("dprl-plus").shortlist == SHORTLIST
     agent = replace(random_policy("dprl-plus", town), parameters=tuned_parameters(town)).agent(town)
-    _, info = play_dual(DualPolicyEnv({"instance": town, "observation": "lean"}), agent, 3)
-    assert [info[name] for name in TOTALS] == totals(play_days(town, agent, town.days("train").take([3])))
+    _, info = play_dual(DualPolicyEnv({"instance": town, "split": "test", "observation": "lean"}), agent, 3)
+    assert [info[name] for name in TOTALS] == totals(play_days(town, agent, town.days("test").take([3])))
 
 
 @pytest.mark.parametrize(("preset", "options"), [("dprl", {}), ("dprl-plus", STOPS)])
