@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from bikeshare_env.checking import check_policy as check_policy
     from bikeshare_env.cities.catalog import load_instance as load_instance
     from bikeshare_env.cities.synthetic import generate as generate
     from bikeshare_env.errors import InputError as InputError
@@ -45,6 +46,7 @@ _HOMES = {
     "State": "simulator.state",
     "Truck": "instance.fleet",
     "baseline": "policies.baselines",
+    "check_policy": "checking",
     "evaluate": "evaluation",
     "generate": "cities.synthetic",
     "import_trips": "importing.api",
@@ -53,7 +55,10 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 
-gymnasium.register("Bikeshare-v0", entry_point="bikeshare_env.envs.single_policy:SinglePolicyEnv")
+gymnasium.register(
+    "Bikeshare-v0",
+    entry_point="bikeshare_env.envs.single_policy:SinglePolicyEnv",
+)
 
 
 def __getattr__(name: str) -> Any:
