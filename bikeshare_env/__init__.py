@@ -58,6 +58,7 @@ __all__ = list(_HOMES)
 gymnasium.register(
     "Bikeshare-v0",
     entry_point="bikeshare_env.envs.single_policy:SinglePolicyEnv",
+    vector_entry_point="bikeshare_env.envs.vector:VectorEnv",
 )
 
 

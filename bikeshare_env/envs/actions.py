@@ -33,10 +33,10 @@ def allowed(observer: Observer, city: City, observation: Observation, actions: n
     That is the nearest station where the actions are stations, and else the first.
     """
     mask = observation.mask
-    (rows,) = (~mask[np.arange(len(actions)), actions] & mask.any(axis=1)).nonzero()
+    (rows,) = (~mask[np.arange(len(actions)), actions]).nonzero()
     if not len(rows):
         return actions
-    actions = actions.copy()
+    actions, rows = actions.copy(), rows[mask[rows].any(axis=1)]  # a finished episode allows none
     if isinstance(observer, FlatObserver):
         level, station = np.divmod(actions[rows], len(city.capacity))
         others = level[:, None] * len(city.capacity) + city.nearest[station]

@@ -10,15 +10,19 @@ from bikeshare_env.envs.options import REWARDS, Options, require_known
 from bikeshare_env.envs.starts import Recorded, Start, Starts
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.city import Costs
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.flat import Routing
 from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.simulator.cost import Prices, cost
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role
+from bikeshare_env.support.compiled import lean_kernel
 
 _DONE = Role.DONE.value
-_TOTALS = ("lost_rentals", "lost_returns", "km", "bikes_moved")
+_TOTALS = np.dtype(
+    [("lost_rentals", "i8"), ("lost_returns", "i8"), ("km", "f8"), ("bikes_moved", "i8"), ("cost", "f8")]
+)
 
 
 class Episodes:
@@ -50,7 +54,7 @@ class Episodes:
         )
         self._by_rule = np.array([role not in (*observer.actions, Role.DONE) for role in Role])
         self._first_day, self._cut = np.zeros(count, np.int64), np.zeros(count)
-        self._over, self._cost = np.ones(count, bool), np.zeros(count)
+        self._over, self._totals = np.ones(count, bool), np.zeros(count, _TOTALS)
         self._charged = np.zeros(count)  # the cost that rewards have told of so far
 
     @classmethod
@@ -71,7 +75,8 @@ class Episodes:
             if not offers:
                 break
         self.observation = self.observer.observe(self._lanes.state)
-        self._cost = cost(self._lanes.scores, self._costs).sum(axis=1)
+        self._totals = np.zeros(len(self.roles), _TOTALS)
+        _add_up(self._lanes.scores, self._costs, self._totals)
         for row in rows:
             # An episode cannot end at its reset, so one without a decision has a step all the same.
             self.roles[row] = min(self.observer.actions) if self._over[row] else self.pending[row]
@@ -91,7 +96,7 @@ class Episodes:
         np.copyto(self.roles, np.where(self._over, _DONE, self.pending), where=playing)
         if self._reward == "own_gain":
             return np.where(moving, seen.gain[np.arange(len(chosen)), chosen], np.zeros(1))
-        charged, self._charged = self._charged, self._cost * playing
+        charged, self._charged = self._charged, self._totals["cost"] * playing
         return charged - self._charged
 
     @property
@@ -104,13 +109,12 @@ class Episodes:
         return over & played_out, over & ~played_out
 
     def info(self) -> dict[str, np.ndarray]:
-        state, scores = self._lanes.state, self._lanes.scores
+        state = self._lanes.state
         return {
             "day": self._first_day + state.turn["midnight"].astype(np.int64) // DAY_MINUTES,
             "minute": state.minute,
             "truck": state.truck.copy(),
-            **{name: np.add.reduce(scores[name], axis=1) for name in _TOTALS},
-            "cost": self._cost.copy(),
+            **{name: self._totals[name].copy() for name in _TOTALS.names or ()},
         }
 
     def as_policy(self, act: Act) -> Policy:
@@ -138,3 +142,15 @@ class Episodes:
     def _carry_out(self, decisions: Decisions, moving: np.ndarray) -> None:
         if not self._lanes.step(decisions, moving):
             raise RuntimeError("The observer offered a station that the rules forbid.")
+
+
+@lean_kernel
+def _add_up(scores: np.ndarray, costs: Costs, totals: np.ndarray) -> None:
+    for row in range(len(totals)):
+        total = totals[row]
+        for score in scores[row]:
+            total.lost_rentals += score.lost_rentals
+            total.lost_returns += score.lost_returns
+            total.km += score.km
+            total.bikes_moved += score.bikes_moved
+            total.cost += cost(score, costs)

@@ -51,10 +51,10 @@ class Lanes:
 
     def step(self, decisions: Decisions, moving: np.ndarray) -> bool:
         """Play the `moving` lanes to their next decisions. False, with nothing done, if one is forbidden."""
-        roles, still = self.state.role, ~moving
+        orders, roles, still = decisions.orders(self._count), self.state.role, ~moving
         before = roles[still]
         roles[still] = _DONE  # which the kernel passes over
-        forbidden = kernel.step(self._city, self._batch, decisions.orders(self._count), 0, self._count)
+        forbidden = kernel.step(self._city, self._batch, orders, 0, self._count)
         roles[still] = before
         return forbidden == NOWHERE
 
