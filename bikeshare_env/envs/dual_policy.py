@@ -39,7 +39,9 @@ class DualPolicyEnv(MultiAgentEnv):
         self._episode = self._new_episode(settings)
         actions = self._episode.actions
         self.agents, self.possible_agents = list(actions), list(actions)
-        self.action_spaces = {agent: gym.spaces.Discrete(count) for agent, count in actions.items()}
+        self.action_spaces: dict[str, gym.spaces.Discrete] = {
+            agent: gym.spaces.Discrete(count) for agent, count in actions.items()
+        }
         self.observation_spaces = {agent: self._space(count) for agent, count in actions.items()}
         self._have_acted: set[str] = set()
 
