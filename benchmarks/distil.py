@@ -2,7 +2,7 @@
 
     python -m benchmarks.distil POLICY ... --out FOLDER
 
-Each training has faults of its own, which the mean evens out. The pupil begins as the last POLICY, which
+Each training has faults of its own, which the mean evens out. The student begins as the last POLICY, which
 also teaches alone in crowded cities and large fleets. Only those that see today's streets teach there.
 """
 
@@ -15,19 +15,19 @@ import torch
 
 from bikeshare_env.cities.varied import FAMILIES, Purpose
 from bikeshare_env.forecast.reach import fleet_at_work
-from rllib_configs.config import Model
+from rllib_configs.cities.training_city import Plays, TrainingCity, watched
 from rllib_configs.config.loading import load_config
-from rllib_configs.policy.agent import ROLE_NAMES, Weights
+from rllib_configs.config.model import Model
+from rllib_configs.networks.building import build_network
+from rllib_configs.networks.editing import rescored, revived
+from rllib_configs.networks.interface import ROLE_NAMES, Weights
+from rllib_configs.policy.exploration import Exploration
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.policy.fused import Steps
-from rllib_configs.policy.networks import build_network
-from rllib_configs.policy.revival import revived
-from rllib_configs.runner.polish import scaled, watched
-from rllib_configs.runner.training_city import TrainingCity
-from rllib_configs.runner.twins import AS_SCORED, SURE, sharpness_for
+from rllib_configs.policy.observing import shapes_of
+from rllib_configs.policy_gradient.softmax import calibrated
 
 CITIES_A_FAMILY, STEPS_A_CITY, LARGE_FLEET = 20, 3_000, 9
-DOUBT, TEMPERATURE = 0.25, 1.5
+EXPLORATION, TEMPERATURE = 0.25, 1.5
 UPDATES, BATCH, RATE = 8_000, 256, 4e-3
 # Tuning in real cities finds parameters further apart than the preset's.
 CONFIG = load_config(
@@ -36,27 +36,26 @@ CONFIG = load_config(
 )
 
 
-def visit(
-    weights: Weights, cities: list[TrainingCity], rng: np.random.Generator, sharpness: np.ndarray
-) -> Steps:
-    plays = [(city, city.draw(rng, city.days_for(STEPS_A_CITY), length=1)) for city in cities]
-    return watched(weights, plays, rng, sharpness=sharpness)
+def plays(cities: list[TrainingCity], rng: np.random.Generator) -> Plays:
+    return [(city, city.draw(rng, city.days_for(STEPS_A_CITY), length=1)) for city in cities]
 
 
 def lessons(
-    city: TrainingCity, teachers: list[Weights], pupil: Model, rng: np.random.Generator
+    city: TrainingCity, teachers: list[Weights], student: Model, rng: np.random.Generator
 ) -> list[torch.Tensor]:
-    """Of decisions that one of the teachers met: their roles, the pupil's features, and the mean scores."""
-    steps = visit(teachers[rng.integers(len(teachers))], [city], rng, AS_SCORED)
+    """Of decisions that one of the teachers met: their roles, the student's features, and the mean scores."""
+    steps = watched(
+        teachers[rng.integers(len(teachers))], plays([city], rng), Exploration(rng=rng, sharpness=np.ones(2))
+    )
     rows = rng.permutation(np.flatnonzero(steps.mask[:, 1]))[:STEPS_A_CITY]
-    role, features = torch.from_numpy(steps.turn["role"][rows]), torch.from_numpy(steps.features[rows])
+    role, features = torch.from_numpy(steps.role[rows]), torch.from_numpy(steps.features[rows])
     scores = torch.where(torch.from_numpy(steps.mask[rows]), 0.0, -1e4)
     for weights in teachers:
         city.agent.set_weights(weights)
         for own, network in city.agent.networks.items():
             scores[role == own] += network(features[role == own]).detach() / len(teachers)
-    of_stop = np.tile(np.isin(CONFIG.stop_columns, pupil.stop_columns), pupil.shortlist)
-    kept = np.append(np.isin(CONFIG.shared_columns, pupil.shared_columns), of_stop)
+    of_stop = np.tile(np.isin(CONFIG.stop_columns, student.stop_columns), student.shortlist)
+    kept = np.append(np.isin(CONFIG.shared_columns, student.shared_columns), of_stop)
     return [role, features[:, kept].half(), scores]
 
 
@@ -84,12 +83,12 @@ def main() -> None:
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
     policies = [ExportedPolicy.load(path) for path in chosen.policies]
-    pupil, teachers, parts = policies[-1], [], []
+    student, teachers, parts = policies[-1], [], []
     some = [TrainingCity.drawn(CONFIG, "town", Purpose.LEARNING, index) for index in range(8)]
     for policy in policies:  # Each gets an equal say.
         weights = policy.weights_for(CONFIG)
-        steps = visit(weights, some, rng, SURE)
-        teachers.append(scaled(weights, sharpness_for(steps, (DOUBT, DOUBT))))
+        sharpness, _ = calibrated(weights, plays(some, rng), (EXPLORATION, EXPLORATION), rng)
+        teachers.append({name: rescored(weights[name], sharpness[role]) for role, name in ROLE_NAMES.items()})
     on_streets = [own for own, policy in zip(teachers, policies, strict=True) if policy.model.sees_streets]
     for name, family in FAMILIES.items():
         print(f"Playing {name}", flush=True)
@@ -97,16 +96,18 @@ def main() -> None:
             city = TrainingCity.drawn(CONFIG, name, Purpose.LEARNING, index)
             alone = family.crowded or fleet_at_work(city.instance.city) >= LARGE_FLEET
             own = teachers[-1:] if alone else on_streets if family.streets else teachers
-            parts.append(lessons(city, own, pupil.model, rng))
+            parts.append(lessons(city, own, student.model, rng))
     (roles, features, scores), weights = map(torch.cat, zip(*parts, strict=True)), {}
     for role, name in ROLE_NAMES.items():
         seen, wanted = features[roles == role], scores[roles == role]
-        network = build_network(pupil.model, role, 0, seen.shape[1], pupil.model.shortlist)
-        arrays = revived(pupil.weights[name], seen[::50].float().numpy(), (wanted[::50] > -5e3).numpy(), rng)
-        network.load_state_dict({key: torch.tensor(array) for key, array in arrays.items()})
+        network = build_network(student.model, shapes_of(student.model, city.instance.city)[role])
+        arrays = revived(
+            student.weights[name], seen[::50].float().numpy(), (wanted[::50] > -5e3).numpy(), rng
+        )
+        network.load(arrays)
         print(f"{name}: {len(seen):,} decisions, divergence {fit(network, seen, wanted):.3f}", flush=True)
-        weights[name] = {key: value.numpy() for key, value in network.state_dict().items()}
-    replace(pupil, weights=weights).save(chosen.out)
+        weights[name] = network.arrays()
+    replace(student, weights=weights).save(chosen.out)
 
 
 if __name__ == "__main__":

@@ -17,13 +17,12 @@ import torch
 from benchmarks.common import print_table
 from bikeshare_env.cities.varied import FAMILIES, Purpose
 from bikeshare_env.observations.street_features import STREET
-from rllib_configs.config import Model
+from rllib_configs.cities.training_city import TrainingCity, watched
 from rllib_configs.config.loading import load_config
-from rllib_configs.policy.agent import ROLE_NAMES
+from rllib_configs.config.model import Model
+from rllib_configs.networks.interface import ROLE_NAMES, Arrays, Network
+from rllib_configs.policy.exploration import Exploration
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.policy.packed import Arrays
-from rllib_configs.runner.polish import watched
-from rllib_configs.runner.training_city import TrainingCity
 
 CITIES_A_FAMILY, STEPS_A_CITY, DECISIONS, FEWEST_LEFT = 5, 2_000, 3_000, 40
 
@@ -31,31 +30,29 @@ CITIES_A_FAMILY, STEPS_A_CITY, DECISIONS, FEWEST_LEFT = 5, 2_000, 3_000, 40
 class Decisions:
     """One role's, with `rows` [B, A, F] of a stop's features and then the moment's."""
 
-    def __init__(
-        self, arrays: Arrays, network: torch.nn.Module, features: np.ndarray, mask: np.ndarray
-    ) -> None:
+    def __init__(self, arrays: Arrays, network: Network, features: np.ndarray, mask: np.ndarray) -> None:
         self._arrays, self._network, self._mask = arrays, network, torch.from_numpy(mask)
-        moment, stops = network.split(torch.from_numpy(features))
-        self._rows = torch.cat([stops, moment[:, None].expand(-1, stops.shape[1], -1)], dim=2)
-        listed = self._rows[self._mask].double().numpy()
+        self._features = torch.from_numpy(features)
+        moment, stops = network.split(self._features)
+        rows = torch.cat([stops, moment[:, None].expand(-1, stops.shape[1], -1)], dim=2)
+        listed = rows[self._mask].double().numpy()
         self._mean, self._covariance = listed.mean(axis=0), np.cov(listed.T) + 1e-4 * np.eye(listed.shape[1])
         self._scores = self._scored(arrays)
 
     def without(self, gone: list[int]) -> Arrays:
         """The weights, with each feature that is `gone` fitted from the rest."""
-        arrays, each, fit = self._arrays, len(self._arrays["linear"]), np.eye(len(self._mean))
+        arrays, each, fit = self._arrays, self._network.shape.per_item, np.eye(len(self._mean))
         for column in gone:
             kept = [one for one in range(each * (column >= each), len(fit)) if one not in gone]
             fit[column] = 0
             fit[column, kept] = np.linalg.solve(
                 self._covariance[np.ix_(kept, kept)], self._covariance[kept, column]
             )
-        first = np.hstack([arrays["stop.weight"], arrays["moment.weight"]])
+        first, output = arrays["layers.0.weight"], arrays["output.weight"]
         changed = {
-            "stop.weight": first @ fit[:, :each],
-            "moment.weight": first @ fit[:, each:],
-            "moment.bias": arrays["moment.bias"] + first @ (self._mean - fit @ self._mean),
-            "linear": arrays["linear"] @ fit[:each, :each],
+            "layers.0.weight": first @ fit,
+            "layers.0.bias": arrays["layers.0.bias"] + first @ (self._mean - fit @ self._mean),
+            "output.weight": np.hstack([output[:, :-each], output[:, -each:] @ fit[:each, :each]]),
         }
         return arrays | {name: array.astype(np.float32) for name, array in changed.items()}
 
@@ -65,12 +62,10 @@ class Decisions:
         best, usual = self._scores.amax(dim=1), self._scores.nan_to_num(neginf=0).sum(1) / self._mask.sum(1)
         return float((best - chosen).sum() / (best - usual).sum())
 
-    @torch.inference_mode()
+    @torch.no_grad()
     def _scored(self, arrays: Arrays) -> torch.Tensor:
-        weights, each = {name: torch.from_numpy(one) for name, one in arrays.items()}, len(arrays["linear"])
-        first = torch.cat([weights["stop.weight"], weights["moment.weight"]], dim=1)
-        scores = self._network.body(self._rows @ first.T + weights["moment.bias"]) @ weights["score"]
-        return torch.where(self._mask, scores + self._rows[..., :each] @ weights["linear"], -torch.inf)
+        self._network.load(arrays)
+        return torch.where(self._mask, self._network(self._features), -torch.inf)
 
 
 def named_columns(model: Model) -> list[str]:
@@ -83,19 +78,21 @@ def main() -> None:
     parser.add_argument("--out", type=Path)
     chosen, rng = parser.parse_args(), np.random.default_rng(0)
     policy = ExportedPolicy.load(chosen.policy)
-    config = load_config("dprl-plus", policy.model.model_dump())
+    config = load_config("dprl-plus").model_copy(update=dict(policy.model))
     cities = [
         TrainingCity.drawn(config, family, Purpose.LEARNING, index)
         for family in FAMILIES
         for index in range(CITIES_A_FAMILY)
     ]
     steps = watched(
-        policy.weights, [(city, city.draw(rng, city.days_for(STEPS_A_CITY))) for city in cities], rng
+        policy.weights,
+        [(city, city.draw(rng, city.days_for(STEPS_A_CITY))) for city in cities],
+        Exploration(rng=rng),
     )
     cities[0].agent.set_weights(policy.weights)
     roles = {}
     for role, name in ROLE_NAMES.items():
-        some = rng.permutation(np.flatnonzero(steps.turn["role"] == role))[:DECISIONS]
+        some = rng.permutation(np.flatnonzero(steps.role == role))[:DECISIONS]
         roles[name] = Decisions(
             policy.weights[name], cities[0].agent.networks[role], steps.features[some], steps.mask[some]
         )

@@ -1,6 +1,6 @@
 """How much of a round of training cannot be shared out, and how many runners one learner can feed.
 
-    python -m benchmarks.scaling [--instance gt1-rush] [--runners 1 4 16] [--rollout-share 1]
+    python -m benchmarks.scaling [--instance gt1-rush] [--runners 1 4 16]
 
 Each runner is a real Ray actor, however few cores there are, so the figures are from CPU seconds and not from
 the clock. The driver's process holds the learner, and all of its work counts as serial but for the days that
@@ -13,14 +13,15 @@ from unittest.mock import patch
 
 from benchmarks.common import hardware, print_table
 from bikeshare_env import Instance, load_instance
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.policies.tuning import tuned_parameters
 from jobs.cluster import session
-from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.algorithm.resources import plan_resources
-from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import load_config
+from rllib_configs.config.model import PRETRAINED
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.runner.runner import DayRunner, Sample, SampleRequest
+from rllib_configs.runtime.algorithm import BikeshareConfig
+from rllib_configs.runtime.resources import plan_resources
+from rllib_configs.runtime.runner import DayRunner, Sample, SampleRequest
 
 _ROUNDS = 4
 
@@ -35,12 +36,12 @@ class TimedRunner(DayRunner):
         return samples
 
 
-def row(city: Instance, runners: int, rollout_share: float) -> list[str]:
-    settings = {"runners": runners, "steps": 10**9, "start_from": PRETRAINED, "rollout_share": rollout_share}
-    config = load_config("dprl-plus", settings | {"polish_fraction": 1 - 1e-12}).fitted_to(city)
-    built = BikeshareConfig.of(config, city, tuned_parameters(city), plan_resources(config))
+def row(city: Instance, runners: int) -> list[str]:
+    settings = {"runners": runners, "steps": 10**9, "start_from": PRETRAINED}
+    config = load_config("dprl-plus", settings).fitted_to(city)
+    built = BikeshareConfig.of(config, Mix.of(city), [tuned_parameters(city)], plan_resources(config, city))
     algorithm = built.env_runners(env_runner_cls=TimedRunner).build_algo()
-    algorithm.start_from(ExportedPolicy.named(PRETRAINED, streets=True).weights_for(config))
+    algorithm.load_weights(ExportedPolicy.named(PRETRAINED, streets=True).weights_for(config))
     group, own = algorithm.env_runner_group, algorithm.env_runner
     while algorithm.counters.rounds < 3 or group.num_healthy_remote_workers() < runners:
         algorithm.train()
@@ -64,14 +65,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--instance", default="gt1-rush")
     parser.add_argument("--runners", type=int, nargs="+", default=[1, 4, 16])
-    parser.add_argument("--rollout-share", type=float, default=1, help="0 measures polishing")
     chosen = parser.parse_args()
     city = load_instance(chosen.instance)
     print(hardware())
     with patch.object(session, "allowed_cpus", lambda: max(chosen.runners) + 1), session.ray_session():
         print_table(
             ["Runners", "Steps a round", "CPU seconds, playing", "Serial", "Serial share", "Runners fed"],
-            (row(city, runners, chosen.rollout_share) for runners in chosen.runners),
+            (row(city, runners) for runners in chosen.runners),
         )
 
 

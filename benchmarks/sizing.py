@@ -17,39 +17,36 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-import torch
 
 from benchmarks.common import BIKESHARE, hardware, print_table
 from bikeshare_env import Instance, generate, save_instance
 from bikeshare_env.forecast.stop_value import UNTUNED
 from jobs.cluster.session import ray_session
-from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.algorithm.resources import plan_resources
-from rllib_configs.config import PRETRAINED
 from rllib_configs.config.loading import load_config
+from rllib_configs.config.model import PRETRAINED
+from rllib_configs.dqn.transitions import Exploring
+from rllib_configs.dqn.updates import use_threads
+from rllib_configs.methods import build_trainer
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.runner.rollout import Exploring
-from rllib_configs.runner.runner import SampleRequest
+from rllib_configs.runtime.resources import plan_resources
+from rllib_configs.runtime.runner import SampleRequest
 
 
 def rates(preset: str, city: Instance) -> list[str]:
     config = load_config(preset, {"runners": 0, "steps": 10**8})
-    algorithm = BikeshareConfig.of(config, city, UNTUNED, plan_resources(config)).build_algo()
+    algorithm = build_trainer(config, city, [UNTUNED], resources := plan_resources(config, city))
     if config.is_nearby:
         algorithm.load_weights(ExportedPolicy.named(PRETRAINED).weights)
-    runner, sampling, learning = algorithm.env_runner, [], []
+    runner, task, sampling, learning = algorithm.env_runner, Exploring(0.1), [], []
     for round_ in range(6):
-        days = algorithm.round_size(Exploring)
-        torch.set_num_threads(1)
+        request = SampleRequest(algorithm.weights(), algorithm.round_size(task), (round_,), task)
+        use_threads(1)
         began = time.perf_counter()
-        algorithm._task = Exploring(0.1)
-        (sample,) = runner.sample(
-            request=SampleRequest(algorithm.weights(), days, (round_,), algorithm._task)
-        )
+        (sample,) = runner.sample(request=request)
         sampled = time.perf_counter()
-        algorithm._count([sample])
-        algorithm.on_learners(lambda learner: learner._set_up_thread())
-        algorithm.td.learn([sample])
+        use_threads(resources.threads // 2 or 1)  # each role's
+        algorithm._count(request, [sample])
+        algorithm._learn_td(request, [sample])
         sampling.append(sample.steps / (sampled - began))
         learning.append(sample.steps / (time.perf_counter() - sampled))
     algorithm.stop()

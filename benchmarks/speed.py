@@ -18,14 +18,28 @@ from bikeshare_env import Instance, baseline, evaluate, generate
 from bikeshare_env.envs.single_policy import SinglePolicyEnv
 from bikeshare_env.forecast.stop_value import Parameters
 from jobs.cluster.session import ray_session, without_restart_notice
-from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.algorithm.resources import plan_resources
 from rllib_configs.config.loading import load_config
+from rllib_configs.methods import build_trainer
+from rllib_configs.runtime.resources import plan_resources
 from tests import oracle
-from tests.stock_dqn import stock_dqn
 
 HIDDEN, BATCH, STEPS_PER_UPDATE = [64, 64], 64, 4
-LIKE_THE_PEERS = {"encoding": "plain", "tied": False, "scenarios": False, "steps_per_target_copy": 500}
+PLAIN = {"encoding": "plain", "tied": False, "scenarios": False, "hidden": HIDDEN}
+OURS = {"batch_size": BATCH, "steps_per_update": STEPS_PER_UPDATE, "steps_per_target_copy": 500}
+RLLIB = {
+    "observation": "flat",
+    "network": "mlp",
+    "fill_levels": [0.05, 0.5, 0.95],
+    "reward": "lost_demand",
+    "rllib": {
+        "train_batch_size_per_learner": BATCH,
+        "num_envs_per_env_runner": 1,
+        "rollout_fragment_length": STEPS_PER_UPDATE,
+        "num_steps_sampled_before_learning_starts": 200,
+        "n_step": 1,
+        "double_q": False,
+    },
+}
 
 
 def rate(work: Callable[[], int], seconds: float) -> float:
@@ -55,22 +69,12 @@ def simulator_rates(city: Instance, seconds: float) -> tuple[float, float]:
     return trips_a_second(lambda: evaluate(city, greedy, "train")), trips_a_second(plain)
 
 
-def ours(preset: str, city: Instance, seconds: float) -> float:
-    size = {"hidden": HIDDEN, "batch_size": BATCH, "steps_per_update": STEPS_PER_UPDATE}
-    config = load_config(preset, LIKE_THE_PEERS | size)
+def steps_a_second(method: str, settings: dict, city: Instance, seconds: float) -> float:
+    config = load_config(method, PLAIN | settings)
     with without_restart_notice():
-        algorithm = BikeshareConfig.of(config, city, Parameters(), plan_resources(config)).build_algo()
+        algorithm = build_trainer(config, city, [Parameters()], plan_resources(config, city))
     try:
         return rate(lambda: algorithm.train() and algorithm.counters.steps, seconds)
-    finally:
-        algorithm.stop()
-
-
-def rllib(runners: int, city: Instance, seconds: float) -> float:
-    with without_restart_notice():
-        algorithm = stock_dqn(city, HIDDEN, BATCH, STEPS_PER_UPDATE, runners).build_algo()
-    try:
-        return rate(lambda: algorithm.train()["num_env_steps_sampled_lifetime"], seconds)
     finally:
         algorithm.stop()
 
@@ -98,9 +102,13 @@ def main() -> None:
         )
     ]
     with ray_session():
-        stock = max(rllib(runners, city, seconds) for runners in (0, 1))
-        rows.append(("`dprl`, steps a second", "RLlib's own DQN", ours("dprl", city, seconds), stock))
-        single = ours("sprl", city, seconds)
+        stock = max(
+            steps_a_second("rllib-dqn", RLLIB | {"runners": runners}, city, seconds) for runners in (0, 1)
+        )
+        rows.append(
+            ("`dprl`, steps a second", "RLlib's own DQN", steps_a_second("dprl", OURS, city, seconds), stock)
+        )
+        single = steps_a_second("sprl", OURS, city, seconds)
     peer = max(stable_baselines(threads, city, seconds) for threads in (1, 2))
     rows.append(("`sprl`, steps a second", "Stable-Baselines3's DQN", single, peer))
     print(hardware())

@@ -1,9 +1,11 @@
-"""A policy from what the user typed: a baseline's name, `pretrained`, or a run's folder."""
+"""A policy from what the user typed: a baseline's name, `pretrained`, a run's folder, or FILE.py:NAME."""
 
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from bikeshare_env.policies.own import make_policy
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.forecast.demand import Forecast, forecast_of
@@ -17,14 +19,15 @@ from bikeshare_env.policies.tryout import try_out
 from bikeshare_env.policies.tuning import lookahead_maker
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
-from rllib_configs.config import PRETRAINED, is_pretrained
+from bikeshare_env.support.code import Code, is_code
+from rllib_configs.config.model import PRETRAINED, is_pretrained
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
 
 
 def load_policy(
-    source: str | Path,
+    source: str | Path | Code,
     instance: Instance,
     *,
     epsilon: float = 0.0,
@@ -33,13 +36,15 @@ def load_policy(
     mip_seconds: float = DEFAULT_SECONDS,
     equal_effort: bool = False,
     search: int = 0,
+    trust_code: bool = False,
 ) -> Policy:
-    """A baseline or a trained policy, ready to act in `instance`.
+    """A baseline, a trained policy or the user's own, ready to act in `instance`.
 
     `epsilon` is a trained policy's chance of a random move. The prices are for `lookahead` and
     `pretrained`; a run's policy keeps those that it learned with. `mip_seconds` limits dr30 and dr60.
     With `equal_effort`, `lookahead` or a trained policy gets the price on bikes that holds it to the
     operator's number on the training days. With `search`, those two kinds try each drive in so many futures.
+    A run that has code of its own loads only with `trust_code`.
     """
     if search and can_search(source):
         policy = load_policy(
@@ -49,16 +54,19 @@ def load_policy(
             km_price=km_price,
             bike_price=bike_price,
             equal_effort=equal_effort,
+            trust_code=trust_code,
         )
         return searching(policy, instance, search, km_price)
     check_options(epsilon, km_price, mip_seconds, bike_price, equal_effort)
+    if code := code_of(source):
+        return make_policy(code.load(), instance)
     if equal_effort and source == "lookahead":
         return lookahead_at_equal_effort(instance, km_price)
     if source in BASELINES:
         return baseline(
             str(source), instance, km_price=km_price, bike_price=bike_price, mip_seconds=mip_seconds
         )
-    exported = _exported(source, instance, km_price, bike_price)
+    exported = _exported(str(source), instance, km_price, bike_price, trust_code)
     if not equal_effort:
         return exported.agent(instance, epsilon)
     exported.require_fit(instance)
@@ -73,20 +81,31 @@ def load_policy(
 
 
 def policy_maker(
-    source: str | Path, instance: Instance, km_price: float = 0.0, bike_price: float = 0.0
+    source: str | Path,
+    instance: Instance,
+    km_price: float = 0.0,
+    bike_price: float = 0.0,
+    trust_code: bool = False,
 ) -> tuple[Forecast, Maker]:
     """The forecast that a policy steers by, and what makes the policy for any day's flows."""
     check_options(0.0, km_price, DEFAULT_SECONDS, bike_price)
     if source == "lookahead":
         return forecast_of(instance), lookahead_maker(instance, Prices(km_price, bike_price))
-    if source in BASELINES:
-        policy = baseline(str(source), instance)
+    if not can_search(source):
+        policy = load_policy(source, instance)
         return forecast_of(instance), lambda flows, city=None: policy
-    return _exported(source, instance, km_price, bike_price).maker(instance)
+    return _exported(source, instance, km_price, bike_price, trust_code).maker(instance)
 
 
-def can_search(source: str | Path) -> bool:
-    return source == "lookahead" or source not in BASELINES
+def can_search(source: str | Path | Code) -> bool:
+    return source == "lookahead" or not (source in BASELINES or code_of(source))
+
+
+def code_of(source: str | Path | Code) -> Code | None:
+    """A folder of the same name comes first."""
+    if isinstance(source, Code):
+        return source
+    return Code(str(source)) if is_code(source) and not Path(source).is_dir() else None
 
 
 def is_named(source: str) -> bool:
@@ -103,17 +122,19 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
     return {name: loaded[name] for name in sources}
 
 
-def _exported(source: str | Path, instance: Instance, km_price: float, bike_price: float) -> "ExportedPolicy":
+def _exported(
+    source: str | Path, instance: Instance, km_price: float, bike_price: float, trust_code: bool
+) -> "ExportedPolicy":
     if not (is_pretrained(source) or Path(source).is_dir()):
         raise InputError(
-            f"No policy '{source}': it is neither a run's folder nor a baseline. "
+            f"No policy '{source}': it is neither a run's folder nor a baseline, nor FILE.py:NAME. "
             + suggest(str(source), (*BASELINES, PRETRAINED))
         )
     from rllib_configs.policy.caution import pretrained_for  # torch takes seconds to import
     from rllib_configs.policy.exported import ExportedPolicy
 
     if not is_pretrained(source):
-        return ExportedPolicy.load(Path(source))
+        return ExportedPolicy.load(Path(source), trust_code)
     exported = pretrained_for(instance, prices := Prices(km_price, bike_price))
     try_out(PRETRAINED, exported.weights_sha256, partial(exported.agent, instance), instance, prices)
     return exported

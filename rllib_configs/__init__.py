@@ -1,1 +1,1 @@
-"""How a policy learns: config, networks and the RLlib algorithm."""
+"""How a policy learns: settings, networks, the methods, and what runs them on RLlib."""

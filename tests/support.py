@@ -1,15 +1,19 @@
 """Policies and settings that tests share."""
 
+from pathlib import Path
+
 import numpy as np
 import torch
 
 from bikeshare_env import Decisions, Policy
 from bikeshare_env.forecast.flows import fit_flows
 from bikeshare_env.forecast.stop_value import Parameters
-from rllib_configs.config.loading import load_config
-from rllib_configs.policy.agent import ROLE_NAMES, Agent
+from rllib_configs.config.loading import ask
+from rllib_configs.networks.interface import ROLE_NAMES
+from rllib_configs.policy.agent import Agent
 from rllib_configs.policy.exported import ExportedPolicy, Home
 
+EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 LEARNED = ("dprl", "sprl", "rihr", "rrhi", "dprl-plus")
 # The features and actions of the environments, and of the first release's dprl.
 PLAIN = {"encoding": "plain", "tied": False, "fill_levels": [0.1, 0.5, 0.9]}
@@ -28,7 +32,7 @@ class Haphazard(Policy):
 
 def random_policy(preset, instance, **overrides):
     """An exported policy with seeded random weights, made without Ray."""
-    model = load_config(preset, {"hidden": [16, 16], **overrides}).fitted_to(instance).model
+    model = ask(preset, {"hidden": [16, 16], **overrides}).unchecked().fitted_to(instance).model
     agent = Agent.untrained(
         model, instance.city, fit_flows(instance.city, instance.days("train")), Parameters()
     )
@@ -36,7 +40,7 @@ def random_policy(preset, instance, **overrides):
     weights = {
         ROLE_NAMES[role]: {
             name: 0.3 * torch.randn(value.shape, generator=generator).numpy()
-            for name, value in network.state_dict().items()
+            for name, value in network.module.state_dict().items()
         }
         for role, network in agent.networks.items()
     }

@@ -92,10 +92,10 @@ def give_order(model: StopModel, work: Work, order: np.record) -> None:
 
 
 @lean_kernel
-def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float, zeal: float) -> Work:
+def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float, upkeep: float) -> Work:
     """Add the item that gains most, net of its time, while one does.
 
-    Then pick up `tilt` bikes more, or fewer. `zeal` scales the long-run worth of swaps and repairs in the
+    Then pick up `tilt` bikes more, or fewer. `upkeep` scales the long-run worth of swaps and repairs in the
     choice, but not in the gain.
     """
     city, truck, here, tables = now.city, deciding(now), now.stations[arrival.station], model.street
@@ -156,7 +156,7 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
                 * (2 * (truck.load + picked) + more + truck.broken - capacity)
                 / capacity
             )
-            net = one + (zeal - 1) * lasting - pull - parameters.handling_price * minutes
+            net = one + (upkeep - 1) * lasting - pull - parameters.handling_price * minutes
             if net > best:
                 done = now.minute + arrival.drive + stop_minutes(city, items, swaps + swap)
                 if has_time(now, station, done):

@@ -32,7 +32,7 @@ from bikeshare_env.instance.validation import (
 from bikeshare_env.instance.weather import WEATHER_COLUMNS
 from bikeshare_env.support.files import new_folder
 
-FORMAT = 3  # an instance is written in the earliest format that holds all that it uses
+FORMAT = 3
 FILES = ("instance.json", "stations.parquet", "trips.parquet", "travel.npz")
 
 _MAX_SETTINGS_BYTES = 2**24
@@ -62,7 +62,7 @@ class _Settings(BaseModel):
     holidays: tuple[str, ...] = ()
 
 
-_SINCE_FORMAT_2 = {name for name, field in _Settings.model_fields.items() if not field.is_required()}
+_OPTIONAL = {name for name, field in _Settings.model_fields.items() if not field.is_required()}
 
 
 class _AllSettings(_Settings):
@@ -72,7 +72,7 @@ class _AllSettings(_Settings):
     fine: Fine | None = None
     costs: dict[str, float] = {}
     workdays: tuple[str, ...] = ()
-    generated: bool = False  # earlier releases pass over it, so it needs no format of its own
+    generated: bool = False
     forecast: str = "recent"
 
 
@@ -80,15 +80,10 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     """Write the instance to a folder that is new or empty."""
     log_tables = {name: table for name in LOG_COLUMNS if (table := getattr(instance, name)) is not None}
     trip_columns = [*TRIP_COLUMNS, *(["inferred"] if "inferred" in instance.trips else [])]
-    settings = _settings_json(instance)
-    plain = not (log_tables or instance.has_fleet_rules or settings.keys() & _SINCE_FORMAT_2)
+    settings = {"format": FORMAT, **_settings_json(instance), **instance.street_settings}
     tables = {"stations": instance.stations, "trips": instance.trips, **log_tables}
     added = {name: street_columns(name, table) for name, table in tables.items()}
-    batteries = any(truck.batteries for truck in instance.trucks)
     settings |= {} if instance.forecast == "recent" else {"forecast": instance.forecast}
-    streets = instance.street_settings or batteries or any(added.values())
-    latest = streets or instance.workdays or instance.weather is not None or "forecast" in settings
-    settings = {"format": FORMAT if latest else 1 if plain else 2, **settings, **instance.street_settings}
     settings |= {name: value for name in ("workdays", "generated") if (value := getattr(instance, name))}
     if instance.ebikes and instance.ebikes.swap_below == Ebikes.swap_below:
         del settings["ebikes"]["swap_below"]  # it is no rule, and other programs expect the four that are
@@ -138,7 +133,7 @@ def _settings_json(instance: Instance) -> dict[str, Any]:
         "depots": [asdict(depot) for depot in instance.depots],
         "zones": dict(instance.zones),
     }
-    return {name: value for name, value in settings.items() if value or name not in _SINCE_FORMAT_2}
+    return {name: value for name, value in settings.items() if value or name not in _OPTIONAL}
 
 
 def _write_table(table: pd.DataFrame, columns: Sequence[str], file: Path) -> None:

@@ -14,7 +14,7 @@ from bikeshare_env.simulator.clock import drive_minutes, stop_minutes
 from bikeshare_env.simulator.situation import Situation, capacity_of, deciding, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
-# docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
+# docs/features.md explains each. Stored policies depend on the order and the scales.
 CONTEXT = floats(
     "handling", "truck_size", "km_price", "bike_price", "spacing", "trucks_near", "tightness",
     "tightness_later", "fill_near",

@@ -23,7 +23,7 @@ def floats(*names: str) -> np.dtype:
     return np.dtype([(name, "f4") for name in names])
 
 
-# docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
+# docs/features.md explains each. Stored policies depend on the order and the scales.
 MOMENT = floats(
     "hours_left", "ending", "load", "bikes_aboard", "room_aboard", "fleet_load", "demand_level",
     "drop_need", "pick_need", "best_rate",

@@ -9,13 +9,13 @@ from bikeshare_env.simulator.clock import pace_at
 from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
 from bikeshare_env.support.compiled import inlined
 
-# docs/dprl-plus.md explains each. Stored policies depend on the order and the scales.
+# docs/features.md explains each. Stored policies depend on the order and the scales.
 STREET = floats(
     "depot", "street_gain", "swaps", "broken", "ebikes_picked", "ebikes_dropped", "ebikes_left", "dead_left",
     "ebikes_aboard", "broken_aboard", "batteries_aboard", "fine_due", "pace_later",
 )  # fmt: skip
 
-# Bikes more to pick up than `lookahead` would, and the zeal for swaps and repairs against its own.
+# Bikes more to pick up than `lookahead` would, and what swaps and repairs are worth against its own.
 _WAYS = np.array(
     [(0, 1), (0, 0), (0, 3), *((tilt, 1) for tilt in (1, -1, 3, -3, 6, -6)), (0, 8), (0, 0.4)], float
 )
@@ -26,8 +26,8 @@ def list_works(now: Situation, model: StopModel, arrival: Arrival, works: np.nda
     """Fill the rows of `works` with distinct Works: `lookahead`'s, none, and others. Returns how many."""
     count = 0
     for trial in range(len(_WAYS) + 1):
-        tilt, zeal = _WAYS[max(trial - 1, 0)]
-        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, tilt, zeal)
+        tilt, upkeep = _WAYS[max(trial - 1, 0)]
+        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, tilt, upkeep)
         is_new = count < len(works)
         for other in range(count):
             is_new &= work_at(works, other)[:4] != work[:4]

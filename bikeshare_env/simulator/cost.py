@@ -1,4 +1,4 @@
-"""What a day costs, in lost riders. Training, polishing, tuning and evaluation all sum it here."""
+"""What a day costs, in lost riders. Training, tuning and evaluation all sum it here."""
 
 from typing import Any, NamedTuple
 

@@ -1,6 +1,6 @@
-"""The evolution strategy that tunes `lookahead` and polishes `dprl-plus`.
+"""The evolution strategy that tunes `lookahead`.
 
-Candidates come in mirrored pairs and all meet the same days, so that the riders' luck cancels out.
+Candidates come in mirrored pairs and all meet the same days, so that chance cancels out.
 """
 
 import os
@@ -29,7 +29,7 @@ def minimise(
 ) -> np.ndarray:
     """For a few numbers: each generation gets a fresh cost from `draw_cost`, and its best are averaged.
 
-    So are the last generations, since each is partly luck. Costs are worked out on several threads.
+    So are the last generations, since each is partly chance. Costs are worked out on several threads.
     """
     centres = []
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:

@@ -5,14 +5,22 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import BikePriceOption, InstanceOption, JsonOption, KmPriceOption, SearchOption
+from jobs.commands.options import (
+    BikePriceOption,
+    InstanceOption,
+    JsonOption,
+    KmPriceOption,
+    SearchOption,
+    TrustCodeOption,
+)
 from jobs.terminal.console import results, warn
 
 PolicyOption = Annotated[
     str,
     typer.Option(
         metavar="POLICY",
-        help="pretrained, a run's folder, lookahead, greedy, or a model in MLflow, as models:/NAME/VERSION.",
+        help="pretrained, a run's folder, lookahead, greedy, FILE.py:NAME, "
+        "or a model in MLflow, as models:/NAME/VERSION.",
     ),
 ]
 WeatherOption = Annotated[
@@ -63,6 +71,7 @@ def dispatch(
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
     as_json: JsonOption = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Say what each truck should do next, and why."""
     from bikeshare_env.cities.catalog import load_instance
@@ -89,7 +98,10 @@ def dispatch(
     )
     readings = read_log(log, snapshot, feed.last_updated) if log else None
 
-    planner, moment = Planner.of(city, policy, km_price, bike_price, weather, search), snapshot.moment
+    planner, moment = (
+        Planner.of(city, policy, km_price, bike_price, weather, search, trust_code),
+        snapshot.moment,
+    )
     area = with_recent_days(planner.area, moment, readings) if readings else planner.area
     snapshot = replace(snapshot, area=area.on(moment.day, demand_level))
     if readings:

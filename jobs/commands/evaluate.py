@@ -12,6 +12,7 @@ from jobs.commands.options import (
     KmPriceOption,
     PoliciesOption,
     SearchOption,
+    TrustCodeOption,
 )
 
 
@@ -31,6 +32,7 @@ def evaluate(
     mip_seconds: Annotated[float, typer.Option(help="The time limit of dr30 and dr60.")] = 100.0,
     trace: Annotated[Path | None, typer.Option(help="Write one policy's decisions to this CSV file.")] = None,
     as_json: JsonOption = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Compare policies on the same days."""
     from bikeshare_env.cities.catalog import load_instance
@@ -38,7 +40,7 @@ def evaluate(
     from jobs.evaluation.results import show_evaluation
 
     options = {"epsilon": epsilon, "km_price": km_price, "bike_price": bike_price, "mip_seconds": mip_seconds}
-    options |= {"equal_effort": equal_effort, "search": search}
+    options |= {"equal_effort": equal_effort, "search": search, "trust_code": trust_code}
     city = load_instance(instance)
     city = city if forecast is None else replace(city, forecast=forecast)
     plan = EvaluationPlan(city, instance, policy, split, options, trace, as_json)

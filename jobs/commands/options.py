@@ -12,8 +12,8 @@ PoliciesOption = Annotated[
     typer.Option(
         "--policy",
         metavar="POLICY",
-        help="pretrained, the folder of a run, lookahead, greedy, static, dr30, dr60 or operator. "
-        "Repeat to compare.",
+        help="pretrained, the folder of a run, lookahead, greedy, static, dr30, dr60, operator, "
+        "or your own as FILE.py:NAME. Repeat to compare.",
     ),
 ]
 KmPriceOption = Annotated[
@@ -32,6 +32,9 @@ SearchOption = Annotated[
         help="Improve lookahead, pretrained or a run by trying its best drives in N drawn futures. Try 32.",
     ),
 ]
+TrustCodeOption = Annotated[
+    bool, typer.Option("--trust-code", help="Run the code that comes inside a run, a checkpoint or a model.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 StepsOption = Annotated[int | None, typer.Option(help="A budget of decisions, in place of the preset's.")]
 MinutesOption = Annotated[float | None, typer.Option(help="A budget of time, in place of the preset's.")]
@@ -41,7 +44,7 @@ SetOption = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="A key of a run's config.yaml and a YAML value, such as km_price=0.05, bike_price=0.02, "
-        "hidden=[64,64] or start_from=null. docs/training.md lists them all. Repeatable.",
+        "network=mine.py:Net or start_from=null. docs/training.md lists them all. Repeatable.",
     ),
 ]
 EqualEffortOption = Annotated[

@@ -10,6 +10,7 @@ from jobs.commands.options import (
     KmPriceOption,
     PoliciesOption,
     SearchOption,
+    TrustCodeOption,
 )
 from jobs.terminal.console import results
 
@@ -26,6 +27,7 @@ def report(
     bike_price: BikePriceOption = 0.0,
     equal_effort: EqualEffortOption = False,
     search: SearchOption = 0,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one HTML page that shows what policies do. It works offline."""
     from bikeshare_env.cities.catalog import load_instance
@@ -44,6 +46,7 @@ def report(
         bike_price=bike_price,
         equal_effort=equal_effort,
         search=search,
+        trust_code=trust_code,
     )
     write_report(out, city, policies, split, day)
     results.print(f"Wrote {out}. Open it in a browser.", soft_wrap=True)

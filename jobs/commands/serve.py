@@ -6,7 +6,13 @@ from typing import Annotated
 import typer
 
 from jobs.commands.dispatch import PolicyOption, VehiclesOption, WeatherOption
-from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption, SearchOption
+from jobs.commands.options import (
+    BikePriceOption,
+    InstanceOption,
+    KmPriceOption,
+    SearchOption,
+    TrustCodeOption,
+)
 
 _FASTEST = 10_000
 
@@ -34,6 +40,7 @@ def serve(
     search: SearchOption = 0,
     km_price: KmPriceOption = 0.0,
     bike_price: BikePriceOption = 0.0,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Guide the drivers live, with a page for their phones and one for the dispatcher."""
     from bikeshare_env.cities.catalog import load_instance
@@ -56,7 +63,7 @@ def serve(
         listener = held.enter_context(server.bound(host, port))
         server.serve(
             city,
-            Planner.of(city, policy, km_price, bike_price, weather, search),
+            Planner.of(city, policy, km_price, bike_price, weather, search, trust_code),
             listener,
             store,
             source,

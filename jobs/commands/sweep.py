@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from jobs.commands.options import MinutesOption, StepsOption, overrides_of
+from jobs.commands.options import MinutesOption, StepsOption, TrustCodeOption, overrides_of
 from jobs.terminal.console import messages, results
 from jobs.terminal.interrupts import Stopped
 
@@ -43,6 +43,7 @@ def sweep(
         ),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Run many trainings and baselines on Ray Tune, and compare them."""
     from jobs.sweeps.comparison import how_to_compare
@@ -50,7 +51,7 @@ def sweep(
     from jobs.sweeps.summary import show_sweep
 
     flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes), fleet)
-    plan = plan_sweep(study, flags, out, resume=resume)
+    plan = plan_sweep(study, flags, out, resume=resume, trust_code=trust_code)
     if submission := context.obj:
         submission.sweep(plan)
         return

@@ -8,6 +8,7 @@ from jobs.commands.options import (
     MinutesOption,
     SetOption,
     StepsOption,
+    TrustCodeOption,
     overrides_of,
 )
 from jobs.terminal.console import messages, results
@@ -26,7 +27,12 @@ def train(
         ),
     ],
     preset: Annotated[
-        str | None, typer.Argument(help="dprl-plus (the default), dprl, sprl, rihr, rrhi, or a YAML file.")
+        str | None,
+        typer.Argument(
+            metavar="[METHOD|FILE.yaml]",
+            help="dprl-plus (the default), dqn-plus, dprl, sprl, rihr, rrhi, rllib-dqn, rllib-ppo, "
+            "or a YAML file.",
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A new folder for the run. Default: one under runs/.")
@@ -37,6 +43,7 @@ def train(
     assignments: SetOption = None,
     equal_effort: EqualEffortOption = False,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Train a policy, track it in MLflow, and test it beside the baselines."""
     from bikeshare_env.cities.mix import load_mix
@@ -48,7 +55,7 @@ def train(
 
     overrides = overrides_of(assignments, seed=seed, steps=steps, minutes=minutes)
     mix = load_mix(instances)
-    plan = plan_run(preset, overrides, mix, out, resume=resume)
+    plan = plan_run(preset, overrides, mix, out, resume=resume, trust_code=trust_code)
     if equal_effort:
         if not mix.is_single:
             raise InputError("Equal effort goes by one city's crews. Give one --instance.")
@@ -58,7 +65,7 @@ def train(
             mix.first, plan.config.km_price
         ).bike_price
         messages.print(f"At equal effort, a bike moved costs {price:g} riders.")
-        plan = plan_run(preset, overrides, mix, out, resume=resume)
+        plan = plan_run(preset, overrides, mix, out, resume=resume, trust_code=trust_code)
     if submission := context.obj:
         submission.train(plan)
         return

@@ -52,7 +52,8 @@ class DispatchModel:
     """A row has `status` (GBFS station_status), `trucks` (the truck table's rows) and optionally `at`."""
 
     def __init__(self, folder: Path) -> None:
-        self._area, self._policy = Area.load(folder), ExportedPolicy.load(folder / "policy")
+        # Whoever has MLflow load a model already runs the code that is in it.
+        self._area, self._policy = Area.load(folder), ExportedPolicy.load(folder / "policy", trust_code=True)
         self._dispatcher_on = lru_cache(maxsize=2)(self._dispatcher_on)  # type: ignore[method-assign]
         self._answer(_example(self._area))  # compile now, not on the first request
 
@@ -122,7 +123,10 @@ def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> Non
 
 def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Instance) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        data, settled = Path(scratch) / "area", ExportedPolicy.load(policy).settled_in(instance)
+        data, settled = (
+            Path(scratch) / "area",
+            ExportedPolicy.load(policy, trust_code=True).settled_in(instance),
+        )
         area = Area.of(instance, settled.maker(instance)[0])
         area.save(data)
         settled.save(data / "policy")

@@ -35,7 +35,8 @@ class Dispatcher:
     def rounds(self, snapshot: Snapshot) -> Iterator[list[Move]]:
         """Those moves, then the same trucks' next ones, with no reasons, if no rider or other truck came."""
         count, expected = len(snapshot.fleet.trucks), len(self.area.truck_names)
-        if count != expected and isinstance(getattr(self._policy, "observer", None), FlatObserver):
+        observer = getattr(self._policy, "observer", None)
+        if count != expected and isinstance(getattr(observer, "inner", observer), FlatObserver):
             raise miscounted(count, expected)  # the paper's state has a place for each truck
         self._policy.reset(1)
         simulator = Simulator.resumed(snapshot.state(), snapshot.fleet.duties, until=snapshot.moment.minute)

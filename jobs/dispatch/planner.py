@@ -42,6 +42,7 @@ class Planner:
         bike_price: float = 0.0,
         weather: str | None = None,
         search: int = 0,
+        trust_code: bool = False,
     ) -> "Planner":
         require_dispatchable(policy)
         if search and not can_search(policy):
@@ -51,7 +52,7 @@ class Planner:
                 from jobs.dispatch.model import fetch_policy  # MLflow takes seconds to import
 
                 policy = str(fetch_policy(policy, scratch))
-            forecast, make = policy_maker(policy, instance, km_price=km_price, bike_price=bike_price)
+            forecast, make = policy_maker(policy, instance, km_price, bike_price, trust_code)
         if weather and not len(forecast.effect.slopes):
             warn(
                 "The weather is ignored: the instance has none to learn from, or the policy learned without."

@@ -16,6 +16,7 @@ from bikeshare_env.evaluation import Result, play_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.support.code import LOADED, Code
 from jobs.cluster.session import ray_session
 
 
@@ -25,7 +26,9 @@ def play_on_cluster(instance: Instance, policy: Policy, days: Days) -> Result:
         _Pickler(content := io.BytesIO()).dump((instance, policy, days))
         shared = ray.put(content.getvalue())
         play = ray.remote(num_cpus=1)(_play)
-        parts = ray.get([play.remote(shared, *ends) for ends in pairwise(days.episode_offsets.tolist())])
+        parts = ray.get(
+            [play.remote(LOADED, shared, *ends) for ends in pairwise(days.episode_offsets.tolist())]
+        )
     measures = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in measures}
     return replace(parts[0], days=days.names, **joined)
@@ -39,6 +42,8 @@ class _Pickler(cloudpickle.CloudPickler):
         return super().reducer_override(value)
 
 
-def _play(shared: bytes, first: int, last: int) -> Result:
+def _play(codes: list[Code], shared: bytes, first: int, last: int) -> Result:
+    for code in codes:
+        code.load()
     instance, policy, days = pickle.loads(shared)
     return play_days(instance, policy, days.take(range(first, last)))

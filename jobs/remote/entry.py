@@ -1,4 +1,7 @@
-"""The program that a submitted job runs on the cluster, in the folder of its inputs."""
+"""The program that a submitted job runs on the cluster, in the folder of its inputs.
+
+Whoever submitted it has named or trusted the code among those.
+"""
 
 import os
 import socket
@@ -81,7 +84,7 @@ def _train(request: dict[str, Any], out: Path) -> None:
     from jobs.training.job import train
     from rllib_configs.policy.exported import ExportedPolicy
 
-    start = ExportedPolicy.load(Path("start")) if Path("start").exists() else None
+    start = ExportedPolicy.load(Path("start"), trust_code=True) if Path("start").exists() else None
     instances = tuple(read_instance(Path(f"instance-{index}")) for index in range(request["instances"]))
     config, mix = load_config(Path("config.yaml")), Mix(instances, tuple(request["families"]))
     plan = RunPlan(config, mix, RunFolder(out), request["resume"], start, _keyring())
@@ -96,7 +99,10 @@ def _sweep(request: dict[str, Any], out: Path) -> None:
     from rllib_configs.policy.exported import ExportedPolicy
 
     instances = {name: read_instance(Path(f"instance-{k}")) for k, name in enumerate(request["instances"])}
-    starts = {name: ExportedPolicy.load(Path(f"policy-{k}")) for k, name in enumerate(request["policies"])}
+    starts = {
+        name: ExportedPolicy.load(Path(f"policy-{k}"), trust_code=True)
+        for k, name in enumerate(request["policies"])
+    }
     plan = SweepPlan(SweepFolder(Path()).read(), instances, starts, SweepFolder(out), _keyring())
     _leave_inputs(request)
     if not run_sweep(plan):
@@ -121,7 +127,7 @@ def _evaluate(request: dict[str, Any], results: Path) -> None:
         options=request["options"],
         trace=results / "trace.csv" if request["trace"] else None,
         as_json=request["as_json"],
-        moved={name: f"policy-{index}" for index, name in enumerate(request["trained"])},
+        moved=request["moved"],
     )
     write_json(results / "evaluation.json", {"evaluation": evaluate_all(plan)})
 

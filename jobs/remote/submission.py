@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.folder import save_instance
 from jobs.evaluation.job import EvaluationPlan
-from jobs.policies import check_options, is_named, load_policy
+from jobs.policies import check_options, code_of, is_named, load_policy
 from jobs.runs.archives import pack_into
 from jobs.runs.folder import RunFolder, write_config, write_json
 from jobs.runs.plan import RunPlan
@@ -58,8 +58,10 @@ class Submission:
             }
 
     def sweep(self, plan: "SweepPlan") -> None:
+        from jobs.sweeps.record import SweepFolder
+
         with self._parcel("sweep", plan.folder) as (inputs, request):
-            write_json(inputs / "sweep.json", plan.record.model_dump())
+            SweepFolder(inputs).write(plan.record)
             write_json(inputs / KEYS_FILE, {"addresses": plan.keyring.addresses})
             for index, instance in enumerate(plan.instances.values()):
                 save_instance(instance, inputs / f"instance-{index}")
@@ -68,19 +70,27 @@ class Submission:
             request |= {"instances": list(plan.instances), "policies": list(plan.starts)}
 
     def evaluate(self, plan: EvaluationPlan) -> None:
-        check_options(**{name: value for name, value in plan.options.items() if name != "search"})
-        trained = [name for name in dict.fromkeys(plan.policies) if not is_named(name)]
+        check_options(
+            **{name: value for name, value in plan.options.items() if name not in ("search", "trust_code")}
+        )
+        unnamed = [name for name in dict.fromkeys(plan.policies) if not is_named(name)]
         with self._parcel("evaluate", None) as (inputs, request):
             save_instance(plan.instance, inputs / "instance")
-            for index, name in enumerate(trained):
-                load_policy(name, plan.instance)
+            moved = {}
+            for index, name in enumerate(unnamed):
+                load_policy(name, plan.instance, trust_code=plan.options.get("trust_code", False))
+                if code := code_of(name):
+                    code.keep(inputs)
+                    moved[name] = str(code)
+                    continue
                 from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
-                ExportedPolicy.load(Path(name)).save(inputs / f"policy-{index}")
+                moved[name] = f"policy-{index}"
+                ExportedPolicy.load(Path(name), trust_code=True).save(inputs / moved[name])
             request |= {
                 "instance": plan.instance_name,
                 "policies": list(plan.policies),
-                "trained": trained,
+                "moved": moved,
                 "split": plan.split,
                 "options": dict(plan.options),
                 "trace": plan.trace and str(plan.trace.absolute()),

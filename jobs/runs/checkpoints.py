@@ -16,7 +16,7 @@ from bikeshare_env.errors import InputError
 from jobs.runs.storage import below, escaped, without_keys
 from jobs.terminal.console import warn
 
-FORMAT = 1
+FORMAT = 2
 KEPT = 3
 STORAGE_ERRORS = (OSError, ArrowException)
 _MANIFEST = "manifest.json"
@@ -57,15 +57,10 @@ class Checkpoints:
             self._fs.delete_file(probe)
 
     @contextmanager
-    def saving(self, *needed: str) -> Iterator[Path]:
-        """Yield an empty local folder, whose files become the newest checkpoint when the block ends.
-
-        Without the `needed` ones they are no checkpoint.
-        """
+    def saving(self) -> Iterator[Path]:
+        """Yield an empty local folder, whose files become the newest checkpoint when the block ends."""
         with tempfile.TemporaryDirectory() as scratch:
             yield Path(scratch)
-            for name in needed:
-                (Path(scratch) / name).stat()
             target = self._folder(max(self._listing(), default=0) + 1)
             checksums = {}
             for file in sorted(path for path in Path(scratch).rglob("*") if path.is_file()):
@@ -91,7 +86,7 @@ class Checkpoints:
 
     @contextmanager
     def newest(self, *needed: str) -> Iterator[Path | None]:
-        """Yield a local copy of the newest checkpoint that is whole and has the `needed` files, or None.
+        """Yield a local copy of the newest whole checkpoint that has one of the `needed` files, or None.
 
         Only a missing file or wrong content is damage. One that cannot be read may be good, and to go on
         from an older one would soon prune it, so that is an error.
@@ -119,11 +114,13 @@ class Checkpoints:
             return self._patiently(lambda: self._read(f"{source}/{name}"))
 
         manifest = json.loads(read(_MANIFEST))
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in range(1, FORMAT + 1):
             raise InputError(
-                f"{source} has format {manifest['format']}, and this release reads format {FORMAT}."
+                f"{source} has format {manifest['format']}, and this release reads formats 1 to {FORMAT}."
             )
-        for name in dict.fromkeys([*needed, *manifest["files"]]):
+        if needed and not manifest["files"].keys() & needed:
+            raise LookupError(needed)
+        for name in manifest["files"]:
             content, checksum, file = read(name), manifest["files"][name], (copy / name).resolve()
             if zlib.crc32(content) != checksum or not file.is_relative_to(copy.resolve()):
                 raise ValueError(name)

@@ -13,11 +13,13 @@ import yaml
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
+from bikeshare_env.support.code import FOLDER, code_in
 from bikeshare_env.support.files import new_folder, write_text
 from bikeshare_env.support.locks import take_lock
 from jobs.runs.version import code_version
-from rllib_configs.config import Config
-from rllib_configs.config.loading import load_config
+from rllib_configs.config.config import Config
+from rllib_configs.config.loading import read_settings, stored_config
+from rllib_configs.config.reading import settings_read
 
 FORMAT = 1
 
@@ -34,6 +36,7 @@ class RunFolder:
         self.report_file = path / "report.html"
         self.checkpoints = path / "checkpoints"
         self.policy = path / "policy"
+        self.code = path / FOLDER
 
     @property
     def begun(self) -> bool:
@@ -49,11 +52,12 @@ class RunFolder:
         record |= {"id": secrets.token_hex(8), "code_version": code_version()}
         with new_folder(self.path) as path:
             if config:
-                write_config(RunFolder(path).config_file, config)
+                write_config(RunFolder(path).config_file, config, Mix.of(cities))
             write_json(RunFolder(path).record_file, record)
 
     def config(self) -> Config:
-        return load_config(self.config_file)
+        """None of its code has run."""
+        return stored_config(read_settings(self.config_file), self.path)
 
     def record(self) -> dict[str, Any]:
         return read_json(self.record_file)
@@ -70,6 +74,8 @@ class RunFolder:
         ):
             if file.exists():
                 shutil.copy(file, target)
+        if self.code.exists():
+            shutil.copytree(self.code, target / FOLDER, dirs_exist_ok=True)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -83,12 +89,14 @@ class RunFolder:
             lock.release()
 
 
-def write_config(file: Path, config: Config) -> None:
-    write_text(file, config_text(config))
+def write_config(file: Path, config: Config, mix: Mix | None = None) -> None:
+    """The settings that the run reads, and beside them its code."""
+    write_text(file, config_text(settings_read(config, mix)))
+    for code in code_in(config):
+        code.keep(file.parent)
 
 
-def config_text(config: Config) -> str:
-    settings = json.loads(json.dumps(config.model_dump()))  # tuples become lists; infinity survives
+def config_text(settings: dict[str, Any]) -> str:
     return yaml.dump(settings, Dumper=_QuotingDumper, sort_keys=False, default_flow_style=None)
 
 

@@ -1,7 +1,7 @@
 """Everything about a training that can be checked before Ray starts or a file is written."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -11,43 +11,19 @@ from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.simulator.timetable import duties_of, truck_hours
+from bikeshare_env.support.code import code_in, require_trust
 from bikeshare_env.support.files import new_folder, require_unused
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder
+from jobs.runs.starts import settled, start_of
 from jobs.runs.storage import Keyring
-from rllib_configs.config.config import (
-    FINE_TUNING_SETTINGS,
-    MACHINE_SETTINGS,
-    PRETRAINED,
-    Config,
-    Model,
-    is_pretrained,
-)
-from rllib_configs.config.loading import DEFAULT_PRESET, load_config
+from rllib_configs.config.config import MACHINE_SETTINGS, Config
+from rllib_configs.config.loading import DEFAULT_PRESET, PRESETS, ask, read_settings
+from rllib_configs.config.model import PRETRAINED
+from rllib_configs.config.reading import settings_read
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
-
-# An earlier release's presets chose these otherwise, and its runs go on as they began.
-_NEWER_IN_PLUS = {
-    "observation",
-    "forecast",
-    "start_from",
-    "loss",
-    "polish_fraction",
-    "rollout_share",
-    "parameter_spread",
-}
-_NEWER_SHAPE = {"encoding", "tied", "fill_levels"}
-_NEWER_IN_PAPERS = _NEWER_SHAPE | {
-    "scenarios",
-    "extra_demand",
-    "heuristic_fraction",
-    "learning_rate_decay",
-    "steps_per_update",
-    "steps_per_target_copy",
-    "steps_per_round",
-}
 
 
 @dataclass(frozen=True)
@@ -78,6 +54,7 @@ def plan_run(
     out: Path | None,
     *,
     resume: bool = False,
+    trust_code: bool = False,
 ) -> RunPlan:
     """With `resume`, a run that has not begun yet simply begins, so one command serves for every restart."""
     if resume and out is None:
@@ -87,25 +64,21 @@ def plan_run(
         require_trainable(instance)
     if resume and out is not None and RunFolder(out).begun:
         folder = RunFolder(out)
-        config = _resumed_config(folder, preset, overrides, mix, keyring)
+        config = _resumed_config(folder, preset, overrides, mix, keyring, trust_code)
         # Once there is a checkpoint, the policy that the run began from may be gone.
         underway = folder.finished or folder.checkpoints.exists()
-        start = None if underway else start_of(config, mix.first)
+        start = None if underway else start_of(config, mix)
         return RunPlan(config, mix, folder, True, start, keyring)
-    config = keyring.stripped(_with_default_start(load_config(preset or DEFAULT_PRESET, overrides), mix))
-    config = shaped_like_start(config, overrides)
-    if not (mix.is_single or config.is_nearby):
-        raise InputError(
-            f"{config.name} has observation: {config.observation}, and learns one city at a time. "
-            "Give one --instance, or use dprl-plus."
-        )
+    asked = ask(preset or DEFAULT_PRESET, overrides)
+    config = keyring.stripped(settled(asked, mix, trust_code, default_start=True).config(mix))
+    require_runnable(config, mix)
     folder = RunFolder(out or fresh_path("runs", config.name, mix.name, f"seed{config.seed}"))
     if folder.begun:
         raise InputError(
             f"{folder.path} already holds a run. Continue it with --resume, or choose another --out."
         )
     require_unused(folder.path)
-    return RunPlan(config, mix, folder, resume, start_of(config, mix.first), keyring)
+    return RunPlan(config, mix, folder, resume, start_of(config, mix), keyring)
 
 
 def recovered(plan: RunPlan) -> RunPlan:
@@ -127,8 +100,13 @@ def recovered(plan: RunPlan) -> RunPlan:
                 f"{checkpoints} already holds a run. Continue it with --resume, or choose another --out."
             )
         stored = RunFolder(checkpoint / "run")
-        newer = _NEWER_IN_PLUS | (set() if plan.config.lists_stops else _NEWER_IN_PAPERS)
-        _require_same_run(str(checkpoints), stored, plan.config, set(Config.model_fields) - newer, plan.mix)
+        keys = {*settings_read(plan.config, plan.mix), *settings_read(stored.config(), plan.mix)}
+        if read_settings(stored.config_file)["format"] == 1:  # its presets chose otherwise than today's
+            usual = ask(plan.config.name if plan.config.name in PRESETS else DEFAULT_PRESET).unchecked()
+            usual = usual.model_copy(update={"start_from": PRETRAINED if usual.lists_stops else None})
+            keys = {key for key in keys if key == "name" or getattr(plan.config, key) != getattr(usual, key)}
+        _require_same_run(str(checkpoints), stored, plan.config, keys, plan.mix)
+        require_trust(set(code_in(stored.config())) - set(code_in(plan.config)), checkpoints, False)
         with new_folder(plan.folder.path) as draft:
             stored.copy_records(draft)
     config = plan.keyring.stripped(plan.folder.config())
@@ -154,55 +132,24 @@ def require_trainable(instance: Instance) -> None:
         )
 
 
-def shaped_like_start(config: Config, asked: Collection[str]) -> Config:
-    """A start from an earlier `dprl` keeps its network and actions, where only the preset says otherwise.
-
-    One from an earlier `dprl-plus` keeps the features that it relies on.
-    """
-    if config.start_from is None:
-        return config
-    from rllib_configs.policy.exported import ExportedPolicy
-
-    model, preset = ExportedPolicy.named(config.start_from).model, load_config("dprl")
-    if config.is_lean and model.lists_stops and not model.is_lean and "observation" not in asked:
-        return config.model_copy(update={"observation": "nearby"})
-    if model.encoding != "plain":
-        return config
-    keys = [key for key in _NEWER_SHAPE if key not in asked and getattr(config, key) == getattr(preset, key)]
-    shaped = config.model_copy(update={key: getattr(model, key) for key in keys})
-    return config if _first_difference(shaped, model) else shaped
-
-
-def start_of(config: Config, instance: Instance) -> "ExportedPolicy | None":
-    if config.start_from is None:
-        return None
-    from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
-
-    start = ExportedPolicy.named(config.start_from, streets=True)
-    start.require_fit(instance)
-    if key := _first_difference(config, start.model):
+def require_runnable(config: Config, mix: Mix) -> None:
+    """Try the user's code, and what is to go to RLlib."""
+    if not mix.is_single and (config.is_stock or not config.is_nearby):
+        cause = "" if config.is_stock else f" has observation: {config.observation}, and"
         raise InputError(
-            f"Cannot start from {config.start_from}: it has {key}={getattr(start.model, key)}, "
-            f"not {getattr(config, key)}."
+            f"{config.name}{cause} learns one city at a time. Give one --instance, or use dprl-plus."
         )
-    return start
+    # Ray and torch take seconds to import.
+    if config.is_stock:
+        from jobs.cluster.session import quieten_ray
+        from rllib_configs.stock.algorithms import rllib_config
 
+        quieten_ray()
+        rllib_config(config)
+    if code_in(config):
+        from rllib_configs.trial import try_code
 
-def _first_difference(config: Config, model: Model) -> str | None:
-    """Of the settings in which a run must agree with the policy that it starts from."""
-    free = FINE_TUNING_SETTINGS | ({"observation"} if config.lists_stops and model.lists_stops else set())
-    return next((key for key, value in model if key not in free and getattr(config, key) != value), None)
-
-
-def _with_default_start(config: Config, mix: Mix) -> Config:
-    """Unless it says otherwise, a run that could start from `pretrained` does. Generated cities made that."""
-    if "start_from" in config.model_fields_set or not config.is_nearby or not mix.instances:
-        return config
-    from rllib_configs.policy.exported import ExportedPolicy
-
-    if not is_pretrained(PRETRAINED) or _first_difference(config, ExportedPolicy.named(PRETRAINED).model):
-        return config
-    return config.model_copy(update={"start_from": PRETRAINED})
+        try_code(config.fitted_to(mix), mix.first.city)
 
 
 def slug(*words: str) -> str:
@@ -220,23 +167,33 @@ def _resumed_config(
     overrides: Mapping[str, Any],
     mix: Mix,
     keyring: Keyring,
+    trust_code: bool,
 ) -> Config:
-    asked = keyring.stripped(load_config(preset or folder.config_file, overrides))
+    """What is left out is as it was. A preset's own values only count for its name."""
+    stored, named = keyring.stripped(folder.config()), ask(preset or folder.config_file, overrides)
+    given = {"name": named.settings["name"]} | {key: named.settings[key] for key in named.given}
+    # A run of an earlier release was given settings that it never read, and is given them again.
+    kept = read_settings(folder.config_file)
+    new = {key for key in given if key not in kept or given[key] != kept[key]}
+    asked = ask(folder.config_file).under(given)
+    asked = keyring.stripped(replace(asked, given=frozenset(new - {"extends"})).config(mix))
     with folder.locked():
-        # What is left out is as it was. A preset's own values only count for its name.
-        _require_same_run(str(folder.path), folder, asked, {*overrides, "name"}, mix)
-        return keyring.stripped(folder.config()).model_copy(
-            update={key: getattr(asked, key) for key in MACHINE_SETTINGS & set(overrides)}
+        _require_same_run(
+            str(folder.path), folder, asked, {*given, "algorithm"} & set(Config.model_fields), mix
         )
+    own = set(code_in(named.settings.items())) - named.stored_code
+    require_trust(set(code_in(stored)) - own, folder.path, trust_code)
+    machines = MACHINE_SETTINGS & (named.given if preset else set(overrides))
+    return stored.model_copy(update={key: getattr(asked, key) for key in machines})
 
 
-def _require_same_run(where: str, folder: RunFolder, asked: Config, keys: set[str], mix: Mix) -> None:
+def _require_same_run(where: str, folder: RunFolder, asked: Config, keys: Iterable[str], mix: Mix) -> None:
     record, stored = folder.record(), Keyring().stripped(folder.config())
     if record.get("fingerprint") != mix.fingerprint:
         raise InputError(
             f"{where} was begun on another instance, '{record.get('instance')}'. Resume it on that one."
         )
-    for key in sorted(keys - MACHINE_SETTINGS):
+    for key in sorted(set(keys) - MACHINE_SETTINGS, key=lambda key: (key not in ("name", "start_from"), key)):
         if getattr(asked, key) != getattr(stored, key):
             raise InputError(
                 f"{where} was begun with {key}={getattr(stored, key)}, and a resumed run keeps its settings. "

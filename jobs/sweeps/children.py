@@ -4,6 +4,7 @@ from typing import Any
 
 from ray import tune
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.support.files import write_text
 from jobs.runs.folder import read_json, write_json
 from jobs.sweeps.plan import SweepPlan
@@ -11,6 +12,7 @@ from jobs.sweeps.record import Trial
 from jobs.terminal.console import messages
 from jobs.tracking.tracker import Tracker
 from jobs.training.uploads import run_tags, upload_run
+from rllib_configs.config.reading import settings_read
 
 _STATUS = {"finished": "FINISHED", "stopped early": "KILLED", "failed": "FAILED", "unfinished": "KILLED"}
 
@@ -73,7 +75,7 @@ class Children(tune.Callback):
             record.fleets[trial.fleet].name if trial.fleet else "none" if trial.is_truckless else "its own"
         )
         return {
-            **(trial.config.model_dump() if trial.config else {"name": trial.method}),
+            **(settings_read(trial.config, Mix.of(instance)) if trial.config else {"name": trial.method}),
             "method": trial.method,
             "instance": instance.name,
             "trucks": len(instance.trucks),

@@ -1,35 +1,42 @@
 """What each trial of a sweep reserves on the cluster."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
+from bikeshare_env.instance import Instance
 from jobs.sweeps.record import Trial
 from jobs.terminal.console import warn
-from rllib_configs.algorithm.resources import (
+from rllib_configs.config.config import Config
+from rllib_configs.runtime.resources import (
     Bundle,
     Resources,
     gpus_work,
     node_resources,
+    probe_of,
     require_room,
     shortage,
     wants_gpu,
 )
-from rllib_configs.config import Config
 
 _TRIALS_A_GPU = 4
 _BASELINE = Resources(runners=0, learners=0, threads=1, gpu=False)
 
 
-def place_trials(trials: Sequence[Trial], baselines_wait: bool) -> list[Resources]:
+def place_trials(
+    trials: Sequence[Trial], instance_of: Callable[[Trial], Instance], baselines_wait: bool
+) -> list[Resources]:
     """Refuses a trial that the cluster could never start, unless it is to wait for an autoscaler."""
     note, nodes = cache(warn), node_resources()  # each note is given once
-    has_gpus = cache(lambda insist: gpus_work(insist, note))
+    has_gpus: dict[tuple[object, ...], bool] = {}  # each kind of network and method is tried once
     placed = []
     for trial in trials:
         resources, wait = _BASELINE, baselines_wait
         if config := trial.config:
-            gpu = wants_gpu(config) and (has_gpus(bool(config.gpu)) or bool(config.gpu))
+            kind = config.algorithm, config.network, config.is_tied, bool(config.gpu)
+            if wants_gpu(config) and kind not in has_gpus:
+                has_gpus[kind] = gpus_work(probe_of(config, instance_of(trial)), bool(config.gpu), note)
+            gpu = wants_gpu(config) and (has_gpus[kind] or bool(config.gpu))
             resources, wait = trial_resources(config, gpu, nodes), config.wait_for_resources
         require_room(bundles(resources), wait, note)
         placed.append(resources)

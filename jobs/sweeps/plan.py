@@ -6,21 +6,27 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bikeshare_env.policies.own import make_policy
+
 from bikeshare_env.cities.catalog import load_instance
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import tested_on_logged_days
 from bikeshare_env.instance.resizing import with_bikes
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
+from bikeshare_env.support.code import code_in, require_trust
 from bikeshare_env.support.files import require_unused
-from jobs.runs.plan import fresh_path, require_trainable, shaped_like_start, slug, start_of
+from jobs.runs.plan import fresh_path, require_runnable, require_trainable, slug
+from jobs.runs.starts import start_of
 from jobs.runs.storage import Keyring
 from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
-from jobs.sweeps.variants import beside, list_trials
-from rllib_configs.config import MACHINE_SETTINGS, PRETRAINED
-from rllib_configs.config.loading import validated
+from jobs.sweeps.variants import beside, configurer, list_trials
+from rllib_configs.config.config import MACHINE_SETTINGS
+from rllib_configs.config.loading import validated, with_code
+from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.study import BUILT_IN, Study, load_study
 
 if TYPE_CHECKING:
@@ -57,7 +63,9 @@ class SweepPlan:
         return self._with_fleets[key]
 
 
-def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bool = False) -> SweepPlan:
+def plan_sweep(
+    source: str | Path, flags: Flags, out: Path | None, *, resume: bool = False, trust_code: bool = False
+) -> SweepPlan:
     """A resumed sweep keeps its trials and the flags that it was given; it may gain seeds and fleets."""
     study, base = load_study(source)
     keyring = Keyring()
@@ -72,9 +80,15 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     else:
         with folder.locked():
             stored = keyring.stripped(folder.read())
-        flags = _over(Flags(**stored.flags), flags)
-        if source in BUILT_IN:  # an earlier release's may have had other baselines, and another start
-            kept = {"baselines": stored.study.get("baselines", []), "set": stored.study.get("set", {})}
+        before = Flags(**stored.flags)
+        unnamed = {
+            key: one for key, one in (before.settings or {}).items() if key not in (flags.settings or {})
+        }
+        require_trust(code_in(with_code(unnamed).items()), folder.path, trust_code)
+        flags = _over(before, flags)
+        if source in BUILT_IN:  # an earlier release's may have had other baselines, variants and start
+            empty = {"baselines": [], "set": {}, "variants": {}}
+            kept = {key: stored.study.get(key, none) for key, none in empty.items()}
             study = study.model_copy(update=kept)
 
     if source == "shifts" and not flags.fleets:
@@ -93,7 +107,13 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     sources = filter(None, (source_of(settings.get("fleet")) for _, settings in study.spelt_out()))
     tables = {source: source if flags.fleets else beside(source, base) for source in sources}
     fleets = read_fleets(tables, instances, stored.fleets if stored else {})
-    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets, instances)]
+    configure = configurer(instances, base, trust_code, strict=stored is None)
+    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets, instances, configure)]
+    if stored:
+        named = {code for trial in trials for code in trial.code}
+        require_trust(
+            {code for trial in stored.trials for code in trial.code} - named, folder.path, trust_code
+        )
     record = SweepRecord(
         id=stored.id if stored else secrets.token_hex(8),
         name=study.name,
@@ -108,12 +128,14 @@ def plan_sweep(source: str | Path, flags: Flags, out: Path | None, *, resume: bo
     plan = SweepPlan(record, instances, {}, folder, keyring)
     for trial in record.trials:
         instance = plan.instance_of(trial)
-        if trial.config is None:
+        if trial.policy:
+            make_policy(trial.policy.load(), instance)
+        elif trial.config is None:
             if trial.method != PRETRAINED:
                 require_playable(trial.method, instance)
         elif not folder.trial(trial).finished:
-            trial.config = shaped_like_start(trial.config, {*study.set, *study.varied})
-            if start := start_of(trial.config, instance):
+            require_runnable(trial.config, Mix.of(instance))
+            if start := start_of(trial.config, Mix.of(instance)):
                 plan.starts[str(trial.config.start_from)] = start
     return plan
 

@@ -1,17 +1,21 @@
 """A sweep's folder, and the list of its trials that is kept there."""
 
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.fleet import Truck
+from bikeshare_env.support.code import Code, code_in
 from bikeshare_env.support.files import new_folder
 from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.plan import slug
-from rllib_configs.config import Config
+from rllib_configs.config.config import Config
+from rllib_configs.config.loading import stored_config
+from rllib_configs.config.reading import settings_read
 from rllib_configs.config.study import PRICES
 
 TRUCKLESS = ("static", "operator")  # the baselines that no fleet changes
@@ -27,6 +31,8 @@ class Fleet(BaseModel):
 class Trial(BaseModel):
     """A training, or with no `config` the baseline that `method` names. `label` adds the circumstances."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     label: str
     method: str
     instance: str
@@ -36,6 +42,11 @@ class Trial(BaseModel):
     bike_price: float = 0.0
     fleet: str | None = None  # a key of the record's `fleets`
     bikes: int | None = None
+    policy: Code | None = None  # a baseline of the user's own
+
+    @property
+    def code(self) -> list[Code]:
+        return code_in(self.config or self)
 
     @property
     def prices(self) -> dict[str, float]:
@@ -95,14 +106,22 @@ class SweepFolder(RunFolder):
         return TrialFolder(self.path / "trials" / trial.name)
 
     def read(self) -> SweepRecord:
+        """None of its code has run."""
+        record = self.record()
         try:
-            return SweepRecord(**self.record())
-        except ValidationError:
+            for trial in record["trials"]:
+                trial["config"] = trial["config"] and stored_config(trial["config"], self.path)
+                trial["policy"] = trial.get("policy") and Code(trial["policy"], self.path)
+            return SweepRecord(**record)
+        except (ValidationError, KeyError, TypeError):
             raise InputError(f"{self.record_file} is damaged. Restore it, or start a new sweep.") from None
 
     def write(self, record: SweepRecord) -> None:
-        if self.begun:
-            write_json(self.record_file, record.model_dump())
-            return
-        with new_folder(self.path) as draft:
-            write_json(SweepFolder(draft).record_file, record.model_dump())
+        fields = record.model_dump()
+        with nullcontext(self.path) if self.begun else new_folder(self.path) as path:
+            for trial, stored in zip(record.trials, fields["trials"], strict=True):
+                stored["config"] = trial.config and settings_read(trial.config)
+                stored["policy"] = trial.policy and str(trial.policy)
+            for code in {code for trial in record.trials for code in trial.code}:
+                code.keep(path)
+            write_json(SweepFolder(path).record_file, fields)

@@ -87,7 +87,7 @@ def _assignments(plan: SweepPlan, trials: list[Trial]) -> list[Assignment]:
     store, node = cache(ray.put), ray.get_runtime_context().get_node_id()
     baselines_wait = any(trial.config.wait_for_resources for trial in plan.record.trials if trial.config)
     assignments = []
-    for trial, resources in zip(trials, place_trials(trials, baselines_wait), strict=True):
+    for trial, resources in zip(trials, place_trials(trials, plan.instance_of, baselines_wait), strict=True):
         start = None
         if config := trial.config:
             start = plan.starts.get(str(config.start_from))

@@ -27,8 +27,8 @@ from jobs.runs.storage import Keyring
 from jobs.sweeps.record import Trial, TrialFolder
 from jobs.training.job import learn
 from jobs.training.loop import Watcher
-from rllib_configs.algorithm.resources import Resources
 from rllib_configs.policy.exported import ExportedPolicy
+from rllib_configs.runtime.resources import Resources
 
 PERCENT, RELATIVE_COST = "percent", "relative_cost"  # what early stopping goes by
 
@@ -65,7 +65,9 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
 
 
 def _test_baseline(trial: Trial, instance: Instance, folder: TrialFolder) -> None:
-    policy = load_policy(trial.method, instance, km_price=trial.km_price, bike_price=trial.bike_price)
+    policy = load_policy(
+        trial.policy or trial.method, instance, km_price=trial.km_price, bike_price=trial.bike_price
+    )
     result = result_json(trial.method, evaluate(instance, policy))
     # A baseline makes no random moves, so both tests are the same.
     summary = {"name": trial.method, "instance": instance.name, "test": result, "test_noisy": result}

@@ -1,27 +1,52 @@
 """From a study's variants to the trials that test them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.resizing import bikes_of
+from bikeshare_env.support.code import Code, is_code
+from jobs.runs.starts import settled
 from jobs.sweeps.fleets import source_of
 from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
-from rllib_configs.config import PRETRAINED
-from rllib_configs.config.loading import PRESETS, load_config
+from rllib_configs.config.config import Config
+from rllib_configs.config.loading import PRESETS, ask, with_code
+from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.study import CIRCUMSTANCES, PRICES, Study, label
+
+Configure = Callable[[str, dict[str, Any]], Config]  # from a preset and the settings over it
+
+
+def configurer(instances: Mapping[str, Instance], base: Path, trust_code: bool, strict: bool) -> Configure:
+    """Unless it is `strict`, a variant may have settings that it never reads."""
+    mix = Mix(tuple(instances.values()))
+
+    def configure(preset: str, settings: dict[str, Any]) -> Config:
+        if isinstance(settings.get("start_from"), str):
+            settings["start_from"] = beside(settings["start_from"], base)
+        for key, value in settings.items():
+            settings[key] = with_code({key: value}, _home(value, base))[key]
+        asked = settled(ask(preset if preset in PRESETS else beside(preset, base), settings), mix, trust_code)
+        return asked.config(mix) if strict else asked.unchecked()
+
+    return configure
 
 
 def list_trials(
-    study: Study, base: Path, fleets: Mapping[str, Fleet], instances: Mapping[str, Instance]
+    study: Study,
+    base: Path,
+    fleets: Mapping[str, Fleet],
+    instances: Mapping[str, Instance],
+    configure: Configure,
 ) -> list[Trial]:
     """Each once: the baselines, and then seed by seed."""
     if "seed" in (*study.varied, *study.set):
         raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
-    trials = {trial.title: trial for trial in _trials(study, base, fleets, instances)}
+    trials = {trial.title: trial for trial in _trials(study, base, fleets, instances, configure)}
     return sorted(trials.values(), key=lambda trial: trial.config.seed if trial.config else -1)
 
 
@@ -30,10 +55,22 @@ def beside(name: str, base: Path) -> str:
     return str(base / name) if (base / name).exists() else name
 
 
+def _home(code: Any, base: Path) -> Path:
+    """As `beside`, for FILE.py:NAME or MODULE:NAME."""
+    place = str(code).rpartition(":")[0]
+    file = place if place.endswith(".py") else f"{place.replace('.', '/')}.py"
+    return base if is_code(code) and (base / file).is_file() else Path()
+
+
 def _trials(
-    study: Study, base: Path, fleets: Mapping[str, Fleet], instances: Mapping[str, Instance]
+    study: Study,
+    base: Path,
+    fleets: Mapping[str, Fleet],
+    instances: Mapping[str, Instance],
+    configure: Configure,
 ) -> Iterator[Trial]:
     shown = [key for key in CIRCUMSTANCES if key in study.varied]
+    own = {name: Code(name, _home(name, base)) for name in study.baselines if is_code(name)}
     for method, settings in study.spelt_out():
         preset, trucks = str(settings.pop("preset")), settings.pop("trucks", None)
         fleet, bikes = source_of(settings.pop("fleet", None)), settings.pop("bikes", None)
@@ -41,9 +78,7 @@ def _trials(
             raise InputError(f"trucks must be a whole number of 1 or more, not {trucks!r}.")
         if trucks and fleet:
             raise InputError("A fleet table says how many trucks there are. Give trucks or fleet, not both.")
-        if isinstance(settings.get("start_from"), str):
-            settings["start_from"] = beside(settings["start_from"], base)
-        config = load_config(preset if preset in PRESETS else beside(preset, base), settings)
+        config = configure(preset, settings)
         if (method := method or config.name) in study.baselines:
             raise InputError(f"A variant cannot have the name of the baseline '{method}'.")
         for instance in study.instances:
@@ -57,7 +92,14 @@ def _trials(
                 title = label(name, {key: words[key] for key in shown if words[key] is not None})
                 for seed in range(study.seeds if learns else 1):
                     seeded = config.model_copy(update={"seed": seed}) if learns else None
-                    yield Trial(label=title, method=name, instance=instance, config=seeded, **given)
+                    yield Trial(
+                        label=title,
+                        method=name,
+                        instance=instance,
+                        config=seeded,
+                        policy=own.get(name),
+                        **given,
+                    )
 
 
 def _bike_count(bikes: Any, instance: Instance) -> int | None:

@@ -23,12 +23,13 @@ from jobs.training.loop import TrainingLoop, Watcher
 from jobs.training.progress import TrainingProgress
 from jobs.training.testing import tested
 from jobs.training.uploads import run_tags, upload_run
-from rllib_configs.algorithm import BikeshareConfig
-from rllib_configs.algorithm.resources import Resources, plan_resources
-from rllib_configs.algorithm.selection import Selection
-from rllib_configs.config import is_pretrained
+from rllib_configs.config.model import is_pretrained
+from rllib_configs.config.reading import settings_read
+from rllib_configs.methods import build_trainer
 from rllib_configs.policy.caution import pretrained_for
 from rllib_configs.policy.exported import ExportedPolicy, Home
+from rllib_configs.runtime.resources import Resources, plan_resources, reserved
+from rllib_configs.runtime.selection import Selection
 
 
 def train(plan: RunPlan) -> None:
@@ -41,14 +42,20 @@ def train(plan: RunPlan) -> None:
         "A first run also compiles the simulator."
     )
     with ray_session():
-        resources, client = plan_resources(config, warn), open_for_runs(uri)
+        resources, client = plan_resources(config, mix, warn), open_for_runs(uri)
         if not folder.begun:
             folder.create(config, mix)
-        params = {**config.model_dump(), **vars(resources), "instance": mix.name}
+        params = settings_read(config, mix) | {"instance": mix.name}
+        params |= {key: value for key, value in vars(resources).items() if key in params}
         tags = run_tags(f"{config.name} on {mix.name}, seed {config.seed}", mix)
         with folder.locked(), Tracker(client, folder, params, tags) as tracker:
             if not folder.finished:
-                with closing(TrainingProgress()) as progress, stops_passed_on(), naming(folder.path):
+                with (
+                    closing(TrainingProgress()) as progress,
+                    stops_passed_on(),
+                    naming(folder.path),
+                    reserved(resources, warn) as resources,
+                ):
                     learn(plan, resources, progress)
             upload_run(tracker, folder, plan.instance)
 
@@ -56,7 +63,7 @@ def train(plan: RunPlan) -> None:
 def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
     """Do what is left of a run whose folder exists and is locked. Its summary is written last."""
     journal = Journal(plan.folder.metrics_file)
-    training = _train(plan, resources, journal, watcher)
+    training = trained(plan, resources, journal, watcher)
     gc.collect()  # a large city's forecast takes gigabytes, and the test makes its own
     summary: dict[str, Any] = {
         "name": plan.config.name,
@@ -69,20 +76,21 @@ def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
     plan.checkpoints().prune(keep=1)
 
 
-def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
+def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
+    """Train, and export the best checkpoint. Returns that part of the summary."""
     config, mix, folder = plan.config.fitted_to(plan.mix), plan.mix, plan.folder
     parameters = _parameters(plan)
     with without_restart_notice():
-        algorithm = BikeshareConfig.of(config, mix, parameters, resources).build_algo()
+        algorithm = build_trainer(config, mix, parameters, resources)
     try:
-        selection = Selection(config, mix, algorithm.env_runner.pool.cities)
+        selection = Selection(config, mix, algorithm.cities)
         loop = TrainingLoop(algorithm, selection, plan, journal)
         if not loop.restore():
             if journal.has_entries:
                 warn("There is no whole checkpoint, so training starts from the beginning.")
             if plan.start:
-                algorithm.start_from(plan.start.weights_for(config))
-                selection.consider(_at_work(plan.start, plan).weights_for(config), 0)
+                algorithm.load_weights(plan.start.weights_for(config, mix.first.city))
+                selection.consider(_at_work(plan.start, plan).weights_for(config, mix.first.city), 0)
         loop.run(watcher)
     finally:
         algorithm.stop()
@@ -94,7 +102,7 @@ def _train(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watch
     return {
         **asdict(algorithm.counters),
         "steps_by_node": dict(algorithm.steps_by_node),
-        "polish_start": algorithm.handover.chosen,
+        "polish_start": algorithm.chosen,
         "validation": {
             "step": selection.best_step,
             "cost": selection.best_cost,

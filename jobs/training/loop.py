@@ -12,19 +12,20 @@ from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan
 from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import signals_deferred
-from rllib_configs.algorithm.algorithm import LEARNER_FOLDER, RESULTS, BikeshareDQN
-from rllib_configs.algorithm.selection import Selection
+from rllib_configs.migrations.checkpoints import LAST_FILE
+from rllib_configs.runtime.checkpoint import STATE, read_state, write_state
+from rllib_configs.runtime.selection import Selection
+from rllib_configs.runtime.trainer import RESULTS, Trainer
 
 _CURVE_POINTS = 200
 _LONGEST_SILENCE_SECONDS = 20.0
 _MOST_FAILED_SAVES = 20  # in a row: ten minutes, at the default pace
-_LEARNERS_STATE = f"rllib/{LEARNER_FOLDER}/state.pkl"  # RLlib writes it after the weights
 
 
 class Watcher:
     """Hears how a training goes. `share` is the part of the budget that is spent."""
 
-    def on_round(self, share: float, steps: int, seconds: float, lost_demand: float) -> None:
+    def on_round(self, share: float, steps: int, seconds: float, lost_demand: float | None) -> None:
         pass
 
     def on_validation(self, share: float, cost: float, lookahead_cost: float) -> None:
@@ -35,9 +36,7 @@ class Watcher:
 
 
 class TrainingLoop:
-    def __init__(
-        self, algorithm: BikeshareDQN, selection: Selection, plan: RunPlan, journal: Journal
-    ) -> None:
+    def __init__(self, algorithm: Trainer, selection: Selection, plan: RunPlan, journal: Journal) -> None:
         self._algorithm, self._selection, self._journal = algorithm, selection, journal
         self._folder, self._checkpoints = plan.folder, plan.checkpoints()
         self._unlogged: dict[str, list[float]] = defaultdict(list)
@@ -45,26 +44,30 @@ class TrainingLoop:
 
     def restore(self) -> bool:
         """Go on from the newest whole checkpoint, if there is one."""
-        with self._checkpoints.newest(_LEARNERS_STATE) as folder:
+        with self._checkpoints.newest(STATE, LAST_FILE) as folder:
             if folder is not None:
-                self._algorithm.restore_from_path(folder / "rllib")
-                self._selection.restore(folder / "best.safetensors")
+                state = read_state(folder, has_td=bool(self._algorithm.settings.td_share))
+                if best := state.get("best"):
+                    self._selection.consider(**best)
+                self._algorithm.load_run_state(state)
             return folder is not None
 
     def run(self, watcher: Watcher) -> None:
         algorithm, counters, settings = self._algorithm, self._algorithm.counters, self._algorithm.settings
         self._logged_steps, self._logged_seconds = counters.steps, counters.seconds
-        last_saved = time.monotonic()
+        last_saved, lost = time.monotonic(), None
         with signals_deferred() as signals:
             while algorithm.progress < 1 and not signals:
-                before, start = algorithm.progress, algorithm.handover.chosen
-                metrics = algorithm.train()[RESULTS]
-                if algorithm.handover.chosen != start:
-                    messages.print(f"Learning on true cost starts from {algorithm.handover.chosen}.")
-                while algorithm.sampler.notices:
-                    warn(algorithm.sampler.notices.pop(0))
+                before, start = algorithm.progress, algorithm.chosen
+                metrics = algorithm.train().get(RESULTS, {})
+                if algorithm.chosen != start:
+                    messages.print(f"The policy gradient starts from {algorithm.chosen}.")
+                while algorithm.notices:
+                    warn(algorithm.notices.pop(0))
                 share = min(algorithm.progress, 1.0)
-                watcher.on_round(share, counters.steps, counters.seconds, metrics["train/lost_demand"])
+                # A round of RLlib's own algorithms may end no day.
+                lost = lost if metrics.get("train/lost_demand") is None else metrics["train/lost_demand"]
+                watcher.on_round(share, counters.steps, counters.seconds, lost)
                 for name, value in metrics.items():
                     if value is not None:
                         self._unlogged[name].append(float(value))
@@ -100,9 +103,8 @@ class TrainingLoop:
 
     def _save(self, watcher: Watcher) -> None:
         try:
-            with self._checkpoints.saving(_LEARNERS_STATE) as folder:
-                self._algorithm.save_to_path(folder / "rllib")
-                self._selection.save(folder / "best.safetensors")
+            with self._checkpoints.saving() as folder:
+                write_state(folder, self._algorithm.run_state() | {"best": self._selection.state()})
                 self._folder.copy_records(folder / "run")
             self._failed_saves = 0
         except STORAGE_ERRORS as error:

@@ -22,9 +22,10 @@ class TrainingProgress(Watcher):
         if self._bar.live.is_started:
             self._bar.stop()
 
-    def on_round(self, share: float, steps: int, seconds: float, lost_demand: float) -> None:
+    def on_round(self, share: float, steps: int, seconds: float, lost_demand: float | None) -> None:
         left = timedelta(seconds=round(seconds * (1 - share) / max(share, 1e-9)))
-        text = f"{steps:,} steps  {steps / seconds:,.0f}/s  {left} left  {lost_demand:.1f} lost a day"
+        text = f"{steps:,} steps  {steps / seconds:,.0f}/s  {left} left"
+        text += "" if lost_demand is None else f"  {lost_demand:.1f} lost a day"
         if messages.is_terminal:
             self._bar.update(self._task, completed=share, description=text)
             self._bar.start()

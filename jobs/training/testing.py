@@ -12,7 +12,7 @@ from bikeshare_env.simulator.policy import Policy
 from jobs.evaluation.results import result_json
 from jobs.report.page import write_report
 from jobs.runs.plan import RunPlan
-from rllib_configs.config import Config
+from rllib_configs.config.config import Config
 from rllib_configs.policy.exported import ExportedPolicy
 
 REPORTED_BASELINES = ("static", "greedy", "lookahead")
@@ -25,7 +25,7 @@ def tested(plan: RunPlan) -> dict[str, Any]:
 
     Where a status log covers only some test days, `logged_days` sets the operator beside the others on those.
     """
-    exported, name, cities = ExportedPolicy.load(plan.folder.policy), plan.config.name, {}
+    exported, name, cities = ExportedPolicy.load(plan.folder.policy, trust_code=True), plan.config.name, {}
     for label, instance in plan.mix.tested.items():
         logged = len(logged_positions(instance, "test")) if instance.moves is not None else 0
         whole = logged == len(instance.days("test"))

@@ -1,5 +1,6 @@
 """What MLflow gets of a run besides its metrics."""
 
+from pathlib import Path
 from typing import Any
 
 from bikeshare_env.cities.mix import Mix
@@ -8,6 +9,7 @@ from jobs.runs.folder import RunFolder, config_text, read_json
 from jobs.runs.storage import Keyring
 from jobs.runs.version import code_version
 from jobs.tracking.tracker import Tracker
+from rllib_configs.config.loading import read_settings
 
 
 def run_tags(name: str, cities: Mix | Instance) -> dict[str, str]:
@@ -24,13 +26,13 @@ def upload_run(tracker: Tracker, folder: RunFolder, instance: Instance) -> None:
     def files(client: Any, run_id: str) -> None:
         if folder.config_file.exists():
             # An earlier release may have left the keys to the storage in it.
-            config = config_text(Keyring().stripped(folder.config()))
+            config = config_text(Keyring().strip(read_settings(folder.config_file)))
             client.log_text(run_id, config, folder.config_file.name)
         for file in (folder.summary_file, folder.report_file):
             if file.exists():
                 client.log_artifact(run_id, str(file))
-        if folder.policy.exists():
-            client.log_artifacts(run_id, str(folder.policy), "policy")
+        for inner in filter(Path.exists, (folder.policy, folder.code)):
+            client.log_artifacts(run_id, str(inner), inner.name)
 
     def verdict(client: Any, run_id: str) -> None:
         summary = read_json(folder.summary_file)

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from bikeshare_env.errors import InputError
-from rllib_configs.config.config import Count, Positive
 from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_settings, validated
+from rllib_configs.config.model import Count, Positive
 
 BUILT_IN = {file.stem: file for file in sorted((Path(__file__).parents[1] / "sweeps").glob("*.yaml"))}
 MAX_TRIALS = 2_000

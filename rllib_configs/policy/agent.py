@@ -1,142 +1,103 @@
 """Networks behind an observer: the one way in which a learned policy acts, in training and after."""
 
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import torch
 
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import Parameters
+from bikeshare_env.forecast.stop_value import Parameters, Prices
 from bikeshare_env.instance.city import City
-from bikeshare_env.observations.flat import PAPER_FILL_LEVELS, FlatObserver
 from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
-from rllib_configs.config import Model
-from rllib_configs.policy.exploration import draw, exploring_odds
-from rllib_configs.policy.fused import FusedPlayer
-from rllib_configs.policy.networks import best_actions, build_network
-from rllib_configs.policy.packed import packed
-from rllib_configs.policy.q_network import QNetwork
-
-ROLE_NAMES = {Role.INVENTORY: "inventory", Role.ROUTING: "routing"}
-
-Weights = dict[str, dict[str, np.ndarray]]  # by role name, then parameter name
-
-
-def flattened(weights: Weights) -> dict[str, np.ndarray]:
-    return {f"{role}.{name}": array for role, arrays in weights.items() for name, array in arrays.items()}
-
-
-def nested(arrays: Mapping[str, np.ndarray]) -> Weights:
-    weights: Weights = {}
-    for key, array in arrays.items():
-        role, _, name = key.partition(".")
-        weights.setdefault(role, {})[name] = array
-    return weights
-
-
-def stacked(weights: Weights) -> np.ndarray:
-    """[role, P] a shared scorer's, packed."""
-    return np.stack([packed(weights[name]) for name in ROLE_NAMES.values()])
-
-
-def _observer(model: Model, city: City, flows: Flows, parameters: Parameters) -> Observer:
-    if model.lists_stops:
-        return StopsObserver(
-            city,
-            flows,
-            parameters if model.read_today else parameters._replace(trust=0.0),
-            shortlist=model.shortlist,
-            fill_levels=model.fill_levels,
-            allow_wait=model.allow_wait,
-            prices=model.prices,
-            sees_roster=bool(model.sees_roster),
-            past_midnight=model.past_midnight,
-            nearby=model.is_nearby,
-            sees_streets=bool(model.sees_streets),
-            lean=model.is_lean,
-        )
-    return FlatObserver(
-        city,
-        model.fill_levels or PAPER_FILL_LEVELS,
-        routing=model.routing,
-        targets=flows if model.inventory == "forecast" else None,
-        allow_wait=model.allow_wait,
-        by_station=model.encoding == "by_station",
-    )
-
-
-@dataclass
-class Exploration:
-    """A move explores with chance `epsilon`. The other two are the paper's m and σ."""
-
-    epsilon: float = 0.0
-    exponent: float = 0.0
-    distance_weight: float = 0.5
-    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+from rllib_configs.config.model import Model
+from rllib_configs.networks.building import build_network
+from rllib_configs.networks.compiled import packed
+from rllib_configs.networks.interface import ROLE_NAMES, Network, Weights
+from rllib_configs.policy.exploration import Exploration, draw, exploring_odds
+from rllib_configs.policy.fused import FusedPlayer, Steps
+from rllib_configs.policy.observing import observer_of, shapes_of
 
 
 class Agent(Policy):
-    def __init__(self, observer: Observer, networks: Mapping[Role, QNetwork]) -> None:
-        self.observer, self.networks = observer, networks
-        self.learns = np.isin(list(Role), list(networks))  # by role
+    """It calls its networks in torch, on a batch of episodes at a time."""
+
+    def __init__(self, observer: Observer, networks: Mapping[Role, Network], prices: Prices) -> None:
+        self.observer, self.networks, self._prices, self.bike_price = observer, networks, prices, prices.bike
         self.exploration = Exploration()
         self.surcharge = 0.0  # on each bike, beyond the price that the networks learned with
+        self._learns = np.isin(list(Role), list(networks))  # by role
 
     @classmethod
     def untrained(cls, model: Model, city: City, flows: Flows, parameters: Parameters) -> "Agent":
-        observer = _observer(model, city, flows, parameters)
-        networks = {
-            role: build_network(model, role, len(city.capacity), observer.size, count)
-            for role, count in observer.actions.items()
-        }
-        agent = (
-            FusedAgent(observer, networks, model.hidden)
-            if model.is_nearby and model.network == "shared"
-            else cls(observer, networks)
-        )
-        agent.bike_price = model.bike_price
-        return agent
+        shapes = shapes_of(model, city)
+        observer = observer_of(model, shapes[0], city, flows, parameters)
+        networks = {shape.role: build_network(model, shape) for shape in shapes}
+        is_plain_scorer = model.network == "shared" and model.output_activation == "none"
+        fuses = model.is_nearby and is_plain_scorer and model.extra_features is None
+        return (FusedAgent if fuses else Agent)(observer, networks, model.prices)
 
     def set_weights(self, weights: Weights) -> None:
         for role, network in self.networks.items():
-            arrays = weights[ROLE_NAMES[role]]
-            network.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+            network.load(weights[ROLE_NAMES[role]])
 
     def decide(self, state: State) -> Decisions:
         observation = self.observer.observe(state)
-        return self.observer.decisions(observation, self.act(state, observation))
+        return self.observer.decisions(observation, self._act(state, observation)[0])
 
-    def act(self, state: State, observation: Observation) -> np.ndarray:
-        """[B] ε-greedy actions. A role that is not learned has only action 0."""
-        action, explore = np.zeros(len(state), np.int64), self.exploration
-        exploring = (explore.rng.random(len(state)) < explore.epsilon) & (state.role != Role.DONE)
-        if exploring.any():
-            rows = np.flatnonzero(exploring)
-            odds = exploring_odds(state, observation, rows, explore.exponent, explore.distance_weight)
-            action[rows] = draw(explore.rng, odds)
-        return np.where(exploring, action, self._best(state, observation, ~exploring))
+    def pages(self, simulator: Simulator) -> Iterator[Steps]:
+        """Play to the horizon, and give the steps of the learned roles, some at a time."""
+        yield Steps.blank(0, self.observer)
+        while not simulator.done:
+            state = simulator.state
+            observation = self.observer.observe(state)
+            action, scores = self._act(state, observation)
+            episode = np.flatnonzero(self._learns[state.role])
+            yield Steps(
+                episode=episode,
+                role=state.role[episode],
+                truck=state.truck[episode],
+                minute=state.turn["minute"][episode],
+                cost=simulator.cost(*self._prices)[episode],
+                features=observation.features[episode],
+                mask=observation.mask[episode],
+                action=action[episode],
+                own_gain=observation.gain[episode, action[episode]],
+                places=observation.station[episode],
+                logits=scores[episode],
+            )
+            simulator.step(self.observer.decisions(observation, action))
 
-    def _best(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
-        action = np.zeros(len(state), np.int64)
+    def scores(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
+        """[B, A] of the `wanted` rows; −∞ where an action is not allowed, or its role is not learned."""
+        scores = np.full(observation.mask.shape, -np.inf, np.float32)
         with torch.inference_mode():
             for role, network in self.networks.items():
-                rows = np.flatnonzero((state.role == role) & wanted)
-                if len(rows):
-                    values = network(torch.from_numpy(observation.features[rows]))
-                    if self.surcharge:
-                        values = (
-                            values
-                            - self.surcharge
-                            * torch.from_numpy(observation.bikes[rows, : values.shape[1]]).abs()
-                        )
-                    action[rows] = best_actions(values, torch.from_numpy(observation.mask[rows])).numpy()
-        return action
+                if len(rows := np.flatnonzero((state.role == role) & wanted)):
+                    values = network(torch.from_numpy(observation.features[rows])).numpy()
+                    scores[rows, : values.shape[1]] = values
+        if self.surcharge:
+            scores -= np.float32(self.surcharge) * np.abs(observation.bikes)
+        return np.where(observation.mask, scores, -np.inf)
+
+    def _act(self, state: State, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+        """[B] actions, and [B, A] the softmax's logits if there is one. A rule's role has only action 0."""
+        explore, deciding = self.exploration, state.role != Role.DONE
+        exploring = (explore.rng.random(len(state)) < explore.epsilon) & deciding
+        scores = self.scores(state, observation, ~exploring)
+        action = scores.argmax(axis=1)
+        if len(rows := np.flatnonzero(exploring)):
+            odds = exploring_odds(state, observation, rows, explore.exponent, explore.distance_weight)
+            action[rows] = draw(explore.rng, odds)
+        if len(explore.sharpness) and len(rows := np.flatnonzero(deciding)):
+            scores[rows] -= scores[rows].max(axis=1, keepdims=True)
+            scores[rows] *= explore.sharpness[state.role[rows], None]
+            action[rows] = draw(explore.rng, np.exp(scores[rows]))
+        return action, scores
 
 
 class FusedAgent(Agent):
@@ -144,11 +105,8 @@ class FusedAgent(Agent):
 
     observer: StopsObserver
 
-    def __init__(
-        self, observer: Observer, networks: Mapping[Role, QNetwork], hidden: tuple[int, ...]
-    ) -> None:
-        super().__init__(observer, networks)
-        self._hidden = hidden
+    def __init__(self, observer: Observer, networks: Mapping[Role, Network], prices: Prices) -> None:
+        super().__init__(observer, networks, prices)
         self._pack()
 
     def set_weights(self, weights: Weights) -> None:
@@ -156,20 +114,18 @@ class FusedAgent(Agent):
         self._pack()
 
     def play_out(self, simulator: Simulator) -> None:
-        explore = self.exploration
-        if explore.epsilon and explore.exponent:
-            super().play_out(simulator)
-        elif explore.epsilon:
-            deque(self.player.pages(simulator, explore.epsilon, explore.rng, self.surcharge), maxlen=0)
+        if self.exploration.epsilon:
+            deque(self.pages(simulator), maxlen=0)
         else:
-            self.player.play_out(simulator, self.surcharge)
+            self._player.play_out(simulator, self.surcharge)
 
-    def _best(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
-        return self.player.scores(state, observation, self.surcharge).argmax(axis=1)
+    def pages(self, simulator: Simulator) -> Iterator[Steps]:
+        if self.exploration.exponent:
+            return super().pages(simulator)
+        return self._player.pages(simulator, self.exploration, self.surcharge)
+
+    def scores(self, state: State, observation: Observation, wanted: np.ndarray) -> np.ndarray:
+        return self._player.scores(state, observation, self.surcharge)
 
     def _pack(self) -> None:
-        weights = {
-            ROLE_NAMES[role]: {name: value.numpy() for name, value in network.state_dict().items()}
-            for role, network in self.networks.items()
-        }
-        self.player = FusedPlayer(self.observer, self._hidden, stacked(weights))
+        self._player = FusedPlayer(self.observer, *packed([one.arrays() for one in self.networks.values()]))

@@ -10,7 +10,8 @@ from bikeshare_env.forecast.scenarios import hold_back, latest_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.support.cache import cached, digest
-from rllib_configs.config import PRETRAINED
+from rllib_configs.config.model import PRETRAINED
+from rllib_configs.networks.editing import rescored
 from rllib_configs.policy.exported import ExportedPolicy
 
 CAUTIONS = (6.0, 2.0, 0.7)  # in log odds; of equally good ones, the first is taken
@@ -26,7 +27,7 @@ def pretrained_for(instance: Instance, prices: Prices) -> ExportedPolicy:
 def with_caution(policy: ExportedPolicy, caution: float) -> ExportedPolicy:
     """Another stop must now beat `lookahead`'s choice by that much."""
     bonus = caution * (np.array(policy.model.stop_columns) == "favourite").astype(np.float32)
-    weights = {role: arrays | {"linear": arrays["linear"] + bonus} for role, arrays in policy.weights.items()}
+    weights = {role: rescored(arrays, 1.0, bonus) for role, arrays in policy.weights.items()}
     return replace(policy, weights=weights)
 
 

@@ -1,4 +1,6 @@
-"""Exploring moves, drawn from the paper's routing distribution u(n)."""
+"""Exploring moves: drawn from the paper's routing distribution u(n), or from a softmax."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -7,6 +9,20 @@ from bikeshare_env.policies.simple import match
 from bikeshare_env.simulator.state import State
 
 _SHORTEST_KM = 1e-3
+
+
+@dataclass
+class Exploration:
+    """A move explores with chance `epsilon`. The next two are the paper's m and σ.
+
+    With a `sharpness` for each role, every move is drawn from the softmax of its scores times that.
+    """
+
+    epsilon: float = 0.0
+    exponent: float = 0.0
+    distance_weight: float = 0.5
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    sharpness: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def exploring_odds(

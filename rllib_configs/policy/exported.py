@@ -19,12 +19,19 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator.policy import Policy
+from bikeshare_env.support.code import code_in, require_trust
 from bikeshare_env.support.files import new_folder
-from rllib_configs.config import Model, is_pretrained
-from rllib_configs.policy.agent import ROLE_NAMES, Agent, Exploration, Weights, flattened, nested
-from rllib_configs.policy.networks import with_inputs_of
+from rllib_configs.config.loading import with_code
+from rllib_configs.config.model import Model, is_pretrained
+from rllib_configs.migrations.settings import model_of_format_4
+from rllib_configs.migrations.weights import arrays_of_format_4
+from rllib_configs.networks.editing import Columns, moved, with_inputs
+from rllib_configs.networks.interface import ROLE_NAMES, Weights, flattened, nested
+from rllib_configs.policy.agent import Agent
+from rllib_configs.policy.exploration import Exploration
+from rllib_configs.policy.observing import shapes_of
 
-FORMAT = 4  # each has added settings, whose defaults leave the earlier ones as they were
+FORMAT = 5
 _PRETRAINED_FOLDER = Path(__file__).parents[1] / "pretrained"
 _DESCRIPTION, _WEIGHTS = "policy.json", "weights.safetensors"
 _MAX_DESCRIPTION_BYTES = 2**20
@@ -97,10 +104,13 @@ class ExportedPolicy:
         )
         with new_folder(folder) as draft:
             (draft / _WEIGHTS).write_bytes(content)
-            (draft / _DESCRIPTION).write_text(description.model_dump_json(indent=2) + "\n", encoding="utf-8")
+            text = json.dumps(description.model_dump(), indent=2, default=str)
+            (draft / _DESCRIPTION).write_text(text + "\n", encoding="utf-8")
+            for code in code_in(self.model):
+                code.keep(draft)
 
     @classmethod
-    def load(cls, folder: Path) -> "ExportedPolicy":
+    def load(cls, folder: Path, trust_code: bool = False) -> "ExportedPolicy":
         """From a run's folder, or from the `policy` folder in it."""
         if not (folder / _DESCRIPTION).exists():
             if not (folder / "policy").exists():
@@ -110,10 +120,13 @@ class ExportedPolicy:
             folder = folder / "policy"
         try:
             description = _read_description(folder / _DESCRIPTION)
+            require_trust(code_in(description.model), folder, trust_code)
             content = (folder / _WEIGHTS).read_bytes()
             if hashlib.sha256(content).hexdigest() != description.weights_sha256:
                 raise ValueError(f"{_WEIGHTS} does not match its checksum")
             weights = nested(safetensors.numpy.load(content))
+            if description.format < FORMAT:
+                weights = {role: arrays_of_format_4(arrays) for role, arrays in weights.items()}
             parameters = None if description.dials is None else Parameters(**description.dials)
             return cls(description.model, parameters, description.trained_on, weights)
         except InputError:
@@ -121,25 +134,31 @@ class ExportedPolicy:
         except ValidationError as error:
             first = error.errors()[0]
             cause = f"{_DESCRIPTION}: {'.'.join(map(str, first['loc']))}: {first['msg']}"
-        except (OSError, ValueError, TypeError, RecursionError, SafetensorError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RecursionError, SafetensorError) as error:
             cause = str(error)
         raise InputError(f"The policy in {folder} is damaged ({cause}). Copy it again, or train it again.")
 
     @classmethod
-    def named(cls, source: str | Path, streets: bool = False) -> "ExportedPolicy":
+    def named(cls, source: str | Path, streets: bool = False, trust_code: bool = False) -> "ExportedPolicy":
         """From a folder, or the one that is shipped. Only with `streets` does that see rules 20 to 28."""
         if not is_pretrained(source):
-            return cls.load(Path(source))
+            return cls.load(Path(source), trust_code)
         # In the generated cities that it learned on, the two forecasts are the same.
         shipped = cls.load(_PRETRAINED_FOLDER)
         model = shipped.model.model_copy(update={"forecast": "recent", "sees_streets": streets or None})
         return replace(shipped, model=model, weights=shipped.weights_for(model))
 
-    def weights_for(self, model: Model) -> Weights:
-        """To start a training of `model` from, which may have more features, or fewer."""
-        if not model.lists_stops:
+    def weights_for(self, model: Model, city: City | None = None) -> Weights:
+        """To start `model` from. A built-in network may gain features or lose some. A user's need `city`."""
+        old = self.model
+        if old.extra_features or not model.lists_stops or model.network not in ("shared", "mlp"):
             return self.weights
-        return {role: with_inputs_of(arrays, self.model, model) for role, arrays in self.weights.items()}
+        if model.network == "shared":
+            extra = shapes_of(model, city)[0].per_item - len(model.stop_columns) if city else 0
+            columns = _columns(old, 0), _columns(model, extra)
+            return {role: with_inputs(arrays, *columns) for role, arrays in self.weights.items()}
+        first, rows = "body.0.weight", (_whole_row(old), _whole_row(model))
+        return {role: arrays | {first: moved(arrays[first], *rows)} for role, arrays in self.weights.items()}
 
     def require_fit(self, instance: Instance) -> None:
         home = self.trained_on
@@ -199,6 +218,15 @@ class ExportedPolicy:
         return agent
 
 
+def _columns(model: Model, extra: int) -> Columns:
+    return model.shared_columns, [*model.stop_columns, *(f"extra {index}" for index in range(extra))]
+
+
+def _whole_row(model: Model) -> list[str]:
+    stops = [f"{name} {stop}" for stop in range(model.shortlist) for name in model.stop_columns]
+    return model.shared_columns + stops
+
+
 def _read_description(file: Path) -> _Description:
     if file.stat().st_size > _MAX_DESCRIPTION_BYTES:
         raise ValueError(f"{file.name} is larger than 1 MiB")
@@ -206,4 +234,5 @@ def _read_description(file: Path) -> _Description:
     version = fields.get("format") if isinstance(fields, dict) else None
     if version not in range(1, FORMAT + 1):
         raise InputError(f"{file} has format {version}, and this release reads formats 1 to {FORMAT}.")
-    return _Description.model_validate(fields)
+    model = fields["model"] if version == FORMAT else model_of_format_4(fields["model"])
+    return _Description.model_validate(fields | {"model": with_code(dict(model), file.parent)})

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.work import Work, give_order
-from bikeshare_env.observations.observer import Observation
+from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.stops import Layout, Sheet, StopsObserver, observe_rows
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator import Simulator
@@ -15,27 +15,46 @@ from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import Role, State
 from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
-from rllib_configs.policy.packed import Layers, score_stops
+from rllib_configs.networks.compiled import Layers, score_stops
+from rllib_configs.policy.exploration import Exploration
 
 _PAGE = 2_048  # decisions logged a call
-_NONE = np.zeros(0)
 
 
 class Steps(NamedTuple):
     """Decisions of learned roles. `cost` is the episode's so far, and `own_gain` what each earns at once.
 
-    `places` are where its stops are. If it chose by lot, `scores` are theirs, less the best.
+    `places` are where its stops are. If it was drawn from a softmax, `logits` are theirs, less the largest.
     """
 
     episode: np.ndarray
-    turn: np.ndarray
+    role: np.ndarray
+    truck: np.ndarray
+    minute: np.ndarray
+    cost: np.ndarray
     features: np.ndarray
     mask: np.ndarray
     action: np.ndarray
-    cost: np.ndarray
     own_gain: np.ndarray
     places: np.ndarray
-    scores: np.ndarray
+    logits: np.ndarray
+
+    @classmethod
+    def blank(cls, rows: int, observer: Observer) -> "Steps":
+        menu = rows, max(observer.actions.values())
+        return cls(
+            episode=np.empty(rows, np.int64),
+            role=np.empty(rows, np.int64),
+            truck=np.empty(rows, np.int64),
+            minute=np.empty(rows),
+            cost=np.empty(rows),
+            features=np.empty((rows, observer.size), np.float32),
+            mask=np.empty(menu, bool),
+            action=np.empty(rows, np.int64),
+            own_gain=np.empty(rows),
+            places=np.empty(menu, np.int32),
+            logits=np.full(menu, -np.inf, np.float32),
+        )
 
     @classmethod
     def joined(cls, parts: Iterable["Steps"]) -> "Steps":
@@ -44,10 +63,9 @@ class Steps(NamedTuple):
 
 @by_address
 class _Player(NamedTuple):
-    """`weights` [1 or B, role, P] are packed, and `surcharge` comes off a stop's score for each bike.
+    """`weights` [role, P] are packed, and `surcharge` comes off a stop's score for each bike.
 
-    If `page` has rows, each decision fills the next, and explores if its `luck` is below `epsilon`. With a
-    `sharpness` for each role, that luck draws a stop instead, whose log odds are its score times that.
+    If `page` has rows, each decision fills the next, and explores by the next of the `uniform` numbers.
     """
 
     tables: FeatureTables
@@ -58,78 +76,50 @@ class _Player(NamedTuple):
     surcharge: float
     epsilon: float
     sharpness: np.ndarray
-    luck: np.ndarray
+    uniform: np.ndarray
     page: Steps
 
 
 class FusedPlayer:
-    """Its `weights` are packed: [role, P], or [B, role, P] to give each episode its own."""
-
     def __init__(self, observer: StopsObserver, hidden: tuple[int, ...], weights: np.ndarray) -> None:
-        self.observer, self._hidden = observer, hidden
-        self._weights = np.array(weights, np.float32, ndmin=3, order="C")
+        self._observer, self._hidden, self._weights = observer, hidden, weights
 
-    def scores(self, state: State, observation: Observation, surcharge: float = 0.0) -> np.ndarray:
+    def scores(self, state: State, observation: Observation, surcharge: float) -> np.ndarray:
         """[B, A] for an observation that is already made; −∞ where an action is not allowed."""
         scores = np.full(observation.mask.shape, -np.inf, np.float32)
-        layout = self.observer.layout
+        layout = self._observer.layout
         _score_all(state.turn, observation, layout, self._layers, self._weights, float(surcharge), scores)
         return scores
 
-    def play_out(self, simulator: Simulator, surcharge: float = 0.0) -> int:
-        """Returns the number of steps taken."""
-        return simulator.play(_play, self._player(simulator, surcharge, 0.0, _NONE, _NONE))
+    def play_out(self, simulator: Simulator, surcharge: float) -> None:
+        simulator.play(_play, self._player(simulator, surcharge, 0.0, np.zeros(0), np.zeros(0)))
 
-    def pages(
-        self,
-        simulator: Simulator,
-        epsilon: float,
-        rng: np.random.Generator,
-        surcharge: float = 0.0,
-        sharpness: np.ndarray = _NONE,
-    ) -> Iterator[Steps]:
-        """Play to the horizon, ε-greedily or by lot, and give the steps a few at a time."""
+    def pages(self, simulator: Simulator, explore: Exploration, surcharge: float) -> Iterator[Steps]:
+        yield Steps.blank(0, self._observer)
         while not simulator.done:
-            player = self._player(simulator, surcharge, epsilon, sharpness, rng.random(_PAGE))
-            count = simulator.play(_play, player, player.page.turn, player.tables.model.prices)
-            page = Steps(*(column[:count] for column in player.page))
-            yield page._replace(episode=page.turn["episode"], cost=page.turn["cost"])
-
-    def blank_page(self, rows: int) -> Steps:
-        actions = self.observer.actions[Role.ROUTING]
-        return Steps(
-            episode=np.empty(rows, np.int64),
-            turn=np.empty(rows, STEP),
-            features=np.empty((rows, self.observer.size), np.float32),
-            mask=np.empty((rows, actions), bool),
-            action=np.empty(rows, np.int64),
-            cost=np.empty(rows),
-            own_gain=np.empty(rows),
-            places=np.empty((rows, actions), np.int32),
-            scores=np.full((rows, actions), -np.inf, np.float32),
-        )
+            uniform, log = explore.rng.random(_PAGE), np.empty(_PAGE, STEP)
+            player = self._player(simulator, surcharge, explore.epsilon, explore.sharpness, uniform)
+            count = simulator.play(_play, player, log, player.tables.model.prices)
+            page = player.page._replace(**{name: log[name] for name in STEP.names or ()})
+            yield Steps(*(column[:count] for column in page))
 
     @property
     def _layers(self) -> Layers:
         """Fresh for each call, so that threads can share a player."""
-        return Layers.of(self._hidden, self.observer.actions[Role.ROUTING])
+        return Layers.of(self._hidden, self._observer.actions[Role.ROUTING])
 
     def _player(
-        self, simulator: Simulator, surcharge: float, epsilon: float, sharpness: np.ndarray, luck: np.ndarray
+        self,
+        simulator: Simulator,
+        surcharge: float,
+        epsilon: float,
+        sharpness: np.ndarray,
+        uniform: np.ndarray,
     ) -> _Player:
-        observer, page = self.observer, self.blank_page(len(luck))
-        sheet, amounts = observer.sheet(simulator.state, 1), (float(surcharge), float(epsilon))
-        return _Player(
-            observer.tables,
-            observer.layout,
-            sheet,
-            self._layers,
-            self._weights,
-            *amounts,
-            sharpness,
-            luck,
-            page,
-        )
+        observer = self._observer
+        seeing = observer.tables, observer.layout, observer.sheet(simulator.state, 1)
+        exploring = float(epsilon), sharpness, uniform, Steps.blank(len(uniform), observer)
+        return _Player(*seeing, self._layers, self._weights, float(surcharge), *exploring)
 
 
 @lean_kernel
@@ -145,20 +135,20 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
         rows.city, rows.turns[row:last], rows.stations[row:last], rows.trucks[row:last], rows.slots[row:last]
     )
     observe_rows(one, player.tables, player.layout, player.sheet)
-    if len(player.luck) and player.luck[at] < player.epsilon:
+    if len(player.uniform) and player.uniform[at] < player.epsilon:
         count = menu.mask[0].sum()
-        action = min(int(count * player.luck[at] / player.epsilon), count - 1)
+        action = min(int(count * player.uniform[at] / player.epsilon), count - 1)
     else:
-        weights = player.weights[row % len(player.weights), rows.turns[row].role]
+        weights = player.weights[rows.turns[row].role]
         count = _score(menu, 0, player.layout, player.layers, weights, player.surcharge)
         action = player.layers.scores[:count].argmax()
         if len(player.sharpness):
             scores, sharpness = player.layers.scores[:count], player.sharpness[rows.turns[row].role]
-            action = _by_lot(scores, scores[action], sharpness, player.luck[at], page.scores[at])
+            action = _from_softmax(scores, scores[action], sharpness, player.uniform[at], page.logits[at])
     ebikes, swaps, broken = menu.kinds[0, action]
     give_order(player.tables.model, Work(menu.bikes[0, action], ebikes, swaps, broken, 0.0, 0.0), orders[row])
     orders[row].station = menu.station[0, action]
-    if len(player.luck):
+    if len(player.uniform):
         page.action[at], page.own_gain[at] = action, menu.gain[0, action]
         for column in range(page.features.shape[1]):
             page.features[at, column] = menu.features[0, column]
@@ -167,14 +157,16 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
 
 
 @inlined
-def _by_lot(scores: np.ndarray, best: float, sharpness: float, luck: float, kept: np.ndarray) -> int:
+def _from_softmax(
+    scores: np.ndarray, best: float, sharpness: float, uniform: float, logits: np.ndarray
+) -> int:
     total = 0.0
     for action in range(len(scores)):
-        kept[action] = scores[action] - best
-        total += np.exp(sharpness * kept[action])
-    total *= luck
+        logits[action] = sharpness * (scores[action] - best)
+        total += np.exp(logits[action])
+    total *= uniform
     for action in range(len(scores) - 1):
-        total -= np.exp(sharpness * kept[action])
+        total -= np.exp(logits[action])
         if total < 0:
             return action
     return len(scores) - 1
@@ -192,7 +184,7 @@ def _score_all(
 ) -> None:
     for row in range(len(turns)):
         if turns[row].role != Role.DONE:
-            own = weights[row % len(weights), turns[row].role]
+            own = weights[turns[row].role]
             for action in range(_score(menu, row, layout, layers, own, surcharge)):
                 out[row, action] = layers.scores[action]
 

@@ -1,37 +1,6 @@
-# Ours: the same two DQNs, choosing among shortlisted stops. docs/dprl-plus.md explains each part.
-format: 1
+# Ours: a policy gradient on shortlisted stops. docs/methods.md explains each part.
+format: 2
 name: dprl-plus
-steps: null
-minutes: 3
-
-observation: lean
-shortlist: 12
-fill_levels: null
-allow_wait: true
-forecast: recent
-network: shared
-hidden: [48, 48]
-
-scenarios: true
-parameter_spread: 0.7
-reward: own_gain
-next_decision: same_truck
-gamma: 0.86
-gamma_minutes: 5
-
-epsilon_start: 0.5
-epsilon_end: 0.1
-heuristic_exponent: 0
-
-double_q: true
-loss: relative
-learning_rate: 4.0e-3
-learning_rate_decay: 0.97
-batch_size: 128
-buffer_size: 50000
-steps_per_update: 128
-steps_per_target_copy: 12000
-steps_per_round: 12000
+extends: dqn-plus
+algorithm: policy-gradient
 polish_fraction: 0.85
-rollout_share: 1
-validations: 6

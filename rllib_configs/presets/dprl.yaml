@@ -1,5 +1,5 @@
 # The paper's dual-policy DQN.
-format: 1
+format: 2
 name: dprl
 
 # As the paper states them.

@@ -1,5 +1,5 @@
 # The paper's RL inventory with heuristic routing.
-format: 1
+format: 2
 name: rihr
 extends: dprl
 routing: greedy

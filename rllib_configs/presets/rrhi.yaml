@@ -1,5 +1,5 @@
 # The paper's RL routing with heuristic inventory.
-format: 1
+format: 2
 name: rrhi
 extends: dprl
 inventory: forecast

@@ -16,7 +16,7 @@ from tests.processes import BIKESHARE, Started, bikeshare, free_port, read, runs
 def training(town_folder, tmp_path):
     save_instance(generate("gt2", stations=9, trucks=1), tmp_path / "other")
     cities = [f"--instance={one}" for one in (town_folder, "other", "generated:sprawl")]
-    settings = ["runners=0", "checkpoint_seconds=0.5", "validations=2", "polish_fraction=0.5"]
+    settings = ["runners=0", "checkpoint_seconds=0.5", "validations=2"]
     return ["train", *cities, "--steps", 200_000, *(f"--set={one}" for one in settings), "--out", "run"]
 
 

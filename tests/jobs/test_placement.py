@@ -8,8 +8,9 @@ from bikeshare_env import InputError
 from jobs.cluster import session
 from jobs.sweeps.placement import bundles, place_trials, trial_resources
 from jobs.sweeps.record import Trial
-from rllib_configs.algorithm.resources import Resources, cuda_fault, plan_resources, shortage
 from rllib_configs.config.loading import load_config
+from rllib_configs.runtime.resources import Resources, plan_resources, probe_of, reserved, shortage
+from tests.processes import wait_until
 
 RAYJOB = [{}, {"CPU": 2}, {"CPU": 2}, {"GPU": 1}]  # the nodes of docker/rayjob.yaml
 
@@ -21,7 +22,7 @@ def trial(preset=None, **settings):
 
 @pytest.fixture(scope="module")
 def no_cpus_and_a_false_gpu():
-    if cuda_fault() is None:
+    if torch.cuda.is_available():
         pytest.skip("needs a machine without a GPU")
     start = ray.init
     with pytest.MonkeyPatch.context() as patch:
@@ -30,40 +31,53 @@ def no_cpus_and_a_false_gpu():
             yield
 
 
-def test_a_card_that_torch_sees_but_cannot_compute_on_is_a_fault(monkeypatch):
+def test_a_card_that_torch_sees_but_cannot_learn_on_is_a_fault(monkeypatch, town):
     def too_old(*arguments):
         raise RuntimeError("CUDA error: no kernel image is available for execution on the device\nMore.")
 
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch, "ones", lambda *shape, **options: torch.zeros(shape))
-    monkeypatch.setattr(torch.Tensor, "__matmul__", too_old)
-    assert cuda_fault() == "CUDA error: no kernel image is available for execution on the device"
+    monkeypatch.setattr(torch.cuda, "init", lambda: None)
+    monkeypatch.setattr(torch.nn.Module, "to", lambda module, device: module)
+    monkeypatch.setattr(torch.Tensor, "backward", too_old)
+    assert (
+        probe_of(load_config("dprl"), town)()
+        == "CUDA error: no kernel image is available for execution on the device"
+    )
 
 
-def test_a_gpu_that_fails_gives_way_to_the_cpu_with_a_note_unless_it_was_asked_for(no_cpus_and_a_false_gpu):
+def test_a_gpu_that_fails_gives_way_to_the_cpu_with_a_note_unless_it_was_asked_for(
+    no_cpus_and_a_false_gpu, town
+):
     notes = []
-    assert not plan_resources(load_config("dprl"), notes.append).gpu
+    assert not plan_resources(load_config("dprl"), town, notes.append).gpu
     (note,) = notes
-    assert cuda_fault() in note
+    assert probe_of(load_config("dprl"), town)() in note
     assert note.endswith("Learning on the CPU.")
     with pytest.raises(InputError, match=r"cannot use one: .*gpu=false"):
-        plan_resources(load_config("dprl", {"gpu": True, "learners": 0}))
+        plan_resources(load_config("dprl", {"gpu": True, "learners": 0}), town)
     with pytest.raises(InputError, match=r"cannot be used: .*gpu=false"):
-        place_trials([trial("dprl", gpu=True)], baselines_wait=False)
+        place_trials([trial("dprl", gpu=True)], lambda _: town, baselines_wait=False)
 
 
-def test_only_a_wide_network_takes_a_working_gpu_unasked(no_cpus_and_a_false_gpu, monkeypatch):
-    monkeypatch.setattr("rllib_configs.algorithm.resources.cuda_fault", lambda: None)
-    assert plan_resources(load_config("dprl")).gpu
-    assert not plan_resources(load_config("dprl-plus")).gpu
-    assert plan_resources(load_config("dprl-plus", {"gpu": True})).gpu
+def test_only_a_wide_network_takes_a_working_gpu_unasked_and_only_if_it_is_free(
+    no_cpus_and_a_false_gpu, monkeypatch, town
+):
+    monkeypatch.setattr("rllib_configs.runtime.resources.cuda_fault", lambda *_: None)
+    assert not plan_resources(load_config("dprl-plus"), town).gpu
+    assert plan_resources(load_config("dprl-plus", {"gpu": True}), town).gpu
+    first, notes = plan_resources(load_config("dprl"), town), []
+    assert (first.gpu, first.learners) == (True, 0)
+    with reserved(first, notes.append):
+        wait_until(lambda: not ray.available_resources().get("GPU"), 30)
+        assert not plan_resources(load_config("dprl"), town, notes.append).gpu
+    assert "free" in notes[-1]
+    wait_until(lambda: ray.available_resources().get("GPU"), 30)
 
 
-def test_baselines_wait_for_an_autoscaler_as_trainings_do(no_cpus_and_a_false_gpu, capsys):
+def test_baselines_wait_for_an_autoscaler_as_trainings_do(no_cpus_and_a_false_gpu, capsys, town):
     trials = [trial(), trial("dprl-plus", wait_for_resources=True)]
     with pytest.raises(InputError, match="needs 1 CPU"):
-        place_trials(trials, baselines_wait=False)
-    assert len(place_trials(trials, baselines_wait=True)) == 2
+        place_trials(trials, lambda _: town, baselines_wait=False)
+    assert len(place_trials(trials, lambda _: town, baselines_wait=True)) == 2
     assert capsys.readouterr().err.count("Waiting for more nodes") == 1
 
 

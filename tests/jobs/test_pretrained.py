@@ -5,7 +5,6 @@ import secrets
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import rllib_configs
@@ -20,9 +19,9 @@ from bikeshare_env.support.cache import cached
 from jobs.policies import load_policy
 from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
+from rllib_configs.networks.editing import rescored
 from rllib_configs.policy.caution import CAUTIONS, with_caution, with_tuned_caution
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.runner.polish import scaled
 from tests.jobs.snapshots import feed
 from tests.support import random_policy
 
@@ -57,7 +56,9 @@ def test_a_first_use_says_which_is_better_and_later_ones_only_if_that_is_lookahe
 
 def test_weights_that_are_no_good_in_a_city_get_the_most_caution(town):
     shipped = ExportedPolicy.named("pretrained")
-    contrary = replace(shipped, weights=scaled(shipped.weights, np.full(2, -0.02)))
+    contrary = replace(
+        shipped, weights={role: rescored(arrays, -0.02) for role, arrays in shipped.weights.items()}
+    )
     tuned = with_tuned_caution(contrary, town)
     assert tuned.weights_sha256 == with_caution(contrary, max(CAUTIONS)).weights_sha256
     before, after = (evaluate(town, policy.agent(town)).cost(0) for policy in (contrary, tuned))
@@ -111,7 +112,7 @@ def test_a_mix_sees_the_streets_of_any_of_its_cities_with_the_weights_for_them(t
     plan = plan_run(None, {}, load_mix(["gt1", "generated:streets"]), tmp_path / "run")
     config = plan.config.fitted_to(plan.mix)
     assert config.sees_streets
-    assert plan.start.weights_for(config)["routing"]["linear"][-len(STREET) :].all()
+    assert plan.start.weights_for(config)["routing"]["output.weight"][0, -len(STREET) :].all()
 
 
 def test_pretraining_itself_begins_from_nothing(tmp_path):
@@ -139,8 +140,8 @@ def test_a_policy_with_fewer_features_plays_much_the_same_with_all_of_them(town,
     assert after == pytest.approx(before, rel=tolerance)
 
 
-@pytest.mark.parametrize(("own", "trained"), [("stops", "nearby"), ("nearby", "nearby"), ("lean", "lean")])
-def test_fine_tuning_takes_no_feature_away(town, tmp_path, own, trained):
+@pytest.mark.parametrize("own", ["stops", "nearby", "lean"])
+def test_fine_tuning_takes_the_features_and_the_network_of_its_start(town, tmp_path, own):
     random_policy("dprl-plus", town, observation=own).save(tmp_path / "old")
-    settings = {"start_from": str(tmp_path / "old"), "hidden": [16, 16]}
-    assert plan_run(None, settings, town, tmp_path / "run").config.observation == trained
+    config = plan_run(None, {"start_from": str(tmp_path / "old")}, town, tmp_path / "run").config
+    assert (config.observation, config.hidden) == (own, (16, 16))

@@ -11,8 +11,8 @@ from jobs.runs.folder import write_config
 from jobs.runs.plan import plan_run, recovered
 from jobs.runs.storage import below, without_keys
 from jobs.training.loop import TrainingLoop, Watcher
-from rllib_configs.algorithm.algorithm import RESULTS, Counters
 from rllib_configs.config.loading import load_config
+from rllib_configs.runtime.trainer import RESULTS, Counters
 from tests.gcs import gcs_bucket
 from tests.s3 import KEY, SECRET, s3_bucket
 
@@ -53,10 +53,8 @@ def test_googles_store_is_pruned_though_it_has_no_folders(capsys):
     assert "Warning" not in capsys.readouterr().err
 
 
-def test_a_checkpoint_without_the_learners_state_is_neither_written_nor_read(tmp_path):
+def test_a_checkpoint_without_the_learners_state_is_not_read(tmp_path):
     checkpoints = saved(str(tmp_path), 1)
-    with pytest.raises(FileNotFoundError), checkpoints.saving("deep/state"):
-        pass
     with checkpoints.saving():
         pass
     with checkpoints.newest("deep/state") as folder:
@@ -94,12 +92,12 @@ def test_training_stops_when_no_checkpoint_can_be_written_for_long(bucket, town,
     never_done = SimpleNamespace(
         counters=Counters(),
         settings=plan.config,
-        sampler=SimpleNamespace(notices=[]),
+        notices=[],
         progress=0,
-        handover=SimpleNamespace(chosen=None),
+        chosen=None,
         train=lambda: {RESULTS: {"train/lost_demand": 1}},
-        save_to_path=lambda folder: None,
-        save=lambda file: None,
+        run_state=dict,
+        state=dict,
     )
     bucket.fails = lambda request: True
     with pytest.raises(InputError, match="last 20 checkpoints could not be written"):

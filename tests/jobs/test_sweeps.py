@@ -32,7 +32,7 @@ def bucket():
 def test_a_built_in_sweep_is_valid_and_its_trials_differ(name, town_folder, tmp_path):
     record = plan_sweep(name, Flags([str(town_folder)], 1, {"steps": 77}), tmp_path / "out").record
     learned = [trial for trial in record.trials if trial.config]
-    assert len({(trial.config, trial.trucks, trial.bikes) for trial in learned}) == len(learned) >= 3
+    assert len({(repr(trial.config), trial.trucks, trial.bikes) for trial in learned}) == len(learned) >= 3
     assert {(trial.config.steps, trial.config.minutes) for trial in learned} == {(77, None)}
 
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import pytest
 
-from bikeshare_env import generate
+from bikeshare_env import evaluate, generate
 from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator.cost import FREE
 from jobs.runs.journal import entries
@@ -80,7 +80,7 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
     assert all(len(client.get_metric_history(run.info.run_id, name)) > 5 for name in curves)
     assert "test_baselines/lookahead_lost_demand" in run.data.metrics
     assert {"policy", "report.html"} <= {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
-    assert f"Learning on true cost starts from {run.data.tags['polish_start']}." in training.output
+    assert f"The policy gradient starts from {run.data.tags['polish_start']}." in training.output
     assert len(run.outputs.model_outputs) == 1
     is_worse = summary["validation"]["cost"] > summary["validation"]["lookahead_cost"]
     assert ("worse than lookahead" in training.output) == is_worse
@@ -118,6 +118,29 @@ def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
     assert tuned.parameters == tuned_parameters(town) != start.parameters
     for name, weights in start.weights["routing"].items():
         assert tuned.weights["routing"][name] == pytest.approx(weights, abs=1e-4)
+
+
+def test_a_default_fine_tuning_improves_a_poor_policy(town, town_folder, tmp_path, command, ray_running):
+    (start := random_policy("dprl-plus", town)).save(tmp_path / "poor")
+    options = ["--instance", town_folder, "--steps", 200_000, "--set=start_from=poor", "--set=runners=0"]
+    status, _, errors = command("train", *options, "--out", "run")
+    assert status == 0, errors
+    summary = read(tmp_path / "run" / "summary.json")
+    assert summary["test"]["lost_demand"] < 0.6 * evaluate(town, start.agent(town)).lost_demand.mean()
+    assert summary["updates"] == summary["rounds"] > 0
+    assert not {"gamma", "learning_rate", "reward", "loss"} & runs_in(tmp_path)[1][0].data.params.keys()
+
+
+def test_rllibs_ppo_gives_a_run_like_any_other(town, town_folder, tmp_path, command, ray_running):
+    options = ["--instance", town_folder, "--steps", 3_000, "--set=runners=1", "--set=validations=2"]
+    options += ["--set=rllib={train_batch_size_per_learner: 1000, num_envs_per_env_runner: 2}"]
+    status, _, errors = command("train", "rllib-ppo", *options, "--out", "run")
+    assert status == 0, errors
+    summary, (run,) = read(tmp_path / "run" / "summary.json"), runs_in(tmp_path)[1]
+    played = evaluate(town, ExportedPolicy.load(tmp_path / "run").agent(town))
+    assert played.lost_demand.mean() == summary["test"]["lost_demand"] == run.data.metrics["test/lost_demand"]
+    assert run.data.metrics["train/episode_return"] == -run.data.metrics["train/lost_demand"] < 0
+    assert {"routing/policy_loss", "validation/cost"} <= run.data.metrics.keys()
 
 
 def test_a_training_that_diverges_ends_failed(town_folder, tmp_path):
@@ -196,7 +219,7 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
         if number == signal.SIGTERM:
             assert "from the beginning" not in training.output
 
-    (saved()[-1] / "rllib" / "algorithm_state.pkl").write_bytes(b"damaged")
+    (saved()[-1] / "tensors.safetensors").write_bytes(b"damaged")
     with Started([*BIKESHARE, *train], tmp_path) as training:
         go_on(training)
         time.sleep(random.Random(0).uniform(0, 1))

@@ -12,7 +12,7 @@ import venv
 import pytest
 
 from jobs.runs.version import PACKAGES
-from rllib_configs.config import Config
+from rllib_configs.config.config import Config
 from tests.processes import ROOT
 from tests.support import random_policy
 

@@ -1,11 +1,12 @@
 """What released versions stored still opens, gives the same figures, and resumes.
 
-BIKESHARE_RELEASED is a folder with one for each release: the instance `town`, the finished runs `plus` and
-`dprl`, the interrupted run `stopped`, and `expected.json` with each policy's mean lost demand. Later
-releases add the whole-day instance `days`, its run `days-plus`, and `expected-days.json`.
+tests/releases.py says where each release's folder is. It has the instance `town`, the finished runs `plus`
+and `dprl`, the interrupted run `stopped`, and `expected.json` with each policy's mean lost demand. Later
+releases add the instances `days` and `streets`, each with a run and figures, and the sweep `swept`.
 """
 
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -14,24 +15,27 @@ from bikeshare_env import InputError, load_instance, save_instance
 from jobs.runs.journal import entries
 from jobs.runs.plan import plan_run
 from jobs.sweeps.plan import Flags, plan_sweep
-from rllib_configs.config.loading import load_config
+from rllib_configs.config.loading import load_config, read_settings
 from rllib_configs.policy.exported import ExportedPolicy
+from rllib_configs.runtime.checkpoint import read_state
 from tests.processes import read
-from tests.project.surface import keys
-from tests.releases import each_release
+from tests.releases import copy_release, each_release, each_tiny_release
 
 
-@pytest.fixture(params=each_release())
+@pytest.fixture(params=[*each_tiny_release(), *each_release()])
 def stored(request, tmp_path):
-    """A copy that can be written to, in the folder where `command` runs."""
-    for file in filter(Path.is_file, request.param.rglob("*")):
-        copy = tmp_path / file.relative_to(request.param)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(file.read_bytes())
+    """In the folder where `command` runs."""
+    copy_release(request.param, tmp_path)
     return tmp_path
 
 
-@pytest.fixture(params=[("town", "expected.json", "stopped"), ("days", "expected-days.json", "days-plus")])
+@pytest.fixture(
+    params=[
+        ("town", "expected.json", "stopped"),
+        ("days", "expected-days.json", "days-plus"),
+        ("streets", "expected-streets.json", "streets-plus"),
+    ]
+)
 def city(request, stored):
     """An instance's name, the figures on it, and a run that was trained on it."""
     name, figures, run = request.param
@@ -47,7 +51,7 @@ def test_policies_give_the_released_figures(stored, city, command):
     assert status == 0, errors
     results = {result["policy"]: result for result in json.loads(output)["results"]}
     assert {name: result["lost_demand"] for name, result in results.items()} == pytest.approx(expected)
-    for run in expected.keys() & {"plus", "dprl", "days-plus"}:
+    for run in expected.keys() & {"plus", "dprl", "days-plus", "streets-plus"}:
         for then, now in zip(
             read(stored / run / "summary.json")["test"]["days"], results[run]["days"], strict=True
         ):
@@ -59,7 +63,7 @@ def test_the_instance_keeps_its_fingerprint_and_is_saved_as_it_was(stored, city)
     instance = load_instance(stored / name)
     assert instance.fingerprint == read(run / "run.json")["fingerprint"]
     save_instance(instance, stored / "again")
-    assert read(stored / "again" / "instance.json") == read(stored / name / "instance.json")
+    assert read(stored / "again" / "instance.json") == read(stored / name / "instance.json") | {"format": 3}
     assert load_instance(stored / "again").fingerprint == instance.fingerprint
 
 
@@ -106,16 +110,50 @@ def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
 def test_an_interrupted_run_goes_on_from_its_checkpoint(stored, command, ray_running):
     (checkpoint,) = (stored / "stopped" / "checkpoints").iterdir()
     before = entries((checkpoint / "run" / "metrics.jsonl").read_bytes().splitlines())
-    options = ["--instance", "town", "--steps", 400_000, "--out", "stopped", "--resume"]
-    status, _, errors = command("train", *options)
-    assert status == 0, errors
+    settings = read_settings(stored / "stopped" / "config.yaml")
+    # Its own command had a setting that the run may never read.
+    options = [
+        "--steps",
+        settings["steps"],
+        f"--set=gamma={settings['gamma']}",
+        "--out",
+        "stopped",
+        "--resume",
+    ]
+    was_polishing = b"nudges\x94}" in (checkpoint / "rllib" / "algorithm_state.pkl").read_bytes()
+    status, _, errors = command("train", "--instance", "town", *options)
+    assert (status, "This run was polishing" in errors) == (0, was_polishing), errors
 
     after = entries((stored / "stopped" / "metrics.jsonl").read_bytes().splitlines())
     summary = read(stored / "stopped" / "summary.json")
     assert after[: len(before)] == before
     # The nodes count only the steps of this sitting.
-    assert summary["steps"] == before[-1]["step"] + sum(summary["steps_by_node"].values()) >= 400_000
+    assert (
+        summary["steps"] == before[-1]["step"] + sum(summary["steps_by_node"].values()) >= settings["steps"]
+    )
     assert summary["test"]["lost_demand"] < read(stored / "expected.json")["greedy"] / 2
-    # Node ids are keys too, and differ from run to run.
-    released = read(stored / "plus" / "summary.json") | {"steps_by_node": {}}
-    assert set(keys("summary", released)) <= set(keys("summary", summary))
+    assert read(stored / "plus" / "summary.json").keys() <= summary.keys()
+
+
+def test_a_checkpoints_pickle_is_refused_if_it_names_anything_else(stored):
+    class Touching:
+        def __reduce__(self):
+            return Path.touch, (stored / "ran",)
+
+    (checkpoint,) = (stored / "stopped" / "checkpoints").iterdir()
+    state = read_state(checkpoint, has_td=True)
+    for name, moments in state["learner"]["td"]["routing"]["adam"].items():
+        assert moments["exp_avg"].shape == state["weights"]["routing"][name].shape
+    (checkpoint / "rllib" / "algorithm_state.pkl").write_bytes(pickle.dumps(Touching()))
+    with pytest.raises(InputError, match="which no release stored"):
+        read_state(checkpoint, has_td=True)
+    assert not (stored / "ran").exists()
+
+
+def test_a_finished_sweep_takes_a_resume(stored, command, ray_running):
+    if not (stored / "swept").exists():
+        pytest.skip("this release stored no sweep")
+    before = (stored / "swept" / "summary" / "summary.csv").read_text()
+    status, _, errors = command("sweep", "study.yaml", "--out", "swept", "--resume")
+    assert (status, "0 of 3 trials to run" in errors) == (0, True), errors
+    assert (stored / "swept" / "summary" / "summary.csv").read_text() == before

@@ -3,8 +3,6 @@
 import os
 import signal
 import time
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,51 +12,18 @@ import torch
 from bikeshare_env import InputError, baseline, evaluate
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
-from rllib_configs.algorithm import RESULTS, BikeshareConfig, sampling
-from rllib_configs.algorithm.algorithm import LEARNER_FOLDER
-from rllib_configs.algorithm.resources import Resources, plan_resources
-from rllib_configs.algorithm.selection import Selection
+from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.config.loading import load_config
-from rllib_configs.policy.agent import flattened
-from rllib_configs.policy.exported import ExportedPolicy, Home
-from rllib_configs.runner.training_city import TrainingCity
+from rllib_configs.runtime import sampling
+from rllib_configs.runtime.checkpoint import read_state, write_state
+from rllib_configs.runtime.resources import Resources, plan_resources
+from rllib_configs.runtime.selection import Selection
 from tests.cities import make_city
 from tests.processes import needs_isolation
-from tests.stock_dqn import stock_dqn
-from tests.support import LEARNED, PLAIN, random_policy
-
-QUICK = {"hidden": [16], "steps": 4_000, "steps_per_update": 100, "runners": 0}
-needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+from tests.support import EXAMPLES, LEARNED, PLAIN, random_policy
+from tests.trainers import built, finish, needs_cuda, same, trained
 
 pytestmark = pytest.mark.usefixtures("ray_running")
-
-
-@contextmanager
-def built(preset, instance, **overrides):
-    config = load_config(preset, QUICK | {"gpu": False} | overrides)
-    algorithm = BikeshareConfig.of(config, instance, Parameters(), plan_resources(config)).build_algo()
-    try:
-        yield algorithm
-    finally:
-        algorithm.stop()
-
-
-def finish(algorithm, instance):
-    while algorithm.progress < 1:
-        algorithm.train()
-    return ExportedPolicy(algorithm.settings.model, Parameters(), Home.of(instance), algorithm.weights())
-
-
-def trained(preset, instance, **overrides):
-    with built(preset, instance, **overrides) as algorithm:
-        return finish(algorithm, instance)
-
-
-def same(one, other):
-    return all(
-        np.array_equal(a, b) for a, b in zip(flattened(one).values(), flattened(other).values(), strict=True)
-    )
-
 
 FREE_WEIGHTS = PLAIN | {
     "learning_rate": 3e-3,
@@ -104,26 +69,53 @@ def test_two_trucks_learn_to_beat_greedy_with_the_presets_own_rate_and_batch(pre
     assert evaluate(town, policy.agent(town)).cost(0) < 0.7 * evaluate(town, baseline("greedy", town)).cost(0)
 
 
-def test_roll_outs_alone_halve_what_a_random_policy_loses(town):
-    start = random_policy("dprl-plus", town)
-    with built(
-        "dprl-plus", town, hidden=[16, 16], steps=150_000, start_from="x", rollout_step=1
-    ) as algorithm:
-        algorithm.start_from(start.weights)
+@pytest.mark.parametrize("gpu", [False, pytest.param(True, marks=needs_cuda)])
+def test_the_policy_gradient_alone_halves_what_a_random_policy_loses(town, gpu):
+    start, settings = (
+        random_policy("dprl-plus", town),
+        {"steps": 150_000, "start_from": "x", "rollout_step": 1},
+    )
+    with built("dprl-plus", town, hidden=[16, 16], gpu=gpu, **settings) as algorithm:
+        algorithm.load_weights(start.weights)
         policy = finish(algorithm, town)
     before, after = (evaluate(town, one.agent(town)).cost(0) for one in (start, policy))
-    assert algorithm.counters.updates == 0
+    assert algorithm.counters.updates == algorithm.counters.rounds
     assert after < 0.5 * before
 
 
-def test_dprl_plus_soon_beats_greedy_by_all_three_phases(town):
-    settings = {"hidden": [24, 24], "steps": 60_000, "steps_per_target_copy": 2_000, "rollout_share": 0.5}
-    with built("dprl-plus", town, **settings) as algorithm:
+def test_dprl_plus_soon_beats_greedy_by_both_phases(town):
+    with built("dprl-plus", town, hidden=[24, 24], steps=60_000, steps_per_target_copy=2_000) as algorithm:
         policy = finish(algorithm, town)
-    assert algorithm.counters.updates
-    assert algorithm.rollouts.begun
-    assert algorithm.polishing.noise_shapes is not None
+    assert algorithm.counters.updates > algorithm.counters.rounds
+    assert algorithm.sharpness
     assert evaluate(town, policy.agent(town)).cost(0) < 0.6 * evaluate(town, baseline("greedy", town)).cost(0)
+
+
+@pytest.mark.parametrize("method", ["rllib-ppo", "rllib-dqn"])
+@pytest.mark.parametrize("gpu", [False, pytest.param(True, marks=needs_cuda)])
+def test_rllibs_own_algorithms_halve_what_a_random_policy_loses_and_resume(town, method, gpu, tmp_path):
+    start, rllib = (
+        random_policy(method, town),
+        {"train_batch_size_per_learner": 500} if "ppo" in method else {},
+    )
+    settings = {"hidden": [16, 16], "steps": 8_000, "rllib": rllib, "gpu": gpu}
+    with built(method, town, **settings) as algorithm:
+        algorithm.load_weights(start.weights)
+        policy = finish(algorithm, town)
+        write_state(tmp_path, saved := algorithm.run_state())
+    before, after = (evaluate(town, one.agent(town)).cost(0) for one in (start, policy))
+    assert after < 0.5 * before
+    assert sum(algorithm.steps_by_node.values()) == algorithm.counters.steps >= 8_000
+    assert (
+        algorithm.counters.updates
+        == saved["learner"]["routing"]["adam"]["network.module.output.weight"]["step"]
+    )
+    with built(method, town, **settings) as resumed:
+        resumed.load_run_state(read_state(tmp_path, has_td=False))
+        np.testing.assert_equal(resumed.run_state(), saved)
+        for _ in range(2):
+            assert resumed.train()["num_env_steps_sampled_lifetime"] == resumed.counters.steps > 8_000
+        assert resumed.env_runner.num_env_steps_sampled_lifetime == resumed.counters.steps
 
 
 @pytest.mark.parametrize("preset", LEARNED)
@@ -193,43 +185,38 @@ def test_training_begins_and_ends_without_a_runner_that_has_nowhere_to_start(tow
 
 @needs_isolation
 @pytest.mark.slow
-def test_a_remote_learner_needs_no_shared_disk_and_its_errors_are_heard(town, tmp_path, monkeypatch):
+def test_a_remote_learner_learns_the_same_and_its_errors_are_heard(town):
     with built("dprl", town, learners=1) as algorithm:
-        monkeypatch.chdir(tmp_path)
-        here = Path("/proc/self/cwd/checkpoint")  # to the learner's process, this is somewhere else
-        saved = algorithm.weights()
-        algorithm.save_to_path(here)
-        assert not same(finish(algorithm, town).weights, saved)
-        algorithm.restore_from_path(here)
-        assert same(algorithm.weights(), saved)
-        (here / LEARNER_FOLDER / "state.pkl").unlink()
-        with pytest.raises(FileNotFoundError):
-            algorithm.restore_from_path(here)
+        assert same(finish(algorithm, town).weights, trained("dprl", town).weights)
+        with pytest.raises(KeyError):
+            algorithm.load_run_state(algorithm.run_state() | {"learner": {}})
 
 
-def test_a_checkpoint_holds_the_weights_targets_optimiser_and_counters(town, tmp_path):
-    def inner_state(algorithm):
-        def of(learner):
-            return learner.module["routing"].target.state_dict(), learner.get_optimizer(
-                "routing"
-            ).state_dict()["state"]
-
-        return algorithm.on_learners(of)[0]
-
-    with built("dprl", town, steps_per_target_copy=300) as first, built("dprl", town) as second:
-        for _ in range(10):
-            first.train()
-        first.save_to_path(tmp_path)
-        second.restore_from_path(tmp_path)
-        assert second.counters == first.counters
-        assert same(second.weights(), first.weights())
-        assert inner_state(first)[1][0]["step"] == first.counters.updates > 0
-        torch.testing.assert_close(inner_state(second), inner_state(first))
-        assert second.train()[RESULTS]["train/epsilon"] == first.settings.epsilon(first.progress) < 1
+@pytest.mark.parametrize(
+    ("preset", "settings", "rounds"),
+    [
+        ("dprl", {"buffer_size": 300, "steps_per_target_copy": 300}, 10),
+        pytest.param("dprl", {"buffer_size": 300, "gpu": True}, 10, marks=needs_cuda),
+        ("dprl-plus", {"polish_fraction": 0.6, "steps": 8_000}, 4),  # in the TD phase
+        ("dprl-plus", {"steps": 8_000}, 15),
+        ("dprl-plus", {"steps": 8_000, "network": f"{EXAMPLES}/attention.py:AttendingStops"}, 15),
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(town, tmp_path, preset, settings, rounds):
+    with built(preset, town, **settings) as unbroken, built(preset, town, **settings) as resumed:
+        for _ in range(rounds):
+            unbroken.train()
+        assert unbroken.progress < 0.9
+        write_state(tmp_path, unbroken.run_state())
+        resumed.load_run_state(read_state(tmp_path, has_td=True))
+        halfway = resumed.weights()
+        assert same(finish(resumed, town).weights, finish(unbroken, town).weights)
+        assert not same(resumed.weights(), halfway)
+    assert {file.suffix for file in tmp_path.iterdir()} == {".json", ".safetensors"}
 
 
 def test_the_best_checkpoint_is_kept_not_the_last(town):
-    config = load_config("dprl", QUICK | {"hidden": [16, 16]})
+    config = load_config("dprl", {"hidden": [16, 16], "steps": 4_000})
     selection = Selection(config, Mix.of(town), [TrainingCity(config, town, Parameters())])
     weights = random_policy("dprl", town).weights
     flipped = {role: {name: -array for name, array in arrays.items()} for role, arrays in weights.items()}
@@ -237,35 +224,14 @@ def test_the_best_checkpoint_is_kept_not_the_last(town):
     assert costs[0] != costs[1]
     selection.consider([weights, flipped][np.argmax(costs)], 2)
     assert (selection.best_step, selection.best_cost) == (np.argmin(costs), min(costs))
-
-
-def test_a_checkpoint_that_was_scored_on_other_days_can_still_be_beaten(town, tmp_path):
-    config, weights = load_config("dprl", QUICK | {"hidden": [16, 16]}), random_policy("dprl", town).weights
-    earlier, resumed = (
-        Selection(config, Mix.of(town), [TrainingCity(config, town, Parameters())]) for _ in "ab"
-    )
-    cost = earlier.consider(weights, 7)
-    earlier.best_cost = 0.0
-    earlier.save(tmp_path / "best")
-    resumed.restore(tmp_path / "best")
-    assert (resumed.best_step, resumed.best_cost) == (7, cost) and cost > 0
-    np.testing.assert_equal(resumed.best_weights, weights)
+    resumed = Selection(config, Mix.of(town), [TrainingCity(config, town, Parameters())])
+    assert (resumed.consider(**selection.state()), resumed.best_step) == (min(costs), np.argmin(costs))
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")
-def test_what_the_cluster_can_never_give_is_refused_unless_an_autoscaler_is_expected():
+def test_what_the_cluster_can_never_give_is_refused_unless_an_autoscaler_is_expected(town):
     for asked, message in (({"gpu": True}, "needs 1 GPU"), ({"runners": 999}, "needs 999 CPU")):
         with pytest.raises(InputError, match=message):
-            plan_resources(load_config("dprl-plus", asked))
+            plan_resources(load_config("dprl-plus", asked), town)
     waiting = load_config("dprl-plus", {"gpu": True, "runners": 999, "wait_for_resources": True})
-    assert plan_resources(waiting) == Resources(runners=999, learners=1, threads=1, gpu=True)
-
-
-def test_stock_rllib_dqn_trains_on_our_environment(town):
-    algorithm = stock_dqn(town, hidden=[16], batch_size=16, steps_per_update=20).build_algo()
-    try:
-        results = algorithm.train()
-    finally:
-        algorithm.stop()
-    assert results["env_runners"]["episode_return_mean"] < 0
-    assert all(np.isfinite(results["learners"][role]["qf_loss"]) for role in ("inventory", "routing"))
+    assert plan_resources(waiting, town) == Resources(runners=999, learners=1, threads=1, gpu=True)

@@ -44,7 +44,7 @@ def test_the_size_of_dprl_plus_does_not_depend_on_the_city(town, other_city):
     [
         ("weights.safetensors", lambda content: content[:-1] + b"x", "checksum"),
         ("policy.json", lambda content: content[:50], "damaged"),
-        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 5}).encode(), "format 5"),
+        ("policy.json", lambda content: json.dumps(json.loads(content) | {"format": 6}).encode(), "format 6"),
         ("policy.json", lambda content: content.replace(b"16", b"1600", 1), "do not fit"),
     ],
 )

@@ -3,9 +3,10 @@ import pytest
 import torch
 
 from bikeshare_env import Role
-from rllib_configs.policy.networks import Perceptron
-from rllib_configs.runner.health import health, realised_returns
-from rllib_configs.runner.rollout import Transitions
+from rllib_configs.dqn.health import health, realised_returns
+from rllib_configs.dqn.transitions import Transitions
+from rllib_configs.networks.interface import Network, Shape
+from rllib_configs.networks.perceptron import Perceptron
 
 # Two days, interleaved: rows 0, 2 and 3, and row 1 alone.
 PLAYED = Transitions(
@@ -25,10 +26,11 @@ def test_returns_follow_each_chain_to_its_end():
 
 def test_each_sign_is_what_arithmetic_gives():
     # The first unit passes the feature x on and the second is dead, so the values are x, 2x and 5x.
-    network = Perceptron(1, (2,), 3, torch.nn.Identity())
+    shape = Shape(Role.ROUTING, 1, 0, 0, 3)
+    network = Network(Perceptron(shape, (2,), torch.nn.Identity()), shape)
     weights = {"body.0.weight": [[1], [-1]], "body.0.bias": [0, 0], "head.0.bias": [0, 0, 0]}
     weights["head.0.weight"] = [[1, 9], [2, 9], [5, 9]]
-    network.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+    network.load(weights)
     assert health(PLAYED, {Role.ROUTING: network}) == pytest.approx(
         {
             "routing/dead_units": 0.5,

@@ -2,7 +2,8 @@ import pytest
 
 from bikeshare_env import InputError
 from jobs.runs.folder import write_config
-from rllib_configs.config.loading import PRESETS, load_config, parse_overrides
+from rllib_configs.config.loading import PRESETS, ask, load_config, parse_overrides
+from rllib_configs.config.reading import settings_read
 
 
 def test_dprl_has_the_papers_settings():
@@ -31,9 +32,10 @@ def test_a_file_from_before_a_setting_gets_what_then_held(tmp_path):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_stored_config_reads_back_the_same(preset, tmp_path):
-    config = load_config(preset, {"name": "1e3", "heuristic_exponent": float("inf"), "learning_rate": 1e-5})
+    odd = {"name": "1e3", "heuristic_exponent": float("inf"), "learning_rate": 1e-5}
+    config = ask(preset, odd).unchecked()
     write_config(tmp_path / "config.yaml", config)
-    assert load_config(tmp_path / "config.yaml") == config
+    assert settings_read(load_config(tmp_path / "config.yaml")) == settings_read(config)
 
 
 def test_a_file_lies_over_its_preset_and_a_budget_replaces_the_whole_budget(tmp_path):
@@ -53,7 +55,7 @@ def test_a_file_lies_over_its_preset_and_a_budget_replaces_the_whole_budget(tmp_
         ("dprl", {"steps": None}, "needs a budget"),
         ("dprl", {"network": "shared"}, "network: mlp"),
         ("dprl", {"encoding": "plain"}, "set tied to false"),
-        ("dprl", {"format": 2}, "format 2"),
+        ("dprl", {"format": 3}, "format 3"),
     ],
 )
 def test_a_mistake_names_its_mend(preset, overrides, message):

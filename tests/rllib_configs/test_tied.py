@@ -7,16 +7,22 @@ from torch import nn
 from bikeshare_env import Role
 from bikeshare_env.observations.by_station import HERE, STATION_FEATURES, Layout
 from rllib_configs.config.loading import load_config
-from rllib_configs.policy import tied
-from rllib_configs.policy.networks import Perceptron, build_network
+from rllib_configs.networks import tied
+from rllib_configs.networks.building import build_network
+from rllib_configs.networks.interface import Shape
+from rllib_configs.networks.perceptron import Perceptron
 
 LAYOUT = Layout(knots=7, levels=3, stations=60)
 LARGE = 1e4  # lifts a carried input above ReLU's kink, and shuts a unit where the truck is not
 
 
+def shape_of(role, actions):
+    return Shape(role, LAYOUT.moment, 60, STATION_FEATURES, actions)
+
+
 def random_network(preset, role, actions):
     torch.manual_seed(0)
-    network = build_network(load_config(preset), role, 60, LAYOUT.size, actions).requires_grad_(False)
+    network = build_network(load_config(preset), shape_of(role, actions)).requires_grad_(False)
     for parameter in network.parameters():
         parameter.normal_(std=0.01)
     return network
@@ -25,7 +31,7 @@ def random_network(preset, role, actions):
 def unfolded(network, hidden, actions):
     """A Perceptron that is equal. Its two layers hold the moment, the stations' units, and the truck."""
     moment, stations = LAYOUT.moment, LAYOUT.stations
-    plain = Perceptron(LAYOUT.size, hidden, actions, nn.Identity()).double().requires_grad_(False)
+    plain = Perceptron(shape_of(None, actions), hidden, nn.Identity()).double().requires_grad_(False)
     for parameter in plain.parameters():
         parameter.zero_()
     here = moment + HERE + STATION_FEATURES * torch.arange(stations)
@@ -76,7 +82,7 @@ def test_a_plain_perceptron_with_the_papers_layers_holds_it_exactly(preset, role
     features = torch.randn(20, LAYOUT.size)
     features[:, LAYOUT.moment + HERE :: STATION_FEATURES] = 3 * torch.eye(60)[::3]
 
-    plain, hidden = unfolded(network, (1024, 512), actions), features.double()
+    plain, hidden = unfolded(network.module, (1024, 512), actions), features.double()
     for layer in plain.body:
         hidden = layer(hidden).relu()
     values = network(features)
@@ -95,7 +101,7 @@ def test_bfloat16_moves_the_advantages_little_and_leaves_them_in_float32():
 
 
 def test_a_new_network_prefers_no_action():
-    network = build_network(load_config("sprl"), Role.INVENTORY, 60, LAYOUT.size, 180)
+    network = build_network(load_config("sprl"), shape_of(Role.INVENTORY, 180))
     assert not network(torch.randn(5, LAYOUT.size)).any()
 
 

@@ -5,33 +5,25 @@ import torch
 from bikeshare_env import Decisions, Role
 from bikeshare_env.observations.flat import FlatObserver
 from bikeshare_env.simulator import Simulator
-from rllib_configs.algorithm.replay import Replay
 from rllib_configs.config.loading import load_config
-from rllib_configs.learner.td import td_loss
+from rllib_configs.dqn.loss import loss_named, td_loss
+from rllib_configs.dqn.replay import Batch, Replay
+from rllib_configs.dqn.transitions import roll_out
+from rllib_configs.networks.interface import Network, Shape
 from rllib_configs.policy.exploration import exploring_odds
-from rllib_configs.policy.q_network import QNetwork
-from rllib_configs.runner.rollout import roll_out
 from tests.cities import make_city
 from tests.support import random_policy
 
 
-class Fixed(QNetwork):
-    def __init__(self, *values):
-        super().__init__()
-        self.values = torch.tensor([values])
-
-    def forward(self, features):
-        return self.values
+def fixed(*values):
+    return Network(lambda shared, items: torch.tensor([values]), Shape(Role.ROUTING, 1, 0, 0, len(values)))
 
 
 @pytest.mark.parametrize(("double_q", "next_value"), [(False, 4.0), (True, 2.0)])
 def test_the_td_target_ignores_masked_actions(double_q, next_value):
-    batch = {
-        "features": None, "next_features": None, "next_mask": torch.tensor([[False, True, True]]),
-        "action": torch.tensor([0]), "reward": torch.tensor([-1.0]), "discount": torch.tensor([0.5]),
-    }  # fmt: skip
-    config = load_config("dprl", {"double_q": double_q})
-    loss, _ = td_loss(batch, Fixed(3.0, 0, 0), Fixed(9.0, 5, 1), Fixed(100.0, 2, 4), config)
+    batch = Batch(*map(torch.tensor, ([[0]], [0], [-1.0], [0.5], [[0]], [[False, True, True]])))
+    chooser = fixed(9.0, 5, 1) if double_q else None
+    loss, _ = td_loss(batch, fixed(3.0, 0, 0), fixed(100.0, 2, 4), chooser, loss_named("squared"))
     assert loss.item() == (3 - (-1 + 0.5 * next_value)) ** 2
 
 
@@ -58,15 +50,16 @@ def test_exploring_moves_follow_the_papers_u(exponent, expected):
 def test_the_ring_keeps_each_transition_with_its_own_next_state(town):
     agent = random_policy("dprl", town).agent(town, epsilon=1.0)
     rows = roll_out(Simulator(town, town.days("train").take([0, 1])), agent, load_config("dprl"))
-    replay, count = Replay(len(rows.role) + 37), len(rows.role)
+    replay, count = Replay(len(rows.role) + 37, torch.device("cpu")), len(rows.role)
     for lap in range(3):
         replay.add(rows._replace(features=lap * count + np.arange(count)[:, None]))
-    batch = replay.sample(np.random.default_rng(0), Role.ROUTING, 2000)
-    now, later = batch["features"][:, 0], batch["next_features"][:, 0]
+    batch = replay.batch(torch.from_numpy(replay.rows_of(Role.ROUTING)))
+    now, later = batch.features[:, 0].numpy(), batch.next_features[:, 0].numpy()
+    assert (np.diff(now) > 0).all()
     assert now.min() >= 2 * count - 37
     assert (later - now == rows.ahead[now % count]).all()
     assert (rows.role[later % count] == Role.ROUTING).all()
-    assert ((batch["discount"] == 0) == (later == now)).all()
+    assert ((batch.discount.numpy() == 0) == (later == now)).all()
 
 
 def test_own_gain_is_charged_the_price_of_the_km(town):

@@ -7,7 +7,7 @@ from bikeshare_env import Role
 from bikeshare_env.envs.dual_policy import DualPolicyEnv
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config.loading import load_config
-from rllib_configs.runner.rollout import roll_out
+from rllib_configs.dqn.transitions import roll_out
 from tests.support import PLAIN, random_policy
 
 

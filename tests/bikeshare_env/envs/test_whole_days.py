@@ -15,8 +15,8 @@ from bikeshare_env.evaluation import play_days
 from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.simulator import Simulator
 from rllib_configs.config.loading import load_config
+from rllib_configs.dqn.transitions import roll_out
 from rllib_configs.policy.exported import ExportedPolicy
-from rllib_configs.runner.rollout import roll_out
 from tests.releases import each_release
 from tests.support import PLAIN, random_policy
 from tests.twins import all_day_town

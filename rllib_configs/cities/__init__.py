@@ -1,0 +1,1 @@
+"""The cities that a run learns in, and the days that it draws from them."""

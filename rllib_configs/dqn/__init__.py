@@ -1,0 +1,1 @@
+"""The DQN: exploring plays, the replay, the TD loss and its updates."""

@@ -1,0 +1,1 @@
+"""The policy gradient: paired plays, advantages and the natural step."""

@@ -1,0 +1,1 @@
+"""What runs a method on RLlib: runners, rounds, the learner, validation and checkpoints."""

@@ -1,0 +1,1 @@
+"""RLlib's own DQN and PPO, on our environment and our networks."""
