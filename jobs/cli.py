@@ -20,7 +20,6 @@ from jobs.commands.submit import job, submit
 from jobs.commands.sweep import sweep
 from jobs.commands.train import train
 from jobs.commands.ui import ui
-from jobs.terminal.encoding import leave_ascii_locale
 from jobs.terminal.exits import clean_exits
 
 app = typer.Typer(
@@ -49,7 +48,6 @@ app.add_typer(job, name="job")
 
 
 def main() -> None:
-    leave_ascii_locale()
     # Importing Ray, torch and MLflow makes millions of lasting objects, which Python would scan for seconds.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)

@@ -1,6 +1,7 @@
 """An instance as a folder of four files, and four more from a status log."""
 
 import json
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
@@ -96,7 +97,7 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
         text = json.dumps(settings, indent=2, ensure_ascii=False, default=int)
         (draft / "instance.json").write_text(text + "\n", encoding="utf-8")
         stations = instance.stations.filter([*STATION_COLUMNS, *added["stations"], "aliases"])
-        stations.to_parquet(draft / "stations.parquet", index=False)
+        (draft / "stations.parquet").write_bytes(stations.to_parquet(index=False))
         _write_table(instance.trips, [*trip_columns, *added["trips"]], draft / "trips.parquet")
         for name, table in log_tables.items():
             _write_table(table, [*LOG_COLUMNS[name], *added[name]], draft / f"{name}.parquet")
@@ -144,10 +145,15 @@ def _settings_json(instance: Instance) -> dict[str, Any]:
 def _write_table(table: pd.DataFrame, columns: Sequence[str], file: Path) -> None:
     schema = pa.schema([(name, _COLUMN_TYPES.get(name, pa.float64())) for name in columns])
     # In groups, so that categorical columns are never all spelt out in memory at once.
-    with pq.ParquetWriter(file, schema, write_page_checksum=True) as writer:
+    with _opened(file, "w") as raw, pq.ParquetWriter(raw, schema, write_page_checksum=True) as writer:
         for first in range(0, len(table), _ROWS_PER_GROUP):
             group = table.iloc[first : first + _ROWS_PER_GROUP][list(columns)]
             writer.write_table(pa.Table.from_pandas(group, preserve_index=False).cast(schema))
+
+
+def _opened(file: Path, mode: str = "r") -> pa.OSFile:
+    """By its bytes, since Arrow takes every name for UTF-8, whatever the locale."""
+    return pa.OSFile(os.fsencode(file), mode)
 
 
 def _read(file: Path, reader: Callable[[Path], T]) -> T:
@@ -175,11 +181,13 @@ def _read_settings(file: Path) -> _Settings:
 
 
 def _read_table(file: Path, max_rows: int, categorical: tuple[str, ...]) -> pd.DataFrame:
-    metadata = pq.read_metadata(file)
+    with _opened(file) as raw:
+        metadata = pq.read_metadata(raw)
     if metadata.num_rows > max_rows:
         raise InputError(f"it has {metadata.num_rows:,} rows, and the limit is {max_rows:,}.")
     present = [name for name in categorical if name in metadata.schema.names]
-    with pq.ParquetFile(file, read_dictionary=present, page_checksum_verification=True) as parquet:
+    with _opened(file) as raw:
+        parquet = pq.ParquetFile(raw, read_dictionary=present, page_checksum_verification=True)
         table = parquet.read().to_pandas(ignore_metadata=True)
     pa.default_memory_pool().release_unused()  # or Arrow keeps as much again as the trips take
     return table

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.importing.readers.yaml_file import parse_yaml_value, read_yaml
+from bikeshare_env.support.yaml_file import parse_yaml_value, read_yaml
 from rllib_configs.config import Config
 
 DEFAULT_PRESET = "dprl-plus"

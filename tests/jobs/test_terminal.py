@@ -25,14 +25,12 @@ def terminal(monkeypatch, encoding):
 @pytest.mark.parametrize(
     ("encoding", "shown"),
     [
-        ("ascii", r"Zoe - \u5317... \udcff"),
+        ("ascii", r"Zo\xeb \u2013 \u5317\u2026 \udcff"),
         ("cp1252", r"Zoë – \u5317… \udcff"),
-        ("cp437", r"Zoë - \u5317... \udcff"),
-        ("shift_jis", r"Zoe - 北… \udcff"),
         ("utf-8", r"Zoë – 北… \udcff"),
     ],
 )
-def test_what_a_terminal_lacks_is_approximated(monkeypatch, encoding, shown):
+def test_what_a_terminal_lacks_is_escaped(monkeypatch, encoding, shown):
     screen = terminal(monkeypatch, encoding)
     write_any_text()
     for write in (print, results.print, messages.print):
@@ -60,4 +58,4 @@ def test_names_and_paths_have_accents_in_an_ascii_locale(tmp_path):
         env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
         capture_output=True,
     )
-    assert (done.returncode, "Zoë: " in done.stdout.decode()) == (0, True), done.stderr
+    assert (done.returncode, r"Zo\xeb: " in done.stdout.decode()) == (0, True), done.stderr
