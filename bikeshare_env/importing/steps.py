@@ -18,11 +18,11 @@ from bikeshare_env.importing.operations.depots import check_depots
 from bikeshare_env.importing.operations.street_options import with_streets
 from bikeshare_env.importing.operations.tables import Operations, read_operations
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.code_pages import recording_guesses
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, read_stations
+from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.importing.status.files import list_log, read_log
 from bikeshare_env.importing.status.log import LogFormat
@@ -55,13 +55,12 @@ def import_instance(
 ) -> tuple[Instance, Ledger]:
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
     ledger = Ledger()
-    with recording_guesses() as guesses:
+    with naming_guesses(ledger.note):
         weather = None
         if options.weather:  # a mistake in it shows before the long read
             weather = read_weather(options.weather, options.timezone, ledger.warn, options.date_order)
         own = replace(options, test_days=None) if options.add_to else options
         instance = _import(paths, stations, own, ledger, progress)
-    ledger.note_code_pages(guesses)
     if weather is not None or options.forecast != instance.forecast:
         instance = replace(instance, weather=weather, forecast=options.forecast)
     if options.add_to:

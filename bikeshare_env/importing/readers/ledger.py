@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.code_pages import Guess
-
 MANY = 0.05  # of the rows that reach a check
 
 
@@ -74,16 +71,6 @@ class Ledger:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-
-    def note_code_pages(self, guesses: list[Guess]) -> None:
-        for code_page in dict.fromkeys(guess.code_page for guess in guesses):
-            first, *rest = (guess for guess in guesses if guess.code_page == code_page)
-            others = len({guess.file for guess in rest} - {first.file})
-            files = f"{first.file} and {others:,} more" if others else first.file
-            self.note(
-                f"The code page {code_page} was assumed for {files}. "
-                f"If {shown(first.word)} is misspelt, name the encoding with --encoding."
-            )
 
     def warn_of_losses(self) -> None:
         reached = self.rows

@@ -1,22 +1,38 @@
-"""Bytes to text: which encoding a file is in, and reading small files whole."""
+"""Bytes to text, in the encoding that chardet finds, and reading small files whole."""
 
 import codecs
 import io
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
 
-from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.code_pages import WESTERN, guess_code_page
+import chardet
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+from bikeshare_env.errors import InputError
+
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
+_EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs", "euc_jis_2004")
+_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_EAST_ASIAN)
+_LEAST_CONFIDENCE = 0.04  # a lone accent, as in Süd, gets any answer, at up to 0.03
+
+_guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
+
+
+@contextmanager
+def naming_guesses(note: Callable[[str], None]) -> Iterator[None]:
+    """Each code page that a reader assumes within is named, in a note or in the refusal."""
+    token = _guesses.set(guesses := {})
+    try:
+        yield
+    except InputError as error:
+        error.args = (" ".join([str(error), *guesses.values()]),)
+        raise
+    finally:
+        _guesses.reset(token)
+    for guess in guesses.values():
+        note(guess)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -41,70 +57,41 @@ def decode(content: bytes, where: str, encoding: str | None = None) -> str:
     return b"".join(chunks).decode().rstrip("\x1a")
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that UTF-16's zero bytes give away."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if max(even, odd) > min(len(head), 2000) / 8 + 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
 def utf8_chunks(stream: IO[bytes], where: str, encoding: str | None, size: int) -> Iterator[bytes]:
     """The stream as UTF-8 with plain line ends, in chunks that end at a line end where there is one."""
-    chunk = stream.read(size)
-    marked = marked_encoding(chunk)
-    wide = codecs.getincrementaldecoder(marked)() if marked and marked != "utf-8" else None
-    pending, first, guessed = b"", True, None
-    while chunk or pending:
-        last = not chunk
-        try:
-            pending += wide.decode(chunk, last).encode() if wide else chunk
-        except UnicodeError:
-            raise InputError(f"{where} is not valid {marked} text. Save it as UTF-8.") from None
+    decoder, pending = None, b""
+    while (chunk := stream.read(size)) or pending:
+        if decoder is None and (not chunk.isascii() or b"\0" in chunk[:2]):
+            decoder = codecs.getincrementaldecoder(_encoding_of(chunk, where, encoding))("replace")
+        pending += decoder.decode(chunk, not chunk).encode() if decoder else chunk
         # A final CR may be half of a line end.
-        end = len(pending) if last else pending.rfind(b"\n") + 1 or pending.rfind(b"\r", 0, -1) + 1
+        end = pending.rfind(b"\n") + 1 or pending.rfind(b"\r", 0, -1) + 1 if chunk else len(pending)
         whole, pending = (pending[:end], pending[end:]) if end or len(pending) < size else (pending, b"")
-        if first and whole:
-            whole, first = whole.removeprefix(codecs.BOM_UTF8), False
-        if not whole.isascii():
-            text, guessed = _to_text(whole, where, None if marked else encoding, guessed)
-            whole = text.encode()
-        if b"\r" in whole:
-            whole = whole.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if whole:
-            yield whole
-        chunk = stream.read(size)
+            yield whole.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in whole else whole
 
 
 def require_encoding(name: str) -> None:
     try:
-        readable = b"a,1\n".decode(name, "replace") == "a,1\n" or codecs.lookup(name).name.startswith("utf")
+        b"a".decode(name, "replace")
     except (LookupError, ValueError):
-        readable = False
-    if not readable:
-        raise InputError(f"Unknown encoding '{name}'. Use one like cp1250, cp949 or shift_jis.")
+        raise InputError(f"Unknown encoding '{name}'. Use one like cp1250, cp949 or shift_jis.") from None
 
 
-def _to_text(content: bytes, where: str, encoding: str | None, guessed: str | None) -> tuple[str, str | None]:
-    """UTF-8 if it fits, else `encoding`, else a guess, which is returned to hold for the rest of the file."""
-    with suppress(UnicodeError):
-        return content.decode(), guessed
-    if encoding:
-        with suppress(UnicodeError):
-            return content.decode(encoding), guessed
-        raise InputError(f"{where} is not {encoding} text. Check --encoding.")
-    code_page = guessed or guess_code_page(content, where)
-    if code_page == WESTERN:
-        return content.decode("utf-8", "or_cp1252"), None  # operators mix the two in one file
-    return content.decode(code_page, "replace"), code_page
-
-
-def _read_as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("or_cp1252", _read_as_cp1252)
+def _encoding_of(content: bytes, where: str, given: str | None) -> str:
+    """Unicode, or else the `given` code page or the likeliest one."""
+    if content[:2].count(0) == 1:  # UTF-16 without its mark, whose byte order chardet gets wrong in tables
+        return "utf-16-le" if content[0] else "utf-16-be"
+    if b"\0" not in content[:1000]:  # rows of bare numbers would drown a header's few words
+        content = b"\n".join(line for line in content.splitlines() if not line.isascii())
+    known = (*_UNICODE, *_CODE_PAGES)
+    found = chardet.detect(content, max_bytes=len(content), include_encodings=known, compat_names=False)
+    encoding = (
+        str(found["encoding"]) if found["confidence"] >= _LEAST_CONFIDENCE and found["encoding"] else "cp1252"
+    )
+    if encoding in _UNICODE:
+        return encoding
+    if not given:
+        said = f"The code page {encoding} was assumed for {where}. If that is wrong, use --encoding."
+        _guesses.get({}).setdefault(encoding, said)
+    return given or encoding

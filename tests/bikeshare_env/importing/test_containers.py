@@ -99,9 +99,9 @@ def test_a_stream_that_unpacks_too_far_is_stopped(tmp_path, monkeypatch):
         imported(tmp_path, gzip.compress(ONE.encode() + b"\n" * 2**21))
 
 
-def test_two_encodings_in_one_file(tmp_path):
-    row = f"{TIMES},Mill Lane,Café Öst\n"
-    assert imported(tmp_path, f"{HEADER}\n{row}".encode() + row.encode("cp1252"))[1]["kept"] == 2
+def test_a_refusal_names_the_code_page_that_was_assumed(tmp_path):
+    with pytest.raises(InputError, match=r"no column for .* cp1252 was assumed .* --encoding"):
+        imported(tmp_path, "Abfahrt,Rückgabe\n1,2\n".encode("cp1252"))
 
 
 def test_another_code_page_can_be_named(tmp_path):

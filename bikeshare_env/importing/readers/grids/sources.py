@@ -19,7 +19,7 @@ from bikeshare_env.importing.readers.grids.streams import (
     too_large,
     unpacked_limit,
 )
-from bikeshare_env.importing.readers.text import marked_encoding, unreadable
+from bikeshare_env.importing.readers.text import unreadable
 
 MAX_FILES = 10_000
 MAX_NESTING = 4
@@ -45,13 +45,10 @@ class Source(NamedTuple):
     named: bool
 
     def top(self) -> str:
-        """How a text begins. Nothing is used up."""
-        top = (
-            self.stream.peek(2000)[:2000]
-            if isinstance(self.stream, io.BufferedReader) and self.kind == "text"
-            else b""
-        )
-        return top.decode(marked_encoding(top) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+        """The ASCII with which a text begins, whatever its encoding. Nothing is used up."""
+        if not (isinstance(self.stream, io.BufferedReader) and self.kind == "text"):
+            return ""
+        return self.stream.peek(2000)[:2000].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
 
 
 def list_files(paths: Sequence[Path], most: int = MAX_FILES) -> dict[Path, bool]:
