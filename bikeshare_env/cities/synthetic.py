@@ -12,7 +12,12 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.operations.depots import check_depots
-from bikeshare_env.importing.operations.street_options import EBIKE_SHARE, parse_streets, with_streets
+from bikeshare_env.importing.operations.street_options import (
+    EBIKE_SHARE,
+    ebike_settings,
+    parse_streets,
+    with_streets,
+)
 from bikeshare_env.importing.operations.tables import (
     DepotSource,
     FleetSource,
@@ -157,7 +162,7 @@ def generate(
         minutes=MINUTES_PER_KM * km,
         carry_over=all_day,
         depots=bases,
-        ebikes=options.ebike_settings,
+        ebikes=ebike_settings(options),
         generated=True,
     )
     instance = with_static_stocks(

@@ -15,8 +15,9 @@ from bikeshare_env.importing.history.other_trips import other_trips, set_aside
 from bikeshare_env.importing.history.pipeline import with_status
 from bikeshare_env.importing.history.wear import with_estimates, with_usual_kinds
 from bikeshare_env.importing.operations.depots import check_depots
-from bikeshare_env.importing.operations.street_options import with_streets
+from bikeshare_env.importing.operations.street_options import ebike_settings, with_streets
 from bikeshare_env.importing.operations.tables import Operations, read_operations
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
@@ -30,7 +31,6 @@ from bikeshare_env.importing.status.matching import with_docks_for_virtual
 from bikeshare_env.importing.trips import network
 from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats
 from bikeshare_env.importing.trips.review import review, review_weather
@@ -242,7 +242,7 @@ def _assemble(
         minutes=minutes,
         carry_over=options.all_day,
         depots=depots,
-        ebikes=options.streets.ebike_settings,
+        ebikes=ebike_settings(options.streets),
     )
     instance = operations.with_zones_and_holidays(instance, listed, ledger)
     instance = with_starting_stocks(instance, listed, used, options, ledger)

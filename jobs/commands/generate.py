@@ -3,12 +3,12 @@ from typing import Annotated, Any
 
 import typer
 
-from jobs.commands.import_trips import AllDayOption, DepotsOption, FleetOption, HolidaysOption, ZonesOption
-from jobs.commands.street_options import with_street_options
+from bikeshare_env.importing.options import STREET_OPTIONS
+from jobs.commands.declared_options import with_options
 from jobs.terminal.console import results, warn
 
 
-@with_street_options
+@with_options("all_day", "fleet", "depots", "zones", "holidays", *STREET_OPTIONS)
 def generate(
     city: Annotated[str, typer.Argument(help="gt1, gt2 or gt1-rush.")],
     out: Annotated[Path, typer.Option(help="A new folder for the instance.")],
@@ -18,12 +18,7 @@ def generate(
         int | None, typer.Option(help="Over 24 hours. Default: in step with the stations.")
     ] = None,
     trucks: Annotated[int | None, typer.Option(help="Default: one for every 15 stations.")] = None,
-    all_day: AllDayOption = False,
-    fleet: FleetOption = None,
-    depots: DepotsOption = None,
-    zones: ZonesOption = None,
-    holidays: HolidaysOption = None,
-    **streets: Any,
+    **options: Any,
 ) -> None:
     """Write a synthetic look-alike of the paper's cities."""
     from bikeshare_env.cities import synthetic
@@ -38,13 +33,8 @@ def generate(
         stations=stations,
         trips_per_day=trips_per_day,
         trucks=trucks,
-        all_day=all_day,
-        fleet=fleet,
-        depots=depots,
-        zones=zones,
-        holidays=holidays,
         warn=warn,
-        **streets,
+        **options,
     )
     save_instance(instance, out)
     results.print(

@@ -16,18 +16,12 @@ from bikeshare_env import (
     save_instance,
 )
 from bikeshare_env.importing.operations.street_options import (
-    STREET_OPTIONS,
     parse_streets,
     walking_share,
     with_traits,
 )
-from jobs.commands import street_options
 
 SMALL = {"stations": 12, "trips_per_day": 200}
-
-
-def test_the_command_line_has_every_option():
-    assert list(street_options._OPTIONS) == list(STREET_OPTIONS)
 
 
 def test_the_options_add_to_a_city_and_keep_its_riders_and_bikes():

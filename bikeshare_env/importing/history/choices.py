@@ -16,7 +16,8 @@ from bikeshare_env.importing.history.rides import Rides
 from bikeshare_env.importing.history.station import Conditions, Offer, conditions_at
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY
-from bikeshare_env.importing.operations.street_options import StreetOptions, walking_share
+from bikeshare_env.importing.operations.street_options import walking_share
+from bikeshare_env.importing.options import StreetOptions
 from bikeshare_env.instance import Instance
 
 ENOUGH_RENTALS = 200  # with only one kind of bike on offer, to estimate the share of flexible riders

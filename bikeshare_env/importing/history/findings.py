@@ -14,11 +14,10 @@ from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Setting, StationHistory
 from bikeshare_env.importing.history.timeline import has_fixed_docks
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.options import ImportOptions, StreetOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import (
     advisable_test_days,

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bikeshare_env.importing.history.jumps import jumps_of
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stamps import MINUTE
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats
 from bikeshare_env.importing.trips.trip_file import NO_ID

@@ -28,13 +28,12 @@ from bikeshare_env.importing.history.wear import (
     with_estimates,
 )
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.options import ImportOptions, StreetOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.closures import doubled_hours
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.matching import readings_by_station, with_room_for_valets
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 
 

@@ -16,7 +16,7 @@ from bikeshare_env.importing.history.outages import outages_of, within
 from bikeshare_env.importing.history.rides import Traffic, rows_by_station
 from bikeshare_env.importing.history.timeline import Timeline, timeline_of, without_frozen
 from bikeshare_env.importing.history.windows import Windows
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.options import StreetOptions
 from bikeshare_env.importing.status.log import UNKNOWN
 
 

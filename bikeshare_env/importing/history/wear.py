@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.operations.street_options import ebike_settings
+from bikeshare_env.importing.options import StreetOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import logged_names
@@ -59,7 +60,7 @@ def with_estimates(options: StreetOptions, estimates: Mapping[str, Any], ledger:
             ledger.note(f"By the status log, {found:.1%} of {meaning}. To use another share, give {flag}.")
         elif found is not None:
             ledger.note(f"By the status log, {found:.1%} of {meaning}. {flag} was used in its place.")
-    if (settings := options.ebike_settings) and (minutes := estimates.get("minutes_per_charge")):
+    if (settings := ebike_settings(options)) and (minutes := estimates.get("minutes_per_charge")):
         usable = settings.range_minutes - settings.reserve_minutes
         if not 0.8 < minutes / usable < 1.25:
             ledger.warn(

@@ -1,7 +1,6 @@
 """The options for e-bikes, broken bikes, walkers, traffic and fines, which `generate` and `import` share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,68 +10,24 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.operations.street_tables import read_costs, read_traffic
+from bikeshare_env.importing.options import STREET_OPTIONS, StreetOptions, check_values
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.fleet import MAX_CAPACITY, Depot
-from bikeshare_env.instance.streets import LONGEST_MINUTES, Ebikes, Fine, Pace
+from bikeshare_env.instance.fleet import Depot
+from bikeshare_env.instance.streets import Ebikes, Fine
 
 EBIKE_SHARE = 0.56  # of trips in Jersey City and Hoboken, January to May 2024
 VAN_BATTERIES, DEPOT_MINUTES = 50, 15.0  # FOMOsim's assumptions
 # The chance that a rider walks d km is a + b·d + c·d², also FOMOsim's. It reaches 0 at 0.598 km.
 _WALK = (1.0133, -0.7036, -1.6548)
 
-# Each figure's switch, and its largest value.
-_FIGURES = {
-    **dict.fromkeys(("ebike_share", "flexible_share", "flat_share", "charging_share"), ("ebikes", 1)),
-    **dict.fromkeys(("range_minutes", "reserve_minutes", "charge_rate"), ("ebikes", LONGEST_MINUTES)),
-    "swap_minutes": ("ebikes", 60),
-    "swap_below": ("ebikes", 1),
-    "batteries": ("ebikes", MAX_CAPACITY),
-    **dict.fromkeys(("break_share", "broken_share"), ("broken", 1)),
-    "walk_scale": ("walking", 20),
-    "fine_needs_neighbour": ("fine_after", 1),
-    "fine_after": (None, LONGEST_MINUTES),
-    "depot_minutes": (None, 600),
-}
 
-
-@dataclass(frozen=True)
-class StreetOptions:
-    """Each field is the option with that name; docs/streets.md describes them, and gives the sources."""
-
-    ebikes: bool = False
-    ebike_share: float | None = None
-    flexible_share: float = 0.5
-    flat_share: float = 0.15
-    charging_share: float = 0.0
-    range_minutes: float = Ebikes.range_minutes
-    reserve_minutes: float | None = None
-    swap_minutes: float = Ebikes.swap_minutes
-    swap_below: float = Ebikes.swap_below
-    charge_rate: float = Ebikes.charge_rate
-    batteries: int | None = None
-    broken: bool = False
-    break_share: float = 0.01
-    broken_share: float = 0.08
-    depot_minutes: float | None = None
-    walking: bool = False
-    walk_scale: float = 1.0
-    traffic: Pace | None = None
-    fine_after: float | None = None
-    fine_needs_neighbour: bool = False
-    costs: Mapping[str, float] | None = None
-    given: frozenset[str] = frozenset()  # the options that the user set, which no estimate replaces
-
-    @property
-    def ebike_settings(self) -> Ebikes | None:
-        usual = self.range_minutes * Ebikes.reserve_minutes / Ebikes.range_minutes
-        reserve = usual if self.reserve_minutes is None else self.reserve_minutes
-        figures = self.range_minutes, reserve, self.swap_minutes, self.charge_rate, self.swap_below
-        return Ebikes(*figures) if self.ebikes else None
-
-
-STREET_OPTIONS = tuple(field.name for field in fields(StreetOptions) if field.name != "given")
+def ebike_settings(options: StreetOptions) -> Ebikes | None:
+    usual = options.range_minutes * Ebikes.reserve_minutes / Ebikes.range_minutes
+    reserve = usual if options.reserve_minutes is None else options.reserve_minutes
+    figures = options.range_minutes, reserve, options.swap_minutes, options.charge_rate, options.swap_below
+    return Ebikes(*figures) if options.ebikes else None
 
 
 def parse_streets(encoding: str | None = None, **given: Any) -> StreetOptions:
@@ -80,16 +35,13 @@ def parse_streets(encoding: str | None = None, **given: Any) -> StreetOptions:
     if unknown := [name for name in given if name not in STREET_OPTIONS]:
         raise InputError(f"There is no option {shown(unknown[0])}. {suggest(unknown[0], STREET_OPTIONS)}")
     given = {name: value for name, value in given.items() if value is not None and value is not False}
-    for name, (switch, most) in _FIGURES.items():
-        if name in given and switch and switch not in given:
-            raise InputError(f"{_flag(name)} needs {_flag(switch)}.")
-        if name in given and not 0 <= given[name] <= most:
-            raise InputError(f"{_flag(name)} must be from 0 to {most:,}, not {given[name]}.")
+    check_values(given)
+    warnings: list[str] = []
     for name, read in (("traffic", read_traffic), ("costs", read_costs)):
         if isinstance(given.get(name), str | PathLike):
-            given[name] = read(Path(given[name]), encoding)
-    options = StreetOptions(**given, given=frozenset(given))
-    _ = options.ebike_settings  # a reserve beyond the range shows before any long read
+            given[name] = read(Path(given[name]), encoding, warnings.append)
+    options = StreetOptions(**given, given=frozenset(given), warnings=tuple(warnings))
+    ebike_settings(options)  # a reserve beyond the range shows before any long read
     return options
 
 
@@ -128,6 +80,7 @@ def with_streets(
     """
     if options == StreetOptions():
         return instance
+    ledger.warnings += options.warnings
     has_kinds = options.ebikes or options.broken
     trips = with_traits(instance.trips, options, seed)
     share = float(trips["electric"].mean()) if options.ebikes else 0.0
@@ -155,7 +108,7 @@ def with_streets(
         stations=_with_kinds(instance, options, share, rng),
         stocks=stocks,
         trucks=trucks,
-        ebikes=options.ebike_settings,
+        ebikes=ebike_settings(options),
         depot_minutes=DEPOT_MINUTES * has_kinds if options.depot_minutes is None else options.depot_minutes,
         pace=options.traffic,
         fine=None if options.fine_after is None else Fine(options.fine_after, options.fine_needs_neighbour),
@@ -167,10 +120,6 @@ def with_streets(
         ledger.warn("No truck has a depot, so no bike is repaired and no battery is charged for a swap.")
         return instance
     return _with_central_depot(instance, ledger)
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def _stream(seed: int, number: int) -> np.random.Generator:

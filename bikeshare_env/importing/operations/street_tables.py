@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
 from bikeshare_env.errors import InputError, suggest
@@ -18,10 +19,10 @@ _ITEMS = {fold(item) + plural: item for item in COST_ITEMS for plural in ("", "s
 }
 
 
-def read_traffic(path: Path, encoding: str | None = None) -> Pace:
+def read_traffic(path: Path, encoding: str | None, warn: Callable[[str], None]) -> Pace:
     """An hour without a row has the pace 1. A row for weekdays or weekends comes before one for all days."""
     paces: dict[tuple[str, int], float] = {}
-    for record in read_table(path, _TRAFFIC_HEADERS, (), encoding):
+    for record in read_table(path, _TRAFFIC_HEADERS, (), encoding, warn):
         if (days := read_days(record.text("days"))) is None:
             raise record.error("days", "is unknown", "Use weekdays, weekends or all.")
         if not 0 < (pace := record.number("pace")) <= SLOWEST_PACE:
@@ -39,9 +40,9 @@ def read_traffic(path: Path, encoding: str | None = None) -> Pace:
     return Pace(weekdays, weekends)
 
 
-def read_costs(path: Path, encoding: str | None = None) -> dict[str, float]:
+def read_costs(path: Path, encoding: str | None, warn: Callable[[str], None]) -> dict[str, float]:
     costs: dict[str, float] = {}
-    for record in read_table(path, _COST_HEADERS, (), encoding):
+    for record in read_table(path, _COST_HEADERS, (), encoding, warn):
         if (item := _ITEMS.get(fold(record.text("item")))) is None:
             raise record.error("item", "is unknown", suggest(record.text("item"), COST_ITEMS))
         if item in costs:

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import SECONDS_IN
 from bikeshare_env.importing.readers.cells import fold, shown, to_number
 from bikeshare_env.importing.readers.stamps import MISSING, SECOND, by_value
-from bikeshare_env.importing.trips.options import SECONDS_IN
 
 _UNIT_IN_TITLE = {
     "milliseconds": r"ms$|millis",

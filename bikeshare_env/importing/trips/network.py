@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, shown
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
@@ -18,7 +19,6 @@ from bikeshare_env.importing.readers.spellings import plain_id
 from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
 from bikeshare_env.importing.readers.text import decode, read_bytes
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.positions import usual_positions
 from bikeshare_env.instance.validation import MAX_CAPACITY

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, fold, shown
 from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.spellings import plain_id
 from bikeshare_env.importing.readers.stamps import by_value
-from bikeshare_env.importing.trips.options import ImportOptions
 
 STAFF_ROLES = ("user_type", "staff_flag")
 

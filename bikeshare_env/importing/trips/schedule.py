@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import WEEKDAYS, ImportOptions
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
-from bikeshare_env.importing.trips.options import WEEKDAYS, ImportOptions
 from bikeshare_env.importing.trips.places import NOWHERE
 from bikeshare_env.importing.trips.rounding import STEPS, on_steps, rounding_step, step_words
 from bikeshare_env.importing.trips.trip_file import RawTrips

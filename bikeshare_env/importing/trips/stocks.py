@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.gbfs import read_station_status
@@ -13,7 +14,6 @@ from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import logged_names
 from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static_stocks

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, is_nothing, shown, to_number
 from bikeshare_env.importing.readers.header import Vocabulary
 from bikeshare_env.importing.readers.known_headers import TRIP_HEADERS
@@ -16,7 +17,6 @@ from bikeshare_env.importing.readers.spellings import Matcher
 from bikeshare_env.importing.readers.stamps import by_value
 from bikeshare_env.importing.readers.stations import Station, StationFinder, great_circle_km
 from bikeshare_env.importing.readers.table import find_tables, grids_in, whole_batches
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance.fleet import Depot
 
 _HEADERS = {

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
@@ -19,7 +20,6 @@ from bikeshare_env.importing.readers.stamps import DAY, MISSING, Stamps, is_cloc
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.trips.bike_types import UNTYPED, read_types
 from bikeshare_env.importing.trips.durations import duration_unit, read_durations
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.rounding import finer_lengths, step_of, step_words
 from bikeshare_env.importing.trips.row_filter import RowFilter

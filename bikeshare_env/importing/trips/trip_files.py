@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of
@@ -15,7 +16,6 @@ from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import lacking_station_roles
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.row_filter import STAFF_ROLES
 from bikeshare_env.importing.trips.schedule import Schedule

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.stamps import DAY, MINUTE
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.importing.trips.schedule import EPOCH, window_day
 from bikeshare_env.instance.validation import MAX_TRIPS, SPLITS
 

@@ -9,7 +9,8 @@ import pytest
 
 from bikeshare_env import InputError, baseline, evaluate, load_instance, save_instance
 from bikeshare_env.backtest import backtest
-from bikeshare_env.importing.operations.street_options import StreetOptions, with_traits
+from bikeshare_env.importing.operations.street_options import with_traits
+from bikeshare_env.importing.options import StreetOptions
 from tests.bikeshare_env.importing.made_up import HEADER, TIMES, imported, table
 
 DAYS, PLACES, DOCKS = 45, 8, 12
