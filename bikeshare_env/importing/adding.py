@@ -1,21 +1,37 @@
-"""`import --add-to`: the days of a small import, joined to an instance that is there already."""
+"""`import --add-to`. The instance's own trips go through the import as an earlier file, so that one rule
+finds repeats. They come out again, since their demand is corrected already, and the rest join the instance.
+"""
 
 from dataclasses import replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions, flag
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.geography import SAME_SPOT_KM, great_circle_km
 from bikeshare_env.importing.readers.ledger import Ledger
-from bikeshare_env.importing.readers.stations import great_circle_km
+from bikeshare_env.importing.readers.stamps import DAY, MINUTE
+from bikeshare_env.importing.readers.stations import Station, positions_of
+from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
+from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.repeats import HELD
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.validation import LOG_COLUMNS, SPLITS, street_columns
 
-# What the instance settles. A weekly job may repeat these options, and they are passed over.
-_SETTLED = ("trucks", "truck_capacity", "fleet", "depots", "zones", "travel", "bikes", "train_share")
+# Options that change a field of the instance, and those that the instance has settled.
+_APPLIED = {"traffic": "pace", "fine_after": "fine"} | {
+    name: name for name in ("costs", "handling_minutes", "depot_minutes")
+}
+_SETTLED = (
+    *("trucks", "truck_capacity", "fleet", "depots", "zones", "bikes", "starting_stocks", "train_share"),
+    *("travel", "detour", "speed", "stop_minutes", "flat_share", "broken_share", "charging_share"),
+    *("batteries", "range_minutes", "reserve_minutes", "swap_minutes", "swap_below", "charge_rate"),
+)
+_ENDS = ("origin", "destination")
 
 
 def options_for_adding(old: Instance, given: dict[str, Any]) -> dict[str, Any]:
@@ -24,70 +40,134 @@ def options_for_adding(old: Instance, given: dict[str, Any]) -> dict[str, Any]:
     weekend = (dates.day_of_week >= 5) | dates.strftime("%Y-%m-%d").isin(old.holidays)
     days = "weekdays" if (dates.day_of_week < 5).all() else "weekends" if weekend.all() else "all"
     own = {"window": (int(old.start_minute), int(old.end_minute)), "all_day": old.carry_over}
+    own |= {"ebikes": bool(old.ebikes), "broken": "breaks" in old.trips, "walking": "walk_km" in old.trips}
     own |= {"timezone": old.timezone} if old.timezone else {}
     for name, value in own.items():
-        if given.get(name) and given[name] != value:
-            raise InputError(f"--{name.replace('_', '-')} differs from that of '{old.name}'. Leave it out.")
+        if given.get(name, value) != value:
+            raise InputError(f"{flag(name)} differs from that of '{old.name}'. Leave it out.")
     kept = {name: value for name, value in given.items() if name not in _SETTLED}
     defaults = {"days": "all" if old.carry_over else days, "forecast": old.forecast}
     return defaults | kept | own | {"trucks": 0, "starting_stocks": "even"}
 
 
-def with_added(old: Instance, new: Instance, tested: tuple[date, date] | None, ledger: Ledger) -> Instance:
-    """The days that `new` brings are the test days, unless others are `tested`. All the rest train."""
-    if (ours := street_columns("trips", old.trips)) != (theirs := street_columns("trips", new.trips)):
+def with_listed_stations(old: Instance, listed: list[Station], ledger: Ledger) -> Instance:
+    """The instance with the id, name and position that each of its stations has in the latest list."""
+    found, stations = _in_list(old, listed), old.stations.copy()
+    latest = [listed[index] for index in found[found != UNKNOWN]]
+    for column in ("station_id", "name", "lat", "lon"):
+        stations.loc[found != UNKNOWN, column] = [getattr(one, column) for one in latest]
+    if (twice := stations["station_id"].duplicated()).any():
         raise InputError(
-            f"The new trips and those of '{old.name}' differ in {', '.join(sorted({*ours} ^ {*theirs}))}. "
-            "Give --ebikes, --broken and --walking as you did for that instance."
+            f"Two stations of '{old.name}' would be {shown(stations['station_id'][twice].iloc[0])}. "
+            "Give --stations the list with its ids, or import all the trips again."
         )
-    trips, taken = _trips(old.trips, new.trips)
-    if not taken:
-        raise InputError(f"'{old.name}' already has these days, with more trips. Is it the right download?")
-    days = trips["day"].astype(str)
-    is_test = days.between(*map(str, tested)) if tested else days.isin(taken)
-    if is_test.all() or not is_test.any():
-        raise InputError(
-            f"That leaves no day to {'train' if is_test.any() else 'test'} on. Give other --test-days."
-        )
-    stations = _stations(old, new, ledger)
-    logs: dict[str, Any] = {
-        name: _by_day(getattr(old, name), getattr(new, name), taken, name) for name in LOG_COLUMNS
+    moved = great_circle_km(*old.stations[["lat", "lon"]].to_numpy().T, stations["lat"], stations["lon"])
+    moved, ids = np.asarray(moved) > 0.1, dict(zip(old.station_ids, stations["station_id"], strict=True))
+    if len(changed := stations["name"][moved | (old.station_ids != stations["station_id"])]):
+        ledger.note(f"Stations with a new place or id: {len(changed):,}, such as {shown(changed.iloc[0])}.")
+    tables = {
+        name: table.assign(**{key: table[key].map(ids) for key in ("station_id", *_ENDS) if key in table})
+        for name in ("trips", *LOG_COLUMNS)
+        if (table := getattr(old, name)) is not None
     }
+    lasting = dict(old.import_options)
+    if "only_stations" in lasting:
+        lasting["only_stations"] = [ids.get(one, one) for one in lasting["only_stations"]]
+    return replace(
+        old,
+        stations=stations,
+        trucks=tuple(replace(truck, station_id=ids.get(truck.station_id)) for truck in old.trucks),
+        zones={zone: tuple(ids[one] for one in members) for zone, members in old.zones.items()},
+        import_options=lasting,
+        **_travel(old, stations, ~moved),
+        **tables,
+    )
+
+
+def with_held_trips(old: Instance, trips: pd.DataFrame, listed: list[Station]) -> pd.DataFrame:
+    """The rows of the new files, after the instance's recorded trips of about those days."""
+    own = old.trips[~old.trips["inferred"]] if "inferred" in old.trips else old.trips
+    day = own["day"].astype("category")
+    midnight = day.cat.categories.to_numpy("M8[us]").view(np.int64)[day.cat.codes]
+    near = (midnight > trips["start"].min() - 2 * DAY) & (midnight <= trips["start"].max())
+    own, ids = own[near], pd.Index([one.station_id for one in listed])
+    depart, arrive = (
+        np.round(own[time].to_numpy() * MINUTE).astype(np.int64) for time in ("depart", "arrive")
+    )
+    held = {"start": midnight[near] + depart, "length": arrive - depart, "file": HELD}
+    held |= {end: ids.get_indexer(own[end].astype(str)) for end in _ENDS}
+    held |= {"electric": own["electric"].to_numpy()} if "electric" in own else {}
+    rows = pd.DataFrame(held).reindex(columns=trips.columns, fill_value=0).astype(trips.dtypes)
+    return pd.concat([rows, trips], ignore_index=True)
+
+
+def with_added(old: Instance, new: Instance, options: ImportOptions, ledger: Ledger) -> Instance:
+    """The days that gain trips are the test days, unless the instance trained on them. All the rest train."""
+    trips = old.trips
+    if new.stocks is not None and "inferred" in trips:  # the new log infers them again
+        trips = trips[~(trips["inferred"] & trips["day"].isin(new.stocks["day"].unique()))]
+    trips = _joined([trips, new.trips]).sort_values(["day", "depart"], kind="stable", ignore_index=True)
+    gained, days = set(new.trips["day"].unique()), trips["day"].astype(str)
+    tested = gained - set(old.trips["day"][old.trips["split"] == "train"].unique())
+    is_test = days.isin(tested or old.trips["day"][old.trips["split"] == "test"].unique())
+    if options.test_days:
+        is_test = days.between(*map(str, options.test_days))
+        if is_test.all() or not is_test.any():
+            raise InputError(f"--test-days leaves no day to {'train' if is_test.any() else 'test'} on.")
+    fresh = gained - set(old.trips["day"].unique())
+    filled = f" Days that it had, and that gain trips: {len(gained - fresh):,}." * (gained != fresh)
+    ledger.note(f"Days added to '{old.name}': {len(fresh):,}.{filled}")
+    _review_options(old, options, ledger)
+    stations = _stations(old, new, ledger)
     weather = [table for table in (old.weather, new.weather) if table is not None]
-    if old.holidays and not new.holidays:
-        ledger.warn(f"'{old.name}' has holidays. If there are any among the new days, repeat --holidays.")
-    ledger.note(f"Days added to '{old.name}': {len(taken):,}. The fleet, bikes and travel times are its own.")
-    km, minutes, zones = _places(old, stations)
+    changes: dict[str, Any] = {
+        name: _by_day(getattr(old, name), getattr(new, name), name) for name in LOG_COLUMNS
+    }
+    changes |= {field: getattr(new, field) for name, field in _APPLIED.items() if name in options.given}
     return replace(
         old,
         name=new.name,
         stations=stations,
         trips=trips.assign(split=pd.Categorical.from_codes(is_test.astype(np.int8), SPLITS)),
-        km=km,
-        minutes=minutes,
-        zones=zones,
+        zones=_zones(old, stations),
         holidays=tuple(sorted({*old.holidays, *new.holidays})),
         workdays=tuple(sorted({*old.workdays, *new.workdays})),
         weather=_joined(weather).drop_duplicates(["day", "hour"], keep="last") if weather else None,
         forecast=new.forecast,
-        **logs,
+        import_options={**old.import_options, **new.import_options},
+        **_travel(old, stations, np.ones(len(old.stations), bool)) | changes,
     )
 
 
-def _trips(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """All the trips, and the days that are the new files'.
+def _in_list(old: Instance, listed: list[Station]) -> np.ndarray:
+    """Each station's position in the list: as trips would find it, or else the only new one at its spot."""
+    places = Places(f"'{old.name}'", ("station_id", "name"), {*old.station_ids, *old.station_names})
+    cells = [
+        pa.array(old.stations[name].astype(str).tolist()) for name in ("station_id", "name", "lat", "lon")
+    ]
+    codes = places.encode(cells[:2], cells[2:])
+    places.finish()
+    found = Joiner(listed, None, Ledger()).stations_of(places, pd.DataFrame(dict.fromkeys(_ENDS, codes)))[
+        codes
+    ]
+    for row in np.flatnonzero(found == UNKNOWN):
+        km = great_circle_km(*old.stations[["lat", "lon"]].iloc[row], *positions_of(listed))
+        if len(near := np.setdiff1d(np.flatnonzero(km < SAME_SPOT_KM), found)) == 1:
+            found[row] = near[0]
+    return found
 
-    A day that is in both goes to the side with more recorded trips, or to the new one. The other side adds
-    only what lies before or after all of those, as when a download ends in the middle of a day.
-    """
-    trips = _joined([old.assign(is_new=False), new.assign(is_new=True)])
-    recorded = trips[~trips["inferred"]] if "inferred" in trips else trips
-    sides = recorded.groupby(["day", "is_new"], observed=True)["depart"].agg(["size", "min", "max"])
-    winners = sides.reset_index().sort_values(["size", "is_new"]).groupby("day", observed=True).last()
-    won = winners.reindex(trips["day"].cat.categories).iloc[trips["day"].cat.codes].reset_index(drop=True)
-    trips = trips[(trips["is_new"] == won["is_new"]) | ~trips["depart"].between(won["min"], won["max"])]
-    trips = trips.sort_values(["day", "depart"], kind="stable", ignore_index=True).drop(columns="is_new")
-    return trips, list(winners.index[winners["is_new"]])
+
+def _review_options(old: Instance, options: ImportOptions, ledger: Ledger) -> None:
+    if unused := ", ".join(flag(name) for name in _SETTLED if name in options.given):
+        ledger.warn(
+            f"'{old.name}' keeps its fleet, bikes and roads, so these options were not used: {unused}."
+        )
+    if lasting := ", ".join(flag(name) for name in old.import_options if name not in options.given):
+        ledger.note(f"Options that carry over from '{old.name}': {lasting}.")
+    if options.demand_multiplier != (before := old.import_options.get("demand_multiplier", 1)):
+        ledger.warn(
+            f"--demand-multiplier scales only the added trips. '{old.name}' has {before:g} on record."
+        )
 
 
 def _joined(tables: list[pd.DataFrame], missing: int = 0) -> pd.DataFrame:
@@ -104,13 +184,10 @@ def _joined(tables: list[pd.DataFrame], missing: int = 0) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _by_day(
-    old: pd.DataFrame | None, new: pd.DataFrame | None, taken: list[str], name: str
-) -> pd.DataFrame | None:
+def _by_day(old: pd.DataFrame | None, new: pd.DataFrame | None, name: str) -> pd.DataFrame | None:
     """A table from the log. The new one's rows replace those of the days that it brings."""
     if new is None:
         return old
-    new = new[new["day"].isin(taken)]
     tables = [new] if old is None else [old[~old["day"].isin(new["day"].unique())], new]
     return _joined(tables, -1 if name == "status" else 0).sort_values("day", kind="stable", ignore_index=True)
 
@@ -136,28 +213,32 @@ def _stations(old: Instance, new: Instance, ledger: Ledger) -> pd.DataFrame:
     return pd.concat([stations, opened.assign(**blank).filter(list(stations))], ignore_index=True)
 
 
-def _places(
-    old: Instance, stations: pd.DataFrame
-) -> tuple[np.ndarray, np.ndarray, dict[str, tuple[str, ...]]]:
-    """A new station's drives grow with distance as the others' do. It has its nearest station's zones."""
+def _travel(old: Instance, stations: pd.DataFrame, stayed: np.ndarray) -> dict[str, Any]:
+    """The drives of a new or moved station grow with distance as those of the ones that `stayed` do."""
     depots = [(depot.lat, depot.lon) for depot in old.depots]
     lat, lon = np.vstack([stations[["lat", "lon"]].to_numpy(float), np.reshape(depots, (-1, 2))]).T
-    line, known = great_circle_km(lat[:, None], lon[:, None], lat, lon), len(old.stations)
-    kept = np.ix_(*[np.r_[:known, len(stations) : len(lat)]] * 2)
-    apart = ~np.eye(len(old.km), dtype=bool)
+    line = great_circle_km(lat[:, None], lon[:, None], lat, lon)
+    before = np.ix_(*[np.r_[np.flatnonzero(stayed), len(old.stations) : len(old.km)]] * 2)
+    now = np.ix_(*[np.r_[np.flatnonzero(stayed), len(stations) : len(lat)]] * 2)
+    apart = ~np.eye(len(now[0]), dtype=bool)
 
     def widened(table: np.ndarray) -> np.ndarray:
-        inputs = np.stack([line[kept][apart], np.ones(apart.sum())], axis=1)
-        slope, base = np.linalg.lstsq(inputs, table[apart])[0]
+        inputs = np.stack([line[now][apart], np.ones(apart.sum())], axis=1)
+        slope, base = np.linalg.lstsq(inputs, table[before][apart])[0]
         wide = np.maximum(slope * line + base, 0)
         np.fill_diagonal(wide, table[0, 0])
-        wide[kept] = table
+        wide[now] = table[before]
         return wide
 
-    ids = stations["station_id"].astype(str).to_numpy()
-    nearest = dict(zip(ids[known:], ids[line[known : len(ids), :known].argmin(axis=1)], strict=True))
-    zones = {
-        zone: (*members, *(station for station in nearest if nearest[station] in members))
-        for zone, members in old.zones.items()
+    return {"km": widened(old.km), "minutes": widened(old.minutes)}
+
+
+def _zones(old: Instance, stations: pd.DataFrame) -> dict[str, tuple[str, ...]]:
+    """A new station has the zones of the nearest old one."""
+    nearest = {
+        new.station_id: old.station_ids[
+            great_circle_km(new.lat, new.lon, old.stations["lat"], old.stations["lon"]).argmin()
+        ]
+        for new in stations[len(old.stations) :].itertuples()
     }
-    return widened(old.km), widened(old.minutes), zones
+    return {zone: (*ids, *(one for one in nearest if nearest[one] in ids)) for zone, ids in old.zones.items()}

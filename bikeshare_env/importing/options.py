@@ -44,7 +44,7 @@ class StreetOptions:
 
     ebikes: bool = _option(False, "", "Tell e-bikes from classic bikes, with charges and battery swaps.")
     ebike_share: float | None = _option(
-        None, "X", "The share of e-bike trips, where trips have no type; in generate 0.56.", _SHARE, "ebikes"
+        None, "X", "Of trips without a type, the e-bikes; in generate 0.56.", _SHARE, "ebikes", lasts=True
     )
     flexible_share: float = _option(
         0.5, "X", "The share of riders who take the other kind if they must.", _SHARE, "ebikes", lasts=True
@@ -152,6 +152,11 @@ STREET_OPTIONS = tuple(one.name for one in fields(StreetOptions) if one.metadata
 
 def flag(name: str) -> str:
     return OPTIONS[name].flag or f"--{name.replace('_', '-')}"
+
+
+def lasting_values(options: ImportOptions) -> dict[str, Any]:
+    values = vars(options) | vars(options.streets)
+    return {name: values[name] for name in OPTIONS if OPTIONS[name].lasts and values[name] != DEFAULTS[name]}
 
 
 def check_values(given: Mapping[str, Any]) -> None:

@@ -4,36 +4,35 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.adding import with_added
+from bikeshare_env.importing.adding import with_added, with_held_trips, with_listed_stations
 from bikeshare_env.importing.history.other_trips import other_trips, set_aside
 from bikeshare_env.importing.history.pipeline import with_status
 from bikeshare_env.importing.history.wear import with_estimates, with_usual_kinds
 from bikeshare_env.importing.operations.depots import check_depots
 from bikeshare_env.importing.operations.street_options import ebike_settings, with_streets
 from bikeshare_env.importing.operations.tables import Operations, read_operations
-from bikeshare_env.importing.options import ImportOptions
+from bikeshare_env.importing.options import ImportOptions, lasting_values
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.fetch import label
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
-from bikeshare_env.importing.readers.stations import Station, read_stations
+from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.importing.status.files import list_log, read_log
 from bikeshare_env.importing.status.log import LogFormat
 from bikeshare_env.importing.status.matching import with_docks_for_virtual
-from bikeshare_env.importing.trips import network
+from bikeshare_env.importing.trips import network, station_list
 from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.places import Places
-from bikeshare_env.importing.trips.repeats import drop_repeats
-from bikeshare_env.importing.trips.review import review, review_weather
+from bikeshare_env.importing.trips.repeats import HELD, drop_repeats
+from bikeshare_env.importing.trips.review import review
 from bikeshare_env.importing.trips.schedule import Schedule
 from bikeshare_env.importing.trips.stocks import with_starting_stocks
 from bikeshare_env.importing.trips.travel import travel_tables
@@ -56,16 +55,8 @@ def import_instance(
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
     ledger = Ledger()
     with naming_guesses(ledger.note):
-        weather = None
-        if options.weather:  # a mistake in it shows before the long read
-            weather = read_weather(options.weather, options.timezone, ledger.warn, options.date_order)
-        own = replace(options, test_days=None) if options.add_to else options
-        instance = _import(paths, stations, own, ledger, progress)
-    if weather is not None or options.forecast != instance.forecast:
-        instance = replace(instance, weather=weather, forecast=options.forecast)
-    if options.add_to:
-        instance = with_added(options.add_to, instance, options.test_days, ledger)
-    review_weather(instance, ledger)
+        instance = _import(paths, stations, options, ledger, progress)
+    review(instance, options.days, ledger)
     return instance, ledger
 
 
@@ -76,35 +67,53 @@ def _import(
     ledger: Ledger,
     progress: Progress,
 ) -> Instance:
-    listed = _read_list(stations, options, ledger)
+    # Mistakes in the small files show before the long read.
+    listed, old, weather = _read_list(stations, options, ledger), options.add_to, None
+    if options.weather:
+        weather = read_weather(options.weather, options.timezone, ledger.warn, options.date_order)
     tables = options.fleet, options.depots, options.zones, options.holidays
     operations = read_operations(*tables, options.window, ledger, options.date_order, options.encoding)
+    if old and options.holidays is None:
+        holidays, workdays = (
+            frozenset(map(date.fromisoformat, days)) for days in (old.holidays, old.workdays)
+        )
+        operations = replace(operations, holidays=holidays, workdays=workdays)
     schedule = Schedule(options, operations.holidays, operations.workdays, ledger)
-    log_files = list_log(options.status)  # a wrong path shows before the long read
+    log_files = list_log(options.status)
+
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
     files = read_trip_files(paths, real_labels, options, schedule, ledger, progress)
     aside = set_aside(files)
     if not files:
         raise _nothing_kept(ledger, schedule, listed)
-    listed = listed or network.stations_from_trips(
-        [places for places, _ in files], options.default_capacity or 0
-    )
-    joined = _join(files, aside, listed, options, ledger)
+    listed, joined = _join(files, aside, listed, options, ledger)
+    if old:
+        old = with_listed_stations(old, listed, ledger)
+        options, joined = replace(options, add_to=old), with_held_trips(old, joined, listed)
     trips, used, kept = _select(joined, listed, options, bool(schedule.rounding), ledger)
     others = log_files and other_trips([joined, *aside], kept, len(listed), used, schedule.rounding, options)
     del joined, aside
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
+    is_part = options.bbox or options.only_stations or (old and "only_stations" in old.import_options)
+    if not is_part and (fault := ledger.fault_of_most()):
+        raise InputError(
+            f"Most trips would be lost: {len(trips):,} are kept, and {ledger.dropped[fault]:,} go for: "
+            f"{ledger.explain(fault)} If that is meant, name the part to keep with --bbox or --only-stations."
+        )
     streets = options.streets
     trips, typed = with_types(trips, streets.ebikes, streets.ebike_share, options.seed, ledger)
     if options.demand_multiplier != 1:
         trips = scale_demand(trips, options)
-    trips = trip_table(trips, [listed[index].station_id for index in used], options)
+    trips = trip_table(
+        trips,
+        [listed[index].station_id for index in used],
+        replace(options, test_days=None) if old else options,
+    )
 
     instance = _assemble(trips, listed, used, operations, options, ledger)
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
-    review(instance, ledger, is_whole=options.add_to is None)
     if others:
         clock = options.status_timezone or ("UTC" if options.utc else None)
         form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
@@ -115,7 +124,14 @@ def _import(
         instance = with_usual_kinds(instance)
     else:
         with_estimates(streets, {}, ledger)  # which says what is assumed
-    return with_streets(instance, streets, options.seed, ledger, own_fleet=options.fleet is not None)
+    instance = with_streets(instance, streets, options.seed, ledger, own_fleet=options.fleet is not None)
+    lasting = lasting_values(replace(options, streets=streets))
+    if options.only_stations:  # its file may be gone by the time that days are added
+        outside = network.unusable(listed, options)[Drop.OUTSIDE_AREA]
+        lasting["only_stations"] = [listed[index].station_id for index in np.flatnonzero(~outside)]
+    if lasting or weather is not None or options.forecast != instance.forecast:
+        instance = replace(instance, weather=weather, forecast=options.forecast, import_options=lasting)
+    return with_added(old, instance, options, ledger) if old else instance
 
 
 def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledger) -> list[Station]:
@@ -126,21 +142,9 @@ def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledg
                 "if --default-capacity says how many docks a station has."
             )
         return []
-    found = read_stations(location, options.columns, options.encoding)
-    for role, title in options.columns:
-        if role in STATION_HEADERS and role not in dict(found.chosen):
-            raise InputError(
-                f"--column {role}: {label(location)} has no header {shown(title)}. Check its spelling."
-            )
-    if found.repeated:
-        ids = ", ".join(map(shown, found.repeated[:5])) + (", …" if len(found.repeated) > 5 else "")
-        ledger.warn(f"{label(location)} repeats station ids ({ids}). The last row of each was used.")
-    listed = network.with_default_capacity(found.stations, options.default_capacity, label(location))
-    if options.default_capacity and (
-        changed := sum(a != b for a, b in zip(listed, found.stations, strict=True))
-    ):
-        ledger.note(f"Listed stations given the default capacity of {options.default_capacity}: {changed:,}.")
-    network.unusable(listed, options)  # a mistake in --bbox or --only-stations shows before the long read
+    listed = station_list.read_list(location, options, ledger)
+    if not listed[0].unread:  # or its ids may be still to find
+        network.unusable(listed, options)  # which refuses a wrong --bbox or --only-stations
     return with_docks_for_virtual(listed) if options.status else listed
 
 
@@ -150,35 +154,44 @@ def _join(
     listed: list[Station],
     options: ImportOptions,
     ledger: Ledger,
-) -> pd.DataFrame:
-    """All trips between listed stations. It empties `files`, so that the rows are not held twice.
+) -> tuple[list[Station], pd.DataFrame]:
+    """The stations, and all trips between them. It empties `files`, so that the rows are not held twice.
 
     Each file's rows that were set `aside` get their stations in place.
     """
+    labelled, has_list = [places for places, _ in files], bool(listed)
+    station_list.settle_swaps(listed, labelled, options.timezone, ledger)
+    if has_list:
+        listed = station_list.with_ids_of_trips(listed, labelled, ledger)
+    else:
+        listed = station_list.stations_from_trips(labelled, options.default_capacity or 0)
     joiner = Joiner(listed, options.join_on, ledger)
     parts: list[pd.DataFrame] = []
     positions = []
-    unknown: Counter[str] = Counter()
+    unknown: Counter[tuple[str, ...]] = Counter()
     while files:
         places, trips = files.pop(0)
         found = joiner.stations_of(places, trips).astype(np.int32)
         positions.append(places.positions.assign(key=found))
         for end in _ENDS:
             counts = np.bincount(trips[end], minlength=len(found)) * (found == UNKNOWN)
-            for place in np.flatnonzero(counts):
-                unknown[" ".join(filter(None, places.labels[place]))] += counts[place]
-            trips[end] = found[trips[end]]
-        trips["file"] = np.int32(len(parts))
+            unknown.update({places.labels[place]: counts[place] for place in np.flatnonzero(counts)})
         if aside:
-            rest = aside[len(parts)]
-            aside[len(parts)] = rest.assign(
-                file=np.int32(len(parts)), **{end: found[rest[end]] for end in _ENDS}
-            )
-        parts.append(trips)
+            aside[len(parts)] = _renumbered(aside[len(parts)], found).assign(file=np.int32(len(parts)))
+        parts.append(_renumbered(trips, found).assign(file=np.int32(len(parts))))
     network.fill_positions(listed, positions, ledger)
     if unknown:
-        ledger.examples[Drop.UNKNOWN_STATION] = ", ".join(shown(name) for name, _ in unknown.most_common(3))
-    return pd.concat(parts, ignore_index=True)
+        examples = (joiner.with_near_match(label) for label, _ in unknown.most_common(3))
+        ledger.examples[Drop.UNKNOWN_STATION] = ", ".join(examples)
+    joined = pd.concat(parts, ignore_index=True)
+    if not has_list:
+        latest = station_list.latest_twins(listed, joined, ledger)
+        joined, *aside[:] = (_renumbered(rows, latest) for rows in (joined, *aside))
+    return listed, joined
+
+
+def _renumbered(trips: pd.DataFrame, stations: np.ndarray) -> pd.DataFrame:
+    return trips.assign(**{end: stations[trips[end]] for end in _ENDS})
 
 
 def _select(
@@ -186,7 +199,7 @@ def _select(
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """The trips to keep, with stations renumbered to the positions that they touch; those; and a mask."""
     origin, destination = (trips[end].to_numpy() for end in _ENDS)
-    kept, usable = np.ones(len(trips), bool), np.ones(len(listed), bool)
+    kept, usable = trips["file"].to_numpy() != HELD, np.ones(len(listed), bool)
     ledger.drop(Drop.UNKNOWN_STATION, kept, (origin == UNKNOWN) | (destination == UNKNOWN))
     for reason, stations in network.unusable(listed, options).items():
         if (row := ledger.drop(reason, kept, stations[origin] | stations[destination])) is not None:
@@ -195,7 +208,7 @@ def _select(
             )
         ledger.stations_left_out[reason.value.removeprefix("station ")] = int((stations & usable).sum())
         usable &= ~stations
-    drop_repeats(trips, kept, options.drop_identical, rounded, ledger)
+    drop_repeats(trips, kept, options, rounded, ledger)
 
     touched = np.zeros(len(listed), bool)
     touched[origin[kept]] = touched[destination[kept]] = True

@@ -74,6 +74,7 @@ class _AllSettings(_Settings):
     costs: dict[str, float] = {}
     workdays: tuple[str, ...] = ()
     generated: bool = False  # earlier releases pass over it, so it needs no format of its own
+    import_options: dict[str, Any] = {}  # likewise
     forecast: str = "recent"
 
 
@@ -90,7 +91,11 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     streets = instance.street_settings or batteries or any(added.values())
     latest = streets or instance.workdays or instance.weather is not None or "forecast" in settings
     settings = {"format": FORMAT if latest else 1 if plain else 2, **settings, **instance.street_settings}
-    settings |= {name: value for name in ("workdays", "generated") if (value := getattr(instance, name))}
+    settings |= {
+        name: value
+        for name in ("workdays", "generated", "import_options")
+        if (value := getattr(instance, name))
+    }
     if instance.ebikes and instance.ebikes.swap_below == Ebikes.swap_below:
         del settings["ebikes"]["swap_below"]  # it is no rule, and other programs expect the four that are
     with new_folder(Path(folder)) as draft:

@@ -35,7 +35,8 @@ class Instance:
     `workdays` are Saturdays and Sundays that count as weekdays.
 
     `weather` has day, hour, temperature and precipitation. With the `forecast` "recent" policies steer by the
-    days before and the weather, and with "mean" by the training days' mean.
+    days before and the weather, and with "mean" by the training days' mean. `import_options` are those that
+    also hold for days that are added later.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Instance:
     workdays: tuple[str, ...] = ()
     weather: pd.DataFrame | None = None
     forecast: str = "recent"
+    import_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         validation.check_settings(

@@ -81,7 +81,8 @@ def dispatch(
     if not DEMAND_LEVELS[0] <= demand_level <= DEMAND_LEVELS[1]:
         raise InputError("--demand-level is from {:g} to {:g}, not {}.".format(*DEMAND_LEVELS, demand_level))
     # The input is read first, as the policy may take a minute to tune.
-    city, feed = load_instance(instance), read_station_status(status, *vehicles or ())
+    city = load_instance(instance)
+    feed = read_station_status(status, *vehicles or (), timezone=city.timezone)
     area = Area.of(city)
     reports = read_trucks(trucks, area.station_ids, area.depot_ids, area.places.find)
     snapshot = replace(

@@ -50,7 +50,7 @@ def other_trips(
     """`parts` hold every ride. The instance has the first's `kept` rows, and the `used` of the stations."""
     trips = pd.concat(parts, ignore_index=True)
     distinct = np.ones(len(trips), bool)
-    drop_repeats(trips, distinct, options.drop_identical, True, Ledger())
+    drop_repeats(trips, distinct, options, True, Ledger())
     position = np.full(listed + 1, ELSEWHERE, np.int16)  # the last is for an unknown station
     position[used] = np.arange(len(used))
     start = trips["start"].to_numpy()

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
 from bikeshare_env.importing.readers.spellings import plain_label
-from bikeshare_env.importing.readers.stations import Station, coordinates, great_circle_km
+from bikeshare_env.importing.readers.stations import Station, coordinates, positions_of
 from bikeshare_env.importing.readers.table import read_table
 from bikeshare_env.instance.fleet import Depot
 from bikeshare_env.instance.validation import MAX_DEPOTS
@@ -48,14 +47,14 @@ def read_depots(path: Path, encoding: str | None = None) -> list[ListedDepot]:
 def check_depots(depots: Sequence[ListedDepot], stations: Sequence[Station]) -> None:
     """Refuse a depot with a station's id, or one in another part of the world."""
     ids = {station.station_id for station in stations}
-    lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
+    lat, lon = positions_of(stations)
     for depot, where in depots:
         if depot.depot_id in ids:
             raise InputError(
                 f"{where}: depot_id {shown(depot.depot_id)} is also a station's id, and a trace has one "
                 f"column for both. Call the depot something like {shown('depot ' + depot.depot_id)}."
             )
-        km = great_circle_km(np.array(depot.lat), np.array(depot.lon), lat, lon)
+        km = great_circle_km(depot.lat, depot.lon, lat, lon)
         if not km[nearest := km.argmin()] <= MAX_KM_FROM_STATIONS:
             raise InputError(
                 f"{where}: depot {shown(depot.depot_id)} is {km[nearest]:,.0f} km from the nearest station, "

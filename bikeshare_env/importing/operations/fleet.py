@@ -8,7 +8,7 @@ from pathlib import Path
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.hours import hours_text, read_days, read_hours, read_two_times
 from bikeshare_env.importing.operations.roster import ListedTruck, with_trucks
-from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.cells import fold, shown
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_label
 from bikeshare_env.importing.readers.table import Record, read_table
@@ -17,6 +17,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES, MAX_CAPACITY, MAX_SHIFTS, 
 
 MAX_TRUCKS = 1_000
 
+_DAY_OFF = ("", "x", "off", "dayoff", "none", "no", "rest", "free", "closed", "frei", "repos", "libre")
 _HEADERS = {
     "truck": ["truck id", "truck name", "vehicle", "vehicle id", "van", "van id", "trucks", "name", "id"],
     "capacity": ["truck capacity", "vehicle capacity", "capacity bikes", "bike capacity", "size"],
@@ -65,7 +66,9 @@ def read_fleet(
 
 
 def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -> ListedTruck:
-    name = records[0].text("truck")
+    name, rows = records[0].text("truck"), records
+    if not (records := [record for record in rows if not _is_day_off(record)]):
+        raise rows[0].error("truck", "has only days off", "Give it a shift like 06:00-14:00, or remove it.")
     if len(records) > MAX_SHIFTS:
         raise records[MAX_SHIFTS].error("truck", f"has more than {MAX_SHIFTS} shifts", "That is the limit.")
     batteries = _count(_agreeing(records, "batteries"), "batteries", 0, MAX_CAPACITY)
@@ -79,6 +82,8 @@ def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -
     if based and (blank := next((record for record in records if not record.has("depot")), None)):
         ledger.warn(f"{blank.where} names no depot, so {shown(name)} keeps {shown(based.text('depot'))}.")
 
+    if 0 < len(untimed := [record for record in records if not _hours(record, "shift")]) < len(records):
+        ledger.warn(f"{untimed[0].where} has no hours, so it works the whole window. Write 'off' if not.")
     shifts = [_shift(record, window) for record in records]
     _refuse_overlaps(records, shifts)
     truck = Truck(capacity, capacity // 2, depot_id=based.text("depot") if based else None, name=name)
@@ -88,6 +93,13 @@ def _truck(records: list[Record], window: tuple[float, float], ledger: Ledger) -
     if shifts != [_whole(window)] or _hours(records[0], "shift"):
         truck = replace(truck, shifts=tuple(shifts))
     return ListedTruck(truck, (based or records[0]).where, tuple(record.where for record in records))
+
+
+def _is_day_off(record: Record) -> bool:
+    """A dash or a word like 'off' in place of the hours of some days."""
+    texts = [text for role in ("shift", "shift_start", "shift_end") if (text := record.text(role))]
+    some_days = record.has("days") and read_days(record.text("days")) != "all"
+    return bool(texts) and all(fold(text) in _DAY_OFF and (some_days or fold(text)) for text in texts)
 
 
 def _count(record: Record | None, role: str, least: int, most: int, why: str = "") -> int:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from bikeshare_env.importing.readers.cells import fold, to_number
+from bikeshare_env.importing.readers.cells import fold, to_count, to_number
 from bikeshare_env.instance.fleet import DAY_MINUTES, ShiftDays
 
 _NOON = DAY_MINUTES // 2
@@ -44,6 +44,18 @@ def read_hours(text: str) -> tuple[float, float] | None:
 def read_two_times(start: str, end: str) -> tuple[float, float] | None:
     """The same from two cells, each of which a spreadsheet may have made a date or a part of a day."""
     return _span(_cell(start), _cell(end))
+
+
+def read_hours_of_day(text: str, end: str = "") -> list[int]:
+    """The hour that begins at 8 or 08:00, or those from 07:00 until 10:00. None if they are not whole."""
+    if not end and (hour := to_count(text)) is not None and hour < 24:
+        return [hour]
+    span = read_two_times(text, end) if end else read_hours(text)
+    if span is None and not end and to_number(text) is None and (rest := read_two_times(text, "24:00")):
+        span = rest[0], rest[0] + 60
+    if span is None or span[0] % 60 or span[1] % 60:
+        return []
+    return [hour % 24 for hour in range(int(span[0] // 60), int(span[1] // 60))]
 
 
 def clock_text(minute: float) -> str:

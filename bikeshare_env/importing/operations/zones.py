@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.known_headers import ANY_STATION_KEY
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_label
 from bikeshare_env.importing.readers.stations import Station, StationFinder
@@ -16,7 +16,7 @@ from bikeshare_env.importing.readers.table import read_table
 MAX_ZONES = 1_000
 
 _HEADERS = {
-    "station_id": [title for role in ("station_id", "short_name", "name") for title in STATION_HEADERS[role]],
+    "station_id": ANY_STATION_KEY,
     "zone": ["zone id", "zone name", "zones", "area", "district", "region", "region id"],
 }
 

@@ -1,6 +1,8 @@
 """A small document from a file or an http(s) URL, within limits of size and time."""
 
+import gzip
 import http.client
+import io
 import queue
 import threading
 import urllib.error
@@ -51,13 +53,10 @@ def fetch(location: str | Path) -> bytes:
     else:
         content = read_bytes(Path(location), MAX_BYTES)
     if content.startswith(b"\x1f\x8b"):
-        unpacker = zlib.decompressobj(wbits=31)
         try:
-            content = unpacker.decompress(content, MAX_BYTES + 1)
-        except zlib.error:
-            content = b""
-        if not unpacker.eof and len(content) <= MAX_BYTES:
-            raise InputError(f"{label(location)} is damaged or cut short. Download it again.")
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{label(location)} is damaged or cut short. Download it again.") from None
     if len(content) > MAX_BYTES:
         raise InputError(
             f"{label(location)} is larger than the limit of {MAX_BYTES:,} bytes. Is it the right one?"

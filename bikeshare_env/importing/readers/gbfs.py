@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,7 @@ from bikeshare_env.importing.readers.readings import (
     best,
     could_serve,
     count_of,
+    doubt_of_types,
     is_systemwide,
     out_of_service,
     settle,
@@ -82,7 +84,7 @@ def read_json(location: str | Path) -> Any:
     return parse_json(decode(fetch(location), label(location)), label(location))
 
 
-def read_station_status(location: str | Path, *others: str | Path) -> StatusFeed:
+def read_station_status(location: str | Path, *others: str | Path, timezone: str | None = None) -> StatusFeed:
     """`others` are vehicle_types, and vehicle_status or free_bike_status. The types may lie beside."""
     document, types, vehicles = read_json(location), None, None
     for other in others:
@@ -94,7 +96,7 @@ def read_station_status(location: str | Path, *others: str | Path) -> StatusFeed
             raise InputError(f"{label(other)} is not vehicle_types, vehicle_status or free_bike_status.")
     if types is None and not is_url(location) and (beside := Path(location).parent / TYPES_FILE).is_file():
         types = read_json(beside)
-    return station_status(document, label(location), types, vehicles)
+    return station_status(document, label(location), types, vehicles, timezone)
 
 
 def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULARY) -> Cells:
@@ -109,8 +111,14 @@ def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULA
     }
 
 
-def station_status(document: Any, where: str, types: Any = None, vehicles: Any = None) -> StatusFeed:
-    """`types` and `vehicles` are the system's vehicle_types, and its vehicle_status or free_bike_status."""
+def station_status(
+    document: Any, where: str, types: Any = None, vehicles: Any = None, timezone: str | None = None
+) -> StatusFeed:
+    """`types` and `vehicles` are the system's vehicle_types, and its vehicle_status or free_bike_status.
+
+    A time without an offset is in the city's `timezone`. Without that, it counts as omitted.
+    """
+    zone = ZoneInfo(timezone) if timezone else None
     strays: list[object] = []
     objects = station_objects(document, where, strays)
     cells = station_cells(objects)
@@ -125,8 +133,12 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
     flaws = list(_flaws(cells, ids, len(strays), updated))
 
     kinds = vehicle_types(types)
-    charges = {} if vehicles is None else charges_by_station(vehicles, kinds)
+    charges = {} if vehicles is None else charges_by_station(vehicles, kinds, set(ids) - {""})
+    if vehicles is not None and not charges:
+        flaws.append(Flaw("", "No vehicle of the feed of vehicles is at a station with a known charge."))
     readings = untimed_readings(cells, len(ids), kinds)
+    if doubt := doubt_of_types(cells, readings, kinds):
+        flaws.append(Flaw("", doubt))
     is_shut = _settle_snapshot(readings)
     rows: dict[str, list[StationStatus]] = defaultdict(list)
     flawed = {flaw.station_id for flaw in flaws}
@@ -138,7 +150,7 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
             counts = max(bikes, 0), max(disabled, 0), docks if docks >= 0 else None, max(broken, 0)
             own = charges.get(one, ())[: max(bikes if ebikes < 0 else ebikes, 0)]
             electric = ebikes if ebikes >= 0 else len(own) if charges else None
-            rows[one].append(StationStatus(one, *counts, not closed, _time(report), electric, own))
+            rows[one].append(StationStatus(one, *counts, not closed, _time(report, zone), electric, own))
     if not rows:
         example = flaws[0].text if flaws else ""
         raise InputError(
@@ -146,7 +158,7 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
         )
     stations = tuple(_latest(found, flaws) for found in rows.values())
     uncounted = tuple(one for one in dict.fromkeys(ids) if one and one not in rows)
-    return StatusFeed(_time(updated), stations, uncounted, tuple(flaws), is_shut)
+    return StatusFeed(_time(updated, zone), stations, uncounted, tuple(flaws), is_shut)
 
 
 def _settle_snapshot(readings: np.ndarray) -> bool:
@@ -226,9 +238,11 @@ def _any_time(text: str) -> datetime | None:
             time = datetime.fromisoformat(text.strip().upper())
     except (ValueError, OverflowError, OSError):
         return None
-    return (time if time.tzinfo else time.replace(tzinfo=UTC)) if time.year < 3000 else None
+    return time if time.year < 3000 else None
 
 
-def _time(text: str) -> datetime | None:
+def _time(text: str, zone: tzinfo | None) -> datetime | None:
     """Feeds write 0, or the year 1, for a station that has never reported."""
-    return time if (time := _any_time(text)) and time > _NEVER else None
+    if (time := _any_time(text)) and not time.tzinfo:
+        time = time.replace(tzinfo=zone).astimezone(UTC) if zone and time.year > _NEVER.year else None
+    return time if time and time > _NEVER else None

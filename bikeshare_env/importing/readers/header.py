@@ -21,6 +21,11 @@ class Header:
     def title(self, column: int) -> str:
         return clean(self.row.cells[column])
 
+    def unread(self) -> list[int]:
+        """The columns that have a title, but no role."""
+        read = {column for columns in self.columns.values() for column in columns}
+        return [column for column in range(len(self.row.cells)) if column not in read and self.title(column)]
+
     def listing(self) -> str:
         titles = [shown(clean(cell)) for cell in self.row.cells if cell.strip()]
         return ", ".join(titles[:25]) + (", …" if len(titles) > 25 else "") or "none"
@@ -52,7 +57,11 @@ class Vocabulary:
 
     def columns(self, cells: Sequence[str]) -> dict[str, list[int]]:
         titles = [clean(cell[:200]) for cell in cells]
-        folded = [fold(title) or title for title in titles]
+        # 'Station #' is the station's number, where 'Station' may be its name.
+        numbered = [fold(re.sub(r"(?<=.)[#№]|#(?= of )", "number", title)) for title in titles]
+        folded = [
+            key if key in self._known else fold(title) for key, title in zip(numbered, titles, strict=True)
+        ]
         chosen: dict[str, list[int]] = {}
         for role, wanted in self._chosen:
             if found := self._named(wanted, titles):

@@ -15,12 +15,12 @@ _ENDS = ("end", "stop", "to", "destination", "return", "arrival", "lock", "dropo
 _TWO_ENDED = {
     ("start_time", "end_time"): (
         "{} datetime|{} time local|local {} time|{} time|{} timestamp|{} date and time|trip {} time"
-        "|{} time ms|{} time utc|{} datetime utc|{} at",
+        "|{} time ms|{} time utc|{} datetime utc|{} at|datetime {}|time {}|timestamp {}",
         "started at>ended at|started at utc>ended at utc"  # Lyft's systems, Oslo, Bergen, Edinburgh
         "|01 - Rental Details Local Start Time>01 - Rental Details Local End Time"  # Chicago
         "|departure>return|hora retiro>hora arribo"  # Helsinki, Mexico City
         "|inicio del viaje>fin del viaje"  # Guadalajara
-        "|fecha origen recorrido>fecha destino recorrido"  # Buenos Aires
+        "|fecha origen recorrido>fecha destino recorrido|fecha origen>fecha destino"  # Buenos Aires
         "|unplug hourTime>plug hourTime|대여일시>반납일시|rent dt>rtn dt"  # Madrid, Seoul
         "|借車時間>還車時間|date from>date until"  # Taipei, Call a Bike
         "|startzeit>endzeit|hora inicio>hora fin|heure depart>heure arrivee"
@@ -28,36 +28,42 @@ _TWO_ENDED = {
     ),
     # These hold a date alone, or a date and a time.
     ("start_date", "end_date"): (
-        "{} date local|{} date|trip {} date|{} day|{} date utc",
+        "{} date local|{} date|trip {} date|{} day|{} date utc|date {}",
         "fecha retiro>fecha arribo|fecha inicio>fecha fin|date depart>date arrivee|startdatum>enddatum"
         "|대여일자>반납일자|date>|day>",
     ),
     # These hold ids or names; the values decide.
     ("origin", "destination"): (
         "{} station id|{} station number|{} station code|{} station no|{} terminal"
-        "|{} station logical terminal|{} kiosk id|{} hub id|{} location id|station {}|{} id"
-        "|{} station|{} kiosk|{} hub",
+        "|{} station logical terminal|{} kiosk id|{} hub id|{} location id|station id {}|station {}"
+        "|{} id|{} station|{} kiosk|{} hub",
         "03 - Rental Start Station ID>02 - Rental End Station ID"
         "|emplacement pk start>emplacement pk end|strt statn>end statn"  # Montreal, Boston
         "|ciclo estacion retiro>ciclo estacion arribo|ce retiro>ce arribo|origen id>destino id"
         "|id estacion origen>id estacion destino|estacion origen>estacion destino"
         "|idunplug station>idplug station|대여 대여소번호>반납대여소번호|대여 대여소ID>반납대여소ID"
         "|rent id>rtn id|start rental zone hal id>end rental zone hal id|借車站>還車站"
-        "|station depart>station arrivee|starting station id>ending station id|origin>destination|from>to",
+        "|station depart>station arrivee|starting station id>ending station id|origin>destination|from>to"
+        "|origen>destino",
     ),
     ("origin_name", "destination_name"): (
-        "{} station name|{} kiosk name|{} hub name|{} name",
+        "{} station name|{} kiosk name|{} hub name|{} name|station name {}",
         "03 - Rental Start Station Name>02 - Rental End Station Name"
         "|nombre estacion origen>nombre estacion destino|대여 대여소명>반납대여소명|rent nm>rtn nm"
         "|start rental zone>end rental zone",
     ),
     ("origin_lat", "destination_lat"): (
-        "{} station latitude|{} station lat|{} latitude|{} lat",
-        "lat estacion origen>lat estacion destino",
+        "{} station latitude|{} station lat|{} latitude|{} lat|latitude {}|lat {}",
+        "lat estacion origen>lat estacion destino|대여 X좌표>반납 X좌표",  # Daejeon's X is the latitude
     ),
     ("origin_lon", "destination_lon"): (
-        "{} station longitude|{} station lon|{} station lng|{} longitude|{} lon|{} lng|{} long",
-        "long estacion origen>long estacion destino",
+        "{} station longitude|{} station lon|{} station lng|{} longitude|{} lon|{} lng|{} long"
+        "|longitude {}|lon {}|lng {}",
+        "long estacion origen>long estacion destino|대여 Y좌표>반납 Y좌표",
+    ),
+    ("origin_position", "destination_position"): (
+        "{} location|{} station location|{} coordinates|{} position|{} point|{} geometry",
+        "geolocation unlock>geolocation lock",
     ),
 }
 
@@ -75,7 +81,7 @@ TRIP_HEADERS: dict[str, list[str]] = {
     "bike_type": [
         *("rideable type", "bike type", "bicycle type", "vehicle type", "bike model", "bike category"),
         *("propulsion type", "is electric", "electric", "is ebike", "ebike", "model", "modelo bicicleta"),
-        *("tipo de bicicleta", "type de vélo", "fahrradtyp"),
+        *("tipo de bicicleta", "type de vélo", "fahrradtyp", "electric bike", "is electric bike"),
     ],
     "bike_id": spelt(
         "bike id|bike number|bike no|bike nr|bicycle id|vehicle id|bike name|bike|01 - Rental Details Bike ID"
@@ -131,7 +137,7 @@ STATION_HEADERS: dict[str, list[str]] = {
     "position": spelt("coordinates|coordonnees geo|coordonnées géographiques|lat lon|location|geometry"),
     "capacity": spelt(
         "capacity|dpcapacity|dock count|docks count|total docks|docks|nb docks|num docks|number of docks"
-        "|# of docks|docking points|station capacity|kapasiteet|kapasiteetti|capacidad|capacité"
+        "|number of racks|docking points|station capacity|kapasiteet|kapasiteetti|capacidad|capacité"
         "|capacité de la station|kapazität|total bases|bike stands|racks|rack count|slots|total slots"
         "|거치대수|rackTotCnt|tot"
     ),
@@ -139,3 +145,4 @@ STATION_HEADERS: dict[str, list[str]] = {
     "unlimited": spelt("is valet station|is virtual station|valet"),
     "capacity_part": spelt("LCD|QR|LCD 거치대수|QR 거치대수"),  # Seoul counts two kinds of dock
 }
+ANY_STATION_KEY = [title for role in ("station_id", "short_name", "name") for title in STATION_HEADERS[role]]

@@ -21,22 +21,32 @@ class Drop(Enum):
     OUTSIDE_WINDOW = "outside the window"
     FILTERED = "filtered out"
     STAFF = "staff move"
+    NO_BIKE = "scooter or other vehicle"
     UNREADABLE_END = "no readable end time"
     ENDS_BEFORE_START = "ends before it starts"
     UNKNOWN_STATION = "unknown station"
     OUTSIDE_AREA = "outside the chosen stations"
     NO_DOCKS = "station without docks"
     NO_POSITION = "station without coordinates"
+    ALREADY_HELD = "already in the instance"
     REPEATED_ID = "repeated trip id"
     REPEATED_ROW = "repeated row"
 
 
-_BY_CHOICE = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW, Drop.FILTERED, Drop.OUTSIDE_AREA)
+_BY_CHOICE = (
+    *(Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW),
+    *(Drop.FILTERED, Drop.OUTSIDE_AREA, Drop.ALREADY_HELD),
+)
+_FAULTS = (Drop.ENDS_BEFORE_START, Drop.UNKNOWN_STATION, Drop.NO_DOCKS, Drop.NO_POSITION)
+_FEW_ROWS = 10
 _MENDS = {
+    Drop.ENDS_BEFORE_START: "Name the columns with --column start_time=HEADER --column end_time=HEADER.",
     Drop.NO_STATION: "Rides that start or end away from a dock are not simulated.",
     Drop.FILTERED: "Check --keep-rows and --drop-rows.",
     Drop.STAFF: "If these are riders' trips, keep them with --keep-staff.",
+    Drop.NO_BIKE: "To count them as e-bikes, name the types that you want with --keep-rows.",
     Drop.UNKNOWN_STATION: "Use a list of stations from the time of the trips.",
+    Drop.ALREADY_HELD: "Is it the right download?",
     Drop.NO_DOCKS: "Keep these stations with --default-capacity.",
     Drop.NO_POSITION: "Add them to the list of stations, or use --column lat=HEADER --column lon=HEADER.",
     Drop.REPEATED_ID: "Some files may overlap.",
@@ -55,6 +65,8 @@ class Ledger:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unknown_type: str = ""  # the first type of bike that was not recognised
+    ebikes: int = 0  # rows, of which `undocked_ebikes` have no station
+    undocked_ebikes: int = 0
     status: dict[str, Any] | None = None  # the summary of a status log
 
     def drop(self, reason: Drop, kept: np.ndarray, wrong: np.ndarray) -> int | None:
@@ -80,6 +92,11 @@ class Ledger:
                 share = f" ({count / reached:.0%} of those checked for it)" if count > MANY * reached else ""
                 self.warn(f"{count:,} rows were dropped{share}: {self.explain(reason)}")
             reached -= count
+
+    def fault_of_most(self) -> Drop | None:
+        """A fault that costs more trips than are kept."""
+        kept = self.rows - self.dropped.total() + self.dropped[Drop.ALREADY_HELD]
+        return next((reason for reason in _FAULTS if self.dropped[reason] > max(kept, _FEW_ROWS)), None)
 
     def explain(self, reason: Drop) -> str:
         example = f", such as {self.examples[reason]}" if reason in self.examples else ""

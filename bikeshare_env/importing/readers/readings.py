@@ -8,11 +8,11 @@ from functools import lru_cache, reduce
 import numpy as np
 import pyarrow as pa
 
-from bikeshare_env.importing.readers.cells import NO, YES, clean, fold, is_nothing, to_count
+from bikeshare_env.importing.readers.cells import NO, YES, clean, fold, is_nothing, shown, to_count
 from bikeshare_env.importing.readers.records import counts_by_kind
 from bikeshare_env.importing.readers.stamps import by_value
 from bikeshare_env.importing.readers.status_headers import kind_in_header
-from bikeshare_env.importing.readers.vehicles import VehicleTypes, is_ebike
+from bikeshare_env.importing.readers.vehicles import Kind, VehicleTypes, kind_of
 from bikeshare_env.instance.fleet import MAX_CAPACITY
 
 UNKNOWN = -1
@@ -41,6 +41,7 @@ _CLOSED = (
 )
 _NEARLY_ALL = 0.8
 _EMPTY = -2
+_FEW = 0.2  # of a station's bikes: with more of no known type, its e-bikes are not known
 
 
 def best(cells: Cells, *roles: str) -> pa.Array | None:
@@ -86,21 +87,31 @@ def untimed_readings(cells: Cells, rows: int, types: VehicleTypes) -> np.ndarray
     if not counts or "status_bikes_part" in cells:  # beside a total, the e-bikes alone cannot stand in
         counts.append(added("status_bikes_part", "status_ebikes"))
     readings = np.zeros(rows, READING)
-    readings["bikes"] = bikes = first_known(*counts)
+    bikes = first_known(*counts)
     ebikes = [
         added("status_ebikes"),
         added("status_bikes_part", only=lambda one: kind_in_header(one) == "electric"),
     ]
-    ebikes += columns("status_by_kind", lambda text: _ebikes(text, types))
-    for share in columns(
-        "status_kind", lambda text: {True: 1, False: 0, None: UNKNOWN}[is_ebike(text, types)]
-    ):
-        ebikes.append(np.where(share >= 0, share * bikes, UNKNOWN))
+    others = np.zeros(rows, int)
+    if (typed := best(cells, "status_by_kind")) is not None:
+        classic, electric, others, untyped = (
+            by_value(typed, lambda text: _by_type(text, types)).reshape(-1, 4).T
+        )
+        others = np.minimum(others, bikes - classic - electric - untyped).clip(0)  # a total may omit them
+        bikes = bikes - others
+        is_told = (electric >= 0) & (bikes - classic - electric <= _FEW * bikes)
+        ebikes.append(np.where(is_told, electric, UNKNOWN))
+    for kind in columns("status_kind", lambda text: kind_of(text, types)):
+        bikes = np.where(kind == Kind.OTHER, np.minimum(bikes, 0), bikes)
+        ebikes.append(np.where(kind == Kind.UNKNOWN, UNKNOWN, (kind == Kind.ELECTRIC) * bikes))
+    readings["bikes"] = bikes
     readings["ebikes"] = first_known(*ebikes)
     readings["docks"] = first_known(*columns("status_docks"), *columns("status_docks_by_kind", _total))
     for count in ("disabled", "docks_disabled", "capacity"):
         readings[count] = first_known(*columns(f"status_{count}"))
     readings["disabled"] = first_known(readings["disabled"], added("status_disabled_part"))
+    # A scooter's dock is lost to bikes, as a broken one is.
+    readings["docks_disabled"][others > 0] = (readings["docks_disabled"].clip(0) + others)[others > 0]
 
     shut = says("status_open", lambda text: says_open(text) is False)
     shut |= says("status_closed", lambda text: fold(text) in YES)
@@ -108,6 +119,22 @@ def untimed_readings(cells: Cells, rows: int, types: VehicleTypes) -> np.ndarray
     readings["no_rentals"] = shut | says("status_renting", _is_no)
     readings["no_returns"] = shut | says("status_returning", _is_no)
     return readings
+
+
+def doubt_of_types(cells: Cells, readings: np.ndarray, types: VehicleTypes) -> str:
+    """Why the counts by type of one snapshot do not tell some stations' e-bikes, or else nothing."""
+    texts = typed.to_pylist() if (typed := best(cells, "status_by_kind")) is not None else []
+    counts = [_by_kind(text) or {} for text in texts]
+    if not (types or any(kind_of(label, types) != Kind.UNKNOWN for one in counts for label in one)):
+        return ""
+    for one, bikes, ebikes in zip(counts, readings["bikes"], readings["ebikes"], strict=False):
+        if unknown := [label for label in one if one[label] and kind_of(label, types) == Kind.UNKNOWN]:
+            return f"The vehicle type {shown(unknown[0])} is not known. Name vehicle_types that list it."
+        if one and ebikes < 0 < bikes:
+            return (
+                f"The feed's counts by type do not add up, such as to {sum(one.values())} of {bikes} bikes."
+            )
+    return ""
 
 
 def settle(parts: Sequence[np.ndarray]) -> bool:
@@ -173,7 +200,13 @@ def _total(text: str) -> int:
     return UNKNOWN if (counts := _by_kind(text)) is None else count_of(str(sum(counts.values())))
 
 
-def _ebikes(text: str, types: VehicleTypes) -> int:
-    if (counts := _by_kind(text)) is None or (counts and all(is_ebike(one, types) is None for one in counts)):
-        return UNKNOWN
-    return count_of(str(sum(count for kind, count in counts.items() if is_ebike(kind, types))))
+def _by_type(text: str, types: VehicleTypes) -> list[int]:
+    """The count of each Kind, with the unknown one last."""
+    if (counts := _by_kind(text)) is None:
+        return [0, UNKNOWN, 0, 0]
+    totals = [0] * len(Kind)
+    for label, count in counts.items():
+        totals[kind_of(label, types)] += min(count, MAX_CAPACITY)
+    # Types that all mean nothing do not even tell that an empty station has no e-bike.
+    is_told = not counts or any(kind_of(label, types) != Kind.UNKNOWN for label in counts)
+    return totals if is_told else [0, UNKNOWN, 0, 0]

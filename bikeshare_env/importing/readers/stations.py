@@ -5,14 +5,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import YES, fold, to_number
+from bikeshare_env.importing.readers.cells import YES, fold, shown, to_number
 from bikeshare_env.importing.readers.fetch import MAX_BYTES, fetch, label
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
@@ -30,8 +30,6 @@ from bikeshare_env.importing.readers.spellings import Matcher, plain_name
 from bikeshare_env.importing.readers.table import Record, find_tables, numbered_roles, records_of
 from bikeshare_env.importing.readers.text import decode
 
-EARTH_RADIUS_KM = 6371.0088
-
 _MAX_KEYS = 200
 _CAPACITY_BY_KIND = (
     "vehicle_docks_capacity",
@@ -39,7 +37,7 @@ _CAPACITY_BY_KIND = (
     "vehicle_types_capacity",
     "vehicle_capacity",
 )
-_PAIR = re.compile(r"(POINT)?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lon" or "POINT (lon lat)"
+_PAIR = re.compile(r"((?i:point))?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lon" or "POINT (lon lat)"
 
 
 @dataclass(frozen=True)
@@ -47,6 +45,7 @@ class Station:
     """`codes` are its other ids by header, such as short_name. What is missing is NaN or None.
 
     It `charges` the e-bikes in its docks. An `unlimited` one takes bikes beyond them, as a valet does.
+    If the list has no known column of ids, one of its `unread` cells, by header, may be the id.
     """
 
     station_id: str
@@ -57,14 +56,15 @@ class Station:
     codes: dict[str, str]
     charges: bool = False
     unlimited: bool = False
+    unread: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class StationList:
-    """Of each id in `repeated`, `stations` has the last row. `chosen` is the --column choices it had."""
+    """Of a repeated id, `stations` has the last row. `chosen` is the --column choices it had."""
 
     stations: list[Station]
-    repeated: list[str]
+    warnings: list[str]
     chosen: set[tuple[str, str]]
 
 
@@ -86,12 +86,9 @@ class StationFinder:
         return [named if found is None else found for found, named in zip(best, readings[-1], strict=True)]
 
 
-def great_circle_km(lat: np.ndarray, lon: np.ndarray, to_lat: np.ndarray, to_lon: np.ndarray) -> np.ndarray:
-    lat, lon, to_lat, to_lon = (np.radians(degrees) for degrees in (lat, lon, to_lat, to_lon))
-    half_chord = (
-        np.sin((to_lat - lat) / 2) ** 2 + np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
-    )
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half_chord, 1)))
+def positions_of(stations: Sequence[Station]) -> np.ndarray:
+    """[2, N] latitudes and longitudes."""
+    return np.array([(one.lat, one.lon) for one in stations]).reshape(-1, 2).T
 
 
 def lacking_station_roles(roles: Collection[str]) -> list[str]:
@@ -108,27 +105,38 @@ def read_stations(
     grids = _grids(location, vocabulary, encoding)
     rows: list[Station] = []
     applied: set[tuple[str, str]] = set()
+    misplaced: list[InputError] = []
     for grid, header in find_tables(name, grids, vocabulary, lacking_station_roles, mend, _will_do):
         applied |= vocabulary.chosen_in(header)
+        key = next(role for role in ("station_id", "short_name", "name") if role in header.columns)
+        if key == "name":
+            others = [
+                one
+                for one in header.unread()
+                if not re.match("unnamed|index|row|f?id$|objectid", fold(header.title(one)))
+            ]
+            header = replace(
+                header, columns=header.columns | {f"unread {header.title(one)}": [one] for one in others}
+            )
         roles = numbered_roles(header.columns)
         codes = {
             role: header.title(roles[role]) for role in roles if role.startswith(("station_id", "short_name"))
         }
-        key = next(role for role in ("station_id", "short_name", "name") if role in roles)
         codes.pop(key, None)
         records = [record for record in records_of(grid, header, with_overlong=True) if record.text(key)]
-        rows += [_station(record, key, codes) for record in records]
+        rows += [_station(record, key, codes, misplaced) for record in records]
     if not rows:
         raise InputError(f"{name} lists no stations with an id. Is it the right file?")
     if all(re.fullmatch(r"\d+\.0", station.station_id) for station in rows):  # whole numbers saved as floats
         rows = [replace(station, station_id=station.station_id[:-2]) for station in rows]
     last = {station.station_id: row for row, station in enumerate(rows)}
-    counts = Counter(station.station_id for station in rows)
-    return StationList(
-        [rows[row] for row in sorted(last.values())],
-        [key for key, count in counts.items() if count > 1],
-        applied,
-    )
+    if len(misplaced) > len(rows) / 4:
+        raise misplaced[0]
+    warnings = [f"Stations with an impossible position: {len(misplaced):,}. {one}" for one in misplaced[:1]]
+    if repeated := [key for key, count in Counter(one.station_id for one in rows).items() if count > 1]:
+        ids = ", ".join(map(shown, repeated[:5])) + (", …" if len(repeated) > 5 else "")
+        warnings.append(f"{name} repeats station ids ({ids}). The last row of each was used.")
+    return StationList([rows[row] for row in sorted(last.values())], warnings, applied)
 
 
 def _will_do(roles: Collection[str]) -> bool:
@@ -188,37 +196,49 @@ def _flat_records(objects: list[dict], where: str) -> list[dict[str, str]]:
     return records
 
 
-def _station(record: Record, key: str, codes: dict[str, str]) -> Station:
+def _station(record: Record, key: str, codes: dict[str, str], misplaced: list[InputError]) -> Station:
     parts = [role for role in record.cells if role.startswith("capacity_part") and record.has(role)]
     counts = [record.count(role) for role in (["capacity"] if record.has("capacity") else parts)]
     return Station(
         record.text(key),
         record.text("name") or record.text(key),
-        *_position(record),
+        *_position(record, misplaced),
         sum(counts) if counts else None,
         {title: record.text(role) for role, title in codes.items()},
         charges=fold(record.text("charges")) in YES,
         unlimited=any(
             fold(text) in YES for role, text in record.cells.items() if role.startswith("unlimited")
         ),
+        unread={role[7:]: text for role, text in record.cells.items() if role.startswith("unread ")},
     )
 
 
-def _position(record: Record) -> tuple[float, float]:
+def _position(record: Record, misplaced: list[InputError]) -> tuple[float, float]:
     mend = "Use decimal degrees. If the columns are swapped, use --column lat=HEADER --column lon=HEADER."
-    position = coordinates(record, mend)
+    try:
+        position = coordinates(record, mend)
+    except InputError as error:
+        misplaced.append(error)
+        position = None
     # Zero stands for unknown, but the Greenwich meridian runs through real cities.
     return (math.nan, math.nan) if position is None or position[0] == 0 or position == (-1, -1) else position
 
 
 def coordinates(record: Record, mend: str) -> tuple[float, float] | None:
     """The row's lat and lon, from two cells or from one."""
-    if not record.has("lat") and (pair := _PAIR.fullmatch(record.text("position"))):
-        lat, lon = (pair[3], pair[2]) if pair[1] else (pair[2], pair[3])
+    if not record.has("lat"):
+        lat, lon = split_position(record.text("position"))
         record = Record(record.where, {"lat": lat, "lon": lon})
     if not record.has("lat") or not record.has("lon"):
         return None
     return _degrees(record, "lat", 90, mend), _degrees(record, "lon", 180, mend)
+
+
+def split_position(text: str) -> tuple[str, str]:
+    """The lat and lon in one cell. Both are empty if it holds no position."""
+    if (pair := _PAIR.fullmatch(text)) is None:
+        return "", ""
+    return (pair[3], pair[2]) if pair[1] else (pair[2], pair[3])
 
 
 def _degrees(record: Record, role: str, limit: int, mend: str) -> float:

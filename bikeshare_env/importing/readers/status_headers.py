@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from bikeshare_env.importing.readers.cells import fold
 from bikeshare_env.importing.readers.header import Vocabulary, last_part
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, spelt
-from bikeshare_env.importing.readers.vehicles import CLASSIC, ELECTRIC
 
 _BIKES = ("bikes", "vehicles", "bicycles", "cycles", "bike")
 _DOCKS = ("docks", "bike stands", "stands", "slots", "spaces", "racks", "locks", "docking points", "dock")
@@ -87,10 +86,13 @@ _COUNTING = (
     "(?:num(?:ber)?|nb?|nombre|anzahl|count|total|of|de|avail(?:able)?|avl|free|disponibles?|disponibili"
     "|verfugbare?|types?|bikes?|bicycles?|cycles?|vehicles?|velos?|bicis?|bicicletas?|rader|fietsen|자전거){0,5}"
 )
-_KINDS = {
-    kind: re.compile(f"{_COUNTING}(?:{words}){_COUNTING}")
-    for kind, words in (("classic", CLASSIC), ("electric", ELECTRIC))
+_KIND_WORDS = {
+    "classic": "nonelectric|mech[a-z]{0,7}|mecc?a[a-z]{0,6}|classi[a-z]{1,4}|standard|regular|normal[es]{0,2}"
+    "|manual|conven[tc]ional(?:es)?|pedal|push|acoustic|human|iconic|smart|fit|muscolari|일반|一般",
+    "electric": "electri[a-z]{1,4}|elec|elektr[a-z]{1,6}|elettric[a-z]{1,2}|e(?:bikes?|bicycles?|velos?|fit)"
+    "|pedelecs?|el(?:sykler|sykkel|cyklar|cykel)|assist(?:ed)?|vae|boost|전기|電動|电动",
 }
+_KINDS = {kind: re.compile(f"{_COUNTING}(?:{words}){_COUNTING}") for kind, words in _KIND_WORDS.items()}
 BIKE_ROLES = ("status_bikes", "status_by_kind", "status_bikes_part", "status_ebikes")
 _NEEDS = {
     "status_station": {"status_station", "status_name"},

@@ -66,16 +66,17 @@ def read_table(
     found = []
     for grid, header in tables:
         found.append(records_of(grid, header))
-        read = {columns[0] for columns in header.columns.values()}
-        others = [header.title(column) for column in range(len(header.row.cells)) if column not in read]
-        if warn and any(others):
-            titles = ", ".join(shown(title) for title in others[:10] if title)
-            warn(
-                f"{grid.name}: columns that are not read: {titles}. The known ones are {', '.join(headers)}."
-            )
+        if warn:
+            warn_of_unread(grid, header, headers, warn)
     if len(found) > 1:
         raise InputError(f"{path} holds {len(found)} tables with these columns. Keep only the one to use.")
     return found[0]
+
+
+def warn_of_unread(grid: Grid, header: Header, known: Iterable[str], warn: Callable[[str], None]) -> None:
+    spare = [column for role in known for column in header.columns.get(role, ())[1:]]
+    if titles := ", ".join(shown(header.title(column)) for column in sorted(header.unread() + spare)[:10]):
+        warn(f"{grid.name}: columns that are not read: {titles}. The known ones are {', '.join(known)}.")
 
 
 def grids_in(

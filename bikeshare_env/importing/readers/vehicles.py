@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from bikeshare_env.errors import InputError
@@ -11,34 +12,46 @@ from bikeshare_env.importing.readers.records import flatten
 
 TYPES_FILE = "vehicle_types.json"
 
-# Words for each kind, as `fold` spells them.
-ELECTRIC = (
-    "electri[a-z]{1,4}|elec|elektr[a-z]{1,6}|elettric[a-z]{1,2}|e(?:bikes?|bicycles?|velos?|fit)|pedelecs?"
-    "|el(?:sykler|sykkel|cyklar|cykel)|assist(?:ed)?|vae|boost|전기|電動|电动"
-)
-CLASSIC = (
-    "nonelectric|mech[a-z]{0,7}|mecc?a[a-z]{0,6}|classi[a-z]{1,4}|standard|regular|normal[es]{0,2}|manual"
-    "|conven[tc]ional(?:es)?|pedal|push|acoustic|human|iconic|smart|fit|muscolari|일반|一般"
+
+class Kind(IntEnum):
+    UNKNOWN = -1
+    CLASSIC = 0
+    ELECTRIC = 1
+    OTHER = 2  # no bike at all, such as a scooter
+
+
+# Words for each kind, as `fold` spells them. EFIT, BOOST, ASTRO and COSMO are makers' e-bikes, and ICONIC
+# and FIT their classic ones. The first that fits counts.
+_LABELS = (
+    (Kind.OTHER, "scoot|moped|trottinette|patinet|monopattin|sparkesyk|roller|킥보드|^car$"),
+    (Kind.CLASSIC, "^(non?|not|un|sin|sans)(ele[ck]|assist|ebike|motor)"),
+    (
+        Kind.ELECTRIC,
+        "ele[ckt]tr|(^|pbsc|lyft)e(bi[kc]|cycle|velo|fit)|pedelec|assist|el(sy|cy)k|sahko|boost|astro|cosmo"
+        f"|{fold('전기')}|電|电|^(e|elec|vae)$",
+    ),
+    (
+        Kind.CLASSIC,
+        "class?i|klassi|docked|standard|me[cx]h?an|mecca|regular|normal|conven|acoustic|manual|musc[ou]l"
+        f"|pedal|push|human|iconic|smart|{fold('일반')}|一般|fit$|^(bike|bicycle|m)$",
+    ),
+    (Kind.ELECTRIC, "(?<!fre|stl|cor|har)ebike"),
 )
 
 
 class VehicleType(NamedTuple):
-    is_ebike: bool
+    kind: Kind
     range_metres: float | None
 
 
 VehicleTypes = Mapping[str, VehicleType]
 
 
-def is_ebike(kind: str, types: VehicleTypes) -> bool | None:
-    """By the system's list, or else by the words in the kind's id. None if neither tells."""
-    if kind in types:
-        return types[kind].is_ebike
-    if re.search("scooter|moped|nonelec", word := fold(kind)):
-        return False
-    return (
-        True if re.search(ELECTRIC, word) else False if re.search(f"{CLASSIC}|^bi(ke|cycle)$", word) else None
-    )
+def kind_of(label: str, types: VehicleTypes) -> Kind:
+    """By the system's list, or else by the words in the label. Trips and feeds share them."""
+    if label in types:
+        return types[label].kind
+    return next((kind for kind, words in _LABELS if re.search(words, fold(label))), Kind.UNKNOWN)
 
 
 def listed(document: Any, *keys: str) -> list[dict[str, str]] | None:
@@ -52,15 +65,18 @@ def vehicle_types(document: Any) -> dict[str, VehicleType]:
     """By id. It is empty for any other document."""
     return {
         one.get("vehicle_type_id", ""): VehicleType(
-            fold(one.get("propulsion_type", "")).startswith("electric")
-            and "bi" in fold(one.get("form_factor") or "bicycle"),
+            Kind(fold(one.get("propulsion_type", "")).startswith("electric"))
+            if re.search("bicycle|^bike", fold(one.get("form_factor") or "bicycle"))
+            else Kind.OTHER,
             to_number(one.get("max_range_meters", "")),
         )
         for one in listed(document, "vehicle_types") or ()
     }
 
 
-def charges_by_station(document: Any, types: VehicleTypes) -> dict[str, tuple[float, ...]]:
+def charges_by_station(
+    document: Any, types: VehicleTypes, stations: Container[str]
+) -> dict[str, tuple[float, ...]]:
     """Each docked e-bike that can be rented, as its share of a full battery, the fullest first."""
     if (vehicles := listed(document, "vehicles", "bikes")) is None:
         raise InputError("The feed of vehicles lists none. Name vehicle_status or free_bike_status.")
@@ -79,6 +95,7 @@ def charges_by_station(document: Any, types: VehicleTypes) -> dict[str, tuple[fl
         elif metres is not None and kind in types and (most := types[kind].range_metres):
             share = metres / most
         is_taken = any(fold(one.get(flag, "")) in YES for flag in ("is_disabled", "is_reserved"))
-        if share is not None and share >= 0 and not is_taken and is_ebike(kind, types) is not False:
-            found[one.get("station_id", "").strip()].append(min(share, 1.0))
+        is_ebike, station = kind_of(kind, types) in (Kind.ELECTRIC, Kind.UNKNOWN), one.get("station_id", "")
+        if share is not None and share >= 0 and is_ebike and not is_taken and station.strip() in stations:
+            found[station.strip()].append(min(share, 1.0))
     return {station: tuple(sorted(charges, reverse=True)) for station, charges in found.items()}

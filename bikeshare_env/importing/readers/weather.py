@@ -10,19 +10,23 @@ from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_number
-from bikeshare_env.importing.readers.date_order import OpenDates, decide_orders
 from bikeshare_env.importing.readers.fetch import fetch, label
+from bikeshare_env.importing.readers.geography import zone_position
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
 from bikeshare_env.importing.readers.grids.sources import unpack
 from bikeshare_env.importing.readers.records import parse_json
-from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, on_dates, read_stamps
 from bikeshare_env.importing.readers.text import decode
-from bikeshare_env.importing.readers.time_words import NO_OFFSET
+from bikeshare_env.importing.readers.weather_times import (
+    on_city_clock,
+    read_times,
+    standard_offset,
+    time_texts,
+    utc_lead,
+)
 from bikeshare_env.instance.weather import RANGES
 
 _UNITS = ("metric", "imperial")
@@ -37,6 +41,8 @@ _HEADERS = {
     "hour": "hour",
     "minute": "minute",
     "station": "station(id)?|locationid",
+    "temperature quality": "temperaturequalitycode",
+    "precipitation quality": "precipitationqualitycode",
     "temperature": "temperature2m|hourlydrybulbtemperature|airtemperature|temperature|temp|tmp",
     "precipitation": "hourlyprecipitation|precipitation|precip|prcp|aa1|rainfall|rain",
 }
@@ -50,7 +56,9 @@ _LCD = "hourlydrybulbtemperature"
 _NOT_MEASURED = ("m", "*", "-9999", "-999")
 _MOST_BYTES = 2**27
 _HOTTEST = 50  # °C; readings beyond it are in °F
-_WARMEST_HOURS = range(11, 19)
+_HOTTEST_WINTER = 28  # °C, as a median, over 30° from the equator
+_SOUND = ("", *"01459AUPIMCR")  # NOAA's codes of quality. The others mark a value as suspect or wrong.
+_TOO_EARLY = r"(?<!\d)(?:18\d\d|19[0-8]\d)(?:\d{4})?(?!\d)"
 
 
 def read_weather(
@@ -66,12 +74,30 @@ def read_weather(
     cells = _read_cells(grid, header, columns)
     if "station" in cells and cells["station"].nunique() > 1:
         raise InputError(f"{name} has the weather of {cells['station'].nunique()} places. Keep only one.")
+    texts = time_texts(cells).rename("time")
+    written, offset = read_times(texts, name, date_order)
+    # A station's record may begin decades before any bike share.
+    if len(wrong := cells.index[written.isna() & ~(texts.str.contains(_TOO_EARLY) & written.notna().any())]):
+        raise _mistake(grid, texts, wrong[0], "is not a date since 1990 with an hour. Give hourly weather")
+    cells, written, offset = (rows[written.notna()] for rows in (cells, written, offset))
+    above = _above(grid, header)
+    zone = timezone or (above.get("timezone") if "/" in above.get("timezone", "") else None)
+
     title = {role: fold(header.cells[columns[role]]) for role in columns}
     table = pd.DataFrame({role: _numbers(grid, cells[role], title[role]) for role in RANGES})
-    units = "metric" if titles & _IN_UTC else None
+    for role in RANGES:
+        if f"{role} quality" in cells:
+            table[role] = table[role].where(cells[f"{role} quality"].str.removesuffix(".0").isin(_SOUND))
+    # Meteostat's JSON is in the units and on the clock that were asked for, and does not say which.
+    is_open = "prcp" in titles and grid.unit == "hour"
+    units = "metric" if titles & _IN_UTC and not is_open else None
     if _LCD in titles:
         # Version 1 numbers its stations and is in °F, in whole degrees. Version 2 is metric.
         units = _UNITS[bool((table["temperature"].dropna() % 1 == 0).all())]
+    elif _is_too_warm(table["temperature"], written, zone) or (
+        is_open and (table["precipitation"].round(1) - table["precipitation"]).abs().max() > 0
+    ):
+        units = "imperial"
     _to_metric(table, title, units, name, warn)
     for role, (least, most) in RANGES.items():
         if table[role].isna().all():
@@ -81,22 +107,28 @@ def read_weather(
                 grid, cells[role], wrong[0], "is no real weather. Correct it, or put its unit in the header"
             )
 
-    above = _above(grid, header)
-    zone = timezone or (above.get("timezone") if "/" in above.get("timezone", "") else None)
-    written, offset = _times(grid, cells, date_order)
     if (seconds := to_number(above.get("utcoffsetseconds", ""))) is not None:
         offset = offset.fillna(np.clip(seconds / 60, -1440, 1440))
     elif title.get("time", "").endswith(("utc", "gmt")):
         offset = offset.fillna(0)
     elif _LCD in titles and zone:
-        offset = offset.fillna(_standard_offset(written.iloc[0], zone))
-    elif offset.isna().all() and _is_utc(written, table, zone, bool(titles & _IN_UTC), name, warn):
-        offset = offset.fillna(0)
+        offset = offset.fillna(standard_offset(written.iloc[0], zone))
+    elif offset.isna().all() and "local" not in title.get("time", ""):
+        lead = utc_lead(written, table["temperature"], str(zone)) if zone in available_timezones() else 0
+        usually, is_clear = bool(titles & _IN_UTC), abs(lead) > (1.5 if is_open else 3)
+        utc = lead > 0 if is_clear else usually
+        if zone and (utc != usually or (is_open and not is_clear)):
+            warn(
+                f"The times of {name} are read as {'UTC' if utc else 'local'}"
+                f"{', since afternoons are then warmest' if is_clear else ''}. To say which they are, "
+                "rename their column 'time local' or 'time UTC'."
+            )
+        offset = offset.fillna(0) if utc else offset
     if offset.notna().any() and zone not in available_timezones():
         raise InputError(
             f"The times of {name} are not the city's own. Import with --timezone, to convert them."
         )
-    table["time"] = _local(written - pd.Timedelta(seconds=1), offset, zone).dt.floor("h")
+    table["time"] = on_city_clock(written - pd.Timedelta(seconds=1), offset, zone).dt.floor("h")
     table = table[~pd.DataFrame({"at": written, "offset": offset, **table}).duplicated()]
     # NOAA's reports between the hourly ones give the rain since the last of those.
     return _by_hour(table, "max" if titles & {_LCD, "aa1", "temperaturequalitycode"} else "sum", name)
@@ -208,17 +240,27 @@ def _numbers(grid: Grid, texts: pd.Series, title: str) -> pd.Series:
     def number(text: str) -> float | None:
         if title in ("tmp", "aa1") and text.count(",") == (1 if title == "tmp" else 3):
             # ISD gives tenths and flags, and before an amount of rain the hours in which it fell.
-            hours, tenths = ("01", text.split(",")[0]) if title == "tmp" else text.split(",")[:2]
+            hours, tenths, *_, quality = ["01"] * (title == "tmp") + text.split(",")
             value = to_number(tenths)
-            return np.nan if value is None or value == 9999 or hours != "01" else value / 10
-        if is_nothing(text) or text.lower() in _NOT_MEASURED:
+            is_sound = hours == "01" and quality in _SOUND
+            return value / 10 if value is not None and value != 9999 and is_sound else np.nan
+        if (
+            is_nothing(text) or text.lower() in _NOT_MEASURED or re.fullmatch(r"[-\d.T]+s", text)
+        ):  # LCD's 'suspect'
             return np.nan
-        return 0.0 if text in ("T", "Ts") else to_number(text.rstrip("sV*"))  # a trace, and LCD's flags
+        return 0.0 if text == "T" else to_number(text.rstrip("V*"))  # a trace, and LCD's flags
 
     numbers = {text: number(text) for text in texts.unique()}
     if wrong := [text for text in numbers if numbers[text] is None]:
         raise _mistake(grid, texts, texts.index[texts == wrong[0]][0], "is not a number. Correct it")
     return texts.map(numbers).astype(float)
+
+
+def _is_too_warm(degrees: pd.Series, written: pd.Series, zone: str | None) -> bool:
+    """For °C."""
+    lat = (zone_position(zone) or (0, 0))[0]
+    winter = written.dt.month.isin((12, 1, 2) if lat > 0 else (6, 7, 8))
+    return degrees.quantile(0.99) > _HOTTEST or (abs(lat) > 30 and degrees[winter].median() > _HOTTEST_WINTER)
 
 
 def _to_metric(
@@ -232,8 +274,6 @@ def _to_metric(
         if re.fullmatch(f"({_HEADERS[role]})({unit})", title[role])
     }
     degrees = table["temperature"]
-    if degrees.quantile(0.99) > _HOTTEST:
-        units = "imperial"
     units = units or next(iter(named.values()), None)
     if units is None and degrees.median() > 25:
         warn(f"{name} names no units, so it is read in °C. If that is wrong, head a column 'temperature F'.")
@@ -241,67 +281,6 @@ def _to_metric(
         table["temperature"] = (degrees - 32) / 1.8
     if named.get("precipitation", units) == "imperial":
         table["precipitation"] *= 25.4
-
-
-def _times(grid: Grid, cells: pd.DataFrame, date_order: str | None) -> tuple[pd.Series, pd.Series]:
-    """The times as they are written, and their minutes east of UTC where they say."""
-    date = cells.get("date", cells.get("day"))
-    if {"year", "month", "day"} <= set(cells) and "date" not in cells:
-        date = cells["year"] + "-" + cells["month"] + "-" + cells["day"]
-    clock = cells.get("time", cells.get("hour"))
-    if clock is None or (date is not None and date.str.contains(":").all()):
-        texts = date
-    elif date is None or clock.str.len().min() > len("10:00:00 PM"):
-        texts = clock
-    else:
-        clock = clock.where(clock.str.contains(r"\D"), clock + ":" + cells.get("minute", "00"))
-        texts = pd.Series(on_dates(pa.array(date), pa.array(clock)).to_pylist(), cells.index)
-    numbers = texts.str.replace(r"^(\d{5})$", r"\1.000001", regex=True)  # a spreadsheet's midnight
-    stamps, dates = read_stamps(pa.array(numbers, pa.string())), OpenDates(grid.name)
-    dates.add(stamps.open_date)
-    stamps = stamps.in_order(decide_orders([dates], date_order)[0])
-    if len(wrong := cells.index[stamps.micros == MISSING]):
-        raise _mistake(
-            grid, texts.rename("time"), wrong[0], "is not a date with an hour. Give hourly weather"
-        )
-    offset = pd.Series(np.where(stamps.offset == NO_OFFSET, np.nan, stamps.offset), cells.index)
-    return pd.Series(stamps.micros.astype("datetime64[us]"), cells.index), offset
-
-
-def _standard_offset(time: pd.Timestamp, zone: str) -> float:
-    """NOAA's LCD keeps to winter time."""
-    local = time.tz_localize("UTC").tz_convert(zone)
-    return (local.utcoffset() - local.dst()).total_seconds() / 60
-
-
-def _is_utc(
-    written: pd.Series,
-    table: pd.DataFrame,
-    zone: str | None,
-    usually: bool,
-    name: str,
-    warn: Callable[[str], None],
-) -> bool:
-    """As is usual for the source, unless only the other reading has its warmest hour in the afternoon."""
-
-    def is_plausible(is_utc: bool) -> bool:
-        times = _local(written, pd.Series(0.0 if is_utc else np.nan, written.index), zone)
-        by_hour = table["temperature"].groupby(times.dt.hour).mean().dropna()
-        return len(by_hour) < 24 or np.ptp(by_hour) < 2 or by_hour.idxmax() in _WARMEST_HOURS
-
-    if zone is None or len(written) < 7 * 24 or is_plausible(usually) or not is_plausible(not usually):
-        return usually
-    warn(
-        f"The times of {name} are read as {'local' if usually else 'UTC'}, since afternoons are then warmest."
-    )
-    return not usually
-
-
-def _local(written: pd.Series, offset: pd.Series, zone: str | None) -> pd.Series:
-    if offset.isna().all():
-        return written
-    utc = written - (offset.fillna(0) * MINUTE).to_numpy(np.int64).astype("timedelta64[us]")
-    return utc.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None).where(offset.notna(), written)
 
 
 def _by_hour(table: pd.DataFrame, rain: str, name: str) -> pd.DataFrame:

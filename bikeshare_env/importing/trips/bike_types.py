@@ -7,35 +7,22 @@ import pandas as pd
 import pyarrow as pa
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import clean, fold, shown
+from bikeshare_env.importing.readers.cells import NO, YES, clean, fold, shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
+from bikeshare_env.importing.readers.vehicles import Kind, kind_of
 
-UNTYPED = -1
-
-# Labels are folded first. EFIT, BOOST and ASTRO are makers' e-bikes, and ICONIC and FIT their classic ones.
-_NOT_ELECTRIC = re.compile(r"^(non?|not|un|sin|sans)(ele[ck]|assist|ebike|motor)")
-_ELECTRIC = re.compile(
-    r"ele[ckt]tr|(^|pbsc|lyft)e(bike|cycle|velo|fit)|pedelec|assist|elsykkel|elcykel|sahko|電|电"
-    r"|^(e|elec|vae|boost|astro|cosmo)$"
-)
-_CLASSIC = re.compile(
-    r"class?i|clasic|klassi|docked|standard|mech?ani|mecca|regular|normal|conven|acoustic|manual|muscul|pedal|human"
-    r"|iconic|一般|^(fit|smart|bike|bicycle|m)$"
-)
 _FLAG_HEADER = re.compile(r"^(is)?(electric|ebike)")
-_FLAGS = dict.fromkeys(("1", "10", "true", "t", "yes", "y"), 1) | dict.fromkeys(
-    ("0", "00", "false", "f", "no", "n"), 0
-)
+_FLAGS = dict.fromkeys(YES, Kind.ELECTRIC) | dict.fromkeys(NO, Kind.CLASSIC)
 
 
 def read_types(texts: pa.Array, header: str, ledger: Ledger) -> np.ndarray:
-    """1 for an e-bike, 0 for a classic one, and UNTYPED. Yes and no count under a header like is_electric."""
+    """Each row's Kind. Yes and no count under a header like is_electric."""
     encoded = texts.dictionary_encode()
     flags = _FLAGS if _FLAG_HEADER.match(fold(header)) else {}
     labels = [clean(label) for label in encoded.dictionary.to_pylist()]
-    kinds = [flags.get(fold(label), _kind(fold(label))) for label in labels]
+    kinds = [flags.get(fold(label), kind_of(label, {})) for label in labels]
     for label, kind in zip(labels, kinds, strict=True):
-        if label and kind == UNTYPED:
+        if label and kind == Kind.UNKNOWN:
             ledger.unknown_type = ledger.unknown_type or label
     return np.array(kinds, np.int8)[encoded.indices.to_numpy()]
 
@@ -45,11 +32,17 @@ def with_types(
 ) -> tuple[pd.DataFrame, bool]:
     """The trips with `electric` as true or false, if it is `wanted`, and whether nearly all had a type."""
     kind = trips.pop("electric").to_numpy()
-    untyped = kind == UNTYPED
+    untyped = (kind != Kind.CLASSIC) & (kind != Kind.ELECTRIC)
     if not wanted:
         if (kind == 1).any():
             ledger.note(f"{(kind == 1).mean():.0%} of the trips are on e-bikes. To model them, add --ebikes.")
         return trips, False
+    if ledger.undocked_ebikes > MANY * ledger.ebikes:
+        ledger.warn(
+            f"{ledger.undocked_ebikes:,} of the {ledger.ebikes:,} rows of e-bikes "
+            f"({ledger.undocked_ebikes / ledger.ebikes:.0%}) start or end away from a dock and are left out, "
+            "so e-bikes have a smaller share here than in the city."
+        )
     label = f" The type {shown(ledger.unknown_type)} is not known." if ledger.unknown_type else ""
     if untyped.all() and share is None:
         raise InputError(
@@ -66,9 +59,3 @@ def with_types(
         )
     drawn = np.random.default_rng([seed, 21]).random(len(kind)) < share
     return trips.assign(electric=np.where(untyped, drawn, kind == 1)), bool(untyped.mean() <= MANY)
-
-
-def _kind(label: str) -> int:
-    if _NOT_ELECTRIC.match(label):
-        return 0
-    return 1 if _ELECTRIC.search(label) else 0 if _CLASSIC.search(label) else UNTYPED

@@ -9,6 +9,8 @@ import pyarrow as pa
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import SECONDS_IN
 from bikeshare_env.importing.readers.cells import fold, shown, to_number
+from bikeshare_env.importing.readers.grids.grid import Grid
+from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.stamps import MISSING, SECOND, by_value
 
 _UNIT_IN_TITLE = {
@@ -39,6 +41,18 @@ def duration_unit(title: str, texts: pa.Array, file: str) -> str | None:
         f"{file}: the unit of {shown(title)} is unclear, as a typical value is {median:g}. "
         f"Name it with --duration-unit: {', '.join(SECONDS_IN)}."
     )
+
+
+def likely_duration(grid: Grid, header: Header) -> int | None:
+    """A column of no known role whose first values, in their own or its header's unit, fit rides."""
+    rows = [row.cells for row in grid.head if row.line > header.row.line]
+    for column in header.unread() if rows else ():
+        title = fold(header.title(column))
+        unit = next((unit for unit, pattern in _UNIT_IN_TITLE.items() if re.search(pattern, title)), None)
+        seconds = np.array([_seconds("".join(cells[column : column + 1]).strip(), unit) for cells in rows])
+        if ((seconds >= 60) & (seconds <= 7200)).mean() > 0.7:
+            return column
+    return None
 
 
 def read_durations(texts: pa.Array, unit: str | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Which station each place of a file is: by id, by another code or by name, as the evidence supports."""
 
+import difflib
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.readers.cells import fold, shown
-from bikeshare_env.importing.readers.ledger import Ledger
+from bikeshare_env.importing.readers.geography import great_circle_km
+from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
-from bikeshare_env.importing.readers.stations import Station, great_circle_km
+from bikeshare_env.importing.readers.stations import Station, positions_of
 from bikeshare_env.importing.trips.places import Places
 
 UNKNOWN = -1
@@ -32,7 +34,7 @@ class _Reading:
 class Joiner:
     def __init__(self, stations: list[Station], join_on: str | None, ledger: Ledger) -> None:
         self._stations, self._ledger = stations, ledger
-        self._lat, self._lon = np.array([(one.lat, one.lon) for one in stations]).T
+        self._lat, self._lon = positions_of(stations)
         self._keys = {"station_id": [one.station_id for one in stations]}
         for title in dict.fromkeys(title for one in stations for title in one.codes):
             self._keys.setdefault(title, [one.codes.get(title, "") for one in stations])
@@ -59,11 +61,11 @@ class Joiner:
             np.bincount(trips[end], minlength=len(places.labels)) for end in ("origin", "destination")
         )
         weight = np.asarray(weight) / (2 * len(trips))
-        readings = []
-        for key in self._keys:
-            for column in range(len(places.titles)):
-                station = np.array([self._find(key, label[column]) for label in places.labels])
-                readings.append(_Reading(column, key, station, weight[station != UNKNOWN].sum()))
+        readings = self._readings(places, weight)
+        if (most := max(one.matched for one in readings)) < 0.5:
+            split = self._readings(places.split(), weight)
+            if split[-1].matched > most:  # names vouch for it, since 5 Main St has no id
+                places, readings = places.split(), split
         by_name = max((one for one in readings if one.key == "name"), key=lambda one: one.matched)
         allowed = [one for one in readings if one.matched and self._forced in (None, one.key)]
         if self._forced is None:
@@ -73,11 +75,43 @@ class Joiner:
             return np.full(len(places.labels), UNKNOWN)
         chosen = self._choose(allowed, places, trips, weight)
         self._ledger.joins[f"{shown(places.titles[chosen.column])} = {chosen.key}"] += 1
-        if chosen.key == "name":
-            return chosen.station
-        station = self._settle_spellings(chosen, by_name, places)
-        self._warn_of_doubts(station, by_name, places, weight)
-        return station if self._forced else self._with_renumbered(station, by_name.station, weight)
+        station = chosen.station
+        if chosen.key != "name":
+            station = self._settle_spellings(chosen, by_name, places)
+            self._warn_of_doubts(station, by_name, places, weight)
+        for other in () if self._forced else (by_name, *allowed):
+            # Ids or names may change within a file, so keys that agree fill each other's gaps.
+            if other is by_name or (
+                other.key != chosen.key and other.matched > MANY and not _differ(other, chosen, weight)
+            ):
+                found = (station == UNKNOWN) & (other.station != UNKNOWN)
+                found &= ~(self._km_off(other.station, places) > SAME_PLACE_KM)
+                station = np.where(found, other.station, station)
+                if weight[found].any():
+                    self._ledger.note(f"Stations with no matching {chosen.key} were found by {other.key}.")
+        return station
+
+    def with_near_match(self, label: tuple[str, ...]) -> str:
+        """An unknown place for a message, with the listed one that is spelt most like it."""
+        said = shown(" ".join(filter(None, label)))
+        for text in filter(None, label[::-1]):
+            texts = {
+                spelt.casefold(): one
+                for keys in self._keys.values()
+                for spelt, one in zip(keys, self._stations, strict=True)
+            }
+            for close in difflib.get_close_matches(text.casefold(), texts, n=1, cutoff=0.7):
+                listed = " ".join(dict.fromkeys((texts[close].station_id, texts[close].name)))
+                return f"{said} (the list has {shown(listed)})"
+        return said
+
+    def _readings(self, places: Places, weight: np.ndarray) -> list[_Reading]:
+        readings = []
+        for key in self._keys:
+            for column in range(len(places.titles)):
+                station = np.array([self._find(key, label[column]) for label in places.labels])
+                readings.append(_Reading(column, key, station, weight[station != UNKNOWN].sum()))
+        return readings
 
     def _find(self, key: str, text: str) -> int:
         found = self._matchers[key].find(text)
@@ -132,13 +166,6 @@ class Joiner:
             ):
                 station[place] = UNKNOWN
         return station
-
-    def _with_renumbered(self, station: np.ndarray, named: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """A station that no id reaches may have been given a new one since the trips."""
-        renumbered = (station == UNKNOWN) & (named != UNKNOWN) & ~np.isin(named, station)
-        if weight[renumbered].any():
-            self._ledger.note("Stations whose ids are not in the list were matched by name.")
-        return np.where(renumbered, named, station)
 
     def _warn_of_doubts(
         self, station: np.ndarray, by_name: _Reading, places: Places, weight: np.ndarray

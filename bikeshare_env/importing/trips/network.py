@@ -13,47 +13,12 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, shown
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.known_headers import ANY_STATION_KEY
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
-from bikeshare_env.importing.readers.spellings import plain_id
-from bikeshare_env.importing.readers.stations import Station, StationFinder
+from bikeshare_env.importing.readers.stations import Station, StationFinder, positions_of
 from bikeshare_env.importing.readers.table import read_table
 from bikeshare_env.importing.readers.text import decode, read_bytes
-from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.positions import usual_positions
-from bikeshare_env.instance.validation import MAX_CAPACITY
-
-
-def with_default_capacity(stations: list[Station], default: int | None, source: str) -> list[Station]:
-    """Feeds mark a station without docks by no capacity, by zero, or by a huge number."""
-    stations = [
-        one if 0 < (one.capacity or 0) <= MAX_CAPACITY else replace(one, capacity=default) for one in stations
-    ]
-    if not any(one.capacity for one in stations):
-        raise InputError(
-            f"{source} gives no station a capacity from 1 to {MAX_CAPACITY:,} docks. Give them one with "
-            "--default-capacity N, or name its column with --column capacity=HEADER."
-        )
-    return stations
-
-
-def stations_from_trips(files: list[Places], capacity: int) -> list[Station]:
-    """The stations of files that give coordinates themselves."""
-    labels = {
-        plain_id(label[0]): label
-        for places in files
-        for label, lat in zip(places.labels, places.positions["lat"], strict=True)
-        if label[0] and not math.isnan(lat)
-    }
-    if not labels:
-        raise InputError("The trips give no coordinates. Name a list of stations with --stations.")
-    usual = usual_positions(
-        [places.positions.assign(key=[plain_id(label[0]) for label in places.labels]) for places in files]
-    )
-    return [
-        Station(label[0], label[-1] or label[0], usual["lat"][key], usual["lon"][key], capacity, {})
-        for key, label in labels.items()
-    ]
 
 
 def fill_positions(stations: list[Station], positions: list[pd.DataFrame], ledger: Ledger) -> None:
@@ -66,7 +31,7 @@ def fill_positions(stations: list[Station], positions: list[pd.DataFrame], ledge
 
 def unusable(stations: list[Station], options: ImportOptions) -> dict[Drop, np.ndarray]:
     """For each reason to leave a station out, the stations that it applies to."""
-    lat, lon = np.array([(one.lat, one.lon) for one in stations]).T
+    lat, lon = positions_of(stations)
     outside = np.zeros(len(stations), bool)
     if options.bbox:
         west, south, east, north = options.bbox
@@ -78,6 +43,8 @@ def unusable(stations: list[Station], options: ImportOptions) -> dict[Drop, np.n
             )
     if options.only_stations is not None:
         outside |= ~np.isin(np.arange(len(stations)), _listed(options.only_stations, stations))
+    elif options.add_to and (ids := options.add_to.import_options.get("only_stations")):
+        outside |= ~np.isin([one.station_id for one in stations], ids)
     return {
         Drop.OUTSIDE_AREA: outside,
         Drop.NO_DOCKS: np.array([not one.capacity for one in stations]),
@@ -100,15 +67,9 @@ def _listed(choice: str, stations: list[Station]) -> list[int]:
 
 def _read_list(path: Path, finder: StationFinder) -> list[str]:
     """A table with a column of ids, or else a bare list: a station on each line, or ids between commas."""
-    headers = {
-        "station_id": [
-            title for role in ("station_id", "short_name", "name") for title in STATION_HEADERS[role]
-        ]
-    }
     try:
-        return [
-            record.text("station_id") for record in read_table(path, headers) if record.text("station_id")
-        ]
+        records = read_table(path, {"station_id": ANY_STATION_KEY})
+        return list(filter(None, (record.text("station_id") for record in records)))
     except InputError:
         lines = [clean(line) for line in decode(read_bytes(path, MAX_BYTES), str(path)).splitlines()]
     lines = [line for line in lines if line and not line.startswith("#")]

@@ -32,8 +32,11 @@ def parse_options(**given: Any) -> ImportOptions:
     if given.keys() >= {"test_days", "train_share"}:
         raise InputError("--test-days chooses the split itself. Leave out --train-share.")
     names = frozenset(given)
-    if "add_to" in given:
-        given = options_for_adding(given["add_to"], given)
+    if old := given.get("add_to"):
+        stored = (name for name in old.import_options if name in OPTIONS and OPTIONS[name].lasts)
+        given = options_for_adding(
+            old, {name: _parse(name, old.import_options[name]) for name in stored} | given
+        )
     streets = {name: given.pop(name) for name in STREET_OPTIONS if name in given}
     check_values(given)
     if given.get("all_day"):
@@ -78,7 +81,7 @@ def _parse(name: str, value: Any) -> Any:
 
 def _pair(name: str, text: str | tuple[str, str]) -> tuple[str, str]:
     if not isinstance(text, str):
-        return text
+        return text[0], text[1]
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals) or (name == "columns" and not value):
         example = "origin=From dock" if name == "columns" else "User type=Casual"

@@ -1,5 +1,7 @@
 """The different ways in which one file of trips names a station."""
 
+import copy
+import re
 from collections.abc import Container, Sequence
 
 import numpy as np
@@ -15,6 +17,8 @@ MAX_PLACES = 200_000
 NOWHERE = 0
 
 _BETWEEN = "\x1f"
+_ID = r"[^\s()\[\]:]*\d[^\s()\[\]:.]*"
+_ID_AND_NAME = re.compile(rf"[(\[#]?({_ID})(?:[)\]:.]|\s)[-–:|\s]*(.+)|(.+?)[-–:|\s]+[(\[#]?({_ID})[)\]]?")
 
 
 class Places:
@@ -49,6 +53,19 @@ class Places:
     def finish(self) -> None:
         """Decide on the positions, once every row has been encoded."""
         self._usual = self._sightings.settle()
+
+    def swap(self) -> None:
+        self._usual = self._usual.rename(columns={"lat": "lon", "lon": "lat"})
+
+    def split(self) -> "Places":
+        """The same places, with cells like '0001 Alder Quay' or 'Alder Quay (1)' as an id and a name."""
+        split, parts = copy.copy(self), (_ID_AND_NAME.fullmatch(label[-1]) for label in self.labels)
+        split.titles = [self.titles[-1]] * 2
+        split.labels = [
+            (found[1] or found[4], found[2] or found[3]) if found else ("", label[-1])
+            for found, label in zip(parts, self.labels, strict=True)
+        ]
+        return split
 
     @property
     def positions(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from bikeshare_env.importing.readers.cells import clean, to_number
 from bikeshare_env.importing.readers.stamps import by_value
+from bikeshare_env.importing.readers.stations import split_position
 
 SAMPLE_ROWS = 128
 
@@ -52,6 +53,13 @@ def usual_positions(parts: list[pd.DataFrame]) -> pd.DataFrame:
         upper = ordered[ordered.groupby("key")["weight"].cumsum() >= total[ordered.index] / 2]
         off += (seen[axis] - seen["key"].map(upper.groupby("key")[axis].first())).abs()
     return seen.assign(weight=total).loc[off.groupby(seen["key"]).idxmin()].set_index("key")
+
+
+def split_positions(texts: pa.Array) -> list[pa.Array]:
+    """The columns of latitude and longitude, from one that has both."""
+    encoded = texts.dictionary_encode()
+    pairs = [split_position(clean(text)) for text in encoded.dictionary.to_pylist()]
+    return [pa.array(axis, pa.string()).take(encoded.indices) for axis in zip(*pairs, strict=True)]
 
 
 def _tallied(rows: pd.DataFrame) -> pd.DataFrame:

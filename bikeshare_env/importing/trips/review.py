@@ -1,7 +1,6 @@
 """Warnings about an instance that is valid, but probably not what its user wants."""
 
 from datetime import date, datetime, time, timedelta
-from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,28 +8,29 @@ import numpy as np
 from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.weather import FEWEST_DAYS
 from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import Ledger
-from bikeshare_env.importing.readers.stations import great_circle_km
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.days import is_weekend
 
 TOWN_GAP_KM = 5
 ENOUGH_DAYS = 30
 THIN_DAY = 0.1  # of the median day's trips
 
 
-def review(instance: Instance, ledger: Ledger, is_whole: bool = True) -> None:
-    """Days that are to be added to an instance are not whole, and may be few."""
-    _review_days(instance, ledger, is_whole)
+def review(instance: Instance, days: str, ledger: Ledger) -> None:
+    """`days` are the days of the week that were asked for."""
+    _review_days(instance, ledger)
+    _review_calendar(instance, days, ledger)
     _review_towns(instance, ledger)
-    if instance.carry_over:
-        _review_nights(instance, ledger)
+    _review_weather(instance, ledger)
 
 
-def _review_days(instance: Instance, ledger: Ledger, is_whole: bool) -> None:
+def _review_days(instance: Instance, ledger: Ledger) -> None:
     trips = instance.trips["day"].value_counts(sort=False)
-    if is_whole and not instance.has_days("test"):
+    if not instance.has_days("test"):
         ledger.warn("There are no test days, so no policy can be evaluated fairly. Import more days.")
-    if is_whole and len(trips) < ENOUGH_DAYS:
+    if len(trips) < ENOUGH_DAYS:
         ledger.warn(
             f"Only {len(trips)} {'day' if len(trips) == 1 else 'days'}: too few to train and compare "
             f"policies with confidence. Import {ENOUGH_DAYS} or more."
@@ -42,15 +42,21 @@ def _review_days(instance: Instance, ledger: Ledger, is_whole: bool) -> None:
         )
 
 
-def _review_nights(instance: Instance, ledger: Ledger) -> None:
+def _review_calendar(instance: Instance, wanted: str, ledger: Ledger) -> None:
     days = [date.fromisoformat(day) for day in instance.trips["day"].unique()]
-    if gaps := [(day, later) for day, later in pairwise(days) if (later - day).days > 1]:
+    gaps = sorted({days[0] + timedelta(later) for later in range((days[-1] - days[0]).days)} - set(days))
+    holidays, workdays = set(instance.holidays), set(instance.workdays)
+    if gaps := [
+        day
+        for day in gaps
+        if wanted in ("all", ("weekdays", "weekends")[is_weekend(day, holidays, workdays)])
+    ]:
+        afresh = ", and after each such gap stocks and trucks start afresh" * instance.carry_over
         ledger.warn(
-            f"Days without any trip: {sum((later - day).days - 1 for day, later in gaps):,}, such as "
-            f"{gaps[0][0] + timedelta(1)}. They are not in the instance, and after each such gap stocks and "
-            "trucks start afresh."
+            f"Days without any trip: {len(gaps):,}, such as {gaps[0]}. They are not in the "
+            f"instance{afresh}. Is a file missing?"
         )
-    if instance.timezone:
+    if instance.carry_over and instance.timezone:
         midnights = [datetime.combine(day, time(), ZoneInfo(instance.timezone)) for day in days]
         if changes := [one for one in midnights if one.utcoffset() != (one + timedelta(1)).utcoffset()]:
             ledger.note(
@@ -86,7 +92,7 @@ def _towns(lat: np.ndarray, lon: np.ndarray) -> list[list[int]]:
     return towns
 
 
-def review_weather(instance: Instance, ledger: Ledger) -> None:
+def _review_weather(instance: Instance, ledger: Ledger) -> None:
     if (weather := instance.weather) is None:
         return
     days = instance.trips.drop_duplicates("day")

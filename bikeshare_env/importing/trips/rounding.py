@@ -5,6 +5,7 @@ import numpy as np
 from bikeshare_env.importing.readers.stamps import DAY, MINUTE, MISSING, Stamps
 
 STEPS = (60, 30, 15, 10, 5)  # minutes; times to the minute are exact enough
+FEWEST_TIMES = 10  # fewer may be round by chance
 
 
 def on_steps(micros: np.ndarray) -> np.ndarray:

@@ -18,138 +18,33 @@ from bikeshare_env.importing.readers.stamps import by_value
 
 STAFF_ROLES = ("user_type", "staff_flag")
 
+
+def _folded(words: str) -> frozenset[str]:
+    return frozenset(map(fold, words.split()))
+
+
 # Parts of a label that only the operator's work has.
-_WORK = tuple(
-    fold(stem)
-    for stem in [
-        "mainten",
-        "manten",
-        "manuten",
-        "rebalanc",
-        "balanceo",
-        "redistrib",
-        "relocat",
-        "repair",
-        "mechani",
-        "mecani",
-        "meccani",
-        "technicien",
-        "technician",
-        "techniker",
-        "wartung",
-        "werkstatt",
-        "umverteil",
-        "rééquilibr",
-        "vedlikehold",
-        "underhåll",
-        "huolto",
-        "onderhoud",
-        "monteur",
-        "serwis",
-        "정비",
-        "재배치",
-        "관리자",
-        "运维",
-        "维修",
-        "维护",
-        "调度",
-        "維修",
-        "維護",
-        "調度",
-        "メンテナンス",
-        "再配置",
-        "обслуживани",
-    ]
+_WORK = _folded(
+    "mainten manten manuten rebalanc balanceo redistrib relocat repair mechani mecani meccani technicien "
+    "technician techniker wartung werkstatt umverteil rééquilibr vedlikehold underhåll huolto onderhoud "
+    "monteur serwis 정비 재배치 관리자 运维 维修 维护 调度 維修 維護 調度 メンテナンス 再配置 обслуживани"
 )
 # Words for the operator's people. Riders' plans have them too, so they count only with neutral words:
 # 'Staff Annual' is the operator's, and 'University staff' is not.
-_PEOPLE = frozenset(
-    fold(word)
-    for word in [
-        "staff",
-        "employee",
-        "employees",
-        "crew",
-        "operator",
-        "operations",
-        "ops",
-        "admin",
-        "administrator",
-        "internal",
-        "service",
-        "tech",
-        "test",
-        "testing",
-        "tester",
-        "personal",
-        "personnel",
-        "personale",
-        "empleado",
-        "trabajador",
-        "operador",
-        "operario",
-        "técnico",
-        "funcionário",
-        "employé",
-        "exploitant",
-        "exploitation",
-        "régulation",
-        "régulateur",
-        "mitarbeiter",
-        "betreiber",
-        "intern",
-        "dipendente",
-        "operatore",
-        "medewerker",
-        "personeel",
-        "ansatt",
-        "drift",
-        "henkilökunta",
-        "pracownik",
-        "сотрудник",
-        "직원",
-        "员工",
-        "員工",
-        "工作人员",
-        "工作人員",
-        "スタッフ",
-        "職員",
-    ]
+_PEOPLE = _folded(
+    "staff employee employees crew operator operations ops admin administrator internal service tech test "
+    "testing tester personal personnel personale empleado trabajador operador operario técnico funcionário "
+    "employé exploitant exploitation régulation régulateur mitarbeiter betreiber intern dipendente operatore "
+    "medewerker personeel ansatt drift henkilökunta pracownik сотрудник 직원 员工 員工 工作人员 工作人員 "
+    "スタッフ 職員"
 )
-_NEUTRAL = frozenset(
-    [
-        "annual",
-        "monthly",
-        "pass",
-        "plan",
-        "key",
-        "card",
-        "user",
-        "member",
-        "membership",
-        "account",
-        "trip",
-        "ride",
-        "move",
-        "team",
-        "field",
-        "bike",
-        "system",
-        "only",
-        "de",
-        "del",
-        "la",
-        "empresa",
-        "usuario",
-        "compte",
-    ]
+_NEUTRAL = _folded(
+    "annual monthly pass plan key card user member membership account trip ride move team field bike system "
+    "only de del la empresa usuario compte"
 )
 _NOT_IN_ENGLISH = frozenset({"personal", "intern"})
 _ENGLISH = re.compile("type$|role|category|class|kind|group|purpose|plan|pass|member|subscription|name")
-_YES = frozenset(
-    fold(word)
-    for word in ["1", "true", "t", "yes", "y", "x", "ja", "oui", "sí", "sim", "wahr", "vrai", "verdadero"]
-)
+_YES = _folded("1 true t yes y x ja oui sí sim wahr vrai verdadero")
 _MADRID_STAFF = "3"  # BiciMAD's user_type for its own workers
 
 
@@ -169,6 +64,7 @@ class RowFilter:
         self._staff = {column: role for role in roles for column in header.columns.get(role, ())}
         self._in_madrid = any(fold(cell) == "idunplugstation" for cell in header.row.cells)
         self._keep, self._drop = (self._by_column(pairs) for pairs in (options.keep_rows, options.drop_rows))
+        self.kept_by = set(self._keep)
         self.columns = {*self._staff, *self._keep, *self._drop}
         self.matched: set[tuple[str, str]] = set()
 

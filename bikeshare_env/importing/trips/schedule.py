@@ -12,8 +12,9 @@ from bikeshare_env.importing.options import WEEKDAYS, ImportOptions
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
+from bikeshare_env.importing.readers.vehicles import Kind
 from bikeshare_env.importing.trips.places import NOWHERE
-from bikeshare_env.importing.trips.rounding import STEPS, on_steps, rounding_step, step_words
+from bikeshare_env.importing.trips.rounding import FEWEST_TIMES, STEPS, on_steps, rounding_step, step_words
 from bikeshare_env.importing.trips.trip_file import RawTrips
 
 EPOCH = date(1970, 1, 1)
@@ -42,13 +43,16 @@ class Schedule:
         kept = np.ones(len(start.micros), bool)
         drop(Drop.UNREADABLE_START, kept, start.micros == MISSING)
         local = self._local(start, kept, file)
-        ridden = kept & ~raw.staff if options.status else kept
+        no_bike, electric = raw.electric == Kind.OTHER, kept & (raw.electric == Kind.ELECTRIC)
+        ridden = kept & ~raw.staff & ~no_bike if options.status else kept
         day = window_day(local, options)
         self._by_hour += np.bincount(local[kept] % DAY // HOUR, minlength=24)
         self._on_steps += on_steps(local[kept])
         self._days.update(pd.unique(local[kept] // DAY).tolist())
 
         drop(Drop.NO_STATION, kept, (raw.origin == NOWHERE) | (raw.destination == NOWHERE))
+        self._ledger.ebikes += int(electric.sum())
+        self._ledger.undocked_ebikes += int((electric & ~kept).sum())
         minute = (local - day * DAY) // MINUTE
         outside = minute >= options.window[1]
         day = np.where(outside, local // DAY, day)
@@ -65,6 +69,7 @@ class Schedule:
         drop(Drop.OUTSIDE_WINDOW, kept, outside)
         drop(Drop.FILTERED, kept, raw.filtered)
         drop(Drop.STAFF, kept, raw.staff)
+        drop(Drop.NO_BIKE, kept, no_bike)
 
         end = raw.end.in_order(order) if isinstance(raw.end, Stamps) else raw.end
         endless = (end.micros if isinstance(end, Stamps) else end) == MISSING
@@ -90,7 +95,7 @@ class Schedule:
     def rounding(self) -> int:
         """The minutes to which the start times are rounded, or 0."""
         rows = int(self._by_hour.sum())
-        return rounding_step(self._on_steps, rows) if rows >= 10 else 0
+        return rounding_step(self._on_steps, rows) if rows >= FEWEST_TIMES else 0
 
     def warn_of_odd_clocks(self) -> None:
         rows = self._by_hour.sum()

@@ -10,7 +10,7 @@ from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.gbfs import read_station_status
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.known_headers import ANY_STATION_KEY
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
@@ -20,10 +20,7 @@ from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static
 
 MAX_FLAWS = 3
 
-_HEADERS = {
-    "station_id": [*STATION_HEADERS["station_id"], *STATION_HEADERS["short_name"], *STATION_HEADERS["name"]],
-    "bikes": ["initial bikes", "stock", "num bikes available"],
-}
+_HEADERS = {"station_id": ANY_STATION_KEY, "bikes": ["initial bikes", "stock", "num bikes available"]}
 
 
 def with_starting_stocks(

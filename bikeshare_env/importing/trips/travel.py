@@ -1,34 +1,23 @@
-"""The trucks' travel tables: estimated from coordinates, or the user's own."""
+"""The trucks' travel tables: estimated from coordinates, or the user's own where those are possible."""
 
-import math
-from collections.abc import Collection, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
-from bikeshare_env.importing.readers.cells import clean, is_nothing, shown, to_number
-from bikeshare_env.importing.readers.header import Vocabulary
-from bikeshare_env.importing.readers.known_headers import TRIP_HEADERS
+from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import Matcher
-from bikeshare_env.importing.readers.stamps import by_value
-from bikeshare_env.importing.readers.stations import Station, StationFinder, great_circle_km
-from bikeshare_env.importing.readers.table import find_tables, grids_in, whole_batches
+from bikeshare_env.importing.readers.stations import Station, StationFinder
+from bikeshare_env.importing.trips.travel_file import UNITS, Drives, read_drives
 from bikeshare_env.instance.fleet import Depot
 
-_HEADERS = {
-    "origin": TRIP_HEADERS["origin"],
-    "destination": TRIP_HEADERS["destination"],
-    "minutes": ["minutes", "min", "duration min", "duration minutes", "travel minutes", "drive minutes"],
-    "seconds": ["seconds", "duration s", "duration sec", "duration seconds"],
-    "km": ["km", "distance km", "kilometres", "kilometers"],
-    "metres": ["metres", "meters", "distance m"],
-}
-# Each role's table (0 is km, 1 is minutes) and its factor.
-_UNITS = {"metres": (0, 0.001), "km": (0, 1.0), "seconds": (1, 1 / 60), "minutes": (1, 1.0)}
+# The least and the most for each km in a straight line. A river may add _WAY_ROUND km or minutes.
+_POSSIBLE = {"km": (0.7, 5), "minutes": (0.4, 30)}
+_WAY_ROUND, _SNAPPED_KM = 40, 0.25
 
 
 def travel_tables(
@@ -36,95 +25,94 @@ def travel_tables(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`km` and `minutes` between the `used` ones of the listed stations, and then the depots."""
     places: list[Station | Depot] = [*(listed[index] for index in used), *depots]
-    lat, lon = np.array([(place.lat, place.lon) for place in places]).T
+    lat, lon = positions = np.array([(place.lat, place.lon) for place in places]).T
     km = np.empty((len(places), len(places)))
     for row in range(len(places)):  # whole tables of intermediate results would take gigabytes
         km[row] = options.detour * great_circle_km(lat[row], lon[row], lat, lon)
-    own = (
-        None
-        if options.travel is None
-        else _read_own(options.travel, options.encoding, listed, used, depots, ledger)
-    )
-    if own is not None:
-        np.copyto(km, own[0], where=~np.isnan(own[0]))
+    own = {}
+    if options.travel is not None:
+        ids = [*(listed[index].station_id for index in used), *(depot.depot_id for depot in depots)]
+        finder = _Finder(listed, used, depots)
+        for drives in read_drives(options.travel, options.encoding, finder.find, positions, ledger.warn):
+            own[drives.measure] = _table(drives, km / options.detour, ids, options, ledger)
+        _review(own, ids, len(used), str(options.travel), ledger)
+    if "km" in own:
+        np.copyto(km, own["km"], where=~np.isnan(own["km"]))
     minutes = km * (60 / options.speed)
     minutes += options.stop_minutes
-    if own is not None:
-        np.copyto(minutes, own[1], where=~np.isnan(own[1]))
-    for table in (km, minutes):
-        np.fill_diagonal(table, 0)
+    if "minutes" in own:
+        np.copyto(minutes, own["minutes"], where=~np.isnan(own["minutes"]))
+    np.fill_diagonal(minutes, 0)
     return km, minutes
 
 
-def _read_own(
-    path: Path,
-    encoding: str | None,
-    listed: list[Station],
-    used: np.ndarray,
-    depots: Sequence[Depot],
-    ledger: Ledger,
+class _Finder:
+    def __init__(self, listed: list[Station], used: np.ndarray, depots: Sequence[Depot]) -> None:
+        self._stations, self._depots = StationFinder(listed), [depot.depot_id for depot in depots]
+        self._rows: dict[int | None, int] = {int(index): row for row, index in enumerate(used)}
+
+    def find(self, texts: list[str]) -> np.ndarray:
+        rows = np.array([self._rows.get(one, -1) for one in self._stations.find_all(texts)], np.int32)
+        for index, depot in enumerate(map(Matcher(self._depots).find, texts)):
+            if depot is not None and (rows[index] < 0 or texts[index] == self._depots[depot]):
+                rows[index] = len(self._rows) + depot
+        return rows
+
+
+def _table(
+    drives: Drives, line: np.ndarray, ids: list[str], options: ImportOptions, ledger: Ledger
 ) -> np.ndarray:
-    """[km or minutes, origin, destination], NaN where the file gives neither direction."""
-    vocabulary, finder = Vocabulary(_HEADERS), StationFinder(listed)
-    position = {int(index): row for row, index in enumerate(used)}
-    stations, depot_finder = len(used), Matcher(depot.depot_id for depot in depots)
-    own = np.full((2, stations + len(depots), stations + len(depots)), np.nan)
-    mend = "Give it a row for each drive, with the columns origin, destination, minutes and, if known, km."
-    for grid, header in find_tables(
-        str(path), grids_in(path, vocabulary, encoding), vocabulary, _lacking, mend
-    ):
-        columns = {role: found[0] for role, found in header.columns.items()}
-        for batch in whole_batches(grid, header, list(columns.values())):
-            ends = pa.concat_arrays([batch.columns[columns[role]] for role in ("origin", "destination")])
-            encoded = ends.dictionary_encode()
-            texts = [clean(text) for text in encoded.dictionary.to_pylist()]
-            rows = np.array(
-                [-1 if one is None else position.get(one, -1) for one in finder.find_all(texts)], int
+    """NaN where the file gives no possible value in either direction. `line` has the straight km."""
+    path, measure = options.travel, drives.measure
+    rows = (drives.origin >= 0) & (drives.destination >= 0) & (drives.origin != drives.destination)
+    rows &= ~np.isnan(drives.values)
+    pair = (drives.origin.astype(np.int64) * len(ids) + drives.destination)[rows]
+    apart, (least, most) = line.ravel()[pair], _POSSIBLE[measure]
+
+    def possible(factor: float) -> np.ndarray:
+        values = factor * drives.values[rows]
+        return (values >= least * (apart - _SNAPPED_KM)) & (values <= most * apart + _WAY_ROUND)
+
+    factor = drives.factor or max(UNITS[measure][1].values(), key=lambda one: possible(one).sum())
+    values, kept = factor * drives.values[rows], possible(factor)
+    if not kept.all():
+        row = kept.argmin()
+        example = (
+            f"{values[row]:,.6g} {measure} from {shown(ids[pair[row] // len(ids)])} to "
+            f"{shown(ids[pair[row] % len(ids)])}, which are {apart[row]:.1f} km apart"
+        )
+        if kept.mean() < 0.5:
+            raise InputError(
+                f"Most drives in {path} are impossible, such as {example}. Check the unit in its header."
             )
-            for index, text in enumerate(texts):
-                found = depot_finder.find(text)
-                if found is not None and (rows[index] < 0 or text == depots[found].depot_id):
-                    rows[index] = stations + found
-            origin, destination = rows[encoded.indices.to_numpy()].reshape(2, -1)
-            for role in (role for role in _UNITS if role in columns):
-                cells = batch.columns[columns[role]]
-                values = by_value(cells, _amount, float)
-                wanted = (origin >= 0) & (destination >= 0) & ~np.isnan(values)
-                if len(wrong := np.flatnonzero(wanted & (values < 0))):
-                    raise InputError(
-                        f"{grid.name}, {grid.unit} {batch.lines[wrong[0]]}: {role} "
-                        f"{shown(cells[wrong[0]].as_py())} is not a number of zero or more. Correct it."
-                    )
-                own[_UNITS[role][0], origin[wanted], destination[wanted]] = _UNITS[role][1] * values[wanted]
-    for table in own:
-        np.copyto(table, table.T.copy(), where=np.isnan(table))
-        np.fill_diagonal(table, np.nan)
-    known = (~np.isnan(own)).any(axis=0)
+        ledger.warn(f"Impossible drives in {path} count as missing: {(~kept).sum():,}, such as {example}.")
+    if drives.hours is not None:
+        hours = {hour % 24 for hour in range(options.window[0] // 60, -(-options.window[1] // 60))}
+        inside = kept & (drives.hours[rows] & sum(1 << hour for hour in hours) > 0)
+        kept &= inside | ~np.isin(pair, pair[inside])
+        ledger.note(f"Of the hours in {path}, those in the window were used, where a drive has any.")
+    drive = pd.Series(values[kept]).groupby(pair[kept]).agg(["mean", "min", "max"])
+    if several := int((drive["min"] != drive["max"]).sum()):
+        ledger.warn(f"Drives with several values of {measure} in {path} get their mean: {several:,}.")
+    table = np.full(line.shape, np.nan)
+    table.flat[drive.index] = drive["mean"]
+    return np.where(np.isnan(table), table.T, table)
+
+
+def _review(own: dict[str, np.ndarray], ids: list[str], stations: int, path: str, ledger: Ledger) -> None:
+    known = sum((~np.isnan(table) for table in own.values()), np.zeros((len(ids), len(ids)), bool))
     pairs, given = stations * (stations - 1), int(known[:stations, :stations].sum())
     if pairs and not known.any():
-        raise InputError(
-            f"{path} has no pair of the imported stations. Use ids like {shown(listed[used[0]].station_id)}."
-        )
+        raise InputError(f"{path} has no pair of the imported stations. Use ids like {shown(ids[0])}.")
+    estimated = "".join(f" Their {measure} are estimated." for measure in UNITS if measure not in own)
+    ledger.note(f"The drives' {' and '.join(sorted(own))} come from {path}.{estimated}")
     if given < pairs:
         ledger.warn(
             f"{path} covers {given:,} of the {pairs:,} drives between stations. The rest are estimated."
         )
-    for depot, drives in zip(depots, known[stations:, :stations].sum(axis=1), strict=True):
+    for depot, drives in zip(ids[stations:], known[stations:, :stations].sum(axis=1), strict=True):
         if drives < stations:
             ledger.warn(
-                f"{path} links the depot {shown(depot.depot_id)} to {drives:,} of the {stations:,} stations. "
+                f"{path} links the depot {shown(depot)} to {drives:,} of the {stations:,} stations. "
                 "Its other drives are estimated."
             )
-    return own
-
-
-def _lacking(roles: Collection[str]) -> list[str]:
-    lacking = [role for role in ("origin", "destination") if role not in roles]
-    return lacking if set(_UNITS) & set(roles) else [*lacking, "minutes"]
-
-
-def _amount(cell: str) -> float:
-    """NaN for an empty cell, and negative for a wrong one."""
-    if is_nothing(text := clean(cell)):
-        return math.nan
-    return -1 if (number := to_number(text)) is None else number

@@ -11,22 +11,25 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
-from bikeshare_env.importing.readers.cells import fold, shown
+from bikeshare_env.importing.readers.cells import PADDING, fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
-from bikeshare_env.importing.trips.bike_types import UNTYPED, read_types
-from bikeshare_env.importing.trips.durations import duration_unit, read_durations
+from bikeshare_env.importing.readers.vehicles import Kind
+from bikeshare_env.importing.trips.bike_types import read_types
+from bikeshare_env.importing.trips.durations import duration_unit, likely_duration, read_durations
 from bikeshare_env.importing.trips.places import Places
-from bikeshare_env.importing.trips.rounding import finer_lengths, step_of, step_words
+from bikeshare_env.importing.trips.positions import split_positions
+from bikeshare_env.importing.trips.rounding import FEWEST_TIMES, finer_lengths, step_of, step_words
 from bikeshare_env.importing.trips.row_filter import RowFilter
 
 NO_ID = 0
 
-_PADDING = " \t\xa0\u202f\ufeff\u200b\x1a\"'="
+# A spreadsheet keeps 15 digits of a number, and shows a long one as 7.45E+15. Such ids are no longer ids.
+_MANGLED_ID = r"^\d([.,]\d+)?[Ee]\+\d+$|^\d{15}0+$"
 _NEEDS = {
     "start_time": {"start_time", "start_date"},
     "end_time": {"end_time", "end_date", "duration"},
@@ -72,6 +75,8 @@ class TripFile:
             self._first = {
                 role: column for role, column in self._first.items() if not role.startswith("end_")
             }
+        elif "duration" not in self._first and (column := likely_duration(grid, header)) is not None:
+            self._first["duration"] = column
         self._labels = _label_columns(header, chosen)
         self._unit = options.duration_unit
         self.places = Places(grid.name, [header.title(origin) for origin, _ in self._labels], real_labels)
@@ -85,9 +90,7 @@ class TripFile:
         examples: dict[Drop, str] = {}
         overlong = first_overlong = 0
         for batch in grid.batches(self._header.row, sorted(columns)):
-            cells = batch.columns | {
-                column: pc.utf8_trim(batch.columns[column], _PADDING) for column in times
-            }
+            cells = batch.columns | {column: pc.utf8_trim(batch.columns[column], PADDING) for column in times}
             filled = np.flatnonzero(_is_filled(cells.values()))
             if len(filled) < len(batch.lines):
                 cells = {column: texts.take(filled) for column, texts in cells.items()}
@@ -157,9 +160,7 @@ class TripFile:
             if "end_date" not in self._first and is_clock(cells[self._first["end_time"]]):
                 # The end borrowed the start's date, and the ride may have passed midnight.
                 end.micros[(end.micros != MISSING) & (end.micros < start.micros - DAY // 2)] += DAY
-            if "duration" not in self._first:
-                return end, texts
-            if (end.micros != MISSING).any():
+            if "duration" not in self._first or (end.micros != MISSING).any():
                 return self._unrounded(cells, start, end, ledger), texts
         durations, texts = self._durations(cells)
         ledger.note(f"Rides end after their {self._duration_words()}.")
@@ -169,19 +170,21 @@ class TripFile:
         self, cells: dict[int, pa.Array], start: Stamps, end: Stamps, ledger: Ledger
     ) -> Stamps | np.ndarray:
         """The durations where the times are rounded, and else the ends."""
-        if step := step_of(end):
-            with suppress(InputError):  # durations in no clear unit are no better
-                if (lengths := finer_lengths(start, end, self._durations(cells)[0], step)) is not None:
-                    ledger.warn(
-                        f"The times are rounded to {step_words(step)}, so rides end after their "
-                        f"{self._duration_words()}."
-                    )
-                    return lengths
+        if not (step := step_of(end)):
+            return end
+        rounded = f"The times are rounded to {step_words(step)}"
+        with suppress(InputError):  # durations in no clear unit are no better
+            durations = self._durations(cells)[0] if "duration" in self._first else None
+            if durations is not None and (lengths := finer_lengths(start, end, durations, step)) is not None:
+                ledger.warn(f"{rounded}, so rides end after their {self._duration_words()}.")
+                return lengths
+        if "duration" not in self._header.columns and len(end.micros) >= FEWEST_TIMES:
+            ledger.warn(f"{rounded}, and so are the rides' lengths. Give them with --column duration=HEADER.")
         return end
 
     def _durations(self, cells: dict[int, pa.Array]) -> tuple[np.ndarray, pa.Array]:
         column = self._first["duration"]
-        texts = pc.utf8_trim(cells[column], _PADDING)
+        texts = pc.utf8_trim(cells[column], PADDING)
         self._unit = self._unit or duration_unit(self._header.title(column), texts, self.name)
         return read_durations(texts, self._unit), texts
 
@@ -190,22 +193,28 @@ class TripFile:
         return f"{title}, read as {self._unit}" if self._unit else title
 
     def _places(self, cells: dict[int, pa.Array], side: int) -> np.ndarray:
-        roles = [f"{('origin', 'destination')[side]}_{axis}" for axis in ("lat", "lon")]
-        position = [cells[self._first[role]] for role in roles] if set(roles) <= set(self._first) else []
+        end = ("origin", "destination")[side]
+        position = [cells[self._first[role]] for role in (f"{end}_lat", f"{end}_lon") if role in self._first]
+        if len(position) < 2:
+            column = self._first.get(f"{end}_position")
+            position = [] if column is None else split_positions(cells[column])
         return self.places.encode([cells[pair[side]] for pair in self._labels], position)
 
     def _types(self, cells: dict[int, pa.Array], rows: int, ledger: Ledger) -> np.ndarray:
         if (column := self._first.get("bike_type")) is None:
-            return np.full(rows, UNTYPED, np.int8)
-        return read_types(cells[column], self._header.title(column), ledger)
+            return np.full(rows, Kind.UNKNOWN, np.int8)
+        kinds = read_types(cells[column], self._header.title(column), ledger)
+        # Whoever picks the types with --keep-rows gets those, scooters too.
+        return np.minimum(kinds, np.int8(Kind.ELECTRIC)) if column in self.filter.kept_by else kinds
 
     def _ids(self, cells: dict[int, pa.Array], role: str, rows: int) -> np.ndarray:
         if role not in self._first:
             return np.full(rows, NO_ID, np.uint64)
-        ids = pc.utf8_trim(cells[self._first[role]], _PADDING)
+        ids = pc.utf8_trim(cells[self._first[role]], PADDING)
         if pc.ends_with(ids, ".0").true_count:
             ids = pc.replace_substring_regex(ids, r"\.0$", "")
         absent = pc.is_in(ids, pa.array(["", "NA", "N/A", "NULL", "null", "nan", "NaN", "None", "\\N"]))
+        absent = pc.or_(absent, pc.match_substring_regex(ids, _MANGLED_ID))
         hashes = pd.util.hash_array(pc.utf8_ltrim(ids, "0").to_numpy(zero_copy_only=False), categorize=False)
         return np.where(absent.to_numpy(zero_copy_only=False), np.uint64(NO_ID), hashes)
 

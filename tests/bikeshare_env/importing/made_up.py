@@ -46,7 +46,9 @@ def imported(folder: Path, *trips: str | bytes | Path, stations: str | bytes | N
     instance, ledger = import_instance(paths, listed, parse_options(**options))
     summary = summarise(instance, ledger)
     recorded = summary["trips"] - (summary["status"] or {}).get("inferred_riders", 0)
-    assert recorded == summary["kept"] or "demand_multiplier" in options, "a row is unaccounted for"
+    assert recorded == summary["kept"] or options.keys() & {"demand_multiplier", "add_to"}, (
+        "a row is unaccounted for"
+    )
     return instance, summary
 
 

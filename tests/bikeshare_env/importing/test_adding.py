@@ -1,5 +1,8 @@
 """Weather in an import, and days added to an instance."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -42,7 +45,7 @@ def old(tmp_path):
 
 def test_added_days_give_the_trips_of_a_whole_import_and_are_tested(old, tmp_path, command):
     save_instance(old, tmp_path / "old")
-    new = trips([2], hours=[9])[:1] + trips([10], hours=[9, 15]) + trips([11, 12], stations=5)
+    new = trips([8, 9]) + trips([10], hours=[9, 15]) + trips([11, 12], stations=5)
     files = (
         write(tmp_path, "new.csv", table(HEADER, new)),
         "--stations",
@@ -65,13 +68,63 @@ def test_added_days_give_the_trips_of_a_whole_import_and_are_tested(old, tmp_pat
     assert load_instance(tmp_path / "old").fingerprint == old.fingerprint
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_adding_equals_importing_both_files_at_once(tmp_path, seed):
+    """Wherever the files are cut, with or without an overlap, trip ids, and friends who ride together."""
+    rng = np.random.default_rng(seed)
+    start = pd.Timestamp("2024-05-06") + pd.to_timedelta(rng.integers(0, 6 * 1440, 500), "min")
+    rows = pd.DataFrame(
+        {"start_time": start, "end_time": start + pd.to_timedelta(rng.integers(0, 200, 500), "min")}
+    )
+    rows["from"], rows["to"] = rng.integers(1, 5, (2, 500))
+    rows = pd.concat([rows, rows.sample(40, random_state=seed)]).sample(frac=1, random_state=seed)
+    rows = rows.assign(ride_id=range(len(rows))) if seed % 2 else rows
+    key = [rows["start_time"], rows["end_time"], rng.random(len(rows)), rows["from"]][seed // 2 % 4]
+    rows, cut = rows.iloc[np.argsort(key, kind="stable")], rng.integers(200, 400)
+    first, second = (
+        part.to_csv(index=False) for part in (rows[:cut], rows[cut - rng.choice([0, 4, 90, cut]) :])
+    )
+    options = {"all_day": True} if seed < 8 else {"window": "20:00-04:00", "bbox": "7,49,9,50.01"}
+
+    whole = imported(tmp_path, first, second, **options)[0]
+    old = imported(tmp_path, first, **options)[0]
+    added = imported(tmp_path, second, add_to=old)[0]
+    assert trips_of(added) == trips_of(whole)
+    assert added.minutes == pytest.approx(whole.minutes)
+    assert not set(added.days("test").names) & set(old.days("train").names)
+
+
+def test_options_carry_over_and_new_ones_are_applied_or_named(tmp_path):
+    options = {"demand_multiplier": 2, "only_stations": "1,2,3", "walking": True, "holidays": ["2024-05-15"]}
+    save_instance(imported(tmp_path, table(HEADER, trips([6, 7, 8])), **options)[0], tmp_path / "old")
+    year = table(HEADER, trips([6, 7, 8, 14, 15, 16]))
+    added, summary = imported(tmp_path, year, add_to=tmp_path / "old", fine_after=30, speed=9)
+    assert added.trips["day"].value_counts().tolist() == [8] * 5
+    assert added.days("test").names == ("2024-05-14", "2024-05-16")
+    assert (list(added.station_ids), added.fine.after_minutes) == (["1", "2", "3"], 30)
+    assert "Days added to 'city': 2." in summary["notes"]
+    assert any("not used: --speed" in warning for warning in summary["warnings"])
+
+
+def test_a_station_takes_its_new_id_name_and_place(old, tmp_path):
+    stations = STATIONS.replace("1,Mill", "9,Mill").replace("Old Gate,50.012", "New Gate,50.03")
+    rows = [row.replace(",1,", ",9,").removesuffix(",1") + ",9" * row.endswith(",1") for row in trips([11])]
+    added = imported(
+        tmp_path, table(HEADER, rows), stations=stations, add_to=replace(old, zones={"a": ("1",)})
+    )[0]
+    whole = imported(tmp_path, table(HEADER, rows), stations=stations, all_day=True)[0]
+    assert (list(added.station_ids), added.station_names) == (["9", "2", "3", "4"], whole.station_names)
+    assert added.minutes == pytest.approx(whole.minutes)
+    assert (set(added.stocks["station_id"]), added.zones) == (set("9234"), {"a": ("9",)})
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
         (trips([11]), {"window": "07:00-11:00"}, "--window differs"),
-        (trips([11]), {"walking": True}, "differ in walk_km"),
-        (trips([3], hours=[7]), {}, "already has these days"),
-        (trips(range(1, 12)), {}, "no day to train"),
+        (trips([11]), {"walking": True}, "--walking differs"),
+        (trips([3], hours=[7]), {}, "already in the instance"),
+        (trips([11]), {"test_days": "2024-05-01.."}, "no day to train"),
     ],
 )
 def test_what_cannot_be_added_is_refused(old, tmp_path, rows, options, message):

@@ -45,7 +45,7 @@ FEEDS = {
         "num_bikes_available_types": [{"mechanical": 5}, {"ebike": 3}],
     },
     "a mapping of kinds": {"num_bikes_available_types": {"classic": 4, "smart": 1, "electric": 3}},
-    "listed types": {"num_vehicles_available": 8} | by_type(a=4, b=3, c=1),
+    "listed types": {"num_vehicles_available": 8} | by_type(a=5, b=3, c=0),
     "types that name themselves": by_type(ICONIC=5, EFIT=2, BOOST=1),
     "numbered types beside a count": {"num_ebikes_available": 3} | by_type(**{"1": 5, "2": 3}),
 }
@@ -135,3 +135,36 @@ def test_charges_are_those_of_the_ebikes_that_can_be_rented(tmp_path, key, charg
 
 def test_a_feed_that_does_not_tell_kinds_has_no_count_of_ebikes():
     assert station_status([REST | {"num_bikes_available": 8}], "feed").stations[0].ebikes_available is None
+
+
+@pytest.mark.parametrize(
+    ("total", "counts", "found", "said"),
+    [
+        (9, {"a": 2, "b": 3, "c": 4}, (5, 3, 5), ""),
+        (5, {"a": 2, "b": 3, "c": 4}, (5, 3, 1), ""),
+        (9, {"ICONIC": 2, "ASTRO": 3, "EFIT": 4}, (9, 7, 1), ""),
+        (9, {"a": 0, "b": 0}, (9, None, 1), "0 of 9 bikes"),
+        (9, {"a": 2, "z": 7}, (9, None, 1), "'z' is not known"),
+    ],
+)
+def test_scooters_and_unexplained_bikes_are_not_classic_bikes(total, counts, found, said):
+    live = station_status([REST | by_type(**counts) | {"num_bikes_available": total}], "feed", TYPES)
+    (station,) = live.stations
+    assert (station.bikes_available, station.ebikes_available, station.docks_disabled) == found
+    assert [said in flaw.text for flaw in live.flaws] == [True] * bool(said)
+
+
+def test_vehicles_away_from_stations_say_nothing_of_them():
+    vehicles = {"data": {"bikes": [{"vehicle_type_id": "b", "current_fuel_percent": 0.5}]}}
+    live = station_status([REST | {"num_bikes_available": 8}], "feed", TYPES, vehicles)
+    assert live.stations[0].ebikes_available is None
+    assert "No vehicle" in live.flaws[0].text
+
+
+def test_a_feeds_time_without_an_offset_is_the_citys():
+    document = {"last_updated": "2024-05-13T08:00:00", "stations": [REST | {"num_bikes_available": 8}]}
+    assert (
+        station_status(document, "feed", timezone="Europe/Oslo").last_updated.isoformat()
+        == "2024-05-13T06:00:00+00:00"
+    )
+    assert station_status(document, "feed").last_updated is None

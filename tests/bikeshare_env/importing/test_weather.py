@@ -32,7 +32,7 @@ def open_meteo(units="°F,inch", form="{:%Y-%m-%dT%H:%M},{},{}"):
 
 def lcd(values, station):
     hourly = rows(station + ",{:%Y-%m-%dT%H:%M:%S},FM-15,{},{}", values, "Etc/GMT+5", 9)
-    hourly[0] += "s"
+    hourly.append(hourly[5].removesuffix("0.0") + "2.5s")
     hourly[1] = hourly[1].removesuffix("0.0") + "T"
     special = rows(station + ",{:%Y-%m-%dT%H:%M:%S},FM-16,{},{}", (values[0], values[1] / 2), "Etc/GMT+5", 30)
     header = "STATION,DATE,REPORT_TYPE,HourlyDryBulbTemperature,HourlyPrecipitation"
@@ -73,10 +73,19 @@ FILES = {
     "NOAA's ISD": table(
         "DATE,TMP,AA1", rows('{:%Y-%m-%dT%H:%M:%S},"{:+05},1","01,{:04},9,5"', TENTHS, early=9)
     ),
+    "NOAA's ISD, with a wrong value": table(
+        "DATE,TMP,AA1",
+        rows('{0:%FT%T},"{1:+05},1","01,{2:04},9,5"\n{0:%FT%T},"+0450,3","01,0300,9,7"', TENTHS, early=9),
+    ),
     "NOAA's GHCNh": table(
         "Year|Month|Day|Hour|Minute|temperature|temperature_Quality_Code|precipitation",
-        rows("{:%Y|%m|%d|%H|%M}|{}|5|{}", early=9),
+        rows("{0:%Y|%m|%d|%H|%M}|{1}|5|{2}\n{0:%Y|%m|%d|%H|%M}|41|o|", early=9),
     ),
+    "two downloads, joined": b"".join(
+        gzip.compress(table("time UTC,temp,rain", part).encode())
+        for part in np.split(np.array(rows("{:%F %R},{},{}")), 2)
+    ),
+    "a record from long ago": table("time UTC,temp,rain", ["1957-01-01 06:00,3,0", *rows("{:%F %R},{},{}")]),
     "plain, with offsets": table("time,temperature,precipitation", rows("{},{},{}", zone="Europe/Oslo")),
     "plain, in two columns": table(
         "Date;Time;Temp F;Rain (in)", rows("{:%d/%m/%Y;%H:%M%z};{};{}", (FAHRENHEIT, INCHES))
@@ -109,6 +118,32 @@ def test_the_warmest_hour_tells_a_clock_that_is_not_the_usual_one(header, zone, 
     np.testing.assert_allclose(found["precipitation"], METRIC[1])
     assert found["hour"][0] == BEGINS[0].hour
     assert [said in warning for warning in warnings] == [True] * bool(said)
+
+
+def meteostat(times, degrees, rain):
+    hours = zip(times.strftime("%F %T"), degrees, rain, strict=True)
+    return json.dumps({"data": [dict(zip(("time", "temp", "prcp"), hour, strict=True)) for hour in hours]})
+
+
+@pytest.mark.parametrize(("month", "degrees", "rain"), [("01", 32.0, 0.0), ("03", 14.0, 0.039)])
+def test_meteostat_may_be_imperial_in_the_cold(month, degrees, rain, tmp_path):
+    times, warnings = pd.date_range(f"2024-{month}-02", periods=9, freq="h"), []
+    found = read(tmp_path, meteostat(times, [degrees] * 9, [rain] * 9), warn=warnings.append)
+    np.testing.assert_allclose(found.iloc[0, 2:].tolist(), [(degrees - 32) / 1.8, 25.4 * rain], atol=0.001)
+    assert "read as UTC" in warnings[0]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Rome"])
+def test_meteostat_may_be_on_either_clock(zone, tmp_path):
+    times = pd.date_range("2024-07-01", periods=200, freq="h", tz="Europe/Rome")
+    degrees = (20 + 4 * np.cos((times.hour - 16) * np.pi / 12)).round(1)
+    found = read(
+        tmp_path,
+        meteostat(times.tz_convert(zone), degrees, 1.0 * (times.hour == 9)),
+        "Europe/Rome",
+        [].append,
+    )
+    assert set(found["hour"][found["precipitation"] > 0]) == {8}
 
 
 @pytest.mark.parametrize(
