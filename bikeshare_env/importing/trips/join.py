@@ -79,30 +79,28 @@ class Joiner:
         if chosen.key != "name":
             station = self._settle_spellings(chosen, by_name, places)
             self._warn_of_doubts(station, by_name, places, weight)
-        for other in () if self._forced else (by_name, *allowed):
-            # Ids or names may change within a file, so keys that agree fill each other's gaps.
-            if other is by_name or (
-                other.key != chosen.key and other.matched > MANY and not _differ(other, chosen, weight)
-            ):
-                found = (station == UNKNOWN) & (other.station != UNKNOWN)
-                found &= ~(self._km_off(other.station, places) > SAME_PLACE_KM)
-                station = np.where(found, other.station, station)
-                if weight[found].any():
-                    self._ledger.note(f"Stations with no matching {chosen.key} were found by {other.key}.")
+        if self._forced:
+            return station
+        others = [one for one in allowed if one.key != chosen.key and not _differ(one, chosen, weight)]
+        # Ids or names may change within a file, so keys that agree fill each other's gaps. But a name without
+        # an id, at a station that has one, is where a bike was left outside the docks.
+        has_key = np.array([bool(label[chosen.column]) for label in places.labels])
+        for other in (by_name, *(one for one in others if one.matched > MANY)):
+            gaps = (station == UNKNOWN) & (has_key | ~np.isin(other.station, station))
+            gaps &= (other.station != UNKNOWN) & ~(self._km_off(other.station, places) > SAME_PLACE_KM)
+            station = np.where(gaps, other.station, station)
+            if weight[gaps].any():
+                self._ledger.note(f"Stations with no matching {chosen.key} were found by {other.key}.")
         return station
 
     def with_near_match(self, label: tuple[str, ...]) -> str:
         """An unknown place for a message, with the listed one that is spelt most like it."""
         said = shown(" ".join(filter(None, label)))
+        keys = (zip(texts, self._stations, strict=True) for texts in self._keys.values())
+        known = {text.casefold(): one for pairs in keys for text, one in pairs}
         for text in filter(None, label[::-1]):
-            texts = {
-                spelt.casefold(): one
-                for keys in self._keys.values()
-                for spelt, one in zip(keys, self._stations, strict=True)
-            }
-            for close in difflib.get_close_matches(text.casefold(), texts, n=1, cutoff=0.7):
-                listed = " ".join(dict.fromkeys((texts[close].station_id, texts[close].name)))
-                return f"{said} (the list has {shown(listed)})"
+            for close in map(known.__getitem__, difflib.get_close_matches(text.casefold(), known, 1, 0.8)):
+                return f"{said} (the list has {shown(f'{close.station_id} {close.name}')})"
         return said
 
     def _readings(self, places: Places, weight: np.ndarray) -> list[_Reading]:
