@@ -199,7 +199,8 @@ def _conditions(
     time = np.unique(np.concatenate([turns, outages[np.isfinite(outages)], held.time, *events]))
     kinds, room = [one.at(time) for one in stocks], room[status.row_at(time)]
     stock, full = sum(kinds), capacity - held.at(time)
-    closed, unknown = within(outages, time), room < 0
+    # A count that never leaves zero cannot tell when riders were turned away.
+    closed, unknown = within(outages, time), (room < 0) | (status.bikes.max() == 0)
     # A return that the simulator can dock where the real one could not would stay there for weeks.
     short_of_docks = Condition.BLOCKED if setting.carry_over else Condition.FULL
     condition = np.select(

@@ -198,8 +198,7 @@ def test_a_station_that_repeats_an_old_report_is_unknown(unserved, imported, has
 
 def test_a_feed_that_never_shows_a_bike_adds_no_crowds(unserved, imported):
     instance = imported(unserved, unserved.polls(2).assign(bikes=0).drop(columns="docks"))
-    # Only the minutes until trips give the feed away count as empty.
-    assert instance.trips["inferred"].mean() < 0.1
+    assert instance.trips["inferred"].mean() < 0.01
 
 
 def test_an_outage_is_what_the_flags_say_unless_trips_went_on(unserved, imported):

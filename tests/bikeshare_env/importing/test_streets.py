@@ -106,7 +106,10 @@ def test_a_walker_is_counted_once_and_where_they_came_from(street, with_every_ru
     assert trips["inferred"].sum() == pytest.approx(lost, rel=0.2)
     assert with_every_rule[1]["status"]["walkers"] == pytest.approx(walked, rel=0.2)
     wanted = riders["origin"].value_counts().sort_index().to_numpy()
-    assert trips["origin"].value_counts().sort_index().to_numpy() == pytest.approx(wanted, rel=0.2)
+    found = trips["origin"].value_counts().sort_index().to_numpy()
+    assert found[1:] == pytest.approx(wanted[1:], rel=0.1)
+    # The street's end serves under half of its riders, so their number is noisy: 0.90 to 1.14 by the seed.
+    assert found[0] == pytest.approx(wanted[0], rel=0.15)
     assert trips["electric"].mean() == pytest.approx(0.6, abs=0.03)
 
 
