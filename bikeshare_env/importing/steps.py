@@ -20,7 +20,8 @@ from bikeshare_env.importing.operations.street_options import ebike_settings, wi
 from bikeshare_env.importing.operations.tables import Operations, read_operations
 from bikeshare_env.importing.options import ImportOptions, lasting_values
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.ledger import Drop, Ledger
+from bikeshare_env.importing.readers.grids.sources import Progress
+from bikeshare_env.importing.readers.ledger import BY_TIME, Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
@@ -36,7 +37,7 @@ from bikeshare_env.importing.trips.review import review
 from bikeshare_env.importing.trips.schedule import Schedule
 from bikeshare_env.importing.trips.stocks import with_starting_stocks
 from bikeshare_env.importing.trips.travel import travel_tables
-from bikeshare_env.importing.trips.trip_files import Progress, read_trip_files
+from bikeshare_env.importing.trips.trip_files import read_trip_files
 from bikeshare_env.importing.trips.trip_table import scale_demand, trip_table
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.validation import MAX_STATIONS
@@ -268,10 +269,8 @@ def _nothing_kept(ledger: Ledger, schedule: Schedule, listed: list[Station]) -> 
         return InputError(f"{ledger.files[0]} has a header but no trips. Is it the right download?")
     reasons = [reason for reason in Drop if ledger.dropped[reason]]
     counts = "; ".join(f"{reason.value}: {ledger.dropped[reason]:,}" for reason in reasons)
-    if reasons[-1] in (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW):
+    if reasons[-1] in BY_TIME:
         mend = f"{schedule.describe()} Change --window, --days, --from or --to."
-    elif reasons[-1] is Drop.OUTSIDE_AREA:
-        mend = "Widen --bbox or --only-stations: a trip needs both of its stations inside."
     else:
         mend = f"The last rows went for: {ledger.explain(reasons[-1])}"
     if reasons[-1] is Drop.UNKNOWN_STATION:

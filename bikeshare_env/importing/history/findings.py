@@ -81,9 +81,8 @@ def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledge
         free = own["docks"].clip(0) * (not has_fixed_docks(own["bikes"], own["docks"], capacity))
         docks = own["bikes"] + free + own["disabled"].clip(0)
         docks = docks[(docks > capacity) | (free > 0)]
-        if len(docks) > MANY * len(own) and abs((usual := np.median(docks)) - capacity) > max(
-            2, capacity / 5
-        ):
+        usual = np.median(docks) if len(docks) > MANY * len(own) else capacity
+        if abs(usual - capacity) > max(2, capacity / 5):
             wrong.append(f"{shown(name)}, listed with {capacity} and logged with {usual:.0f}")
     if wrong:
         ledger.warn(
@@ -170,12 +169,8 @@ def summarise_log(
     if moves is not None and "in_place" in moves:
         moves = moves[~moves["in_place"]]
     return {
-        "files": log.files,
+        **log.summary(Unused),
         "snapshots": log.snapshots,
-        "rows": log.rows,
-        "kept": log.rows - log.unused.total(),
-        "dropped": {reason.value: log.unused[reason] for reason in Unused if log.unused[reason]},
-        "examples": {reason.value: text for reason, text in log.examples.items() if log.unused[reason]},
         "kind": "polls" if setting.cadence.polls else "changes",
         "poll_minutes": round(setting.cadence.step, 2) if setting.cadence.polls else None,
         "lag_minutes": setting.lag,
@@ -200,11 +195,9 @@ def summarise_log(
 
 def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger) -> None:
     for reason in _FAULTS:
-        if (count := log.unused[reason]) > MANY * (summary["kept"] + count) * (
-            reason is not Unused.DAMAGED_ROW
-        ):
-            example = f", such as {log.examples[reason]}" if reason in log.examples else ""
-            ledger.warn(f"{count:,} rows of the status log were dropped: {reason.value}{example}.")
+        count = log.dropped[reason]
+        if count > (0 if reason is Unused.DAMAGED_ROW else MANY * (summary["kept"] + count)):
+            ledger.warn(f"{count:,} rows of the status log were dropped: {log.such_as(reason)}.")
     if (summary["poll_minutes"] or 0) > SLOW_POLL_MINUTES:
         ledger.warn(
             f"The status log's polls are {summary['poll_minutes']:g} minutes apart, so the times of the "

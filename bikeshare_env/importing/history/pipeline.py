@@ -166,9 +166,9 @@ def _unusable(
     """Which rows tell nothing. They are counted, as are those that only frame the instance's windows."""
     inside = setting.windows.day_of(readings["time"]) != NO_DAY
     unreadable, stale = unreadable_rows(readings, capacity), stale_rows(readings, traffic, setting.cadence)
-    log.unused[Unused.OUTSIDE] += int((~inside).sum())
-    log.unused[Unused.NO_COUNT] += int((inside & unreadable).sum())
-    log.unused[Unused.STALE] += int((inside & stale & ~unreadable).sum())
+    log.dropped[Unused.OUTSIDE] += int((~inside).sum())
+    log.dropped[Unused.NO_COUNT] += int((inside & unreadable).sum())
+    log.dropped[Unused.STALE] += int((inside & stale & ~unreadable).sum())
     return unreadable | stale
 
 

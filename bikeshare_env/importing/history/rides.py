@@ -33,10 +33,6 @@ class Rides(NamedTuple):
     def take(self, rows: np.ndarray) -> "Rides":
         return Rides(*(column[rows] for column in self))
 
-    @classmethod
-    def none(cls) -> "Rides":
-        return cls(np.empty(0), np.empty(0), np.empty(0, np.int16), np.empty(0, np.int16))
-
 
 class Traffic(NamedTuple):
     """One station's returns (+1) and rentals (−1) in the simulator's order. It plays only some of them."""

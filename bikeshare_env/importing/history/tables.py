@@ -19,11 +19,8 @@ class Tables:
     """Only the `logged` days [D] get stocks, moves and status."""
 
     def __init__(self, instance: Instance, windows: Windows, logged: np.ndarray) -> None:
-        self._instance, self._windows, self._logged = (
-            instance,
-            windows,
-            np.append(logged, False),
-        )  # for NO_DAY
+        self._instance, self._windows = instance, windows
+        self._logged = np.append(logged, False)  # for NO_DAY
 
     def stocks(self, histories: Sequence[StationHistory], with_disabled: bool) -> pd.DataFrame:
         parts = zip(histories, self._instance.capacity, strict=True)
@@ -50,13 +47,10 @@ class Tables:
         columns = {
             "day": pd.Categorical.from_codes(day[order], windows.names),
             "split": pd.Categorical.from_codes((~windows.training[day[order]]).astype(np.int8), SPLITS),
-            "origin": pd.Categorical.from_codes(
-                np.concatenate([correction.recorded.origin, added.origin])[order], ids
-            ),
-            "destination": pd.Categorical.from_codes(
-                np.concatenate([correction.recorded.destination, added.destination])[order], ids
-            ),
         }
+        for end in ("origin", "destination"):
+            stations = np.append(getattr(correction.recorded, end), getattr(added, end))
+            columns[end] = pd.Categorical.from_codes(stations[order], ids)
         columns |= {"depart": depart[order], "arrive": arrive[order], "inferred": order >= len(recorded)}
         columns |= {name: values[order] for name, values in correction.traits.items()}
         return pd.DataFrame(columns, copy=False)
@@ -89,10 +83,8 @@ class Tables:
 
     def _by_day(self, spans: np.ndarray) -> _Columns:
         windows = self._windows
-        first, last = (
-            np.searchsorted(windows.end, spans[:, 0], "right"),
-            np.searchsorted(windows.start, spans[:, 1]),
-        )
+        first = np.searchsorted(windows.end, spans[:, 0], "right")
+        last = np.searchsorted(windows.start, spans[:, 1])
         days = np.maximum(last - first, 0)
         day, spans = concatenated_ranges(first, days), np.repeat(spans, days, axis=0)
         start, end = spans.T.clip(windows.start[day], windows.end[day]) - windows.midnight[day]

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.time_words import BAD, day_in_order
+from bikeshare_env.importing.readers.stamps import Stamps
+from bikeshare_env.importing.readers.time_words import BAD, NO_OFFSET, day_in_order
 
 _TYPING_ERRORS = 0.001  # the share of dates that may contradict the rest; they become unreadable
 
@@ -19,9 +20,12 @@ class OpenDates:
     file: str
     counts: Counter[int] = field(default_factory=Counter)
 
-    def add(self, packed: np.ndarray) -> None:
-        dates, counts = np.unique(packed[packed != 0], return_counts=True)
+    def seen(self, stamps: Stamps, is_utc: bool = False) -> Stamps:
+        """The stamps, with their open dates counted, and marked as UTC if they are and do not say."""
+        dates, counts = np.unique(stamps.open_date[stamps.open_date != 0], return_counts=True)
         self.counts.update(dict(zip(dates.tolist(), counts.tolist(), strict=True)))
+        stamps.offset[is_utc & (stamps.offset == NO_OFFSET)] = 0
+        return stamps
 
     def only_as(self, order: str) -> list[int]:
         other = "mdy" if order == "dmy" else "dmy"

@@ -26,6 +26,14 @@ class Header:
         read = {column for columns in self.columns.values() for column in columns}
         return [column for column in range(len(self.row.cells)) if column not in read and self.title(column)]
 
+    def misfit(self, name: str, lacking: Sequence[str], mend: str = "") -> InputError:
+        """For a table that is `lacking` these roles. By default, the mend is to name their columns."""
+        if not self.row.cells:
+            return InputError(f"{name} is empty. Download it again, or leave it out.")
+        mend = mend or f"Name them with {' '.join(f'--column {role}=HEADER' for role in lacking)}."
+        roles = ", ".join(role.removeprefix("status_") for role in lacking)
+        return InputError(f"{name} has no column for {roles}. Its columns are {self.listing()}. {mend}")
+
     def listing(self) -> str:
         titles = [shown(clean(cell)) for cell in self.row.cells if cell.strip()]
         return ", ".join(titles[:25]) + (", …" if len(titles) > 25 else "") or "none"
@@ -104,11 +112,8 @@ class Vocabulary:
         titles = [clean(cell[:200]) for cell in cells]
         exact = [column for column, title in enumerate(titles) if title == wanted]
         alike = [column for column, title in enumerate(titles) if fold(title) == fold(wanted) != ""]
-        return (
-            exact
-            or alike
-            or [column for column, title in enumerate(titles) if last_part(title) == wanted][:1]
-        )
+        nested = [column for column, title in enumerate(titles) if last_part(title) == wanted]
+        return exact or alike or nested[:1]
 
     def _merged(self, parts: list[Header], is_enough: Callable[[Collection[str]], bool]) -> Header | None:
         parts = [part for part in parts if part.row.line < parts[0].row.line + MAX_HEADER_ROWS]

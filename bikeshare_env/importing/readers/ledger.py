@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bikeshare_env.importing.readers.account import Account
+
 MANY = 0.05  # of the rows that reach a check
 
 
@@ -33,10 +35,8 @@ class Drop(Enum):
     REPEATED_ROW = "repeated row"
 
 
-_BY_CHOICE = (
-    *(Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW),
-    *(Drop.FILTERED, Drop.OUTSIDE_AREA, Drop.ALREADY_HELD),
-)
+BY_TIME = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW)
+_BY_CHOICE = (*BY_TIME, Drop.FILTERED, Drop.OUTSIDE_AREA, Drop.ALREADY_HELD)
 _FAULTS = (Drop.ENDS_BEFORE_START, Drop.UNKNOWN_STATION, Drop.NO_DOCKS, Drop.NO_POSITION)
 _FEW_ROWS = 10
 _MENDS = {
@@ -47,6 +47,7 @@ _MENDS = {
     Drop.NO_BIKE: "To count them as e-bikes, name the types that you want with --keep-rows.",
     Drop.UNKNOWN_STATION: "Use a list of stations from the time of the trips.",
     Drop.ALREADY_HELD: "Is it the right download?",
+    Drop.OUTSIDE_AREA: "Widen --bbox or --only-stations: a trip needs both of its stations inside.",
     Drop.NO_DOCKS: "Keep these stations with --default-capacity.",
     Drop.NO_POSITION: "Add them to the list of stations, or use --column lat=HEADER --column lon=HEADER.",
     Drop.REPEATED_ID: "Some files may overlap.",
@@ -55,11 +56,7 @@ _MENDS = {
 
 
 @dataclass
-class Ledger:
-    rows: int = 0
-    dropped: Counter[Drop] = field(default_factory=Counter)
-    examples: dict[Drop, str] = field(default_factory=dict)
-    files: list[str] = field(default_factory=list)
+class Ledger(Account):
     joins: Counter[str] = field(default_factory=Counter)  # files by what they were joined on
     stations_left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
@@ -99,5 +96,4 @@ class Ledger:
         return next((reason for reason in _FAULTS if self.dropped[reason] > max(kept, _FEW_ROWS)), None)
 
     def explain(self, reason: Drop) -> str:
-        example = f", such as {self.examples[reason]}" if reason in self.examples else ""
-        return f"{reason.value}{example}. {_MENDS.get(reason, '')}".strip()
+        return f"{self.such_as(reason)}. {_MENDS.get(reason, '')}".strip()

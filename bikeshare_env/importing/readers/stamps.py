@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers import time_words as words
 from bikeshare_env.importing.readers.time_words import BAD, NO_OFFSET
 
@@ -39,6 +40,31 @@ class Stamps(NamedTuple):
         day = np.array([words.day_in_order(int(packed), order) if packed else 0 for packed in dates])[codes]
         micros = np.where(day == BAD, MISSING, self.micros + day * DAY)
         return Stamps(micros, np.zeros_like(self.open_date), self.offset)
+
+    def utc(self) -> np.ndarray:
+        return self.micros - self.offset.astype(np.int64) * MINUTE
+
+    def local(self, zone: str | None, file: str, rows: np.ndarray, clock: str | None = None) -> np.ndarray:
+        """`micros` with these `rows` on the city's clock. Times without an offset are in the zone `clock`."""
+        zoned = rows & (self.offset != NO_OFFSET)
+        plain = rows & ~zoned & (clock not in (None, zone))
+        if zone is None and ((self.offset[zoned] == 0).any() or plain.any()):
+            raise InputError(
+                f"{file} gives its times in {clock or 'UTC'}, and the window is in local time. "
+                "Name the city's zone with --timezone, such as --timezone Europe/Oslo."
+            )
+        micros = self.micros.copy()
+        if zone is not None:  # or else any other offset is taken to be the city's own
+            micros[zoned] = converted(self.utc()[zoned], "UTC", zone)
+            micros[plain] = converted(micros[plain], clock or zone, zone)
+        return micros
+
+
+def converted(micros: np.ndarray, zone: str, to_zone: str, late: bool = False) -> np.ndarray:
+    """From one clock to another. An hour that happens twice is its first pass, or the `late` one."""
+    times = pd.DatetimeIndex(micros.view("M8[us]"))
+    times = times.tz_localize(zone, ambiguous=np.full(len(micros), not late), nonexistent="shift_forward")
+    return times.tz_convert(to_zone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
 
 def read_stamps(texts: pa.Array) -> Stamps:

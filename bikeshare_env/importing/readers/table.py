@@ -107,8 +107,7 @@ def find_tables(
         if not any(header.row.cells for _, header in misfits):
             raise InputError(f"{name} holds no table. Is it the right file?")
         name, header = max(misfits, key=lambda misfit: len(misfit[1].columns))
-        missing = ", ".join(lacking(header.columns))
-        raise InputError(f"{name} has no column for {missing}. Its columns are {header.listing()}. {mend}")
+        raise header.misfit(name, lacking(header.columns), mend)
 
 
 def records_of(grid: Grid, header: Header, with_overlong: bool = False) -> list[Record]:

@@ -23,7 +23,8 @@ _guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
 @contextmanager
 def naming_guesses(note: Callable[[str], None]) -> Iterator[None]:
     """Each code page that a reader assumes within is named, in a note or in the refusal."""
-    token = _guesses.set(guesses := {})
+    guesses: dict[str, str] = {}
+    token = _guesses.set(guesses)
     try:
         yield
     except InputError as error:

@@ -12,18 +12,8 @@ AM, PM = 1, 2
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = (
-    "jan ene gen",
-    "feb fev",
-    "mar mrz maa",
-    "apr abr avr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug ago aou",
-    "sep set",
-    "oct okt out ott",
-    "nov",
-    "dec dez dic des",
+    "jan ene gen|feb fev|mar mrz maa|apr abr avr|may mai mag mei|jun juin giu|jul juil lug|aug ago aou"
+    "|sep set|oct okt out ott|nov|dec dez dic des"
 )
 _HALVES = {"오전": AM, "오후": PM, "上午": AM, "下午": PM, "午前": AM, "午後": PM}
 _SUFFIX = re.compile(
@@ -93,7 +83,7 @@ def _month_named(text: str) -> int | None:
     plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
     # From the right, since some weekdays begin like months.
     for word in reversed(re.findall(r"[a-z]+", plain)):
-        for month, beginnings in enumerate(_MONTHS, 1):
+        for month, beginnings in enumerate(_MONTHS.split("|"), 1):
             if word.startswith(tuple(beginnings.split())):
                 return month
     return None

@@ -29,8 +29,7 @@ def time_texts(cells: pd.DataFrame) -> pd.Series:
 def read_times(texts: pd.Series, name: str, date_order: str | None) -> tuple[pd.Series, pd.Series]:
     """The times as they are written, or NaT; and their minutes east of UTC, where they say."""
     numbers = texts.str.replace(r"^(\d{5})$", r"\1.000001", regex=True)  # a spreadsheet's midnight
-    stamps, dates = read_stamps(pa.array(numbers, pa.string())), OpenDates(name)
-    dates.add(stamps.open_date)
+    stamps = (dates := OpenDates(name)).seen(read_stamps(pa.array(numbers, pa.string())))
     stamps = stamps.in_order(decide_orders([dates], date_order)[0])
     written = pd.Series(stamps.micros.astype("datetime64[us]"), texts.index).where(stamps.micros != MISSING)
     return written, pd.Series(np.where(stamps.offset == NO_OFFSET, np.nan, stamps.offset), texts.index)

@@ -10,13 +10,10 @@ from bikeshare_env.importing.readers.cells import fold, shown
 from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.gbfs import read_json
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
-from bikeshare_env.importing.readers.grids.sources import Source, list_files, open_file
+from bikeshare_env.importing.readers.grids.sources import Progress, Source, counting, list_files, open_file
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.readings import says_open
-from bikeshare_env.importing.readers.status_headers import (
-    STATUS_HEADERS,
-    StatusVocabulary,
-)
+from bikeshare_env.importing.readers.status_headers import STATUS_HEADERS, StatusVocabulary
 from bikeshare_env.importing.readers.text import utf8_chunks
 from bikeshare_env.importing.readers.vehicles import TYPES_FILE, vehicle_types
 from bikeshare_env.importing.status.log import Log, LogFormat
@@ -36,25 +33,16 @@ def list_log(paths: Sequence[Path]) -> dict[Path, bool]:
 
 
 def read_log(
-    files: dict[Path, bool],
-    form: LogFormat,
-    ledger: Ledger,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    files: dict[Path, bool], form: LogFormat, ledger: Ledger, progress: Progress = lambda done, total: None
 ) -> Log:
-    """`files` are those of `list_log`. `progress` hears of the bytes read so far, and of all there are."""
-    total, done = sum(path.stat().st_size for path in files), 0
-
-    def advance(size: int) -> None:
-        nonlocal done
-        done += size
-        progress(min(done, total), total)
-
+    """`files` are those of `list_log`."""
+    advance = counting(files, progress)
     # Ids of vehicle types mean nothing without their list, so a log is read again if that came too late.
     folders = {folder for parent in {path.parent for path in files} for folder in (parent, parent.parent)}
     lists = [folder / TYPES_FILE for folder in sorted(folders) if (folder / TYPES_FILE).is_file()]
     types = {kind: one for path in lists for kind, one in vehicle_types(read_json(path)).items()}
     for _ in range(2):
-        reader = _Reader(Log(form, dict(types)), len(files) > 1)
+        reader = _Reader(Log(form=form, types=dict(types)), len(files) > 1)
         for path, named in files.items():
             reader.read_file(path, named, advance)
         if reader.log.types == types:

@@ -1,20 +1,18 @@
 """A status log in memory, and the account of its rows."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.account import Account
 from bikeshare_env.importing.readers.cells import clean
 from bikeshare_env.importing.readers.readings import READING, UNKNOWN, Cells, best
 from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps
-from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.readers.vehicles import VehicleType
 
 MAX_ROWS = 200_000_000
@@ -49,25 +47,7 @@ class LogFormat:
     def minutes(self, stamps: Stamps, file: str) -> np.ndarray:
         """On the city's clock, and NaN where there is no time."""
         readable = stamps.micros != MISSING
-        micros = np.where(readable, stamps.micros, 0)
-        zoned, plain = readable & (stamps.offset != NO_OFFSET), readable & (stamps.offset == NO_OFFSET)
-        if self.timezone is None:
-            if (stamps.offset[zoned] == 0).any() or (self.clock and plain.any()):
-                raise InputError(
-                    f"{file} gives its times in {self.clock or 'UTC'}, and the trips are in local time. "
-                    "Name the city's zone with --timezone, such as --timezone Europe/Oslo."
-                )
-        else:
-            micros[zoned] = self._local(micros[zoned] - stamps.offset[zoned].astype(np.int64) * MINUTE, "UTC")
-            if self.clock not in (None, self.timezone):
-                micros[plain] = self._local(micros[plain], self.clock)
-        return np.where(readable, micros / MINUTE, np.nan)
-
-    def _local(self, micros: np.ndarray, zone: str | None) -> np.ndarray:
-        times = pd.DatetimeIndex(micros.view("M8[us]")).tz_localize(
-            zone, ambiguous=np.ones(len(micros), bool), nonexistent="shift_forward"
-        )
-        return times.tz_convert(self.timezone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
+        return np.where(readable, stamps.local(self.timezone, file, readable, self.clock) / MINUTE, np.nan)
 
 
 class Label(NamedTuple):
@@ -79,7 +59,7 @@ class Label(NamedTuple):
 
 
 @dataclass
-class Log:
+class Log(Account):
     """Readings in the order of the files. A station is known by its number in `labels`.
 
     `kinds` numbers the kinds of bike that have rows of their own, and `states` has the words for open and
@@ -91,12 +71,8 @@ class Log:
     labels: dict[Label, int] = field(default_factory=dict)
     kinds: dict[str, int] = field(default_factory=dict)
     states: set[str] = field(default_factory=set)
-    files: list[str] = field(default_factory=list)
     snapshots: int = 0
-    rows: int = 0
     contradicted: int = 0
-    unused: Counter[Unused] = field(default_factory=Counter)
-    examples: dict[Unused, str] = field(default_factory=dict)
     _parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     _as_written: dict[str, int] = field(default_factory=dict)
 
@@ -122,7 +98,7 @@ class Log:
 
     def add(self, labels: np.ndarray, readings: np.ndarray) -> None:
         if not (timed := np.isfinite(readings["time"])).all():
-            self.unused[Unused.NO_TIME] += int((~timed).sum())
+            self.dropped[Unused.NO_TIME] += int((~timed).sum())
             labels, readings = labels[timed], readings[timed]
         self._parts.append((labels, readings))
 
@@ -161,7 +137,7 @@ class Log:
             order = np.lexsort((kind, time)) if self.kinds else np.argsort(time, kind="stable")
             is_last = (np.diff(time[order], append=np.inf) > 0) | (np.diff(kind[order], append=0) != 0)
             kept = int(is_last.sum())
-            self.unused[Unused.REPEATED] += len(order) - kept
+            self.dropped[Unused.REPEATED] += len(order) - kept
             self.contradicted += int(((np.diff(bikes[order]) != 0) & ~is_last[:-1]).sum())
             own[:kept] = own[order[is_last]]
             yield _kinds_added(own[:kept].view(READING)) if self.kinds else own[:kept].view(READING)

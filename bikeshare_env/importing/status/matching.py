@@ -35,9 +35,9 @@ def readings_by_station(
     readings = readings_of(log, list(instance.station_ids), listed, ledger)
     heard = [own["time"][end] for own in readings if len(own) for end in (0, -1)]
     for start, end in doubled_hours(min(heard), max(heard), log.form.timezone):
-        log.unused[Unused.CLOCK_CHANGE] += sum(map(len, readings))
+        log.dropped[Unused.CLOCK_CHANGE] += sum(map(len, readings))
         readings = [unknown_between(own, start, end) for own in readings]
-        log.unused[Unused.CLOCK_CHANGE] -= sum(map(len, readings))
+        log.dropped[Unused.CLOCK_CHANGE] -= sum(map(len, readings))
     return readings
 
 
@@ -148,7 +148,7 @@ def _stations_of_labels(
     marks = {Unused.UNKNOWN_STATION: _UNKNOWN, Unused.OTHER_TOWN: _OTHER_TOWN, Unused.OTHER_STATION: _OTHER}
     for reason, mark in marks.items():
         label = labels[np.argmax(rows * (station == mark))]
-        log.unused[reason] += int(rows[station == mark].sum())
+        log.dropped[reason] += int(rows[station == mark].sum())
         log.examples[reason] = shown((label.town or label.name) if mark == _OTHER_TOWN else label.station)
     return station
 

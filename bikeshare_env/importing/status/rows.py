@@ -7,13 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.account import Account
 from bikeshare_env.importing.readers.cells import clean, fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.readings import Cells, best, out_of_service, untimed_readings
 from bikeshare_env.importing.readers.stamps import MISSING, Stamps, by_value
 from bikeshare_env.importing.readers.status_headers import BIKE_ROLES
-from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.times import poll_times, read_times, time_in_name
 
@@ -37,7 +36,7 @@ class Rows:
     def __init__(self, name: str, log: Log) -> None:
         self.dates, self._log = OpenDates(name), log
         self._waiting: list[_Batch] = []
-        self._faults, self._rows = dict.fromkeys(_MENDS, 0), 0
+        self._own = Account()
 
     def add(self, cells: Cells, where: Callable[[int], str]) -> None:
         """`where` says of a row where it is, such as 'line 3 of log.csv'."""
@@ -64,7 +63,7 @@ class Rows:
                 row = int(wrong.argmax())
                 self._fault(reason, int(wrong.sum()), f"{shown(written[row].as_py())} on {where(row)}")
         self._waiting.append(_Batch(log.encode(cells), readings, time, reported))
-        if self._rows > 10_000:
+        if self._own.rows > 10_000:
             self.refuse_if_mostly_wrong()
         if not self.dates.counts:
             self.finish("dmy")
@@ -72,15 +71,10 @@ class Rows:
     def add_damaged(self, rows: int, example: str) -> None:
         self._count(rows)
         self._fault(Unused.DAMAGED_ROW, rows, example)
-        self._log.unused[Unused.DAMAGED_ROW] += rows
+        self._log.dropped[Unused.DAMAGED_ROW] += rows
 
     def refuse_if_mostly_wrong(self) -> None:
-        for reason, count in self._faults.items():
-            if count > self._rows / 2:
-                raise InputError(
-                    f"Most rows of the status log cannot be used: {reason.value}, "
-                    f"such as {self._log.examples[reason]}. {_MENDS[reason]}"
-                )
+        self._own.refuse_if_mostly_wrong("Most rows of the status log cannot be used", _MENDS)
 
     def finish(self, order: str) -> None:
         form, name = self._log.form, self.dates.file
@@ -93,13 +87,12 @@ class Rows:
             self._log.add(labels, readings)
 
     def _count(self, rows: int) -> None:
-        self._rows += rows
+        self._own.rows += rows
         self._log.count(rows)
 
     def _fault(self, reason: Unused, rows: int, example: str) -> None:
-        if not self._faults[reason]:
-            self._log.examples[reason] = example
-        self._faults[reason] += rows
+        self._own.fault(reason, rows, example)
+        self._log.examples.setdefault(reason, example)
 
     def _without_times(self, cells: Cells, rows: int) -> pa.Array:
         """The time in the file's name, if it is of one poll. Else what stands where a time should."""
@@ -109,8 +102,4 @@ class Rows:
         return best(cells, "status_time", "status_date") or pa.repeat("", rows)
 
     def _stamps(self, title: str, texts: pa.Array) -> Stamps:
-        stamps = read_times(texts)
-        if "utc" in fold(title):
-            stamps.offset[stamps.offset == NO_OFFSET] = 0
-        self.dates.add(stamps.open_date)
-        return stamps
+        return self.dates.seen(read_times(texts), "utc" in fold(title))

@@ -83,21 +83,17 @@ class StatusTable:
 
     def misfit(self) -> InputError:
         name, head = self.grid.name, self.grid.head
-        if not self.header.row.cells:
-            return InputError(f"{name} is empty. Download it again, or leave it out.")
-        if not self.header.columns and all(_has_time(row.cells) for row in head[:2]):
+        if (
+            self.header.row.cells
+            and not self.header.columns
+            and all(_has_time(row.cells) for row in head[:2])
+        ):
             return InputError(
                 f"The status log {name} has no header, so it does not say which number is which. "
                 "Give it a first line that names its columns, such as station_id,time,bikes,docks."
             )
-        return InputError(
-            f"The status log {name} has no column for "
-            f"{', '.join(role.removeprefix('status_') for role in self.lacking)}. "
-            f"Its columns are {self.header.listing()}. "
-            f"Name them with {' '.join(f'--column {role}=HEADER' for role in self.lacking)}."
-            + " Several columns of bikes add up, if you name each so."
-            * ("status_bikes" in self.lacking)
-        )
+        several = " Several columns of bikes add up, if you name each so." * ("status_bikes" in self.lacking)
+        return InputError(f"{self.header.misfit(f'The status log {name}', self.lacking)}{several}")
 
     def _lacking(self, roles: Collection[str]) -> list[str]:
         return lacking_status_roles({*roles, "status_time"} if time_in_name(self.grid.name) else roles)

@@ -4,6 +4,7 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.weather import FEWEST_DAYS
@@ -67,7 +68,9 @@ def _review_calendar(instance: Instance, wanted: str, ledger: Ledger) -> None:
 
 def _review_towns(instance: Instance, ledger: Ledger) -> None:
     lat, lon = (instance.stations[axis].to_numpy() for axis in ("lat", "lon"))
-    towns = sorted(_towns(lat, lon), key=len, reverse=True)
+    near = [great_circle_km(*one, lat, lon) <= TOWN_GAP_KM for one in zip(lat, lon, strict=True)]
+    count, town = connected_components(np.array(near))
+    towns = sorted((np.flatnonzero(town == one) for one in range(count)), key=len, reverse=True)
     if len(towns) > 1:
         low = [np.floor(axis[towns[0]].min() * 1000) / 1000 for axis in (lon, lat)]
         high = [np.ceil(axis[towns[0]].max() * 1000 + 1e-6) / 1000 for axis in (lon, lat)]
@@ -77,19 +80,6 @@ def _review_towns(instance: Instance, ledger: Ledger) -> None:
             f"{shown(instance.stations['name'].iloc[towns[1][0]])} is in the second), and trucks would drive "
             f"between them. Keep the largest with --bbox={','.join(f'{edge:.3f}' for edge in low + high)}"
         )
-
-
-def _towns(lat: np.ndarray, lon: np.ndarray) -> list[list[int]]:
-    """Groups of stations linked by hops of at most TOWN_GAP_KM."""
-    towns, left = [], np.arange(len(lat))
-    while len(left):
-        town, left = [int(left[0])], left[1:]
-        for station in town:  # grows as it is walked
-            near = great_circle_km(lat[station], lon[station], lat[left], lon[left]) <= TOWN_GAP_KM
-            town += left[near].tolist()
-            left = left[~near]
-        towns.append(town)
-    return towns
 
 
 def _review_weather(instance: Instance, ledger: Ledger) -> None:

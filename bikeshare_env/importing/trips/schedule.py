@@ -7,10 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import WEEKDAYS, ImportOptions
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
-from bikeshare_env.importing.readers.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps
+from bikeshare_env.importing.readers.stamps import DAY, HOUR, MINUTE, MISSING, SECOND, Stamps, converted
 from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.readers.vehicles import Kind
 from bikeshare_env.importing.trips.places import NOWHERE
@@ -42,7 +41,7 @@ class Schedule:
         start = raw.start.in_order(order)
         kept = np.ones(len(start.micros), bool)
         drop(Drop.UNREADABLE_START, kept, start.micros == MISSING)
-        local = self._local(start, kept, file)
+        local = start.local(options.timezone, file, kept)
         no_bike, electric = raw.electric == Kind.OTHER, kept & (raw.electric == Kind.ELECTRIC)
         ridden = kept & ~raw.staff & ~no_bike if options.status else kept
         day = window_day(local, options)
@@ -56,15 +55,11 @@ class Schedule:
         minute = (local - day * DAY) // MINUTE
         outside = minute >= options.window[1]
         day = np.where(outside, local // DAY, day)
-        first, last = (
-            (limit - EPOCH).days for limit in (options.first_day or date.min, options.last_day or date.max)
-        )
-        drop(Drop.OUTSIDE_DATES, kept, (day < first) | (day > last))
+        first, last = (options.first_day or date.min) - EPOCH, (options.last_day or date.max) - EPOCH
+        drop(Drop.OUTSIDE_DATES, kept, (day < first.days) | (day > last.days))
         weekday = (day + EPOCH.weekday()) % 7
-        if len(self._holidays):
-            weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
-        if len(self._workdays):
-            weekday[np.isin(day, self._workdays)] = calendar.MONDAY
+        weekday[np.isin(day, self._holidays)] = calendar.SUNDAY
+        weekday[np.isin(day, self._workdays)] = calendar.MONDAY
         drop(Drop.OTHER_WEEKDAY, kept, ~np.isin(weekday, WEEKDAYS[options.days]))
         drop(Drop.OUTSIDE_WINDOW, kept, outside)
         drop(Drop.FILTERED, kept, raw.filtered)
@@ -110,52 +105,24 @@ class Schedule:
                 "and stations run empty and full more often than they did."
             )
 
-    def _local(self, stamps: Stamps, kept: np.ndarray, file: str) -> np.ndarray:
-        zoned = kept & (stamps.offset != NO_OFFSET)
-        if self._options.timezone is None or not zoned.any():
-            if (stamps.offset[zoned] == 0).any():
-                raise InputError(
-                    f"{file} gives its times in UTC, and the window is in local time. "
-                    "Name the city's zone with --timezone, such as --timezone Europe/Oslo."
-                )
-            return stamps.micros  # any other offset is taken to be the city's own
-        utc = pd.DatetimeIndex(_utc(stamps)[zoned].view("M8[us]"), tz="UTC")
-        local = stamps.micros.copy()
-        local[zoned] = (
-            utc.tz_convert(self._options.timezone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
-        )
-        return local
-
     def _elapsed(self, start: Stamps, end: Stamps, kept: np.ndarray, file: str) -> np.ndarray:
         """Real time, so that a change of the clocks makes no ride an hour longer or shorter."""
-        both_zoned = (start.offset != NO_OFFSET) & (end.offset != NO_OFFSET)
+        both_zoned, zone = (start.offset != NO_OFFSET) & (end.offset != NO_OFFSET), self._options.timezone
         rest = kept & ~both_zoned
-        length = np.where(both_zoned, _utc(end) - _utc(start), 0)
-        leave, arrive = (self._local(stamps, rest, file)[rest] for stamps in (start, end))
+        length = np.where(both_zoned, end.utc() - start.utc(), 0)
+        leave, arrive = (stamps.local(zone, file, rest)[rest] for stamps in (start, end))
         length[rest] = arrive - leave
-        if self._options.timezone and rest.any():
+        if zone and rest.any():
             # In the hour that happens twice, the shortest reading that runs forwards.
-            readings = np.array(
-                [
-                    self._instant(arrive, late) - self._instant(leave, late_start)
-                    for late_start, late in ((False, False), (False, True), (True, True))
-                ]
+            left, came = (
+                [converted(one, zone, "UTC", late) for late in (False, True)] for one in (leave, arrive)
             )
+            readings = np.array([came[0] - left[0], came[1] - left[0], came[1] - left[1]])
             forwards = np.where(readings >= 0, readings, np.iinfo(np.int64).max).min(axis=0)
             length[rest] = np.where((readings >= 0).any(axis=0), forwards, -1)
         return length
-
-    def _instant(self, local: np.ndarray, late: bool) -> np.ndarray:
-        times = pd.DatetimeIndex(local.view("M8[us]")).tz_localize(
-            self._options.timezone, ambiguous=np.full(len(local), not late), nonexistent="shift_forward"
-        )
-        return times.tz_convert(None).to_numpy("M8[us]").view(np.int64)
 
 
 def window_day(local: np.ndarray, options: ImportOptions) -> np.ndarray:
     """The day on which the latest window opened, in days since 1970."""
     return (local - options.window[0] * MINUTE) // DAY
-
-
-def _utc(stamps: Stamps) -> np.ndarray:
-    return stamps.micros - stamps.offset.astype(np.int64) * MINUTE

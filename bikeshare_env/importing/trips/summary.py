@@ -16,7 +16,7 @@ _STATIONS_NAMED = 3
 
 
 def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
-    """`rows` is `kept` plus all of `dropped`. `trips` counts copies and inferred riders too."""
+    """`trips` counts copies and inferred riders too."""
     days = instance.trips.drop_duplicates("day")
     demand = ledger.status["demand"] if ledger.status else "recorded"
     test_days = days["day"][days["split"] == "test"]
@@ -35,13 +35,7 @@ def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
         "first_test_day": next(iter(test_days), None),
         "last_test_day": next(iter(test_days[::-1]), None),
         "last_day": days["day"].iloc[-1],
-        "files": ledger.files,
-        "rows": ledger.rows,
-        "kept": ledger.rows - ledger.dropped.total(),
-        "dropped": {reason.value: ledger.dropped[reason] for reason in Drop if ledger.dropped[reason]},
-        "examples": {
-            reason.value: text for reason, text in ledger.examples.items() if ledger.dropped[reason]
-        },
+        **ledger.summary(Drop),
         "joined_on": list(ledger.joins),
         "stations_left_out": dict(+ledger.stations_left_out),
         "demand": demand,

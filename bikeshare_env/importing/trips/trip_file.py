@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
+from bikeshare_env.importing.readers.account import Account
 from bikeshare_env.importing.readers.cells import PADDING, fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stamps import DAY, MISSING, Stamps, is_clock, on_dates, read_stamps
-from bikeshare_env.importing.readers.time_words import NO_OFFSET
 from bikeshare_env.importing.readers.vehicles import Kind
 from bikeshare_env.importing.trips.bike_types import read_types
 from bikeshare_env.importing.trips.durations import duration_unit, likely_duration, read_durations
@@ -30,6 +30,11 @@ NO_ID = 0
 
 # A spreadsheet keeps 15 digits of a number, and shows a long one as 7.45E+15. Such ids are no longer ids.
 _MANGLED_ID = r"^\d([.,]\d+)?[Ee]\+\d+$|^\d{15}0+$"
+_MENDS = {Drop.DAMAGED_ROW: "They do not fit their header. Export the file again."} | {
+    reason: "It needs a date and a time of day, like 2024-05-31 07:15. "
+    f"Name other columns with --column {side}_time=HEADER and --column {side}_date=HEADER."
+    for reason, side in ((Drop.UNREADABLE_START, "start"), (Drop.UNREADABLE_END, "end"))
+}
 _NEEDS = {
     "start_time": {"start_time", "start_date"},
     "end_time": {"end_time", "end_date", "duration"},
@@ -72,9 +77,8 @@ class TripFile:
             self._first.pop("bike_id", None)
         self.filter = RowFilter(header, options)
         if "duration" in chosen and not chosen & {"end_time", "end_date"}:
-            self._first = {
-                role: column for role, column in self._first.items() if not role.startswith("end_")
-            }
+            self._first.pop("end_time", None)
+            self._first.pop("end_date", None)
         elif "duration" not in self._first and (column := likely_duration(grid, header)) is not None:
             self._first["duration"] = column
         self._labels = _label_columns(header, chosen)
@@ -86,18 +90,17 @@ class TripFile:
         times = [self._first[role] for role in self._first if role.startswith(("start_", "end_"))]
         columns = {*self._first.values(), *(column for pair in self._labels for column in pair)}
         columns |= self.filter.columns
-        rows, faults = 0, dict.fromkeys((Drop.DAMAGED_ROW, Drop.UNREADABLE_START, Drop.UNREADABLE_END), 0)
-        examples: dict[Drop, str] = {}
-        overlong = first_overlong = 0
+        own, overlong, first_overlong = Account(), 0, 0
         for batch in grid.batches(self._header.row, sorted(columns)):
             cells = batch.columns | {column: pc.utf8_trim(batch.columns[column], PADDING) for column in times}
             filled = np.flatnonzero(_is_filled(cells.values()))
             if len(filled) < len(batch.lines):
                 cells = {column: texts.take(filled) for column, texts in cells.items()}
-            rows += len(filled) + len(batch.damaged)
+            own.rows += len(filled) + len(batch.damaged)
             if batch.damaged:
-                faults[Drop.DAMAGED_ROW] += len(batch.damaged)
-                examples.setdefault(Drop.DAMAGED_ROW, f"{grid.unit} {batch.damaged[0]:,} of {self.name}")
+                own.fault(
+                    Drop.DAMAGED_ROW, len(batch.damaged), f"{grid.unit} {batch.damaged[0]:,} of {self.name}"
+                )
             if batch.overlong:
                 overlong += len(batch.overlong)
                 first_overlong = first_overlong or batch.overlong[0]
@@ -110,11 +113,10 @@ class TripFile:
                 (Drop.UNREADABLE_END, end.micros if isinstance(end, Stamps) else end, end_texts),
             ):
                 if len(wrong := np.flatnonzero(micros == MISSING)):
-                    faults[reason] += len(wrong)
                     where = f"{grid.unit} {batch.lines[filled[wrong[0]]]:,} of {self.name}"
-                    examples.setdefault(reason, f"{shown(texts[wrong[0]].as_py())} on {where}")
-            if rows > 10_000:
-                _refuse_if_mostly_wrong(faults, examples, rows)
+                    own.fault(reason, len(wrong), f"{shown(texts[wrong[0]].as_py())} on {where}")
+            if own.rows > 10_000:
+                own.refuse_if_mostly_wrong("Most rows cannot be used", _MENDS)
             yield RawTrips(
                 start,
                 end,
@@ -126,16 +128,16 @@ class TripFile:
                 self.filter.filtered(cells, len(filled)),
                 self._ids(cells, "bike_id", len(filled)) if self._options.status else None,
             )
-        _refuse_if_mostly_wrong(faults, examples, rows)
+        own.refuse_if_mostly_wrong("Most rows cannot be used", _MENDS)
         if overlong:
-            (ledger.warn if overlong > rows / 2 else ledger.note)(
+            (ledger.warn if overlong > own.rows / 2 else ledger.note)(
                 f"Rows of {self.name} with more cells than the header: {overlong:,}, such as line "
                 f"{first_overlong:,}. The cells beyond it were ignored."
             )
         self.places.finish()
-        ledger.rows += rows
-        ledger.dropped[Drop.DAMAGED_ROW] += faults[Drop.DAMAGED_ROW]
-        ledger.examples = examples | ledger.examples
+        ledger.rows += own.rows
+        ledger.dropped[Drop.DAMAGED_ROW] += own.dropped[Drop.DAMAGED_ROW]
+        ledger.examples = own.examples | ledger.examples
 
     def _times(
         self, cells: dict[int, pa.Array], side: str, dates: pa.Array | None = None
@@ -146,11 +148,8 @@ class TripFile:
             dates = cells[self._first[f"{side}_date"]]
         if dates is not None and dates is not texts and is_clock(texts):
             texts = on_dates(dates, texts)
-        stamps = read_stamps(texts)
-        if self._options.utc or "utc" in fold(self._header.title(column)):
-            stamps.offset[stamps.offset == NO_OFFSET] = 0
-        self.dates.add(stamps.open_date)
-        return stamps, texts
+        is_utc = self._options.utc or "utc" in fold(self._header.title(column))
+        return self.dates.seen(read_stamps(texts), is_utc), texts
 
     def _ends(
         self, cells: dict[int, pa.Array], start: Stamps, start_texts: pa.Array, ledger: Ledger
@@ -230,9 +229,7 @@ def _label_columns(header: Header, chosen: set[str]) -> list[tuple[int, int]]:
     elif chosen & {"origin", "destination"} and not chosen & {"origin_name", "destination_name"}:
         names = [], []
     pairs = [*zip(*ids, strict=False), *zip(*names, strict=False)]
-    if len(ids[0]) != len(ids[1]) and all(
-        ids
-    ):  # one side has a column more: the plainest ones may still pair
+    if len(ids[0]) != len(ids[1]) and all(ids):  # one side has a column more: the plainest may still pair
         pairs.append((ids[0][-1], ids[1][-1]))
     origin, destination = (
         header.columns.get(side) or header.columns[f"{side}_name"] for side in ("origin", "destination")
@@ -243,18 +240,3 @@ def _label_columns(header: Header, chosen: set[str]) -> list[tuple[int, int]]:
 def _is_filled(columns: Collection[pa.Array]) -> np.ndarray:
     lengths = [pc.binary_length(pc.ascii_trim_whitespace(texts)).to_numpy() for texts in columns]
     return np.add.reduce(lengths) > 0
-
-
-def _refuse_if_mostly_wrong(faults: dict[Drop, int], examples: dict[Drop, str], rows: int) -> None:
-    for reason, count in faults.items():
-        if count > rows / 2:
-            if reason is Drop.DAMAGED_ROW:
-                raise InputError(
-                    f"Most rows do not fit their header, such as {examples[reason]}. Export it again."
-                )
-            side = "start" if reason is Drop.UNREADABLE_START else "end"
-            raise InputError(
-                f"Most rows have {reason.value}, such as {examples[reason]}. "
-                "It needs a date and a time of day, like 2024-05-31 07:15. "
-                f"Name other columns with --column {side}_time=HEADER and --column {side}_date=HEADER."
-            )

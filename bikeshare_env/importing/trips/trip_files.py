@@ -1,6 +1,6 @@
 """All the tables of trips in what the user named, streamed and sifted by time."""
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,7 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of
 from bikeshare_env.importing.readers.grids.grid import Grid
-from bikeshare_env.importing.readers.grids.sources import list_files, open_file
+from bikeshare_env.importing.readers.grids.sources import Progress, counting, list_files, open_file
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.importing.readers.ledger import Ledger
@@ -21,9 +21,6 @@ from bikeshare_env.importing.trips.row_filter import STAFF_ROLES
 from bikeshare_env.importing.trips.schedule import Schedule
 from bikeshare_env.importing.trips.trip_file import RawTrips, TripFile, lacking_trip_roles
 from bikeshare_env.instance.validation import MAX_TRIPS
-
-# Hears of the bytes read so far, and of all there are.
-Progress = Callable[[int, int], None]
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -122,18 +119,11 @@ def _grids(
 ) -> Iterator[tuple[Grid, bool]]:
     """Each grid, with whether it is all there is in a file that the user named."""
     files = list_files(paths)
-    total, done = sum(path.stat().st_size for path in files), 0
-
-    def advance(size: int) -> None:
-        nonlocal done
-        done += size
-        progress(min(done, total), total)
-
+    advance = counting(files, progress)
     for path, named in files.items():
         for source in open_file(path, named, advance):
             grids = grids_of(source, vocabulary.score, options.encoding)
             yield from ((grid, source.named and len(grids) == 1) for grid in grids)
-    progress(total, total)
 
 
 def _lists_stations(grid: Grid) -> bool:
@@ -142,14 +132,8 @@ def _lists_stations(grid: Grid) -> bool:
 
 
 def _misfit(grid: Grid, header: Header) -> InputError:
-    if not header.row.cells:
-        return InputError(f"{grid.name} is empty. Download it again, or leave it out.")
     if any("\x00" in cell or "\ufffd" in cell for cell in header.row.cells) and not header.columns:
         return InputError(
             f"{grid.name} is not a table in a known format or encoding. Save it as CSV, or use --encoding."
         )
-    lacking = lacking_trip_roles(header.columns)
-    return InputError(
-        f"{grid.name} has no column for {', '.join(lacking)}. Its columns are {header.listing()}. "
-        f"Name them with {' '.join(f'--column {role}=HEADER' for role in lacking)}."
-    )
+    return header.misfit(grid.name, lacking_trip_roles(header.columns))

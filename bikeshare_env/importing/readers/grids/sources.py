@@ -7,7 +7,7 @@ import lzma
 import re
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
@@ -24,11 +24,9 @@ from bikeshare_env.importing.readers.text import unreadable
 MAX_FILES = 10_000
 MAX_NESTING = 4
 
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+Progress = Callable[[int, int], None]  # hears of the bytes read so far, and of all there are
+
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _JUNK = re.compile(
     r"(^|/)(__MACOSX/|\.[^./]|\._|~\$|thumbs\.db$|desktop\.ini$)"
     r"|\.(pdf|md|rtf|docx?|html?|xml|png|jpe?g|gif|shp|shx|dbf|prj|cpg|sb[nx]|py|r|ipynb|ya?ml)$|-(wal|shm|journal)$",
@@ -86,6 +84,18 @@ def open_file(
         yield from unpack(str(path), file, named, advance, most=most)
 
 
+def counting(files: Iterable[Path], progress: Progress) -> Callable[[int], None]:
+    """An `advance` for all these files."""
+    total, done = sum(path.stat().st_size for path in files), 0
+
+    def advance(size: int) -> None:
+        nonlocal done
+        done += size
+        progress(min(done, total), total)
+
+    return advance
+
+
 def unpack(
     name: str,
     file: IO[bytes],
@@ -119,11 +129,8 @@ def unpack(
         with reading(name), tarfile.open(fileobj=stream, mode="r|") as archive:
             for count, member in enumerate(archive):
                 _limit_files(name, count, most)
-                if (
-                    member.isfile()
-                    and not _JUNK.search(member.name)
-                    and (inner := archive.extractfile(member))
-                ):
+                inner = archive.extractfile(member) if member.isfile() else None
+                if inner and not _JUNK.search(member.name):
                     yield from unpack(f"{name}/{member.name}", inner, False, None, guarded, depth + 1, most)
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or CSV.")
