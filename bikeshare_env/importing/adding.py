@@ -23,14 +23,14 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.validation import LOG_COLUMNS, SPLITS, street_columns
 
 # Options that change a field of the instance, and those that the instance has settled.
-_APPLIED = {"traffic": "pace", "fine_after": "fine"} | {
-    name: name for name in ("costs", "handling_minutes", "depot_minutes")
-}
+_APPLIED = {"traffic": "pace", "fine_after": "fine", "costs": "costs"}
+_APPLIED |= {name: name for name in ("handling_minutes", "depot_minutes")}
 _SETTLED = (
     *("trucks", "truck_capacity", "fleet", "depots", "zones", "bikes", "starting_stocks", "train_share"),
     *("travel", "detour", "speed", "stop_minutes", "flat_share", "broken_share", "charging_share"),
     *("batteries", "range_minutes", "reserve_minutes", "swap_minutes", "swap_below", "charge_rate"),
 )
+_MOVED_KM = 0.1
 _ENDS = ("origin", "destination")
 
 
@@ -61,8 +61,9 @@ def with_listed_stations(old: Instance, listed: list[Station], ledger: Ledger) -
             f"Two stations of '{old.name}' would be {shown(stations['station_id'][twice].iloc[0])}. "
             "Give --stations the list with its ids, or import all the trips again."
         )
-    moved = great_circle_km(*old.stations[["lat", "lon"]].to_numpy().T, stations["lat"], stations["lon"])
-    moved, ids = np.asarray(moved) > 0.1, dict(zip(old.station_ids, stations["station_id"], strict=True))
+    before = old.stations
+    moved = great_circle_km(before["lat"], before["lon"], stations["lat"], stations["lon"]) > _MOVED_KM
+    ids = dict(zip(old.station_ids, stations["station_id"], strict=True))
     if len(changed := stations["name"][moved | (old.station_ids != stations["station_id"])]):
         ledger.note(f"Stations with a new place or id: {len(changed):,}, such as {shown(changed.iloc[0])}.")
     tables = {
@@ -91,9 +92,7 @@ def with_held_trips(old: Instance, trips: pd.DataFrame, listed: list[Station]) -
     midnight = day.cat.categories.to_numpy("M8[us]").view(np.int64)[day.cat.codes]
     near = (midnight > trips["start"].min() - 2 * DAY) & (midnight <= trips["start"].max())
     own, ids = own[near], pd.Index([one.station_id for one in listed])
-    depart, arrive = (
-        np.round(own[time].to_numpy() * MINUTE).astype(np.int64) for time in ("depart", "arrive")
-    )
+    depart, arrive = np.round(own[["depart", "arrive"]].to_numpy().T * MINUTE).astype(np.int64)
     held = {"start": midnight[near] + depart, "length": arrive - depart, "file": HELD}
     held |= {end: ids.get_indexer(own[end].astype(str)) for end in _ENDS}
     held |= {"electric": own["electric"].to_numpy()} if "electric" in own else {}
@@ -120,9 +119,8 @@ def with_added(old: Instance, new: Instance, options: ImportOptions, ledger: Led
     _review_options(old, options, ledger)
     stations = _stations(old, new, ledger)
     weather = [table for table in (old.weather, new.weather) if table is not None]
-    changes: dict[str, Any] = {
-        name: _by_day(getattr(old, name), getattr(new, name), name) for name in LOG_COLUMNS
-    }
+    changes = _travel(old, stations, np.ones(len(old.stations), bool))
+    changes |= {name: _by_day(getattr(old, name), getattr(new, name), name) for name in LOG_COLUMNS}
     changes |= {field: getattr(new, field) for name, field in _APPLIED.items() if name in options.given}
     return replace(
         old,
@@ -135,21 +133,18 @@ def with_added(old: Instance, new: Instance, options: ImportOptions, ledger: Led
         weather=_joined(weather).drop_duplicates(["day", "hour"], keep="last") if weather else None,
         forecast=new.forecast,
         import_options={**old.import_options, **new.import_options},
-        **_travel(old, stations, np.ones(len(old.stations), bool)) | changes,
+        **changes,
     )
 
 
 def _in_list(old: Instance, listed: list[Station]) -> np.ndarray:
     """Each station's position in the list: as trips would find it, or else the only new one at its spot."""
     places = Places(f"'{old.name}'", ("station_id", "name"), {*old.station_ids, *old.station_names})
-    cells = [
-        pa.array(old.stations[name].astype(str).tolist()) for name in ("station_id", "name", "lat", "lon")
-    ]
+    cells = [pa.array(map(str, old.stations[name])) for name in ("station_id", "name", "lat", "lon")]
     codes = places.encode(cells[:2], cells[2:])
     places.finish()
-    found = Joiner(listed, None, Ledger()).stations_of(places, pd.DataFrame(dict.fromkeys(_ENDS, codes)))[
-        codes
-    ]
+    round_trips = pd.DataFrame(dict.fromkeys(_ENDS, codes))
+    found = Joiner(listed, None, Ledger()).stations_of(places, round_trips)[codes]
     for row in np.flatnonzero(found == UNKNOWN):
         km = great_circle_km(*old.stations[["lat", "lon"]].iloc[row], *positions_of(listed))
         if len(near := np.setdiff1d(np.flatnonzero(km < SAME_SPOT_KM), found)) == 1:
@@ -235,10 +230,8 @@ def _travel(old: Instance, stations: pd.DataFrame, stayed: np.ndarray) -> dict[s
 
 def _zones(old: Instance, stations: pd.DataFrame) -> dict[str, tuple[str, ...]]:
     """A new station has the zones of the nearest old one."""
-    nearest = {
-        new.station_id: old.station_ids[
-            great_circle_km(new.lat, new.lon, old.stations["lat"], old.stations["lon"]).argmin()
-        ]
-        for new in stations[len(old.stations) :].itertuples()
-    }
+    nearest = {}
+    for new in stations[len(old.stations) :].itertuples():
+        km = great_circle_km(new.lat, new.lon, old.stations["lat"], old.stations["lon"])
+        nearest[new.station_id] = old.station_ids[km.argmin()]
     return {zone: (*ids, *(one for one in nearest if nearest[one] in ids)) for zone, ids in old.zones.items()}

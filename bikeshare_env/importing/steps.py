@@ -106,11 +106,8 @@ def _import(
     trips, typed = with_types(trips, streets.ebikes, streets.ebike_share, options.seed, ledger)
     if options.demand_multiplier != 1:
         trips = scale_demand(trips, options)
-    trips = trip_table(
-        trips,
-        [listed[index].station_id for index in used],
-        replace(options, test_days=None) if old else options,
-    )
+    own_split = replace(options, test_days=None) if old else options  # added days are split with the old
+    trips = trip_table(trips, [listed[index].station_id for index in used], own_split)
 
     instance = _assemble(trips, listed, used, operations, options, ledger)
     ledger.warn_of_losses()

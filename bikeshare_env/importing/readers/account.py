@@ -32,11 +32,5 @@ class Account:
         """`rows` is `kept` plus all of `dropped`."""
         dropped = {reason.value: self.dropped[reason] for reason in reasons if self.dropped[reason]}
         examples = {reason.value: text for reason, text in self.examples.items() if self.dropped[reason]}
-        kept = self.rows - self.dropped.total()
-        return {
-            "files": self.files,
-            "rows": self.rows,
-            "kept": kept,
-            "dropped": dropped,
-            "examples": examples,
-        }
+        rows = {"rows": self.rows, "kept": self.rows - self.dropped.total()}
+        return {"files": self.files, **rows, "dropped": dropped, "examples": examples}

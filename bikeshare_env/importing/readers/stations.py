@@ -31,6 +31,7 @@ from bikeshare_env.importing.readers.table import Record, find_tables, numbered_
 from bikeshare_env.importing.readers.text import decode
 
 _MAX_KEYS = 200
+_ROW_NUMBER = re.compile("unnamed|index|row|fid$|objectid")
 _CAPACITY_BY_KIND = (
     "vehicle_docks_capacity",
     "vehicle_type_capacity",
@@ -110,14 +111,9 @@ def read_stations(
         applied |= vocabulary.chosen_in(header)
         key = next(role for role in ("station_id", "short_name", "name") if role in header.columns)
         if key == "name":
-            others = [
-                one
-                for one in header.unread()
-                if not re.match("unnamed|index|row|f?id$|objectid", fold(header.title(one)))
-            ]
-            header = replace(
-                header, columns=header.columns | {f"unread {header.title(one)}": [one] for one in others}
-            )
+            others = {header.title(column): [column] for column in header.unread()}
+            others = {f"unread {one}": others[one] for one in others if not _ROW_NUMBER.match(fold(one))}
+            header = replace(header, columns=header.columns | others)
         roles = numbered_roles(header.columns)
         codes = {
             role: header.title(roles[role]) for role in roles if role.startswith(("station_id", "short_name"))

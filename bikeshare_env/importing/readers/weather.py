@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers import weather_times as clocks
 from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_number
 from bikeshare_env.importing.readers.fetch import fetch, label
 from bikeshare_env.importing.readers.geography import zone_position
@@ -20,13 +21,6 @@ from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
 from bikeshare_env.importing.readers.grids.sources import unpack
 from bikeshare_env.importing.readers.records import parse_json
 from bikeshare_env.importing.readers.text import decode
-from bikeshare_env.importing.readers.weather_times import (
-    on_city_clock,
-    read_times,
-    standard_offset,
-    time_texts,
-    utc_lead,
-)
 from bikeshare_env.instance.weather import RANGES
 
 _UNITS = ("metric", "imperial")
@@ -34,12 +28,7 @@ _UNITS = ("metric", "imperial")
 # Each role's folded headers, the best first. The measures may have a unit after them.
 _HEADERS = {
     "time": r"(local|obs|observation)?(time|datetime|timestamp|valid)(local|utc|gmt)?",
-    "date": "date",
-    "year": "year",
-    "month": "month",
-    "day": "day",
-    "hour": "hour",
-    "minute": "minute",
+    **{part: part for part in ("date", "year", "month", "day", "hour", "minute")},
     "station": "station(id)?|locationid",
     "temperature quality": "temperaturequalitycode",
     "precipitation quality": "precipitationqualitycode",
@@ -61,11 +50,11 @@ _SOUND = ("", *"01459AUPIMCR")  # NOAA's codes of quality. The others mark a val
 _TOO_EARLY = r"(?<!\d)(?:18\d\d|19[0-8]\d)(?:\d{4})?(?!\d)"
 
 
+Warn = Callable[[str], None]
+
+
 def read_weather(
-    location: str | Path,
-    timezone: str | None,
-    warn: Callable[[str], None],
-    date_order: str | None = None,
+    location: str | Path, zone: str | None, warn: Warn, date_order: str | None = None
 ) -> pd.DataFrame:
     """A table like `Instance.weather`. A row of the file tells of the hour that ends at its time."""
     name = label(location)
@@ -74,61 +63,49 @@ def read_weather(
     cells = _read_cells(grid, header, columns)
     if "station" in cells and cells["station"].nunique() > 1:
         raise InputError(f"{name} has the weather of {cells['station'].nunique()} places. Keep only one.")
-    texts = time_texts(cells).rename("time")
-    written, offset = read_times(texts, name, date_order)
+    texts = clocks.time_texts(cells).rename("time")
+    written, offset = clocks.read_times(texts, name, date_order)
     # A station's record may begin decades before any bike share.
     if len(wrong := cells.index[written.isna() & ~(texts.str.contains(_TOO_EARLY) & written.notna().any())]):
         raise _mistake(grid, texts, wrong[0], "is not a date since 1990 with an hour. Give hourly weather")
     cells, written, offset = (rows[written.notna()] for rows in (cells, written, offset))
     above = _above(grid, header)
-    zone = timezone or (above.get("timezone") if "/" in above.get("timezone", "") else None)
+    zone = zone or (above.get("timezone") if "/" in above.get("timezone", "") else None)
 
     title = {role: fold(header.cells[columns[role]]) for role in columns}
-    table = pd.DataFrame({role: _numbers(grid, cells[role], title[role]) for role in RANGES})
-    for role in RANGES:
-        if f"{role} quality" in cells:
-            table[role] = table[role].where(cells[f"{role} quality"].str.removesuffix(".0").isin(_SOUND))
+    table = pd.DataFrame({role: _numbers(grid, cells, role, title[role]) for role in RANGES})
     # Meteostat's JSON is in the units and on the clock that were asked for, and does not say which.
     is_open = "prcp" in titles and grid.unit == "hour"
     units = "metric" if titles & _IN_UTC and not is_open else None
+    has_thousandths = cells["precipitation"].str.contains(r"\.\d0*[1-9]").any()  # as inches, but never mm
     if _LCD in titles:
         # Version 1 numbers its stations and is in °F, in whole degrees. Version 2 is metric.
         units = _UNITS[bool((table["temperature"].dropna() % 1 == 0).all())]
-    elif _is_too_warm(table["temperature"], written, zone) or (
-        is_open and (table["precipitation"].round(1) - table["precipitation"]).abs().max() > 0
-    ):
+    elif _is_too_warm(table["temperature"], written, zone) or (is_open and has_thousandths):
         units = "imperial"
     _to_metric(table, title, units, name, warn)
     for role, (least, most) in RANGES.items():
         if table[role].isna().all():
             warn(f"{name} has no values of {role}, so the forecast goes without.")
         if len(wrong := table.index[(table[role] < least) | (table[role] > most)]):
-            raise _mistake(
-                grid, cells[role], wrong[0], "is no real weather. Correct it, or put its unit in the header"
-            )
+            raise _mistake(grid, cells[role], wrong[0], "is no real weather. Correct it, or name its unit")
 
     if (seconds := to_number(above.get("utcoffsetseconds", ""))) is not None:
         offset = offset.fillna(np.clip(seconds / 60, -1440, 1440))
     elif title.get("time", "").endswith(("utc", "gmt")):
         offset = offset.fillna(0)
     elif _LCD in titles and zone:
-        offset = offset.fillna(standard_offset(written.iloc[0], zone))
+        offset = offset.fillna(clocks.standard_offset(written.iloc[0], zone))
     elif offset.isna().all() and "local" not in title.get("time", ""):
-        lead = utc_lead(written, table["temperature"], str(zone)) if zone in available_timezones() else 0
-        usually, is_clear = bool(titles & _IN_UTC), abs(lead) > (1.5 if is_open else 3)
-        utc = lead > 0 if is_clear else usually
-        if zone and (utc != usually or (is_open and not is_clear)):
-            warn(
-                f"The times of {name} are read as {'UTC' if utc else 'local'}"
-                f"{', since afternoons are then warmest' if is_clear else ''}. To say which they are, "
-                "rename their column 'time local' or 'time UTC'."
-            )
+        utc, doubt = clocks.is_utc(written, table["temperature"], zone, bool(titles & _IN_UTC), is_open)
+        if doubt:
+            warn(f"The times of {name} are {doubt}. To settle that, head them 'time local' or 'time UTC'.")
         offset = offset.fillna(0) if utc else offset
     if offset.notna().any() and zone not in available_timezones():
         raise InputError(
             f"The times of {name} are not the city's own. Import with --timezone, to convert them."
         )
-    table["time"] = on_city_clock(written - pd.Timedelta(seconds=1), offset, zone).dt.floor("h")
+    table["time"] = clocks.on_city_clock(written - pd.Timedelta(seconds=1), offset, zone).dt.floor("h")
     table = table[~pd.DataFrame({"at": written, "offset": offset, **table}).duplicated()]
     # NOAA's reports between the hourly ones give the rain since the last of those.
     return _by_hour(table, "max" if titles & {_LCD, "aa1", "temperaturequalitycode"} else "sum", name)
@@ -236,7 +213,11 @@ def _read_cells(grid: Grid, header: Row, columns: dict[str, int]) -> pd.DataFram
     return cells
 
 
-def _numbers(grid: Grid, texts: pd.Series, title: str) -> pd.Series:
+def _numbers(grid: Grid, cells: pd.DataFrame, role: str, title: str) -> pd.Series:
+    texts = cells[role]
+    if f"{role} quality" in cells:
+        texts = texts.where(cells[f"{role} quality"].str.removesuffix(".0").isin(_SOUND), "")
+
     def number(text: str) -> float | None:
         if title in ("tmp", "aa1") and text.count(",") == (1 if title == "tmp" else 3):
             # ISD gives tenths and flags, and before an amount of rain the hours in which it fell.
@@ -244,9 +225,8 @@ def _numbers(grid: Grid, texts: pd.Series, title: str) -> pd.Series:
             value = to_number(tenths)
             is_sound = hours == "01" and quality in _SOUND
             return value / 10 if value is not None and value != 9999 and is_sound else np.nan
-        if (
-            is_nothing(text) or text.lower() in _NOT_MEASURED or re.fullmatch(r"[-\d.T]+s", text)
-        ):  # LCD's 'suspect'
+        is_suspect = re.fullmatch(r"[-\d.T]+s", text)  # by LCD's flag
+        if is_nothing(text) or text.lower() in _NOT_MEASURED or is_suspect:
             return np.nan
         return 0.0 if text == "T" else to_number(text.rstrip("V*"))  # a trace, and LCD's flags
 
@@ -263,9 +243,7 @@ def _is_too_warm(degrees: pd.Series, written: pd.Series, zone: str | None) -> bo
     return degrees.quantile(0.99) > _HOTTEST or (abs(lat) > 30 and degrees[winter].median() > _HOTTEST_WINTER)
 
 
-def _to_metric(
-    table: pd.DataFrame, title: dict[str, str], units: str | None, name: str, warn: Callable[[str], None]
-) -> None:
+def _to_metric(table: pd.DataFrame, title: dict[str, str], units: str | None, name: str, warn: Warn) -> None:
     """A header's own unit comes first, then the other header's."""
     named = {
         role: system

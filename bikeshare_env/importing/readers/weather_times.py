@@ -1,5 +1,7 @@
 """The times in a table of weather, and which clock they are on."""
 
+from zoneinfo import available_timezones
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -41,24 +43,30 @@ def standard_offset(time: pd.Timestamp, zone: str) -> float:
     return (local.utcoffset() - local.dst()).total_seconds() / 60
 
 
-def utc_lead(written: pd.Series, degrees: pd.Series, zone: str) -> float:
+def is_utc(
+    written: pd.Series, degrees: pd.Series, zone: str | None, usually: bool, is_open: bool
+) -> tuple[bool, str]:
+    """As is usual, unless the afternoons tell otherwise; and any doubt. An `open` source may have either."""
+    if zone is None or zone not in available_timezones():
+        return usually, ""
+    lead = _utc_lead(written, degrees, zone)
+    if abs(lead) <= (1.5 if is_open else 3):
+        return usually, "read as UTC" * is_open
+    said = f"read as {'UTC' if lead > 0 else 'local'}, since afternoons are then warmest"
+    return lead > 0, said * ((lead > 0) != usually)
+
+
+def _utc_lead(written: pd.Series, degrees: pd.Series, zone: str) -> float:
     """The hours by which the day's warmth is nearer the afternoon in UTC than in local time. 0 if unclear."""
     by_hour = degrees.groupby(written.dt.hour).mean().dropna()
     if len(written) < 7 * 24 or len(by_hour) < 24 or np.ptp(by_hour) < 2:
         return 0
     peak = np.angle((by_hour * np.exp(2j * np.pi * by_hour.index / 24)).sum()) * 12 / np.pi
-    east = (
-        standard_offset(written.iloc[0], zone) / 60
-        if (place := zone_position(zone)) is None
-        else place[1] / 15
-    )
-    ahead = (on_city_clock(written, pd.Series(0.0, written.index), zone) - written).mean() / pd.Timedelta(
-        hours=1
-    )
-    as_utc, as_local = (
-        abs((hour - _WARMEST_HOUR + 12) % 24 - 12) for hour in (peak + east, peak + east - ahead)
-    )
-    return as_local - as_utc
+    _, lon = zone_position(zone) or (0, standard_offset(written.iloc[0], zone) / 4)
+    ahead = (on_city_clock(written, pd.Series(0.0, written.index), zone) - written).dt.total_seconds().mean()
+    by_the_sun = peak + lon / 15 - np.array([0, ahead / 3600])
+    as_utc, as_local = abs((by_the_sun - _WARMEST_HOUR + 12) % 24 - 12)
+    return float(as_local - as_utc)
 
 
 def on_city_clock(written: pd.Series, offset: pd.Series, zone: str | None) -> pd.Series:

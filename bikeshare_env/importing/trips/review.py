@@ -47,11 +47,8 @@ def _review_calendar(instance: Instance, wanted: str, ledger: Ledger) -> None:
     days = [date.fromisoformat(day) for day in instance.trips["day"].unique()]
     gaps = sorted({days[0] + timedelta(later) for later in range((days[-1] - days[0]).days)} - set(days))
     holidays, workdays = set(instance.holidays), set(instance.workdays)
-    if gaps := [
-        day
-        for day in gaps
-        if wanted in ("all", ("weekdays", "weekends")[is_weekend(day, holidays, workdays)])
-    ]:
+    kinds = {day: "weekends" if is_weekend(day, holidays, workdays) else "weekdays" for day in gaps}
+    if gaps := [day for day in gaps if wanted in ("all", kinds[day])]:
         afresh = ", and after each such gap stocks and trucks start afresh" * instance.carry_over
         ledger.warn(
             f"Days without any trip: {len(gaps):,}, such as {gaps[0]}. They are not in the "

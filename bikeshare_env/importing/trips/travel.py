@@ -17,7 +17,7 @@ from bikeshare_env.instance.fleet import Depot
 
 # The least and the most for each km in a straight line. A river may add _WAY_ROUND km or minutes.
 _POSSIBLE = {"km": (0.7, 5), "minutes": (0.4, 30)}
-_WAY_ROUND, _SNAPPED_KM = 40, 0.25
+_WAY_ROUND, _SNAPPED_KM = 40, 0.3
 
 
 def travel_tables(

@@ -27,7 +27,7 @@ UNITS = {
     "km": ("dist(ance)?|length", {"kms?|kilomet(er|re)s": 1.0, "m|met(er|re)s": 0.001, "mi|miles": 1.609344}),
 }
 _SNAP_KM = 0.2  # a routing engine moves each point to the nearest road
-_MEND = "Give it a row for each drive, with the columns origin, destination, minutes and, if known, km."
+_MEND = "Give it the columns origin, destination, minutes and km, or make it a square headed 'minutes'."
 
 Find = Callable[[list[str]], np.ndarray]  # from ids or names to positions among the places, or -1
 
@@ -147,12 +147,8 @@ def _numbers(
     texts, rows = [clean(text) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
     amounts = read_amounts(texts, thousands=factor is not None and factor < 1)
     for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
-        if (
-            (amount is None or amount < 0)
-            and not is_nothing(text)
-            and text.lower() != "inf"
-            and _measure(text)[0] is None
-        ):
+        is_blank = is_nothing(text) or text.lower() == "inf" or _measure(text)[0]  # or a header again
+        if (amount is None or amount < 0) and not is_blank:
             raise InputError(
                 f"{grid.name}, {grid.unit} {lines[np.argmax(rows == index)]}: {measure} {shown(text)} is not "
                 "a number of zero or more. Correct it."
@@ -188,6 +184,6 @@ def _nearest(points: Any, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """The places that have a point nearby, and those points."""
     points = points[0] if isinstance(points[0], list) else points
     lon, lat = np.array([one.get("location") or (one["lon"], one["lat"]) for one in points], float).T
-    km = great_circle_km(*positions[:, :, None], lat, lon)
+    km = great_circle_km(positions[0, :, None], positions[1, :, None], lat, lon)
     places = np.flatnonzero(km.min(axis=1) < _SNAP_KM)
     return places, km.argmin(axis=1)[places]
