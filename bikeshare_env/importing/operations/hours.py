@@ -75,7 +75,7 @@ def _cell(text: str) -> _Clock | None:
     text = re.sub(r"^(1899|1900|1904|1970)-\d\d-\d\d[ t]", "", _plain(text))
     if re.fullmatch(r"0[.,][0-9]+", text):
         return _Clock(round((to_number(text) or 0) * DAY_MINUTES))
-    return _clock(text)
+    return _clock(re.sub(r"[.,]0$", "", text))
 
 
 def _clock(text: str) -> _Clock | None:

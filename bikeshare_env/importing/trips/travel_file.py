@@ -142,13 +142,13 @@ def _places(texts: pa.Array, find: Find) -> np.ndarray:
 def _numbers(
     grid: Grid, measure: str, factor: float | None, cells: pa.Array, lines: np.ndarray
 ) -> np.ndarray:
-    """NaN for an empty cell. Seconds and metres run into thousands, and minutes and km do not."""
+    """NaN for an empty cell or a repeated header. Only seconds and metres run into thousands."""
     encoded = cells.dictionary_encode()
     texts, rows = [clean(text) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
     amounts = read_amounts(texts, thousands=factor is not None and factor < 1)
     for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
-        is_blank = is_nothing(text) or text.lower() == "inf" or _measure(text)[0]  # or a header again
-        if (amount is None or amount < 0) and not is_blank:
+        is_blank = is_nothing(text) or text.lower() == "inf"
+        if (amount is None or amount < 0) and not is_blank and not (text[0].isalpha() and _measure(text)[0]):
             raise InputError(
                 f"{grid.name}, {grid.unit} {lines[np.argmax(rows == index)]}: {measure} {shown(text)} is not "
                 "a number of zero or more. Correct it."
