@@ -128,6 +128,7 @@ def test_a_log_keeps_what_tells_its_ebikes(command, site, tmp_path):
     counts = [{"vehicle_type_id": "1", "count": 3}, {"vehicle_type_id": "2", "count": 2}]
     status["data"]["stations"][0] |= {"vehicle_types_available": counts, "num_bikes_disabled": 4}
     types = {"vehicle_types": [{"vehicle_type_id": "2", "propulsion_type": "electric_assist"}]}
+    types["vehicle_types"].append({"vehicle_type_id": "1", "propulsion_type": "human"})
     feeds = [{"name": name, "url": f"{site.url}/{name}"} for name in ("station_status", "vehicle_types")]
     site.answers |= {"/gbfs": [{"data": {"feeds": feeds}}], "/station_status": [status]}
     site.answers["/vehicle_types"] = [503, {"data": types}]

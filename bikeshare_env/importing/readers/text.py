@@ -8,8 +8,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
 
-import chardet
-
 from bikeshare_env.errors import InputError
 
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
@@ -81,6 +79,8 @@ def require_encoding(name: str) -> None:
 
 def _encoding_of(content: bytes, where: str, given: str | None) -> str:
     """Unicode, or else the `given` code page or the likeliest one."""
+    import chardet  # a served model decodes no file, and goes without it
+
     if content[:2].count(0) == 1:  # UTF-16 without its mark, whose byte order chardet gets wrong in tables
         return "utf-16-le" if content[0] else "utf-16-be"
     if b"\0" not in content[:1000]:  # rows of bare numbers would drown a header's few words
