@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.importing.readers.yaml_file import parse_yaml_value, read_yaml
 from bikeshare_env.support.code import Code, code_in
+from bikeshare_env.support.yaml_file import parse_yaml_value, read_yaml
 from rllib_configs.config.config import FORMAT, Config
 from rllib_configs.config.reading import unread
 from rllib_configs.migrations.settings import RETIRED, config_of_format_1

@@ -28,13 +28,12 @@ from bikeshare_env.importing.history.wear import (
     with_estimates,
 )
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.options import ImportOptions, StreetOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.status.closures import doubled_hours
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.matching import readings_by_station, with_room_for_valets
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 
 
@@ -167,9 +166,9 @@ def _unusable(
     """Which rows tell nothing. They are counted, as are those that only frame the instance's windows."""
     inside = setting.windows.day_of(readings["time"]) != NO_DAY
     unreadable, stale = unreadable_rows(readings, capacity), stale_rows(readings, traffic, setting.cadence)
-    log.unused[Unused.OUTSIDE] += int((~inside).sum())
-    log.unused[Unused.NO_COUNT] += int((inside & unreadable).sum())
-    log.unused[Unused.STALE] += int((inside & stale & ~unreadable).sum())
+    log.dropped[Unused.OUTSIDE] += int((~inside).sum())
+    log.dropped[Unused.NO_COUNT] += int((inside & unreadable).sum())
+    log.dropped[Unused.STALE] += int((inside & stale & ~unreadable).sum())
     return unreadable | stale
 
 

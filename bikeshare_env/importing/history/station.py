@@ -16,7 +16,7 @@ from bikeshare_env.importing.history.outages import outages_of, within
 from bikeshare_env.importing.history.rides import Traffic, rows_by_station
 from bikeshare_env.importing.history.timeline import Timeline, timeline_of, without_frozen
 from bikeshare_env.importing.history.windows import Windows
-from bikeshare_env.importing.operations.street_options import StreetOptions
+from bikeshare_env.importing.options import StreetOptions
 from bikeshare_env.importing.status.log import UNKNOWN
 
 
@@ -199,7 +199,8 @@ def _conditions(
     time = np.unique(np.concatenate([turns, outages[np.isfinite(outages)], held.time, *events]))
     kinds, room = [one.at(time) for one in stocks], room[status.row_at(time)]
     stock, full = sum(kinds), capacity - held.at(time)
-    closed, unknown = within(outages, time), room < 0
+    # A count that never leaves zero cannot tell when riders were turned away.
+    closed, unknown = within(outages, time), (room < 0) | (status.bikes.max() == 0)
     # A return that the simulator can dock where the real one could not would stay there for weeks.
     short_of_docks = Condition.BLOCKED if setting.carry_over else Condition.FULL
     condition = np.select(

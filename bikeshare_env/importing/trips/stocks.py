@@ -6,24 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
 from bikeshare_env.importing.readers.gbfs import read_station_status
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.known_headers import ANY_STATION_KEY
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stations import Station, StationFinder
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.trips.options import ImportOptions
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import logged_names
 from bikeshare_env.instance.starting_stocks import solve_static_mip, with_static_stocks
 
 MAX_FLAWS = 3
 
-_HEADERS = {
-    "station_id": [*STATION_HEADERS["station_id"], *STATION_HEADERS["short_name"], *STATION_HEADERS["name"]],
-    "bikes": ["initial bikes", "stock", "num bikes available"],
-}
+_HEADERS = {"station_id": ANY_STATION_KEY, "bikes": ["initial bikes", "stock", "num bikes available"]}
 
 
 def with_starting_stocks(
