@@ -9,6 +9,7 @@ import yaml
 from bikeshare_env.errors import InputError
 
 MAX_BYTES = 256 * 1024
+MAX_VALUES = 50_000  # with every alias spelt out
 
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.1 would read 1e-3 as text, 010 as eight, 7:30 as 450 and 2024-05-31 as a date.
@@ -56,9 +57,19 @@ for _name, _pattern in _SCALARS.items():
 _Loader.add_constructor(_TAG + "int", lambda _, node: int(str(node.value).replace("_", "")))
 
 
+def _bounded(document: Any) -> Any:
+    """A few aliases can stand for billions of values."""
+    values = [document]
+    for value in values:
+        values += value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        if len(values) > MAX_VALUES:
+            raise ValueError(f"it expands to more than {MAX_VALUES:,} values")
+    return document
+
+
 def _parse(content: str | bytes, where: str) -> Any:
     try:
-        return yaml.load(content, _Loader)
+        return _bounded(yaml.load(content, _Loader))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = ", ".join(part for part in (error.context, error.problem) if part)
