@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -121,8 +121,7 @@ def _files(path: Path, now: datetime | None, days: int) -> list[Path]:
     log.host()
     if now is None:
         raise InputError("The instance has no time zone and the feed no time, and --log needs one of them.")
-    times = thinned([one.timestamp() for one in log.times(now - timedelta(days=days), now)])
-    return [log.file_at(datetime.fromtimestamp(one, UTC)) for one in times]
+    return log.files(now - timedelta(days=days), now, thinned)
 
 
 def _counts_at(readings: np.ndarray, times: np.ndarray, capacity: int) -> np.ndarray:

@@ -1,17 +1,21 @@
 """A live station_status feed, named by its own URL or by that of its gbfs.json."""
 
+import re
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import to_number
-from bikeshare_env.importing.readers.fetch import fetch, is_url, label
+from bikeshare_env.importing.readers.fetch import DownloadError, fetch, is_url, label, same_server
 from bikeshare_env.importing.readers.gbfs import StatusFeed, station_status
 from bikeshare_env.importing.readers.records import parse_json
 from bikeshare_env.importing.readers.text import decode
 
-LONGEST_TTL = 86_400  # seconds; more is a mistake, and would end the log
+LONGEST_RETRY_AFTER = 3600.0  # seconds
 _LOOK_AGAIN_AFTER = 5  # failures in a row, after which gbfs.json may name a new address
 
 
@@ -33,8 +37,7 @@ class Answer:
 
     @property
     def ttl(self) -> float | None:
-        ttl = to_number(str(self.document.get("ttl"))) if isinstance(self.document, dict) else None
-        return ttl if ttl is not None and 0 <= ttl <= LONGEST_TTL else None
+        return ttl_of(self.document)
 
     @property
     def content(self) -> Any:
@@ -44,13 +47,26 @@ class Answer:
         return {"data": {"stations": self.document}}
 
 
-def read_document(location: str) -> tuple[str, Any]:
-    text = decode(fetch(location), label(location))
-    return text, parse_json(text, label(location))
+def ttl_of(document: Any) -> float | None:
+    ttl = to_number(str(document.get("ttl"))) if isinstance(document, dict) else None
+    return ttl if ttl is not None and ttl >= 0 else None
+
+
+def retry_after(error: Exception) -> float:
+    """The seconds that the server asked for, as a number or as a date."""
+    header = error.retry_after if isinstance(error, DownloadError) else ""
+    if (seconds := to_number(header.strip())) is None:
+        try:
+            seconds = parsedate_to_datetime(header).timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return 0.0
+    return min(seconds, LONGEST_RETRY_AFTER)
 
 
 class Feed:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, headers: Sequence[str] = ()) -> None:
+        """`headers` are lines such as 'X-Api-Key: KEY'. Only this URL's server gets them."""
+        self._headers = dict(map(_header, headers))
         try:
             self.host = (urlsplit(url).hostname or "") if is_url(url) else ""
         except ValueError:
@@ -69,7 +85,7 @@ class Feed:
         look_again = self._failures and self._failures % _LOOK_AGAIN_AFTER == 0
         location = self._given if look_again else self.url
         self._failures += 1
-        text, document = read_document(location)
+        text, document = self.read(location)
         if location == self._given and (feeds := _listed_feeds(document)):
             self._listed = feeds
             if (url := self.url_of("station_status")) is None:
@@ -77,7 +93,7 @@ class Feed:
                     f"{label(location)} lists no station_status. Name the feed of a system with stations."
                 )
             self.url = url
-            text, document = read_document(self.url)
+            text, document = self.read(self.url)
         try:
             answer = Answer.of(text, document, label(self.url))
         except InputError as error:
@@ -85,9 +101,21 @@ class Feed:
         self._failures = 0
         return answer
 
+    def read(self, location: str) -> tuple[str, Any]:
+        """A document as it came, and as parsed."""
+        headers = self._headers if is_url(location) and same_server(location, self._given) else {}
+        text = decode(fetch(location, headers), label(location))
+        return text, parse_json(text, label(location))
+
     def url_of(self, name: str) -> str | None:
         """Of a feed that the gbfs.json lists, once that has been read."""
         return _listed_url(self._listed, name, self._given)
+
+
+def _header(line: str) -> tuple[str, str]:
+    if not (parts := re.fullmatch(r"([\w-]+):\s*([ -~]+)", line.strip(), re.ASCII)):
+        raise InputError("--header takes a name and a value, as in 'X-Api-Key: KEY'.")  # it may be a secret
+    return parts[1], parts[2]
 
 
 def _listed_feeds(document: Any) -> list[dict]:
@@ -113,5 +141,5 @@ def _listed_url(feeds: list[dict], name: str, index: str) -> str | None:
     if not is_url(url.geturl()):
         raise WrongFeed(f"{label(index)} lists a {name} that is not at an http(s) address.")
     # A key that the index needs is needed for its feeds too, but is never shown to another server.
-    same_server = (url.scheme, url.netloc) == (given.scheme, given.netloc)
-    return url._replace(query=url.query or (given.query if same_server else "")).geturl()
+    key = given.query if same_server(url.geturl(), index) else ""
+    return url._replace(query=url.query or key).geturl()

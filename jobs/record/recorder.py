@@ -6,23 +6,21 @@ import math
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from email.utils import parsedate_to_datetime
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import to_number
 from bikeshare_env.importing.readers.fetch import DownloadError, label
 from bikeshare_env.importing.readers.vehicles import TYPES_FILE, vehicle_types
 from bikeshare_env.support.files import write_text
-from jobs.record.feed import Answer, Feed, WrongFeed, read_document
+from jobs.record.feed import LONGEST_RETRY_AFTER, Answer, Feed, WrongFeed, retry_after
 from jobs.record.log import Log
 from jobs.terminal.console import messages, warn
 
 # In seconds.
 SHORTEST_WAIT = 1.0
-WAIT_FOR_TTL_OF_ZERO = 5.0
+SHORTEST_TTL, LONGEST_TTL = 15.0, 120.0  # GBFS wants no count to be over 5 minutes old, whatever the ttl
 WAIT_WITHOUT_TTL = 60.0
 LONGEST_BACK_OFF = 60.0
-LONGEST_RETRY_AFTER = 3600.0
+_TYPES_EVERY = 3600.0
 
 FIRST_TRIES = 5  # of a URL that has never answered
 _SIGN_OF_LIFE = timedelta(minutes=5)
@@ -49,6 +47,7 @@ class Recorder:
         self._ttl: float | None = None
         self._failures = 0  # in a row
         self._answered = False
+        self._types_due = 0.0
 
     def run(self, polls: float = math.inf, minutes: float = math.inf) -> None:
         with self._log.locked():
@@ -68,13 +67,13 @@ class Recorder:
 
     @property
     def _interval(self) -> float:
-        if self._ttl or self._every:
-            return max(self._ttl or 0.0, self._every, SHORTEST_WAIT)
-        return WAIT_WITHOUT_TTL if self._ttl is None else WAIT_FOR_TTL_OF_ZERO
+        if self._every:
+            return max(min(self._ttl or 0.0, LONGEST_TTL), self._every, SHORTEST_WAIT)
+        return WAIT_WITHOUT_TTL if self._ttl is None else min(max(self._ttl, SHORTEST_TTL), LONGEST_TTL)
 
     def _resume(self) -> float:
         """The seconds until the first poll, since the ttl holds across a restart too."""
-        if not self._log.begun or (last := self._log.latest()) is None:
+        if (last := self._log.latest()) is None:
             return 0.0
         self._last, self._last_time, self._ttl = last, last.status.last_updated or _EARLIEST, last.ttl
         messages.print(
@@ -94,7 +93,12 @@ class Recorder:
         if not self._answered:
             self._begin(answer)
         try:
-            stored = self._store(answer, datetime.fromtimestamp(int(time.time()), UTC))
+            now = datetime.fromtimestamp(int(time.time()), UTC)
+            self._log.begin(self._feed.host)
+            self._log.note_poll(time.time())
+            self._keep_types()
+            stored = self._store(answer, now)
+            self._log.pack(min(now, self._last_time))
         except (OSError, InputError) as error:  # a full disk may be cleared
             return self._failed(error)
         if self._failures:
@@ -110,13 +114,9 @@ class Recorder:
                 f"{self._log.path} is a log of other stations than those at {label(self._feed.url)}. "
                 "Choose another --out."
             )
-        if not self._log.begun:
-            self._log.begin(self._feed.host)
-            self._log.note_poll(time.time())
-        elif (host := self._log.host()) != self._feed.host:
+        if self._log.begun and (host := self._log.host()) != self._feed.host:
             warn(f"{self._log.path} began with a feed at {host}. Its station ids match, so it is continued.")
         self._answered = True
-        self._keep_types()
         messages.print(
             f"Recording {len(answer.status.stations):,} stations from {label(self._feed.url)} "
             f"every {self._interval:g} s. Ctrl-C stops, and the same command goes on."
@@ -124,9 +124,12 @@ class Recorder:
 
     def _keep_types(self) -> None:
         """Snapshots may count bikes by ids of types, and only this list says which of those are electric."""
+        if time.time() < self._types_due:
+            return
+        self._types_due = time.time() + _TYPES_EVERY
         try:
             if url := self._feed.url_of("vehicle_types"):
-                text, document = read_document(url)
+                text, document = self._feed.read(url)
                 if vehicle_types(document):
                     write_text(self._log.path / TYPES_FILE, text)
         except (OSError, InputError) as error:
@@ -140,14 +143,14 @@ class Recorder:
             if repeated and now - self._last_time < _SIGN_OF_LIFE:
                 return False
             stamp = None
-        elif self._log.file_at(stamp).exists():
+        elif self._log.has(stamp):
             kept = None if repeated else self._log.read(stamp)
             if repeated or (kept and kept.content == answer.content):  # a cache may serve an old one
                 return False
             stamp = None  # the feed changes, and its last_updated does not
         if stamp is None:
             seconds = (now + timedelta(seconds=later) for later in itertools.count())
-            stamp = next(second for second in seconds if not self._log.file_at(second).exists())
+            stamp = next(second for second in seconds if not self._log.has(second))
             text = _dated(text, stamp)
         self._log.add(stamp, text)
         self._last, self._last_time = answer, stamp
@@ -163,7 +166,7 @@ class Recorder:
             warn(f"A poll failed at {_now()}, and will be tried again: {cause}")
         back_off = min(2.0 ** min(self._failures - 1, 10), LONGEST_BACK_OFF)
         interval = self._interval if self._log.begun else 0.0
-        if (pause := _retry_after(error)) > 0 and self._log.begun:
+        if (pause := retry_after(error)) > 0 and self._log.begun:
             self._log.pause_until(time.time() + pause)
         return max(interval, back_off, pause)
 
@@ -187,17 +190,6 @@ def _is_lasting(error: Exception) -> bool:
     if isinstance(error, DownloadError):
         return error.status is not None and error.status < 500 and error.status not in (408, 429)
     return isinstance(error, WrongFeed)
-
-
-def _retry_after(error: Exception) -> float:
-    """The seconds that the server asked for, as a number or as a date."""
-    header = error.retry_after if isinstance(error, DownloadError) else ""
-    if (seconds := to_number(header.strip())) is None:
-        try:
-            seconds = parsedate_to_datetime(header).timestamp() - time.time()
-        except (ValueError, OverflowError):
-            return 0.0
-    return min(seconds, LONGEST_RETRY_AFTER)
 
 
 def _now() -> str:

@@ -148,6 +148,8 @@ def test_the_forecast_follows_the_logs_recent_days(tmp_path):
         log.add(
             time, json.dumps(feed(city, [150 - 2 * minute, 2 * minute]) | {"last_updated": time.timestamp()})
         )
+    for _ in range(3):  # all but the last few hours
+        log.pack(day)
     snapshot = snapshot_of(
         area, Moment(day.date(), 360), city.capacity // 2, [TruckReport("a", 0, "", 0, "ready", 0, "")]
     )

@@ -1,10 +1,13 @@
 import gzip
 import json
+import random
 import signal
 import subprocess
 import sys
+import tarfile
 import threading
 import time
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +17,7 @@ import pytest
 from bikeshare_env import load_instance
 from bikeshare_env.importing.readers.gbfs import read_station_status
 from bikeshare_env.importing.status.files import station_readings
+from jobs.dispatch.today import thinned
 from jobs.record import recorder
 from jobs.record.log import Log
 from tests.disks import fill, small_disk
@@ -112,9 +116,11 @@ def test_new_snapshots_are_stored_as_they_came_and_old_ones_are_not(record, tmp_
         (30, [], 30),
         ("30", ["--every", 10], 30),
         (30, ["--every", 45], 45),
-        (0, [], 5),
+        (0, [], 15),
+        (0, ["--every", 2], 2),
+        (86_400, [], 120),
         (None, [], 60),
-        (1e12, [], 60),
+        (1e12, [], 120),
     ],
 )
 def test_polls_are_a_ttl_apart_across_restarts_too(record, site, ttl, options, wait):
@@ -169,7 +175,7 @@ def test_outages_and_bad_answers_are_sat_out(record, site, tmp_path):
     assert (status, "2 stored, 0 unchanged, 9 failed" in output, errors.count("Warning")) == (0, True, 2)
     assert logged(tmp_path / "log") == [(0, 1), (900, 2)]
     times = [seconds for _, seconds in site.asked]
-    assert [b - a for a, b in pairwise(times)] == [1, 10, 10, 10, 10, 10, 16, 32, 60, 500]
+    assert [b - a for a, b in pairwise(times)] == [1, 15, 15, 15, 15, 15, 16, 32, 60, 500]
 
 
 @pytest.mark.parametrize("version", [1, 3])
@@ -257,6 +263,47 @@ def test_import_reads_the_log(record, command, tmp_path):
     assert status == 0, errors
     stocks = load_instance("city").stocks
     assert stocks[stocks["station_id"] == "7"]["bikes"].tolist() == [2, 3, 4]
+    assert {file.suffix for file in (tmp_path / "log" / days[0]).iterdir()} == {".xz"}
+
+
+@pytest.mark.parametrize("lose", [Path.unlink, lambda file: file.write_text("")])
+def test_a_log_goes_on_without_its_log_json(record, tmp_path, lose):
+    record([snapshot(0, 1)])
+    lose(tmp_path / "log/log.json")
+    assert (record([snapshot(60, 2)])[0], logged(tmp_path / "log")) == (0, [(0, 1), (60, 2)])
+    assert Log(tmp_path / "log").host() == "127.0.0.1"
+
+
+def test_packed_hours_take_under_a_tenth_of_the_disk_and_lose_nothing(tmp_path):
+    log, rng, stock, sent = Log(tmp_path), random.Random(0), [10] * 12, {}
+    log.begin("example.org")
+    for second in range(NOON, NOON + 3 * 3600, 60):
+        stock = [max(bikes + rng.choice([-1, 0, 0, 1]), 0) for bikes in stock]
+        rows = [
+            {"station_id": str(k), "num_bikes_available": bikes, "last_reported": second - rng.randrange(60)}
+            for k, bikes in enumerate(stock)
+        ]
+        when = datetime.fromtimestamp(second, UTC)
+        sent[when] = json.dumps({"last_updated": second, "data": {"stations": rows}}, indent=1)
+        log.add(when, sent[when])
+
+    def size():
+        return sum(-(-file.stat().st_size // 4096) for file in tmp_path.glob("*/*"))
+
+    def readings():
+        return station_readings([tmp_path], ["3"], ["Elm"], "UTC")[0][0].tolist()
+
+    before, read, later = size(), readings(), datetime.fromtimestamp(NOON + 86_400, UTC)
+    log.pack(later)
+    log.add(first := min(sent), sent[first])  # as if it was killed before the file went
+    log.pack(later)
+    packed = {}
+    for file in tmp_path.glob("*/*"):
+        with tarfile.open(file) as pack:
+            packed |= {one.name: pack.extractfile(one).read().decode() for one in pack}
+    assert packed == {f"{when:%H%M%S}.json": text for when, text in sent.items()}
+    assert (size() < before / 10, readings() == read, log.has(max(sent))) == (True, True, True)
+    assert [time - NOON for time, _ in log.answers(first, later, thinned)] == list(range(0, 3 * 3600, 360))
 
 
 def test_a_retry_after_holds_across_restarts(record, site):

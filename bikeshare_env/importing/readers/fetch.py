@@ -7,6 +7,7 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,14 @@ def label(location: str | Path) -> str:
     return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
 
 
-def fetch(location: str | Path) -> bytes:
-    """The content, unpacked if it is gzipped."""
+def same_server(one: str, other: str) -> bool:
+    return urllib.parse.urlsplit(one)[:2] == urllib.parse.urlsplit(other)[:2]
+
+
+def fetch(location: str | Path, headers: Mapping[str, str] | None = None) -> bytes:
+    """The content, unpacked if it is gzipped. `headers` may hold a key, and stay with their server."""
     if is_url(location):
-        content = _download_in_time(str(location))
+        content = _download_in_time(str(location), headers or {})
     elif "://" in str(location):
         raise InputError(
             f"Cannot read {location}: name a file, or a URL that starts with http:// or https://."
@@ -65,10 +70,10 @@ def fetch(location: str | Path) -> bytes:
     return content
 
 
-def _download_in_time(url: str) -> bytes:
+def _download_in_time(url: str, headers: Mapping[str, str]) -> bytes:
     # A socket's timeout restarts with every byte, so it takes a thread to hold a slow server to a deadline.
     outcome: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
-    threading.Thread(target=lambda: outcome.put(_download(url)), daemon=True).start()
+    threading.Thread(target=lambda: outcome.put(_download(url, headers)), daemon=True).start()
     try:
         result = outcome.get(timeout=MAX_SECONDS)
     except queue.Empty:
@@ -83,13 +88,15 @@ def _download_in_time(url: str) -> bytes:
     raise DownloadError(message, str(cause))
 
 
-def _download(url: str) -> bytes | Exception:
+def _download(url: str, headers: Mapping[str, str]) -> bytes | Exception:
     try:
         if "@" in urllib.parse.urlsplit(url).netloc:
             return ValueError("a password in the URL is not supported")
         request = urllib.request.Request(
             url, headers={"User-Agent": "bikeshare-rl", "Accept-Encoding": "gzip"}
         )
+        for header in headers.items():
+            request.add_unredirected_header(*header)
         with urllib.request.build_opener(_WebRedirects).open(request, timeout=MAX_SECONDS) as response:
             content = response.read(MAX_BYTES + 1)
             return (
@@ -102,6 +109,8 @@ def _download(url: str) -> bytes | Exception:
 
 
 class _WebRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *arguments: Any, **options: Any) -> urllib.request.Request | None:
-        request = super().redirect_request(*arguments, **options)
+    def redirect_request(self, req: Any, *arguments: Any, **options: Any) -> urllib.request.Request | None:
+        request = super().redirect_request(req, *arguments, **options)
+        if request and same_server(req.full_url, request.full_url):
+            request.unredirected_hdrs |= req.unredirected_hdrs
         return request if request and is_url(request.full_url) else None
