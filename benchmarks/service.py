@@ -213,7 +213,7 @@ def replay(name: str, log: str, policy: str = "lookahead") -> None:
             *store.read(
                 "SELECT count(*) AS stops, sum(abs(bikes)) AS classic, sum(abs(ebikes)) AS ebikes, "
                 "sum(swaps) AS swaps, sum(broken) AS broken, sum(reason LIKE '% a fine %') AS for_fines "
-                "FROM advice WHERE bikes OR ebikes OR swaps OR broken"
+                "FROM advice WHERE (bikes OR ebikes OR swaps OR broken) AND min(swaps, broken) >= 0"
             )
         )
 

@@ -6,6 +6,7 @@ import gc
 import typer
 
 from jobs.commands.backtest import backtest
+from jobs.commands.backup import backup
 from jobs.commands.cluster import cluster
 from jobs.commands.dispatch import dispatch
 from jobs.commands.docks import docks
@@ -42,6 +43,7 @@ app.command()(docks)
 app.command()(report)
 app.command()(dispatch)
 app.command()(serve)
+app.command()(backup)
 app.command()(ui)
 app.command()(cluster)
 app.command()(submit)

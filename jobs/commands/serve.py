@@ -7,6 +7,7 @@ import typer
 
 from jobs.commands.dispatch import PolicyOption, VehiclesOption, WeatherOption
 from jobs.commands.options import BikePriceOption, InstanceOption, KmPriceOption, SearchOption
+from jobs.commands.record import HeaderOption, headers
 
 _FASTEST = 10_000
 
@@ -29,6 +30,7 @@ def serve(
         bool, typer.Option("--demo", help="Let the simulator play the feed and the drivers.")
     ] = False,
     speed: Annotated[float, typer.Option(help="How many times faster than life a demo runs.")] = 60.0,
+    header: HeaderOption = None,
     vehicles: VehiclesOption = None,
     weather: WeatherOption = None,
     search: SearchOption = 0,
@@ -49,7 +51,7 @@ def serve(
     if not 0 < speed <= _FASTEST:
         raise InputError(f"--speed is above 0 and at most {_FASTEST:,}, not {speed}.")
     city = load_instance(instance)
-    source = ServedFeed(feed, vehicles or [], city.ebikes is not None) if feed else speed
+    source = ServedFeed(feed, vehicles or [], city.ebikes is not None, headers(header)) if feed else speed
     with ExitStack() as held:
         folder = state or Path(held.enter_context(tempfile.TemporaryDirectory(prefix="bikeshare-demo-")))
         store = held.enter_context(server.state_folder(folder, demo))

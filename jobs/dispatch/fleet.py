@@ -50,7 +50,10 @@ def read_fleet(area: Area, reports: list[TruckReport], moment: Moment) -> Fleet:
     rows = _by_name(area, reports) if any(area.truck_names) else list(range(len(reports)))
     if not any(area.truck_names) and len(reports) != len(places):
         city, places = _resized(area, len(reports)), [places[0]] * len(reports)
-    trucks, duties = blank_trucks(np.array(places), city.truck_capacity // 2), _duties(area, city, moment)
+    trucks, duties = (
+        blank_trucks(np.array(places), city.truck_capacity // 2),
+        duties_around(area, city, moment),
+    )
     fleet = Fleet(
         city, trucks, duties, np.zeros(len(trucks), bool), dict(zip(rows, reports, strict=True)), []
     )
@@ -113,7 +116,7 @@ def miscounted(count: int, expected: int) -> InputError:
     return InputError(f"There are {count} trucks, and the instance has {expected}. Give one row for each.")
 
 
-def _duties(area: Area, city: City, moment: Moment) -> np.ndarray:
+def duties_around(area: Area, city: City, moment: Moment) -> np.ndarray:
     """[V, S] DUTY records. Where days carry over, last night's shift may still be going."""
     if not city.carry_over:
         return roster(city, np.array([moment.is_weekend(area, day) for day in (0, 1)]), city.end)

@@ -99,13 +99,16 @@ class Dispatcher:
         decisions = search.decide(seen) if search else self._ask(seen)
         if state.role[0] == Role.INVENTORY:
             reserve = decisions.reserve and decisions.station[0] in np.flatnonzero(seen.allowed[0])
-            return _as_meant(decisions, state, seen)._replace(reserve=reserve)
+            stop = _as_meant(decisions, state, seen)._replace(reserve=reserve)
+            return _within(stop, snapshot.stocks.docks_by_kind.get(int(state.here[0])))
         here, allowed = int(state.here[0]), seen.allowed[0] & snapshot.stocks.open
         if decisions.station[0] == UNDECIDED and here < len(allowed):  # a single policy chooses on arrival
             seen.turn["role"] = Role.INVENTORY
             decisions = self._ask(seen)
         station = int(decisions.station[0])
-        is_home = may_go_home(situation_of(state, state.truck[0]), station)
+        is_home = (
+            may_go_home(situation_of(state, state.truck[0]), station) and station not in snapshot.avoided
+        )
         if not (allowed[station] if 0 <= station < len(allowed) else station == here or is_home):
             # It is not to wait at a closed station, out of its zone or beside another truck.
             station = next((int(one) for one in state.city.nearest[here] if allowed[one]), here)
@@ -121,6 +124,14 @@ def work_between(before: np.void, after: np.void) -> Work:
     """At a station, by two TRUCK records."""
     load, ebikes, broken, batteries = (int(after[name] - before[name]) for name in _CARGO)
     return Work(load - ebikes, ebikes, -batteries, broken)
+
+
+def _within(stop: Decisions, docks: tuple[int, int] | None) -> Decisions:
+    """Drop no more of a kind than there are free docks for."""
+    if docks is None:
+        return stop
+    ebikes = None if stop.ebikes is None else np.maximum(stop.ebikes, -docks[1])
+    return stop._replace(bikes=np.maximum(stop.bikes, -docks[0]), ebikes=ebikes)
 
 
 def _as_meant(stop: Decisions, state: State, seen: State) -> Decisions:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.flows import usual_so_far
 from bikeshare_env.importing.readers.gbfs import StatusFeed
 from bikeshare_env.importing.readers.trucks import TruckReport
@@ -26,7 +27,7 @@ _HOLDERS = ("ready", "arrived", "driving", "working")
 class Snapshot:
     """`extra_riders` is how far today's riders exceed the forecast, by STATION field, where a log tells.
 
-    No truck works at the stations that are `avoided`, though riders use them.
+    No truck chooses the places that are `avoided`, though riders use them. Words `for_drivers` have no ids.
     """
 
     area: Area
@@ -36,13 +37,14 @@ class Snapshot:
     warnings: list[str]
     extra_riders: dict[str, np.ndarray] | None = None
     avoided: tuple[int, ...] = ()
+    for_drivers: bool = False
 
     def state(self) -> State:
         """For the simulator, in a city that has only the docks that work."""
         stations, trucks = self._stations(), self.fleet.trucks.copy()
         city, turn = self.fleet.city, self.moment.turns(self.area, np.array([self.moment.minute]))
         docks, zones = self.stocks.docks + stations["flat"] + stations["broken"], city.zones.copy()
-        zones[:, list(self.avoided)] = False
+        zones[:, [place for place in self.avoided if place < len(stations)]] = False
         slots = offsets_of(np.concatenate([np.maximum(docks, city.capacity), city.truck_capacity]))
         city = city._replace(capacity=docks, zones=zones, streets=city.streets._replace(first_slot=slots))
         state = State(city, turn, stations[None], trucks[None])
@@ -126,6 +128,8 @@ def situation_of(state: State, truck: int) -> Situation:
 
 def read_snapshot(area: Area, feed: StatusFeed, trucks: list[TruckReport], at: str | None) -> Snapshot:
     stocks = read_stocks(area, feed)
+    if not stocks.open.any():
+        raise InputError(f"The feed says that every station of '{area.name}' is closed or has no docks.")
     moment, warnings = read_moment(area, feed.last_updated, at)
     fleet = read_fleet(area, trucks, moment)
     return Snapshot(area, moment, stocks, fleet, warnings + stocks.warnings + fleet.warnings)

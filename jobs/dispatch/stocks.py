@@ -21,7 +21,8 @@ class Stocks:
 
     `ebikes` are a part of the bikes, and `disabled` bikes stand in other docks. `charges` has the e-bikes'
     shares of a full battery, by station. `reported` is when each was last heard of, in seconds of the epoch.
-    `minutes_out` says for how long each has been on its way to a fine, where a log tells.
+    `minutes_out` says for how long each has been on its way to a fine, where a log tells. `docks_by_kind`
+    has the free docks for classic bikes and for e-bikes, at the stations where some take only one kind.
     """
 
     bikes: np.ndarray
@@ -33,6 +34,7 @@ class Stocks:
     warnings: list[str] = field(default_factory=list)
     charges: dict[int, tuple[float, ...]] = field(default_factory=dict)
     minutes_out: np.ndarray | None = None
+    docks_by_kind: dict[int, tuple[int, int]] = field(default_factory=dict)
 
 
 def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
@@ -42,7 +44,7 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     bikes, ebikes, free, disabled, broken_docks = (np.zeros_like(capacity) for _ in range(5))
     listed, counted, in_service = (np.zeros(len(capacity), bool) for _ in range(3))
     listed[[place for place in places.values() if place is not None]] = True
-    reported, charges = np.full(len(capacity), np.inf), {}
+    reported, charges, by_kind = np.full(len(capacity), np.inf), {}, {}
     for status in feed.stations:
         if (station := places[status.station_id]) is None:
             continue
@@ -50,6 +52,10 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
         bikes[station] = status.bikes_available
         ebikes[station] = -1 if status.ebikes_available is None else status.ebikes_available
         free[station] = -1 if status.docks_available is None else status.docks_available
+        if status.unlimited:  # it is never nearer to full than to empty
+            free[station] = max(capacity[station], status.bikes_available)
+        if status.docks_by_kind:
+            by_kind[station] = status.docks_by_kind
         disabled[station], broken_docks[station] = status.bikes_disabled, status.docks_disabled
         if status.last_reported:
             reported[station] = status.last_reported.timestamp()
@@ -67,8 +73,6 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     assumed = in_service & ((free < 0) | ((free == 0) & dockless))
     docks = bikes + np.where(assumed, room, free)
     is_open = in_service & (docks + disabled * area.city.streets.kinds > 0)
-    if not is_open.any():
-        raise InputError(f"The feed says that every station of '{area.name}' is closed or has no docks.")
 
     silent = reported < (feed.last_updated.timestamp() - _SILENT_AFTER if feed.last_updated else 0)
     untyped = is_open & (ebikes < 0) & (bikes > 0) & area.city.streets.electric
@@ -93,7 +97,9 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     ebikes = np.where(untyped, np.rint(area.ebike_share * bikes).astype(int), ebikes.clip(0, bikes))
     bikes, docks = np.where(is_open, bikes, capacity // 2), np.where(is_open, docks, capacity)
     ebikes *= is_open & area.city.streets.electric
-    return Stocks(bikes, docks, is_open, ebikes, disabled * is_open, reported, warnings, charges)
+    return Stocks(
+        bikes, docks, is_open, ebikes, disabled * is_open, reported, warnings, charges, None, by_kind
+    )
 
 
 def _takes_returns_without_docks(free: np.ndarray, unexplained: np.ndarray) -> bool:

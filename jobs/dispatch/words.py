@@ -34,26 +34,29 @@ def reason(move: Move, snapshot: Snapshot) -> str:
     return f"{stop(move, snapshot)} Then {onward}" if any(move.work) or move.restocks else _capital(onward)
 
 
-def parts(work: Work) -> list[str]:
+def parts(work: Work, area: Area) -> list[str]:
     """In the order in which they are done: drops make room on the truck for what it takes."""
+    bike = "classic bike" if area.city.streets.electric else "bike"
     listed = [
         ("swap", work.swaps, "battery"),
-        ("drop", -work.bikes, "bike"),
+        ("hand in", -work.broken, "broken bike"),
+        ("drop", -work.bikes, bike),
         ("drop", -work.ebikes, "e-bike"),
         ("take", work.broken, "broken bike"),
-        ("pick up", work.bikes, "bike"),
+        ("pick up", work.bikes, bike),
         ("pick up", work.ebikes, "e-bike"),
+        ("take", -work.swaps, "fresh battery"),
     ]
     return [f"{verb} {_count(number, noun)}" for verb, number, noun in listed if number > 0]
 
 
 def stop(move: Move, snapshot: Snapshot) -> str:
-    name = _name(snapshot.area, move.here)
+    name = _name(snapshot, move.here)
     if move.restocks:
         return f"At {name}, {_RESTOCK}."
     if not any(move.work):
         return f"There are no bikes to move at {name}."
-    what = f"{_capital(', '.join(parts(move.work)))} at {name}"
+    what = f"{_capital(', '.join(parts(move.work, snapshot.area)))} at {name}"
     facts = _facts(move.need_here, snapshot, "here")
     return f"{what}: {'; '.join(facts)}." if facts else f"{what}, {_purpose(move.work)}."
 
@@ -77,7 +80,7 @@ def why_onward(move: Move, snapshot: Snapshot) -> str:
 
 
 def _onward(move: Move, snapshot: Snapshot) -> str:
-    name, length = _name(snapshot.area, move.place), _minutes(move.minutes)
+    name, length = _name(snapshot, move.place), _minutes(move.minutes)
     if move.action == "drive":
         facts = _facts(move.need_there, snapshot, "there")
         why = f": {'; '.join(facts)}" if facts else f", {_errand(move, snapshot)}"
@@ -113,6 +116,8 @@ def _facts(need: Need, snapshot: Snapshot, where: str) -> list[str]:
     facts = []
     if benefit := need.benefit:
         work = f"{'picking up' if benefit.filling else 'dropping'} {_count(abs(benefit.bikes), 'bike')}"
+        if snapshot.for_drivers:  # they are shown the likely work, which is the policy's
+            work = "a stop"
         saves = "that saves" if where == "here" else f"{work} would save"
         facts += [_outlook(benefit, snapshot), f"{saves} {_riders(benefit)}"]
     has = [_count(need.disabled, "disabled bike")] * (need.disabled > 0) + ["no e-bike"] * need.lacks_ebikes
@@ -148,7 +153,7 @@ def _deadline(move: Move, snapshot: Snapshot) -> str:
         return ""
     if depot in (NO_DEPOT, move.here):
         return f" The shift ends at {clock(end)}."
-    return f" Get back to {_name(snapshot.area, depot)} by {clock(end)}."
+    return f" Get back to {_name(snapshot, depot)} by {clock(end)}."
 
 
 def _lateness(move: Move, snapshot: Snapshot) -> str:
@@ -173,8 +178,9 @@ def _shift_end(move: Move, snapshot: Snapshot) -> float:
     return float(snapshot.fleet.trucks["shift_end"][move.truck])
 
 
-def _name(area: Area, place: int) -> str:
-    name = area.places.label(place)
+def _name(snapshot: Snapshot, place: int) -> str:
+    area = snapshot.area
+    name = area.places.names[place] if snapshot.for_drivers else area.places.label(place)
     if place < len(area.station_ids):
         return name
     return f"the {name}" if name.lower().endswith(_DEPOT_WORDS) else f"depot {name}"
@@ -190,7 +196,7 @@ def _minutes(minutes: float) -> str:
 
 
 def _count(number: int, noun: str) -> str:
-    plural = "batteries" if noun == "battery" else f"{noun}s"
+    plural = f"{noun[:-1]}ies" if noun.endswith("battery") else f"{noun}s"
     return f"{number} {noun if number == 1 else plural}"
 
 

@@ -1,8 +1,9 @@
 """The city as it is now: the time, the feed's counts, and today's forecast and policy."""
 
+import sqlite3
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Literal
@@ -12,20 +13,22 @@ import numpy as np
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.gbfs import StatusFeed
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from jobs.dispatch.moment import STALE_AFTER, Moment, local_moment
+from jobs.dispatch.moment import STALE_AFTER, Moment, local_moment, zone_of
 from jobs.dispatch.planner import Planner
 from jobs.dispatch.stocks import Stocks, read_stocks
 from jobs.dispatch.today import RECENT_DAYS, extra_riders, thinned, whole_day
 from jobs.record.log import Log
-from jobs.service.clock import FAR, Clock
-from jobs.service.counts import HOLDS_FOR, LEAST_LAG, Counts
+from jobs.service.clock import Clock
+from jobs.service.counts import HOLDS_FOR, LEAST_LAG, LONGEST_GAP, MOST_LAG, Counts
+from jobs.service.facts import Stop
+from jobs.service.pulse import Pulse
 from jobs.service.records import Truck
 from jobs.service.store import SLOT_MINUTES, Store
 
 Mode = Literal["live", "shadow", "demo"]
 _STALE_AFTER_FAILURES = 2  # polls in a row
 _RIDERS_EVERY = 240  # seconds
-_CACHED = 3600  # seconds by which a snapshot may be older than the last, and be a cache's old copy
+_SHADOW_MEMORY = 3600  # seconds for which a stop that was never made is taken to have been
 
 
 class NotReady(Exception):
@@ -42,6 +45,8 @@ class LiveCity:
         self.extra_riders: dict[str, np.ndarray] | None = None
         self.error, self._failures = "", 0
         self._feed: StatusFeed | None = None
+        self._pulse, self._is_frozen, self.is_disk_full = Pulse(), False, False
+        clock.was_live = self._was_live = store.setting("was live", False)
         self._plan(self.moment(self.now()))
 
     def now(self) -> float:
@@ -56,7 +61,8 @@ class LiveCity:
 
     @property
     def is_stale(self) -> bool:
-        if self.counts is None or self._failures >= _STALE_AFTER_FAILURES or self.clock.is_doubtful:
+        is_failing = self._failures >= _STALE_AFTER_FAILURES or self._is_frozen
+        if self.counts is None or is_failing or self.clock.is_doubtful:
             return True
         return timedelta(seconds=self.now() - self.counts.updated) > STALE_AFTER
 
@@ -66,11 +72,10 @@ class LiveCity:
         return self.counts
 
     def stocks(self, trucks: Mapping[str, Truck]) -> Stocks:
-        """With these trucks' stops."""
-        stops = [stop for truck in trucks.values() for stop in truck.stops]
-        return self.require_counts().estimate(
-            self.area, self.now(), stops, self.is_stale, self.mode == "shadow"
-        )
+        """With those of these trucks' stops that the feed may not show yet."""
+        counts, now, is_shadow = self.require_counts(), self.now(), self.mode == "shadow"
+        stops = self._stops(trucks, now - _SHADOW_MEMORY if is_shadow else counts.updated - MOST_LAG)
+        return counts.estimate(self.area, now, stops, self.is_stale, is_shadow)
 
     @property
     def demand_level(self) -> float:
@@ -78,43 +83,45 @@ class LiveCity:
 
     def take(self, feed: StatusFeed, trucks: Mapping[str, Truck]) -> None:
         """A poll's answer. One that cannot be used raises an InputError."""
-        last, stamp = self._feed, feed.last_updated
-        later = (stamp - last.last_updated).total_seconds() if stamp and last and last.last_updated else None
-        is_old = later is not None and -_CACHED < later < 0
-        if not (is_old or (later == 0 and last and last.stations == feed.stations)):
-            stocks, time = read_stocks(self.area, feed), self.now()
-            if stamp and later != 0:  # some feeds give no time, or always the same
-                self.clock.hear(stamp.timestamp())
-                time = min(stamp.timestamp(), self.now())
-            self._count(stocks, time, trucks)
+        last, counts = self._feed, self.counts
+        if not (
+            last
+            and feed.last_updated
+            and (last.last_updated, last.stations) == (feed.last_updated, feed.stations)
+        ):
+            stocks, stamp = read_stocks(self.area, feed), feed.last_updated
+            time = self.clock.date(stamp.timestamp() if stamp else None, counts.updated if counts else None)
             self._feed = feed
-        self.error, self._failures = "", 0
+            if time is not None:
+                self._is_frozen = self._pulse.has_stopped(self.area, feed, stocks, time)
+                if not (self._is_frozen and counts):
+                    self._count(stocks, time, trucks)
+        self.error, self._failures = "Its time moves on, but its counts do not." * self._is_frozen, 0
 
     def fail(self, cause: str) -> None:
         self.error, self._failures = cause, self._failures + 1
 
     def recall(self, log: Log) -> None:
         """After a restart, read again the last day that the log has. Its measures are stored already."""
-        latest = log.latest() if log.begun else None
+        latest = log.latest(datetime.fromtimestamp(self.now(), UTC) if self._was_live else None)
         if latest is None or (end := latest.status.last_updated) is None:
             return
-        for time in thinned([time.timestamp() for time in log.times(end - timedelta(days=1), end)]):
-            if answer := log.read(datetime.fromtimestamp(time, UTC)):
-                with suppress(InputError):
-                    stocks = read_stocks(self.area, answer.status)
+        if not self._was_live:  # a replay is to go on from there
+            self.clock.date(end.timestamp(), None)
+        for time, answer in log.answers(end - timedelta(days=1), end, thinned):
+            with suppress(InputError):
+                stocks = read_stocks(self.area, answer.status)
+                if not (self._pulse.has_stopped(self.area, answer.status, stocks, time) and self.counts):
                     self.counts = Counts.after(self.counts, self.area, stocks, time, [])
-        if log.last_poll - end.timestamp() > FAR:  # it was a replay, which is to go on from there
-            self.clock.hear(end.timestamp())
-        self._feed = latest.status
         self.keep_up()
         self._read_riders()
 
     def keep_up(self) -> None:
         """On a new day, learn from the last one, and make the new one's forecast."""
-        moment, (date, _) = self.moment(self.now()), self._planned
-        if moment.day.toordinal() == date:
-            return
         with self.lock:
+            moment, (date, _) = self.moment(self.now()), self._planned
+            if moment.day.toordinal() == date:
+                return
             if self.counts and moment.day.toordinal() == date + 1:
                 end = Moment(moment.day - timedelta(days=1), self.area.city.end)
                 minutes, docked = self._docked(
@@ -122,7 +129,7 @@ class LiveCity:
                 )
                 if (riders := whole_day(self._plain, end.day, minutes, docked)) is not None:
                     days = self.store.setting("recent days", [])[1 - RECENT_DAYS :]
-                    with self.store.transaction:
+                    with self._if_room():
                         self.store.put_setting("recent days", [*days, [date, riders.round(2).tolist()]])
             self._plan(moment)
 
@@ -155,35 +162,54 @@ class LiveCity:
         self.dispatcher = self._planner.dispatcher(self.area)
         self._read_riders()
 
+    @contextmanager
+    def _if_room(self) -> Iterator[None]:
+        """A transaction that a full disk may lose: the counts are needed all the same."""
+        try:
+            with self.store.transaction:
+                yield
+            self.is_disk_full = False
+        except sqlite3.OperationalError:
+            self.is_disk_full = True
+
+    def _stops(self, trucks: Mapping[str, Truck], since: float) -> list[Stop]:
+        now, stations = self.now(), self.area.places.index
+        stops = (stop for truck in trucks.values() for stop in truck.known.stops if stop.place in stations)
+        return [stop for stop in stops if max(since, now - 86_400) < stop.ended <= now + MOST_LAG]
+
     def _count(self, stocks: Stocks, time: float, trucks: Mapping[str, Truck]) -> None:
         last, places = self.counts, [one.task.place for one in trucks.values() if one.task.action == "work"]
-        places += [
-            stop.place for one in trucks.values() for stop in one.stops if stop.ended > time - 2 * LEAST_LAG
-        ]
+        places += [stop.place for stop in self._stops(trucks, time - 2 * LEAST_LAG)]
         served = [] if self.mode == "shadow" else [self.area.places.index[place] for place in places]
         counts = Counts.after(
             last, self.area, stocks, time, [one for one in served if one < len(stocks.open)]
         )
-        with self.lock:
+        with self.lock, self._if_room():
             self.counts = counts
-            if last and time - last.updated <= HOLDS_FOR:
-                self._measure(last, time)
+            if last:
+                self._measure(last, counts)
+            if self.clock.was_live and not self._was_live:
+                self.store.put_setting("was live", True)
+                self._was_live = True
         self.keep_up()
         if not last or last.updated // _RIDERS_EVERY != time // _RIDERS_EVERY:
             self._read_riders()
 
-    def _measure(self, counts: Counts, until: float) -> None:
-        start, length = counts.updated, 60 * SLOT_MINUTES
-        with self.store.transaction:
-            while start < until:
-                end, moment = min((start // length + 1) * length, until), self.moment(start)
-                if moment.is_in_window(self.area):
-                    slot, measures = (
-                        int(moment.minute // SLOT_MINUTES),
-                        counts.measures(self.area, start, end),
-                    )
-                    self.store.add_measures(moment.day.isoformat(), slot, self.mode, measures)
-                start = end
+    def _measure(self, last: Counts, counts: Counts) -> None:
+        start, until, length = last.updated, counts.updated, 60 * SLOT_MINUTES
+        if until - start > LONGEST_GAP and self.moment(start).day != self.moment(until).day:
+            return  # those days end early and begin late, and say so
+        after_gap = counts if until - start > HOLDS_FOR else None
+        while start < until:
+            end, moment = min((start // length + 1) * length, until), self.moment(start)
+            if moment.is_in_window(self.area):
+                slot, fold = (
+                    int(moment.minute // SLOT_MINUTES),
+                    datetime.fromtimestamp(start, zone_of(self.area)).fold,
+                )
+                measures = last.measures(self.area, start, end, after_gap)
+                self.store.add_measures(moment.day.isoformat(), slot, fold, self.mode, measures)
+            start = end
 
     def _read_riders(self) -> None:
         now = self.now()

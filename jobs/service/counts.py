@@ -12,11 +12,12 @@ from jobs.dispatch.fines import Out, fined, has_fine, out_now
 from jobs.dispatch.moment import Moment, local_moment
 from jobs.dispatch.stocks import Stocks
 from jobs.dispatch.today import thinned
-from jobs.service.records import Stop
+from jobs.service.facts import Stop
 
 # Seconds by which a station's counts may trail the feed's own time: always, and if it has not reported.
 LEAST_LAG, MOST_LAG = 120, 900
 HOLDS_FOR = 3600  # seconds up to which counts are taken to have held until the next snapshot
+LONGEST_GAP = 12 * 3600  # and over which a station that is out at both ends is taken to have stayed so
 _DAY, _BIN = 86_400, 60 * BIN_MINUTES
 _RISK_BINS = 12
 
@@ -46,23 +47,27 @@ class Counts:
         row[served] = np.nan
         if last is None or time < last.updated:
             return cls(stocks, time, out, since, {time: row})
-        if time - last.updated <= HOLDS_FOR:
+        if time - last.updated <= LONGEST_GAP:
             since = np.where(out == last.out, last.since, time)
         docked = last.docked | {time: row}
         kept = thinned([one for one in docked if one > time - 1.1 * _DAY])
         return cls(stocks, time, out, since, {one: docked[one] for one in kept})
 
-    def measures(self, area: Area, start: float, until: float) -> dict[str, float | None]:
-        """Summed over stations, if these counts held for that time."""
-        minutes, stocks, fine_hours = (until - start) / 60, self.stocks, None
+    def measures(
+        self, area: Area, start: float, until: float, after_gap: "Counts | None" = None
+    ) -> dict[str, float | None]:
+        """Summed over stations, if these counts held for that time. In a gap, where its ends agree."""
+        minutes, other, fine_hours = (until - start) / 60, after_gap or self, None
+        out = self.out * (self.out == other.out)
         if has_fine(area.city):
             begins = np.maximum(self.since[1] + 60 * area.city.streets.fine_after, start)
-            fine_hours = float(np.maximum(until - begins, 0)[self.out[1] != Out.NOT].sum() / 3600)
-        no_ebike = minutes * int((stocks.open & (stocks.ebikes == 0)).sum())
+            fine_hours = float(np.maximum(until - begins, 0)[out[1] != Out.NOT].sum() / 3600)
+        no_ebike = minutes * int((self.stocks.open & (self.stocks.ebikes + other.stocks.ebikes == 0)).sum())
         return {
-            "minutes": minutes,
-            "minutes_empty": minutes * int((self.out[0] == Out.EMPTY).sum()),
-            "minutes_full": minutes * int((self.out[0] == Out.FULL).sum()),
+            "minutes": 0.0 if after_gap else minutes,
+            "minutes_gap": minutes if after_gap else 0.0,
+            "minutes_empty": minutes * int((out[0] == Out.EMPTY).sum()),
+            "minutes_full": minutes * int((out[0] == Out.FULL).sum()),
             "minutes_no_ebike": no_ebike if area.city.streets.electric else None,
             "fine_hours": fine_hours,
         }
@@ -121,6 +126,14 @@ def risks(area: Area, stocks: Stocks, now: float) -> tuple[np.ndarray, np.ndarra
     return out[first, np.arange(len(first))], first * BIN_MINUTES
 
 
+def usual_rentals(area: Area, is_open: np.ndarray, since: float, until: float) -> float:
+    """At the open stations, in up to a day."""
+    bins = int(min(until - since, _DAY) // _BIN)
+    return float(
+        _flows(area, local_moment(area, until - bins * _BIN), bins, area.flows.rented)[:, is_open].sum()
+    )
+
+
 def _drifted(area: Area, bikes: np.ndarray, docks: np.ndarray, since: float, until: float) -> np.ndarray:
     bins = max(until - since, 0) / _BIN
     for done, inflow in enumerate(_inflows(area, local_moment(area, since), int(np.ceil(bins)))):
@@ -129,9 +142,13 @@ def _drifted(area: Area, bikes: np.ndarray, docks: np.ndarray, since: float, unt
 
 
 def _inflows(area: Area, moment: Moment, bins: int) -> np.ndarray:
-    """[bins, N] returns less rentals expected from then on. Outside the window there are none."""
-    city, flows, minutes = area.city, area.flows, moment.minute + BIN_MINUTES * np.arange(bins)
+    """[bins, N] returns less rentals expected from then on."""
+    return _flows(area, moment, bins, area.flows.returned) - _flows(area, moment, bins, area.flows.rented)
+
+
+def _flows(area: Area, moment: Moment, bins: int, so_far: np.ndarray) -> np.ndarray:
+    """[bins, N] the steps of a running total from then on. Outside the window there are none."""
+    city, minutes = area.city, moment.minute + BIN_MINUTES * np.arange(bins)
     inside = city.carry_over | ((city.start <= minutes) & (minutes < city.end))
-    period = np.where(inside, position(city, flows, moment.turns(area, minutes)), 0).astype(int)
-    before, after = (flows.returned[edge] - flows.rented[edge] for edge in (period, period + 1))
-    return (after - before) * inside[:, None]
+    period = np.where(inside, position(city, area.flows, moment.turns(area, minutes)), 0).astype(int)
+    return (so_far[period + 1] - so_far[period]) * inside[:, None]

@@ -74,8 +74,8 @@ class Demo:
         index, truck = self._service.names.index(name), self._service.trucks[name]
         if self._streets.is_working(index):
             return
-        stop = next((stop for stop in truck.stops if stop.ended > self._played[name]), None)
-        self._streets.arrive(index, stop.place if stop else truck.place)
+        stop = next((stop for stop in truck.known.stops if stop.ended > self._played[name]), None)
+        self._streets.arrive(index, stop.place if stop else truck.task.origin)
         if stop:
             self._played[name] = stop.ended
             self._streets.begin_stop(index, stop.work, _LONG_AGO)

@@ -63,6 +63,11 @@ class Drivers:
         if task["action"] in ("drive", "home"):
             self.streets.arrive(truck, task["station_id"])
             self.say(truck, "arrived")
+        elif task["action"] == "work" and task["at_depot"]:  # the simulator restocked it as it arrived
+            load, ebikes, broken, batteries = np.subtract(
+                self.streets.cargo(truck), [*task["cargo"].values()]
+            ).tolist()
+            self.finish(truck, Work(load - ebikes - broken, ebikes, -batteries, broken))
         elif task["action"] == "work" and task["work"]:
             self.streets.begin_stop(truck, Work(*(task[name] for name in Work._fields)))
         else:
@@ -85,11 +90,14 @@ class Drivers:
 
     def _take(self, truck: int, task: Json | None) -> None:
         assert task is not None
+        if not task["on_duty"]:  # the next shift's driver
+            self.start(truck)
+            return
         if task["task_id"] == self._tasks[truck]["task_id"]:
             return
         minutes = np.inf if task["action"] == "off" else task["minutes"]
         if task["action"] in ("drive", "home"):
             minutes = self.streets.minutes_to(truck, task["station_id"])
-        elif task["action"] == "work" and task["work"]:
+        elif task["action"] == "work" and task["work"] and not task["at_depot"]:
             minutes = 0.0
         self._tasks[truck], self._due[truck] = task, self.streets.minute + minutes

@@ -1,67 +1,112 @@
 """Keeping the service supplied: the feed, which is also recorded, and the weather."""
 
-import sqlite3
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.fetch import DownloadError
-from bikeshare_env.importing.readers.gbfs import StatusFeed, read_json, station_status
-from bikeshare_env.importing.readers.vehicles import listed
-from jobs.record.feed import Answer, Feed
+from bikeshare_env.importing.readers.gbfs import StatusFeed, station_status
+from jobs.dispatch.moment import STALE_AFTER
+from jobs.record.feed import Answer, Feed, retry_after, ttl_of
 from jobs.record.log import Log
-from jobs.record.recorder import Recorder
+from jobs.record.recorder import LONGEST_TTL, SHORTEST_TTL, Recorder
 from jobs.service.service import Service
 from jobs.terminal.console import warn
 
-_VEHICLE_FEEDS = ("vehicle_types", "vehicle_status", "free_bike_status")
+_LISTS, _VEHICLES = ("vehicle_types", "station_information"), ("vehicle_status", "free_bike_status")
+_LIST_TTLS = 60.0, 3600.0  # the least and most seconds for which a list is kept
+
+
+@dataclass
+class _Kept:
+    """One of the system's other feeds, which was `read` at that time, and is `due` to be read again."""
+
+    document: Any = None
+    read: float = 0.0
+    due: float = 0.0
+    is_failing: bool = False
 
 
 class ServedFeed(Feed):
     """Hands each answer to the service before the recorder gets it.
 
-    For an `electric` city it also reads the kinds and charges of bikes: from `others`, or as gbfs.json lists.
+    It also reads the kinds of bikes and stations, and for an `electric` city the bikes' charges: from
+    `others`, or as gbfs.json lists them.
     """
 
     service: Service
 
-    def __init__(self, url: str, others: Sequence[str], electric: bool) -> None:
-        super().__init__(url)
-        self._others, self._electric, self._told = others, electric, False
-        self._types: dict[str, Any] = {}  # by URL, as they hardly change
+    def __init__(
+        self,
+        url: str,
+        others: Sequence[str],
+        electric: bool,
+        headers: Sequence[str] = (),
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        super().__init__(url, headers)
+        self._others, self._names, self._clock = others, _LISTS + _VEHICLES * electric, clock
+        self._kept: dict[str, _Kept] = {}
 
     def poll(self) -> Answer:
         city = self.service.city
         try:
             answer = super().poll()
-            city.take(self._with_vehicles(answer) if self._electric else answer.status, self.service.trucks)
-        except (InputError, sqlite3.OperationalError) as error:
+            city.take(self._with_others(answer), self.service.trucks)
+        except InputError as error:
             city.fail(f"{error.cause}." if isinstance(error, DownloadError) else str(error))
             raise
         return answer
 
-    def _with_vehicles(self, answer: Answer) -> StatusFeed:
-        types = vehicles = None
-        try:
-            for url in self._others or filter(None, map(self.url_of, _VEHICLE_FEEDS)):
-                document = self._types.get(url) or read_json(url)
-                if listed(document, "vehicle_types") is None:
-                    vehicles = document
-                else:
-                    types = self._types[url] = document
-            return station_status(answer.document, "the feed", types, vehicles)
-        except InputError as error:
-            if not self._told:
-                warn(f"The stations' counts are used without the e-bikes' charges: {error}")
-            self._told = True
-            return station_status(answer.document, "the feed", types)
+    def _with_others(self, answer: Answer) -> StatusFeed:
+        urls: list[str | None] = []
+        for name in ("station_information",) if self._others else self._names:
+            with suppress(InputError):
+                urls.append(self.url_of(name))
+        documents = [self._document(url) for url in (*urls, *self._others) if url]
+        others = [
+            next((one for one in documents if _lists(one, *keys)), None)
+            for keys in (["vehicle_types"], ["vehicles", "bikes"], ["stations"])
+        ]
+        return station_status(answer.document, "the feed", *others) if any(others) else answer.status
+
+    def _document(self, url: str) -> Any:
+        """No more often than its server allows. A list outlasts an outage, and charges soon go off."""
+        kept, now = self._kept.setdefault(url, _Kept()), self._clock()
+        if now >= kept.due:
+            try:
+                kept.document, kept.read, kept.is_failing = self.read(url)[1], now, False
+                least, most = (0.0, LONGEST_TTL) if _lists(kept.document, "vehicles", "bikes") else _LIST_TTLS
+                kept.due = now + min(max(ttl_of(kept.document) or 0.0, least), most)
+            except InputError as error:
+                if not kept.is_failing:
+                    warn(f"The stations' counts are used without another of the system's feeds: {error}")
+                kept.due, kept.is_failing = now + retry_after(error), True
+        is_old = now - kept.read > STALE_AFTER.total_seconds()
+        return None if is_old and _lists(kept.document, "vehicles", "bikes") else kept.document
+
+
+def _lists(document: Any, *keys: str) -> bool:
+    data = document.get("data", document) if isinstance(document, dict) else None
+    return isinstance(data, dict) and any(isinstance(data.get(key), list) for key in keys)
 
 
 def keep_polling(feed: ServedFeed, log: Log) -> None:
-    """The recorder gives up on a feed that has never answered. The service does not."""
-    repeat(lambda: Recorder(feed, log).run(), every=10)
+    """The recorder may give up on the feed or on the log. The service never stops polling."""
+
+    def record() -> None:
+        try:
+            Recorder(feed, log).run()
+        except (InputError, OSError):
+            with suppress(InputError):
+                feed.poll()
+            raise
+
+    repeat(record, every=SHORTEST_TTL)
 
 
 def repeat(job: Callable[[], None], every: float, at_once: bool = True) -> None:

@@ -1,29 +1,13 @@
-"""What the service remembers of a truck. Times are seconds of the epoch, and places go by their ids."""
+"""A truck's advice, which may be withdrawn at any time. Times are seconds of the epoch."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from jobs.dispatch.move import Action, Work
+from jobs.service.facts import Standing
 
 TaskAction = Action | Literal["work"]
 SILENT_AFTER = 15 * 60  # seconds past the time that its task should have taken
-
-
-class Cargo(NamedTuple):
-    """`load` is every bike aboard, and `ebikes` and `broken` are parts of it. `batteries` are fresh ones."""
-
-    load: int
-    ebikes: int
-    broken: int
-    batteries: int
-
-    def after(self, work: Work) -> "Cargo":
-        return Cargo(
-            self.load + work.bikes + work.ebikes + work.broken,
-            self.ebikes + work.ebikes,
-            self.broken + work.broken,
-            self.batteries - work.swaps,
-        )
 
 
 @dataclass(frozen=True)
@@ -44,54 +28,38 @@ class Task:
     next: tuple[tuple[str, Work], ...] = ()
     source: Literal["policy", "dispatcher"] = "policy"
     bikes_there: int = 0  # as a `work` task was given
+    origin: str = ""  # where the truck was taken to be by then
+    on_duty: bool = True
     task_id: int = 0
 
     def is_over(self, now: float, grace: float = 0.0) -> bool:
         """Also if it is from the future, which happens when a replay sets the clock back."""
         return now >= self.due + grace or now < self.given - SILENT_AFTER
 
+    def progress(self, now: float) -> float:
+        """How far through it the truck should be, from 0 to 1."""
+        return min(max((now - self.given) / max(self.due - self.given, 1.0), 0.0), 1.0)
 
-@dataclass(frozen=True)
-class Stop:
-    """A stop that the feed may not show yet. The station had `bikes_before`."""
-
-    place: str
-    work: Work
-    began: float
-    ended: float
-    bikes_before: int
+    def whereabouts(self, now: float) -> str:
+        """The nearer end of a drive. It is a guess to advise from, and never becomes a fact."""
+        return self.place if self.progress(now) > 0.5 else self.origin
 
 
 @dataclass(frozen=True)
 class Truck:
-    """`place` is where it is, or last left. It is `on_duty` from a `start` event until an `end`.
+    """`sent_to` is where the dispatcher wants it, until it is there. `undo` is its driver's last event.
 
-    Breaks that were due by `rested` are dealt with. It avoids each station in `skipped` until that time.
-    `sent_to` is where the dispatcher wants it next, and `undo` the event that can still be taken back.
+    `known` is worked out from the facts, at each start and after each new one.
     """
 
-    place: str
-    cargo: Cargo
     task: Task
-    on_duty: bool = False
-    rested: float = 0.0
-    skipped: dict[str, float] = field(default_factory=dict)
-    stops: tuple[Stop, ...] = ()
     sent_to: str | None = None
     heard: float | None = None
     last_word: str | None = None
     undo: str | None = None
+    known: Standing = field(default_factory=Standing)
 
     def is_silent(self, now: float) -> bool:
         """A truck that was told to wait, or to stay, has nothing to report."""
         is_expected = self.task.action not in ("wait", "off")
         return is_expected and now > max(self.task.due, self.heard or 0.0) + SILENT_AFTER
-
-    def progress(self, now: float) -> float:
-        """How far through its task it should be, from 0 to 1."""
-        task = self.task
-        return min(max((now - task.given) / max(task.due - task.given, 1.0), 0.0), 1.0)
-
-    def whereabouts(self, now: float) -> str:
-        """The nearer end of its drive."""
-        return self.task.place if self.progress(now) > 0.5 else self.place

@@ -1,5 +1,6 @@
 """The service over HTTP. docs/service.md describes the routes."""
 
+import re
 import sqlite3
 from collections.abc import Awaitable, Callable
 from datetime import date
@@ -20,7 +21,7 @@ from bikeshare_env.importing.readers.cells import shown
 from jobs.dispatch.planner import DEMAND_LEVELS
 from jobs.service import proof, views
 from jobs.service.city import NotReady
-from jobs.service.events import EVENT, Body, Conflict, Id, Load
+from jobs.service.events import EVENT, Body, Conflict, Correction, Id
 from jobs.service.service import Service
 from jobs.service.tokens import Tokens
 
@@ -40,7 +41,7 @@ _STATUS = {
     ClientDisconnect: 400,
     Conflict: 409,
     NotReady: 503,
-    sqlite3.OperationalError: 503,
+    sqlite3.DatabaseError: 503,
     OSError: 503,
 }
 
@@ -55,7 +56,7 @@ class _Demand(Body):
     level: Annotated[float, Field(ge=DEMAND_LEVELS[0], le=DEMAND_LEVELS[1])]
 
 
-_LOAD, _DESTINATION, _DEMAND = TypeAdapter(Load), TypeAdapter(_Destination), TypeAdapter(_Demand)
+_LOAD, _DESTINATION, _DEMAND = TypeAdapter(Correction), TypeAdapter(_Destination), TypeAdapter(_Demand)
 
 
 def make_app(
@@ -76,7 +77,8 @@ def make_app(
         if path.startswith("/api") and not (scheme.lower() == "bearer" and tokens.is_dispatchers(token)):
             if scheme.lower() != "bearer" or (truck := tokens.truck_of(token)) is None:
                 return _refusal(401, "The token is missing or wrong.", {"WWW-Authenticate": "Bearer"})
-            if path not in (f"/api/trucks/{truck}/{end}" for end in ("task", "events", "about")):
+            own = re.fullmatch("/api/trucks/(.*)/(?:task|events|about)", path, re.DOTALL)
+            if not own or tokens.now_called(own[1]) != truck:
                 return _refusal(403, "A truck's token opens only that truck's routes.")
             on_visit(truck)
         response = await route(request)
@@ -84,9 +86,9 @@ def make_app(
         return response
 
     def known(truck: str) -> str:
-        if truck not in service.names:
+        if (name := tokens.now_called(truck)) is None:
             raise HTTPException(404, f"There is no truck {shown(truck)}.")
-        return truck
+        return name
 
     def station(text: str) -> str:
         try:
@@ -149,7 +151,7 @@ def make_app(
 
     @app.post("/api/token/{truck:path}")
     async def new_token(truck: str) -> dict[str, str]:
-        tokens.replace(known(truck))
+        tokens.replace(truck := known(truck))
         return {"token": tokens.trucks[truck]}
 
     @app.get("/api/state")
@@ -162,7 +164,7 @@ def make_app(
 
     @app.get("/api/days")
     def days(day: date | None = None) -> Response:
-        return JSONResponse(proof.days(service.store, day.isoformat() if day else None))
+        return JSONResponse(proof.days(service, day.isoformat() if day else None))
 
     @app.get("/api/log")
     def log(day: date | None = None) -> Response:
@@ -185,7 +187,8 @@ async def _body(request: Request, form: TypeAdapter[_Parsed]) -> _Parsed:
     try:
         return form.validate_json(body)
     except ValidationError as error:
-        raise InputError(_cause(error.errors())) from None
+        is_misspelt = any(one["type"] == "extra_forbidden" for one in error.errors())
+        raise HTTPException(422 if is_misspelt else 400, _cause(error.errors())) from None
 
 
 def _cause(errors: list[Any]) -> str:

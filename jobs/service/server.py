@@ -1,5 +1,6 @@
 """`bikeshare serve`: one process that holds a state folder, follows the feed and answers over HTTP."""
 
+import asyncio
 import os
 import socket
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
@@ -19,33 +21,44 @@ from jobs.dispatch.moment import zone_of
 from jobs.dispatch.planner import Planner
 from jobs.record.log import Log
 from jobs.service.advice import rehearse
+from jobs.service.backup import restore_tokens
 from jobs.service.city import LiveCity
 from jobs.service.clock import Clock
 from jobs.service.demo import Demo
 from jobs.service.polling import ServedFeed, keep_polling, repeat
 from jobs.service.routes import make_app
 from jobs.service.service import Service
-from jobs.service.store import Store
-from jobs.service.tokens import Tokens
+from jobs.service.store import DATABASE, Store
+from jobs.service.tokens import TOKENS, Tokens
 from jobs.terminal.console import messages, warn
 
-_DATABASE = "service.sqlite"
+_IDLE = 30.0  # seconds in which a connection must bring a whole request
 _WEATHER_EVERY = 3600  # seconds
 
 
 @contextmanager
 def state_folder(folder: Path, demo: bool) -> Iterator[Store]:
     """Its database, for this process alone."""
-    require_writable(folder / _DATABASE)
+    require_writable(folder / DATABASE)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     lock = take_lock(folder, f"Another server is using {folder}. Stop it, or choose another --state.")
     try:
-        with closing(Store(folder / _DATABASE)) as store:
+        with closing(Store(folder / DATABASE)) as store:
+            restore_tokens(store)
             if store.read("SELECT 1 FROM advice WHERE (mode = 'demo') != ? LIMIT 1", demo):
                 raise InputError(f"A demo and a real feed cannot share {folder}. Choose another --state.")
             yield store
     finally:
         lock.release()
+
+
+def tokens_of(store: Store, fleet: list[str]) -> Tokens:
+    """Before the service is made, which takes up the new names."""
+    renamed = store.renamed(fleet)
+    for new, old in renamed.items():
+        warn(f"The truck '{old}' is taken to be renamed '{new}', and keeps its load and its token.")
+    same = {name: name for name in store.setting("fleet", []) if name in fleet}
+    return Tokens(store.file.with_name(TOKENS), fleet, same | renamed)
 
 
 def bound(host: str, port: int) -> socket.socket:
@@ -82,7 +95,7 @@ def serve(
 ) -> None:
     """Until it is stopped. The `source` is a feed, or the speed of a demo."""
     folder, area = store.file.parent, planner.area
-    tokens = Tokens(folder / "tokens.json", truck_names(area))
+    tokens = tokens_of(store, truck_names(area))
     if isinstance(source, ServedFeed):
         city = LiveCity(planner, store, Clock(), "shadow" if shadow else "live")
         follow_feed(service := Service(instance, city), source, Log(folder / "log"))
@@ -102,9 +115,31 @@ def serve(
         service.city.lock.acquire()  # for good: no other thread is to begin a change as the database closes
 
 
+class _Impatient(H11Protocol):
+    """uvicorn times only the silence after an answer, so a phone that vanished sooner would stay for good."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._deadline = self.loop.call_later(_IDLE, self._give_up)
+
+    def on_response_complete(self) -> None:
+        self._deadline.cancel()
+        self._deadline = self.loop.call_later(_IDLE, self._give_up)
+        super().on_response_complete()
+
+    def _give_up(self) -> None:
+        cycle = self.cycle
+        if cycle and not (cycle.more_body or cycle.response_complete):
+            self._deadline = self.loop.call_later(_IDLE, self._give_up)  # it is the service that is slow
+        else:
+            self.transport.abort()
+
+
 def http_server(app: FastAPI) -> uvicorn.Server:
     """It logs no request. A phone's connection is kept from one question to the next."""
-    config = uvicorn.Config(app, log_level="warning", access_log=False, lifespan="off", ws="none")
+    config = uvicorn.Config(
+        app, http=_Impatient, log_level="warning", access_log=False, lifespan="off", ws="none"
+    )
     config.timeout_keep_alive, config.timeout_graceful_shutdown = 30, 3
     return uvicorn.Server(config)
 

@@ -1,36 +1,23 @@
 """The service's state, and every change to it. Changes come one at a time, and are stored first."""
 
 import secrets
-from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
-from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.move import Work
-from jobs.dispatch.snapshot import Snapshot
 from jobs.report.setting import places
-from jobs.service import advice
+from jobs.service import advice, reports
+from jobs.service.advice import Question
+from jobs.service.adviser import Adviser
 from jobs.service.city import LiveCity
-from jobs.service.counts import MOST_LAG
-from jobs.service.events import (
-    Conflict,
-    Effect,
-    Event,
-    Load,
-    Question,
-    Report,
-    Start,
-    Undo,
-    check_cargo,
-    effect_of,
-)
-from jobs.service.records import Cargo, Task, Truck
+from jobs.service.events import Conflict, Correction, End, Event, Recount, Report, Start, Undo
+from jobs.service.facts import Cargo, Fact, Standing
+from jobs.service.records import Task, Truck
 
-# Tasks that end by themselves, with the seconds in which their driver may still ask first.
-_GRACE = {"wait": 60, "off": 0}
-_SHADOW_MEMORY = 3600  # seconds for which a stop that was never made is taken to have been
+_OUTCOMES = {"arrived": "arrived", "done": "done", "skip": "skipped"}
+_OVER = "That task is over, or was withdrawn. Go on with the present one."
 
 
 class Service:
@@ -41,12 +28,15 @@ class Service:
         self.names, self.map = truck_names(city.area), places(instance)
         self.positions = [*instance.stations[["lat", "lon"]].to_numpy().tolist()]
         self.positions += [[depot.lat, depot.lon] for depot in instance.depots]
-        self.avoided = frozenset(self.store.setting("avoided", [])) & set(city.area.station_ids)
+        self.avoided = frozenset(self.store.setting("avoided", []))
+        self._at_first = [
+            Standing(city.area.places.ids[place], Cargo(truck.load, truck.ebike_load, 0, truck.batteries))
+            for truck, place in zip(instance.trucks, city.area.truck_places, strict=True)
+        ]
         self.trucks: dict[str, Truck] = {}
-        with city.lock:
-            for index, (name, truck) in enumerate(zip(self.names, instance.trucks, strict=True)):
-                cargo = Cargo(truck.load, truck.ebike_load, 0, truck.batteries)
-                self._restore(name, index, city.area.places.ids[city.area.truck_places[index]], cargo)
+        with city.lock, self.store.transaction:
+            self.store.put_fleet(self.names)
+            self.trucks = {name: self._restored(name) for name in self.names}
 
     def report(self, name: str, event: Event) -> None:
         """Take in a driver's event, unless it was seen before."""
@@ -54,194 +44,213 @@ class Service:
             if self.store.has_event(name, event.event_id):
                 return
             truck, now = self.trucks[name], self.city.now()
-            time = max(now - event.seconds_ago, min(truck.task.given, now))
-            if isinstance(event, Undo):
-                before = self._before(name, event)
-                effect = Effect(before, "ready", "undone")
-                after = replace(before, task=replace(before.task, task_id=0), undo=None)
-            else:
-                effect = effect_of(event, truck, self.names.index(name), self.city.area, time)
-                after = replace(self._advised(name, effect.truck, effect.question), undo=event.event_id)
-            after = replace(after, heard=now, last_word=event.kind)
             with self.store.transaction:
-                self.store.add_event(name, event.event_id, time, event.model_dump_json(exclude_none=True))
+                body = event.model_dump_json(exclude_none=True)
+                self.store.add_event(name, event.event_id, now - event.seconds_ago, body)
                 if isinstance(event, Undo):
-                    self.store.end_advice(before.task.task_id, "undone", time)
-                self.store.end_advice(truck.task.task_id, effect.outcome, time, effect.done)
-                after = self._stored(name, after, before=truck)
+                    after, outcome = self._undone(name, event), "undone"
+                elif isinstance(event, Report):
+                    after, outcome = self._reported(name, event), "withdrawn"
+                else:
+                    after, outcome = self._told(name, event)
+                undo = None if isinstance(event, Undo) else event.event_id
+                after = self._stored(
+                    name, replace(after, heard=now, last_word=event.kind, undo=undo), outcome
+                )
+                self.store.put_truck(name, truck, "before")
             self.trucks = self.trucks | {name: after}
+            if isinstance(event, Undo):
+                self.review()
+            elif isinstance(event, Report):
+                task, _ = self._task(name, event.task_id)
+                if task.task_id != truck.task.task_id and (event.kind, task.action) != ("done", "work"):
+                    raise Conflict(_OVER)  # what it tells of the truck is kept all the same
 
     def send(self, name: str, station: str) -> None:
         """At once, or after the stop or the break that the truck has begun."""
         with self.city.lock:
-            truck, area = self.trucks[name], self.city.area
-            if not truck.on_duty:
+            truck, adviser = replace(self.trucks[name], sent_to=station), self._adviser(name)
+            if not truck.task.on_duty:
                 raise Conflict(f"{name} is off duty.")
-            if station in self.avoided or not self.city.stocks(self.trucks).open[area.places.index[station]]:
-                raise Conflict(
-                    f"{area.station_names[area.places.index[station]]} is closed, or barred to trucks."
-                )
+            if not adviser.is_open(station):
+                raise Conflict(f"{self.place_name(station)} is closed, or barred to trucks.")
             if not self.city.in_window:
                 raise Conflict("No truck is sent outside the instance's window.")
-            truck = replace(truck, sent_to=station)
-            if truck.task.action in ("work", "break"):
-                self._change(name, truck)
-            else:
-                self._withdraw(name, truck)
+            self._change(
+                name, truck if truck.task.action in ("work", "break") else adviser.anew(truck, "ready")
+            )
         self.review()
 
-    def correct_load(self, name: str, load: Load) -> None:
+    def correct_load(self, name: str, correction: Correction) -> None:
         with self.city.lock:
-            truck = self.trucks[name]
-            truck = replace(truck, cargo=load.cargo(truck.cargo))
-            check_cargo(truck.cargo, self.names.index(name), self.city.area)
-            if truck.task.action == "work" and truck.cargo != self.trucks[name].cargo:
-                truck = self._advised(name, truck, "work")
-            self._change(name, truck)
+            truck, index, now = self.trucks[name], self.names.index(name), self.city.now()
+            if any(getattr(truck.known.cargo, part) != count for part, count in correction.was.items()):
+                raise Conflict(
+                    f"The load of {name} has changed meanwhile, and is now {truck.known.cargo.load}. "
+                    "Nothing was saved."
+                )
+            fact = replace(
+                reports.counted(correction, truck.known, index, self.city.area, now), by_driver=False
+            )
+            with self.store.transaction:
+                after = self._adviser(name).reloaded(self._with(name, fact), truck.known.cargo, at_once=False)
+                after = self._stored(name, after)
+            self.trucks = self.trucks | {name: after}
 
     def avoid(self, station: str, barred: bool) -> None:
         with self.city.lock:
             avoided = self.avoided | {station} if barred else self.avoided - {station}
             with self.store.transaction:
                 self.store.put_setting("avoided", sorted(avoided))
+                if avoided != self.avoided:
+                    self._log(self.city.now(), "dispatcher", "bar" if barred else "free", station_id=station)
             self.avoided = avoided
         self.review()
 
     def review(self) -> None:
         """Replace the advice that has become wrong, and think again about trucks that stand by."""
+        self.city.keep_up()
         for name in self.names:
             with self.city.lock:
-                truck, now = self.trucks[name], self.city.now()
-                task = truck.task
+                truck = self.trucks[name]
                 if self.city.counts is None:
                     return
-                if self.mode == "shadow" and task.is_over(now):
+                is_idle = truck.task.on_duty and truck.task.action == "off"
+                if self.mode == "shadow" and truck.task.is_over(self.city.now()) and not is_idle:
                     self._follow_own_advice(name)
-                elif truck.on_duty and self._is_wrong(name, task):
-                    self._withdraw(name, truck)
-                elif truck.on_duty and task.action in _GRACE and task.is_over(now, _GRACE[task.action]):
-                    self._think_again(name, truck)
+                elif change := self._adviser(name).reviewed(truck):
+                    self._change(name, *change)
 
-    def _is_wrong(self, name: str, task: Task) -> bool:
-        area, station = self.city.area, self.city.area.places.index[task.place]
-        if task.action not in ("drive", "work", "wait") or station >= len(area.station_ids):
-            return False
-        if task.place in self.avoided:
-            return task.action == "drive" or task.action == "wait" or any(task.work)
-        if task.action != "drive":
-            return False
-        assert self.city.counts
-        others = (truck.task for other, truck in self.trucks.items() if other != name)
-        is_taken = task.source == "policy" and any(
-            other.place == task.place
-            and other.task_id > task.task_id
-            and (other.action == "work" or other.source == "dispatcher")
-            for other in others
-        )
-        return is_taken or not self.city.counts.stocks.open[station]
+    def place_name(self, place: str) -> str:
+        known = self.city.area.places
+        return known.names[known.index[place]] if place in known.index else place
 
-    def _withdraw(self, name: str, truck: Truck) -> None:
-        self._change(
-            name, self._advised(name, replace(truck, place=truck.whereabouts(self.city.now())), "ready")
-        )
+    def _told(self, name: str, event: Start | Recount | End) -> tuple[Truck, str]:
+        """With how its task ends, if it does."""
+        truck, index, time = self.trucks[name], self.names.index(name), self.city.now() - event.seconds_ago
+        then, fact, adviser = self._known(name, time), Fact("end", time, until=0.0), self._adviser(name)
+        if isinstance(event, Start):
+            fact = reports.started(event, then, index, self.city.area, time)
+        elif isinstance(event, Recount):
+            fact = reports.counted(event, then, index, self.city.area, time)
+        after = self._with(name, replace(fact, task_id=truck.task.task_id), event.event_id)
+        now = self.city.now()
+        is_on_duty, was_on_duty = after.known.is_on_duty(now), truck.known.is_on_duty(now)
+        if is_on_duty != was_on_duty:
+            outcome = "shift started" if is_on_duty else "shift ended"
+            return adviser.anew(replace(after, sent_to=None), "arrived", after.known.place), outcome
+        has_moved, place = after.known.place != truck.known.place, after.known.place
+        if truck.task.action == "break" and has_moved:
+            return replace(after, task=replace(truck.task, place=place, origin=place)), "corrected"
+        # A start that repeats both the place and the load can only mean that the truck has not left.
+        has_stayed = fact.place and not event.seconds_ago and after.known.cargo == truck.known.cargo
+        if has_moved or (has_stayed and truck.task.action != "break"):
+            return adviser.anew(after, "arrived", place), "corrected"
+        return adviser.reloaded(after, truck.known.cargo), "corrected"
 
-    def _think_again(self, name: str, truck: Truck) -> None:
-        """Advice that comes out the same stays the same task."""
-        after, old = self._advised(name, truck, "arrived"), truck.task
-        if (after.task.action, after.task.place) == (old.action, old.place):
-            after = replace(after, task=replace(after.task, task_id=old.task_id))
-        self._change(name, after, "over")
+    def _reported(self, name: str, event: Report) -> Truck:
+        truck, area, index, now = self.trucks[name], self.city.area, self.names.index(name), self.city.now()
+        (task, outcome), adviser = self._task(name, event.task_id), self._adviser(name)
+        is_present = task.task_id == truck.task.task_id
+        if outcome in (*_OUTCOMES.values(), "undone"):
+            raise Conflict(_OVER)
+        if is_present and not truck.task.on_duty:
+            raise Conflict("The truck is off duty. Send a start event first.")
+        time = max(now - event.seconds_ago, min(task.given, now))  # nothing is done before it is advised
+        fact = replace(reports.reported(event, task, area, time), task_id=task.task_id)
+        # The driver can mend a slip at once. Once the task is gone, a refusal would lose the stop.
+        if fact.work and is_present:
+            mend = f" It had {truck.known.cargo.load} aboard. If that was wrong, correct the load first."
+            reports.check_cargo(truck.known.cargo.after(fact.work), Cargo.most(area, index), mend)
+        others = [] if is_present else self.store.facts(name, self.mode, now)
+        if any(one.place and one.time >= task.given and one.task_id >= task.task_id for one in others):
+            fact = replace(fact, place=None)  # the truck has been heard of from further on
+        after = self._with(name, fact, event.event_id)
+        if is_present or fact.work:
+            self.store.end_advice(task.task_id, _OUTCOMES[event.kind], time, fact.work)
+        if not (is_present or fact.place):
+            return adviser.reloaded(after, truck.known.cargo)
+        if event.kind == "skip" and after.sent_to == task.place:
+            after = replace(after, sent_to=None)
+        question: Question = "ready"
+        if task.action in ("drive", "wait", "off") and event.kind != "skip":
+            question = "work" if task.action == "drive" and is_present else "arrived"
+        if task.action == "home" and any(advice.exchange(area, index, task.place, after.known.cargo)):
+            question = "work"
+        return adviser.anew(after, question, after.known.place if fact.place else None)
+
+    def _undone(self, name: str, event: Undo) -> Truck:
+        """The task from before that event comes back, with a new id."""
+        truck, before = self.trucks[name], self.store.truck(name, "before")
+        if truck.undo != event.undoes or before is None:
+            raise Conflict("Only the last event can be undone.")
+        adviser, fact = self._adviser(name), self.store.undo_fact(name, event.undoes)
+        for task_id in {before.task.task_id, fact.task_id if fact.work else 0}:
+            self.store.end_advice(task_id, "undone", self.city.now())
+        if fact.count:
+            self._log(self.city.now(), "driver", "load", truck=name, reason="The last count was undone.")
+        sent_to, task = truck.sent_to or before.sent_to, replace(before.task, task_id=0)
+        after = adviser.fitted(replace(truck, task=task, sent_to=sent_to, known=self._known(name)))
+        return adviser.reloaded(after, before.known.cargo, at_once=False)
 
     def _follow_own_advice(self, name: str) -> None:
         truck, event_id = self.trucks[name], secrets.token_hex(8)
-        if not truck.on_duty:
-            self.report(
-                name, Start(event_id=event_id, kind="start", station_id=truck.place, load=truck.cargo.load)
-            )
-        elif truck.task.action == "off":
-            self._think_again(name, truck)
-        else:
+        if truck.task.on_duty:
             kind: Literal["arrived", "done"] = "arrived" if truck.task.action == "drive" else "done"
             self.report(name, Report(event_id=event_id, kind=kind, task_id=str(truck.task.task_id)))
+        else:
+            place, load = truck.task.place, truck.known.cargo.load
+            self.report(name, Start(event_id=event_id, kind="start", station_id=place, load=load))
 
-    def _advised(self, name: str, truck: Truck, question: Question) -> Truck:
-        """With its next task, and without the stops that the feed must show by now."""
-        city, now = self.city, self.city.now()
-        if not truck.on_duty:
-            return replace(truck, task=advice.off_duty(truck.place, now))
-        counts = city.require_counts()
-        oldest = (
-            now - _SHADOW_MEMORY if self.mode == "shadow" else max(counts.updated - MOST_LAG, now - 86_400)
-        )
-        truck = replace(
-            truck, stops=tuple(stop for stop in truck.stops if oldest < stop.ended <= now + MOST_LAG)
-        )
-        trucks, moment = self.trucks | {name: truck}, city.moment(now)
-        if not city.in_window:
-            return replace(truck, task=advice.outside_window(city.area, moment, truck, question, now))
-        sent_to = None if truck.sent_to in self.avoided else truck.sent_to
-        question = "work" if sent_to == truck.place else question
-        fleet = advice.fleet_now(city.area, trucks, name, question, moment, now)
-        shunned = self.avoided | {place for place, until in truck.skipped.items() if until > now}
-        avoided = [
-            place for one in shunned if (place := city.area.places.index[one]) < len(city.area.station_ids)
-        ]
-        snapshot = Snapshot(
-            city.area, moment, city.stocks(trucks), fleet, [], city.extra_riders, tuple(avoided)
-        )
-        if sent_to and question != "work":
-            return replace(truck, task=advice.sent(snapshot, sent_to, now), sent_to=None)
-        task = advice.advised(city.dispatcher, snapshot, question, now)
-        return replace(truck, task=task, sent_to=None if sent_to == truck.place else sent_to)
+    def _adviser(self, name: str) -> Adviser:
+        return Adviser(self.city, self.trucks, self.avoided, name, self.names.index(name))
 
-    def _before(self, name: str, event: Undo) -> Truck:
-        if self.trucks[name].undo != event.undoes or (before := self.store.truck(name, "before")) is None:
-            raise Conflict("Only the last event can be undone, and only until something else has changed.")
-        return before
+    def _known(self, name: str, time: float = float("inf")) -> Standing:
+        index, facts = self.names.index(name), self.store.facts(name, self.mode, self.city.now(), time)
+        return self._at_first[index].after(facts, Cargo.most(self.city.area, index))
+
+    def _with(self, name: str, fact: Fact, event_id: str | None = None) -> Truck:
+        """Store the fact. The truck still has its old advice."""
+        then = self._known(name, fact.time) if fact.count else Standing()
+        if fact.count and then.cargo != fact.count and (fact.kind == "load" or then.is_on_duty(fact.time)):
+            parts = zip(Cargo._fields, then.cargo, fact.count, strict=True)
+            reason = ", ".join(f"{part} from {old} to {new}" for part, old, new in parts if old != new)
+            source = "driver" if fact.by_driver else "dispatcher"
+            self._log(fact.time, source, "load", truck=name, reason=f"Corrected: {reason}.")
+        self.store.add_fact(name, self.mode, self.city.now(), fact, event_id)
+        return replace(self.trucks[name], known=self._known(name))
+
+    def _task(self, name: str, task_id: str) -> tuple[Task, str | None]:
+        """One that this truck was ever given, with how it ended."""
+        if (found := self.store.task(name, self.mode, task_id)) is None:
+            raise Conflict(_OVER)
+        return found
 
     def _change(self, name: str, truck: Truck, outcome: str = "withdrawn") -> None:
-        """For a change that no driver made, and that no driver can undo."""
         with self.store.transaction:
-            if name in self.trucks and not truck.task.task_id:
-                self.store.end_advice(self.trucks[name].task.task_id, outcome, self.city.now())
-            truck = self._stored(name, replace(truck, undo=None))
+            truck = self._stored(name, truck, outcome)
         self.trucks = self.trucks | {name: truck}
 
-    def _stored(self, name: str, truck: Truck, before: Truck | None = None) -> Truck:
-        """A new task goes into the log, and gets its id there."""
+    def _stored(self, name: str, truck: Truck, outcome: str = "withdrawn") -> Truck:
+        """A new task goes into the log, and gets its id there. The old one ends with this `outcome`."""
         task = truck.task
         if not task.task_id:
-            task_id = self.store.add_advice(
-                day=self.city.moment(task.given).day.isoformat(),
-                given=task.given,
-                mode=self.mode,
-                truck=name,
-                source=task.source,
-                action=task.action,
-                station_id=task.place,
-                reason=task.reason,
-                **(task.work if task.action == "work" else Work())._asdict(),
-            )
+            self.store.end_open_advice(name, outcome, self.city.now())
+            work = task.work if task.action == "work" else Work()
+            row = {"station_id": task.place, "reason": task.reason, "bikes_there": task.bikes_there}
+            task_id = self._log(task.given, task.source, task.action, truck=name, **row, **work._asdict())
             truck = replace(truck, task=replace(task, task_id=task_id))
-        self.store.put_truck(name, truck, before)
+        self.store.put_truck(name, truck)
         return truck
 
-    def _restore(self, name: str, index: int, place: str, cargo: Cargo) -> None:
-        """As it was left, unless that was in another mode, or does not fit the instance any more."""
-        truck, area = self.store.truck(name), self.city.area
-        if truck is not None:
-            given = self.store.read("SELECT mode FROM advice WHERE task_id = ?", truck.task.task_id)
-            named = {
-                truck.place,
-                truck.task.place,
-                truck.sent_to or place,
-                *truck.skipped,
-                *dict(truck.task.next),
-            }
-            named |= {stop.place for stop in truck.stops}
-            with suppress(InputError):
-                check_cargo(truck.cargo, index, area)
-                if named <= set(area.places.ids) and given[0]["mode"] == self.mode:
-                    self.trucks[name] = truck
-                    return
-        self._change(name, Truck(place, cargo, advice.off_duty(place, self.city.now())))
+    def _log(self, time: float, source: str, action: str, **row: Any) -> int:
+        day = self.city.moment(time).day.isoformat()
+        return self.store.add_advice(day=day, given=time, mode=self.mode, source=source, action=action, **row)
+
+    def _restored(self, name: str) -> Truck:
+        """Nothing is written unless its advice has to change, so that a full disk does not stop the start."""
+        truck, known = self.store.truck(name), self._known(name)
+        if truck is None or self.store.task(name, self.mode, str(truck.task.task_id)) is None:
+            truck = Truck(advice.off_duty(known.place, self.city.now()))
+        truck = self._adviser(name).fitted(replace(truck, known=known))
+        return truck if truck.task.task_id else self._stored(name, truck)

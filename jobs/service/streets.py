@@ -16,7 +16,7 @@ from bikeshare_env.simulator.state import Activity, Decisions, Role
 from jobs.dispatch.move import Work
 from jobs.dispatch.moves import work_between
 from jobs.dispatch.snapshot import situation_of, usable_docks
-from jobs.service.records import Cargo
+from jobs.service.facts import Cargo
 
 
 class Streets:

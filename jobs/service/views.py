@@ -40,12 +40,14 @@ def state(service: Service) -> dict[str, Any]:
         "time": stamp(city.area, now),
         "clock": f"{datetime.fromtimestamp(now, zone_of(city.area)):%a %H:%M}",
         "demand_level": city.demand_level,
+        "disk_full": city.is_disk_full,
         "feed": {
             "updated": counts and stamp(city.area, counts.updated),
             "stale": city.is_stale,
             "minutes_old": counts and round((now - counts.updated) / 60, 1),
             "error": city.error or None,
             "replay": city.clock.is_replay,
+            "shut_down": bool(counts and not counts.stocks.open.any()),
         },
         "warnings": city.warnings + (counts.stocks.warnings if counts else []),
         "trucks": [_truck(service, index, trucks[name], now) for index, name in enumerate(service.names)],
@@ -73,8 +75,11 @@ def _task(service: Service, truck: Truck) -> dict[str, Any]:
         "lon": lon,
         "minutes": round((task.due - task.given) / 60, 2),
         "until": clock(city.moment(task.due).minute) if task.action == "break" else None,
-        "on_duty": truck.on_duty,
-        "cargo": truck.cargo._asdict(),
+        "on_duty": task.on_duty,
+        "at_depot": task.place in city.area.depot_ids,
+        "barred": task.place in service.avoided,
+        "cargo": truck.known.cargo._asdict(),
+        "recount": truck.known.recount,
         "undo": truck.undo,
         "stale": city.is_stale,
     }
@@ -82,7 +87,7 @@ def _task(service: Service, truck: Truck) -> dict[str, Any]:
 
 def _stop(area: Area, place: str, work: Work) -> dict[str, Any]:
     name = area.places.names[area.places.index[place]]
-    return {"station_id": place, "station_name": name, **work._asdict(), "work": words.parts(work)}
+    return {"station_id": place, "station_name": name, **work._asdict(), "work": words.parts(work, area)}
 
 
 def _truck(service: Service, index: int, truck: Truck, now: float) -> dict[str, Any]:
@@ -91,13 +96,13 @@ def _truck(service: Service, index: int, truck: Truck, now: float) -> dict[str, 
         "truck": service.names[index],
         "state": _STATES.get(truck.task.action, truck.task.action),
         "station_id": truck.task.place,
-        **truck.cargo._asdict(),
+        **truck.known.cargo._asdict(),
         "capacity": int(area.city.truck_capacity[index]),
         "carries": _carries(area, index),
         "task": _task(service, truck),
-        "left_station_id": truck.place,
-        "progress": round(truck.progress(now), 3),
-        "sent_to": truck.sent_to,
+        "left_station_id": truck.task.origin,
+        "progress": round(truck.task.progress(now), 3),
+        "sent_to": None if truck.sent_to == truck.task.place else truck.sent_to,
         "last_word": truck.last_word,
         "minutes_since_word": truck.heard and round((now - truck.heard) / 60, 1),
         "silent": truck.is_silent(now),

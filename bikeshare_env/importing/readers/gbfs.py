@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
@@ -29,7 +29,13 @@ from bikeshare_env.importing.readers.readings import (
 from bikeshare_env.importing.readers.records import as_text, flatten, parse_json, station_objects
 from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
 from bikeshare_env.importing.readers.text import decode
-from bikeshare_env.importing.readers.vehicles import TYPES_FILE, charges_by_station, listed, vehicle_types
+from bikeshare_env.importing.readers.vehicles import (
+    TYPES_FILE,
+    charges_by_station,
+    is_ebike,
+    listed,
+    vehicle_types,
+)
 from bikeshare_env.instance.fleet import MAX_CAPACITY
 
 _NEVER = datetime(1970, 1, 1, tzinfo=UTC)
@@ -42,7 +48,9 @@ class StationStatus:
     """`docks_available` is None for a station without docks.
 
     `ebikes_available` are a part of `bikes_available`, or None if the feed does not say. `charges` has their
-    shares of a full battery, the fullest first, as far as a feed of vehicles tells.
+    shares of a full battery, the fullest first, as far as a feed of vehicles tells. An `unlimited` station,
+    such as a virtual one, takes any number. `docks_by_kind` are the free docks for classic bikes and for
+    e-bikes, if some take only one kind.
     """
 
     station_id: str
@@ -54,6 +62,8 @@ class StationStatus:
     last_reported: datetime | None
     ebikes_available: int | None = None
     charges: tuple[float, ...] = ()
+    unlimited: bool = False
+    docks_by_kind: tuple[int, int] | None = None
 
 
 class Flaw(NamedTuple):
@@ -109,8 +119,10 @@ def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULA
     }
 
 
-def station_status(document: Any, where: str, types: Any = None, vehicles: Any = None) -> StatusFeed:
-    """`types` and `vehicles` are the system's vehicle_types, and its vehicle_status or free_bike_status."""
+def station_status(
+    document: Any, where: str, types: Any = None, vehicles: Any = None, information: Any = None
+) -> StatusFeed:
+    """With the system's vehicle_types, vehicle_status or free_bike_status, and station_information."""
     strays: list[object] = []
     objects = station_objects(document, where, strays)
     cells = station_cells(objects)
@@ -131,14 +143,17 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
     rows: dict[str, list[StationStatus]] = defaultdict(list)
     flawed = {flaw.station_id for flaw in flaws}
     fields = readings[["bikes", "ebikes", "disabled", "docks", "docks_disabled", "closed"]].tolist()
-    for one, report, (bikes, ebikes, disabled, docks, broken, closed) in zip(
-        ids, reports, fields, strict=True
+    is_optional = envelope.get("version", "").startswith(("2", "3")) or bool(readings["docks"].max() >= 0)
+    unlimited, fits = _unlimited(objects, ids, cells, is_optional, information), _fits(types)
+    for one, report, station, (bikes, ebikes, disabled, docks, broken, closed) in zip(
+        ids, reports, objects, fields, strict=True
     ):
         if one and (bikes >= 0 or (closed and one not in flawed)):
             counts = max(bikes, 0), max(disabled, 0), docks if docks >= 0 else None, max(broken, 0)
             own = charges.get(one, ())[: max(bikes if ebikes < 0 else ebikes, 0)]
             electric = ebikes if ebikes >= 0 else len(own) if charges else None
-            rows[one].append(StationStatus(one, *counts, not closed, _time(report), electric, own))
+            status = StationStatus(one, *counts, not closed, _time(report), electric, own, one in unlimited)
+            rows[one].append(_with_fitting_docks(status, station.get("vehicle_docks_available"), fits))
     if not rows:
         example = flaws[0].text if flaws else ""
         raise InputError(
@@ -147,6 +162,52 @@ def station_status(document: Any, where: str, types: Any = None, vehicles: Any =
     stations = tuple(_latest(found, flaws) for found in rows.values())
     uncounted = tuple(one for one in dict.fromkeys(ids) if one and one not in rows)
     return StatusFeed(_time(updated), stations, uncounted, tuple(flaws), is_shut)
+
+
+def _unlimited(
+    objects: list[dict], ids: list[str], cells: Cells, is_optional: bool, information: Any
+) -> set[str]:
+    """From GBFS 2.0 on, only such a station leaves out its free docks. Some say 0, and are marked instead."""
+    marked = {
+        one.get("station_id", "").strip()
+        for one in listed(information, "stations") or ()
+        if any(fold(one.get(flag, "")) in YES for flag in ("is_virtual_station", "is_valet_station"))
+    }
+    keys = {key for role in ("docks", "docks_by_kind", "capacity") for key in cells.get(f"status_{role}", ())}
+    if is_optional and keys <= {"num_docks_available", "vehicle_docks_available"}:
+        marked |= {one for one, station in zip(ids, objects, strict=True) if keys.isdisjoint(station)}
+    return marked
+
+
+def _fits(types: Any) -> dict[str, tuple[bool, bool]]:
+    """By a type's id, whether a dock for it is one for classic bikes, and whether for e-bikes."""
+    kinds, fits = vehicle_types(types), {}
+    for one in listed(types, "vehicle_types") or ():
+        kind, is_bike = one.get("vehicle_type_id", ""), "bi" in fold(one.get("form_factor") or "bicycle")
+        electric = bool(is_ebike(kind, kinds))
+        fits[kind] = is_bike and not electric, is_bike and electric
+    return fits
+
+
+def _with_fitting_docks(
+    status: StationStatus, groups: Any, fits: dict[str, tuple[bool, bool]]
+) -> StationStatus:
+    """Less the docks for other vehicles. One for a type that is not listed is taken to fit any bike."""
+    if not (fits and groups and status.docks_available):
+        return status
+    classic = electric = either = 0
+    try:
+        for group in groups:
+            takes = [fits.get(str(kind), (True, True)) for kind in group["vehicle_type_ids"]]
+            count = max(count_of(str(group["count"])), 0)
+            classic += count * any(one for one, _ in takes)
+            electric += count * any(one for _, one in takes)
+            either += count * any(map(any, takes))
+    except (TypeError, KeyError):
+        return status
+    has_both = all(map(any, zip(*fits.values(), strict=True)))
+    by_kind = (classic, electric) if has_both and min(classic, electric) < either else None
+    return replace(status, docks_available=min(either, status.docks_available), docks_by_kind=by_kind)
 
 
 def _settle_snapshot(readings: np.ndarray) -> bool:

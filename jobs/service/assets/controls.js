@@ -29,12 +29,13 @@ function sheet(title, body, choices) {
 const sendTruck = (truck, station_id) => call("PUT", `send/${encodeURIComponent(truck)}`, { station_id });
 
 function stationSheet(index) {
+  if (!state?.stations[index]) return;
   const { station_id, name, avoided } = state.stations[index];
-  const working = state.trucks.filter((truck) => truck.task.on_duty);
+  const working = state.trucks.filter(({ task }) => task.action !== "off");
   const truck = make("select", {}, ...working.map((one) => new Option(truckTitle(one.truck), one.truck)));
-  const maySend = working.length > 0 && !avoided;
-  sheet(name, [make("p", {}, describeStation(index).replace("\n", ". ")), maySend ? labelled("Truck", truck) : ""], {
-    ...(maySend && { "Send it here": () => sendTruck(truck.value, station_id) }),
+  const hasTruck = working.length > 0 && !avoided;
+  sheet(name, [make("p", {}, describeStation(index).replace("\n", ". ")), hasTruck ? labelled("Truck", truck) : ""], {
+    ...(hasTruck && { "Send it here": () => sendTruck(truck.value, station_id) }),
     [avoided ? "Free for trucks" : "Bar to trucks"]: () => call(avoided ? "DELETE" : "PUT", `avoid/${encodeURIComponent(station_id)}`),
   });
 }
@@ -49,7 +50,10 @@ function loadSheet(truck) {
   const inputs = truck.carries.map((name) => make("input", { type: "number", name, min: 0, required: true, value: truck[name] }));
   sheet(`Correct the load of ${truckTitle(truck.truck)}`, inputs.map((input) => labelled(CARGO[input.name], input)), {
     Correct: () =>
-      call("PUT", `load/${encodeURIComponent(truck.truck)}`, Object.fromEntries(inputs.map((input) => [input.name, Number(input.value)]))),
+      call("PUT", `load/${encodeURIComponent(truck.truck)}`, {
+        ...Object.fromEntries(inputs.map((input) => [input.name, Number(input.value)])),
+        was: truck.task.cargo,
+      }),
   });
 }
 
@@ -75,14 +79,17 @@ function showDemand(level) {
 }
 $("demand").onchange = () => act(() => call("PUT", "demand", { level: Number($("demand").value) }));
 
-$("find").append(new Option("Find a station…", ""), ...placeOptions(stations));
-$("find").onchange = () => {
-  stationSheet(places.id.indexOf($("find").value));
-  $("find").value = "";
+$("find").oninput = () => update("lists", stationLists());
+$("search").onsubmit = (event) => {
+  event.preventDefault();
+  const rows = $("lists").querySelectorAll(".row");
+  if (rows.length === 1) rows[0].click();
 };
+$("refusal").onclick = () => show("refusal", "");
 
 $("to-log").onclick = () =>
   act(async () => {
-    const href = URL.createObjectURL(await (await request(token, "GET", "log")).blob());
-    make("a", { href, download: "advice.csv" }).click();
+    const day = $("days").hidden ? "" : $("day").value;
+    const href = URL.createObjectURL(await request(token, "GET", day ? `log?day=${day}` : "log", undefined, "blob"));
+    make("a", { href, download: day ? `advice-${day}.csv` : "advice.csv" }).click();
   });

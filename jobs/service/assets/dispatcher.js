@@ -34,7 +34,7 @@ function update(id, children) {
 }
 
 function drawHeader() {
-  const { stale, minutes_old, error, replay } = state.feed;
+  const { stale, minutes_old, error, replay, shut_down } = state.feed;
   document.title = `Dispatch: ${data.name}`;
   $("city").textContent = data.name;
   $("clock").textContent = state.clock;
@@ -42,12 +42,18 @@ function drawHeader() {
   show("feed", `${replay ? "Replayed feed" : "Feed"}: ${minutes_old == null ? "none yet" : ago(minutes_old)}`);
   $("feed").className = `tag ${stale ? "bad" : "good"}`;
   const fallback = minutes_old == null ? "There is no advice without it." : "Advice goes on from its last counts and the forecast.";
-  show("alarm", stale && `The feed is stale. ${fallback} ${error ?? ""}`);
+  const alarms = [
+    stale && `The feed is stale. ${fallback} ${error ?? ""}`,
+    shut_down && "The feed says that the whole system is shut down.",
+    state.disk_full && "The disk takes no more. Phones keep what their drivers press until it does.",
+  ];
+  show("alarm", alarms.filter(Boolean).join(" "));
   showDemand(state.demand_level);
 }
 
 function describeStation(index) {
-  const station = state.stations[index];
+  const station = state?.stations[index];
+  if (!station) return "No counts yet";
   if (!station.open) return "Closed, or not in the feed";
   const counts = [counted(station.bikes, "bike") + (station.ebikes == null ? "" : ` (${station.ebikes} electric)`), counted(station.docks, "free dock")];
   if (station.disabled) counts.push(`${station.disabled} disabled`);
@@ -62,6 +68,12 @@ function outlook({ risk, risk_minutes, out_minutes }) {
 const fine = ({ fine_minutes }) => (fine_minutes == null ? "" : fine_minutes > 0 ? `fine in ${minutes(fine_minutes)}` : "being fined");
 
 function stationLists() {
+  if (!state?.stations.length) return [make("p", { className: "quiet" }, "The feed has not answered yet.")];
+  const sought = $("find").value.trim().toLowerCase();
+  if (sought) {
+    const found = byName(stations).filter((index) => `${places.name[index]} ${places.id[index]}`.toLowerCase().includes(sought));
+    return found.length ? found.map((index) => stationRow(index, outlook)) : [make("p", { className: "quiet" }, "No station has that in its name.")];
+  }
   const open = stations.filter((index) => state.stations[index].open);
   const list = (title, applies, order, words, most = MOST_LISTED) => {
     const found = open.filter((index) => applies(state.stations[index])).sort((one, other) => order(state.stations[one]) - order(state.stations[other]));
@@ -99,9 +111,10 @@ function truckCard(truck, index) {
     "div",
     { className: truck.silent ? "van silent" : "van" },
     make("h3", {}, badge(index), truckTitle(truck.truck), truck.silent ? make("span", { className: "tag bad" }, "Silent") : "",
+      task.recount ? make("span", { className: "tag bad" }, "Load does not add up") : "",
       make("span", { className: "quiet" }, `${truck.load} of ${truck.capacity} aboard`)),
     make("p", { title: task.reason }, `${DOING[task.action]} `, make("b", {}, task.station_name), work),
-    make("p", { className: "quiet" }, [aboard.join(", "), truck.sent_to && `Then to ${truck.sent_to}, as sent`, word].filter(Boolean).join(". ")),
+    make("p", { className: "quiet" }, [aboard.join(", "), truck.sent_to && `Then to ${places.name[placeIndex.get(truck.sent_to)]}, as sent`, word].filter(Boolean).join(". ")),
     task.on_duty ? button("Send", sendSheet) : "",
     button("Load", loadSheet),
     state.mode === "shadow" ? "" : button(state.mode === "demo" ? "Take over" : "Phone", phoneSheet),
@@ -114,7 +127,7 @@ function drawMap() {
   const size = Math.min(map.radius, 8);
   state.stations.forEach((station, index) => drawStation(context, station, ...map.place(index), size));
   const spots = state.trucks.map((truck) => drawRoute(context, truck));
-  const urgency = (index) => state.stations[index].risk_minutes ?? 99 - places.capacity[index] / 1000;
+  const urgency = (index) => state.stations[index]?.risk_minutes ?? 99 - places.capacity[index] / 1000;
   drawNames(context, map, [...stations].sort((one, other) => urgency(one) - urgency(other)));
   spots.forEach(([x, y], index) => {
     const { silent, state: doing } = state.trucks[index];
@@ -159,6 +172,6 @@ map.canvas.addEventListener("click", ({ offsetX, offsetY }) => {
   if (distance(pressedAt) < 4 && distance(map.place(nearest)) < 16) stationSheet(nearest);
 });
 window.addEventListener("resize", drawMap);
-refresh().then(function again() {
+refresh().finally(function again() {
   setTimeout(() => refresh().finally(again), REFRESH_EVERY);
 });

@@ -4,12 +4,13 @@
 const { truck, token } = remembered("driver");
 const stored = (key, otherwise) => JSON.parse(localStorage.getItem(`${key} ${truck}`)) ?? otherwise;
 const store = (key, value) => localStorage.setItem(`${key} ${truck}`, JSON.stringify(value));
-const call = async (method, path, body) => (await request(token, method, truckPath(truck) + path, body)).json();
+const call = (method, path, body) => request(token, method, truckPath(truck) + path, body);
 
 const VERB = { drive: "Drive to", work: "Work at", wait: "Wait at", break: "Take your break at", home: "Drive back to", off: "Off duty" };
 const PRESS = { drive: "Arrived", home: "Arrived", work: "Done", wait: "Ask again", break: "Break is over" };
 const LOOK_EVERY = 3000; // milliseconds
-const STEADY_FOR = 600; // so that a double tap does not also press the next task's button
+const STEADY_FOR = 600; // so that a double tap does not also press whatever button comes next
+const PRESSED = { start: "Start", load: "The load", arrived: "Arrived", done: "Done", skip: "Skip", undo: "Undo", end: "End shift" };
 
 let about = stored("about");
 let task = stored("task");
@@ -22,8 +23,14 @@ function press(event) {
   const event_id = crypto.getRandomValues(new Uint32Array(4)).join("-");
   store("queue", [...stored("queue", []), { event: { event_id, ...event }, pressed: Date.now() }]);
   refusal = "";
+  steady();
   draw();
   exchange();
+}
+
+function steady() {
+  steadyAt = Date.now() + STEADY_FOR;
+  setTimeout(draw, STEADY_FOR + 10);
 }
 
 async function exchange() {
@@ -38,20 +45,20 @@ async function exchange() {
     for (let first; (first = stored("queue", [])[0]); ) await send(first);
     trouble = "";
   } catch (error) {
-    const isShutOut = [401, 403].includes(error.status);
-    trouble = isShutOut ? "This link no longer works. Ask the dispatcher for a new one." : "No signal.";
+    trouble = error.status ? `The service cannot answer now. ${error.message}` : "No signal.";
+    if ([401, 403, 404].includes(error.status)) trouble = "This link no longer works. Ask the dispatcher for a new one.";
   }
   busy = false;
   draw();
 }
 
 async function send({ event, pressed }) {
-  const seconds_ago = Math.min(Math.max(Math.round((Date.now() - pressed) / 1000), 0), 86400);
+  const seconds_ago = Math.min(Math.max(Math.floor((Date.now() - pressed) / 1000), 0), 86400);
   try {
     take(await call("POST", "/events", { ...event, seconds_ago }));
   } catch (error) {
-    if (![400, 409].includes(error.status)) throw error;
-    refusal = `Not recorded: ${error.message}`;
+    if (![400, 409, 413, 422].includes(error.status)) throw error;
+    refusal = error.status === 409 ? error.message : `Not recorded: ${error.message}`;
     take(await call("GET", "/task"));
   }
   store("queue", stored("queue", []).filter((one) => one.event.event_id !== event.event_id));
@@ -60,17 +67,25 @@ async function send({ event, pressed }) {
 function take(answer) {
   if (answer.task_id !== task?.task_id) {
     if (task && !stored("queue", []).length) navigator.vibrate?.(300); // the advice changed by itself
-    steadyAt = Date.now() + STEADY_FOR;
-    setTimeout(draw, STEADY_FOR + 10);
+    steady();
   }
   store("task", (task = answer));
 }
 
 function draw() {
   const queue = stored("queue", []);
-  const waiting = trouble && queue.length ? " What you pressed is kept, and will be sent." : "";
-  const stale = task?.stale ? "The stations' counts are old. Trust what you see." : "";
-  show("notice", token ? trouble + waiting || refusal || stale : "Open the link that the dispatcher gave you.");
+  const unsent = queue.map(({ event }) => PRESSED[event.kind]).join(", then ");
+  const isLate = trouble || Date.now() - queue[0]?.pressed >= STEADY_FOR;
+  const notices = [
+    !token && "Open the link that the dispatcher gave you.",
+    unsent && isLate && `${trouble} Not sent yet: ${unsent}. It is kept, and will be sent.`,
+    trouble,
+    refusal,
+    task?.recount && "The load does not add up. Count it, and tap it above.",
+    task?.barred && task.action === "work" && "This station is now barred. Report what you did, and go on.",
+    task?.stale && "The stations' counts are old. Trust what you see.",
+  ];
+  show("notice", notices.find(Boolean));
   if (!task || !about) return;
 
   const { action, cargo, on_duty } = task;
@@ -79,7 +94,7 @@ function draw() {
   show("verb", VERB[action] + (task.until ? ` · until ${task.until}` : ""));
   show("station", on_duty ? task.station_name : "Not on shift");
   const line = (text) => make("li", { className: text.match(/\w+/)[0] }, capital(text));
-  const lines = action === "work" ? (task.work.length ? task.work : ["no bikes to move"]) : [];
+  const lines = action === "work" ? (task.work.length ? task.work : [task.at_depot ? "nothing to exchange" : "no bikes to move"]) : [];
   if (action !== "work" && task.work.length) lines.push(`likely: ${task.work.join(", ")}`);
   $("work").replaceChildren(...lines.map(line));
   show("reason", task.why);
@@ -94,8 +109,10 @@ function draw() {
   $("other").hidden = action !== "work";
   $("skip").hidden = !["drive", "work"].includes(action);
   $("end").hidden = !on_duty;
-  $("undo").hidden = !lastPressed();
-  for (const id of ["go", "other", "skip", "load"]) $(id).disabled = queue.length > 0 || Date.now() < steadyAt;
+  const [isSettling, last] = [Date.now() < steadyAt, queue.at(-1)?.event.kind];
+  for (const id of ["go", "other", "skip", "load"]) $(id).disabled = isSettling || queue.length > 0;
+  $("undo").disabled = isSettling || !lastPressed();
+  $("end").disabled = isSettling || last === "end";
 }
 
 function mapLink({ lat, lon }) {
@@ -127,27 +144,30 @@ function ask(question, button, numbers, withPlace, answer) {
   $("confirm").focus(); // or the phone would open its keyboard
 }
 
+// On duty the place is told only if the driver picks one.
 function askPlaceAndLoad() {
-  $("place").replaceChildren(...about.places.map(([id, name]) => new Option(name, id)));
-  $("place").value = task.station_id;
+  const places = [...(task.on_duty ? [["", "No change"]] : []), ...about.places];
+  $("place").replaceChildren(...places.map(([id, name]) => new Option(name, id)));
+  $("place").value = task.on_duty ? "" : task.station_id;
   const numbers = Object.fromEntries(about.cargo.map((name) => [name, [CARGO[name], task.cargo[name]]]));
   ask("Where are you, and what is aboard?", task.on_duty ? "Correct" : "Start", numbers, true, (cargo) =>
-    press({ kind: "start", station_id: $("place").value, ...cargo }),
+    press($("place").value ? { kind: "start", station_id: $("place").value, ...cargo } : { kind: "load", ...cargo }),
   );
 }
 
 function askWhatWasDone() {
-  const { task_id, bikes, ebikes, swaps, broken } = task;
+  const { task_id, bikes, ebikes, swaps, broken, at_depot } = task;
+  const sign = at_depot ? -1 : 1; // there a truck hands in broken bikes, and gains batteries
   const both = (name, noun, count) => ({ [`${name} in`]: [`${noun} picked up`, Math.max(count, 0)], [`${name} out`]: [`${noun} dropped`, Math.max(-count, 0)] });
   const numbers = {
-    ...both("bikes", "Bikes", bikes),
+    ...both("bikes", about.cargo.includes("ebikes") ? "Classic bikes" : "Bikes", bikes),
     ...(about.cargo.includes("ebikes") && both("ebikes", "E-bikes", ebikes)),
-    ...(about.cargo.includes("batteries") && { swaps: ["Batteries swapped", swaps] }),
-    ...(about.cargo.includes("broken") && { broken: ["Broken bikes taken", broken] }),
+    ...(about.cargo.includes("batteries") && { swaps: [at_depot ? "Fresh batteries taken" : "Batteries swapped", Math.abs(swaps)] }),
+    ...(about.cargo.includes("broken") && { broken: [at_depot ? "Broken bikes handed in" : "Broken bikes taken", Math.abs(broken)] }),
   };
   ask("What did you do?", "Done", numbers, false, (done) => {
     const net = (name) => (done[`${name} in`] ?? 0) - (done[`${name} out`] ?? 0);
-    press({ kind: "done", task_id, bikes: net("bikes"), ebikes: net("ebikes"), swaps: done.swaps ?? 0, broken: done.broken ?? 0 });
+    press({ kind: "done", task_id, bikes: net("bikes"), ebikes: net("ebikes"), swaps: sign * (done.swaps ?? 0), broken: sign * (done.broken ?? 0) });
   });
 }
 

@@ -10,5 +10,6 @@ self.addEventListener("fetch", (event) => {
   if (request.mode === "navigate") event.waitUntil(keep().catch(() => {}));
   // A proxy answers for a service that is down, with an error.
   const fresh = fetch(request).then((response) => (response.ok ? response : Promise.reject()));
-  event.respondWith(fresh.catch(() => caches.match(request)));
+  const late = new Promise((_, reject) => setTimeout(reject, 4000)); // a weak signal may never answer
+  event.respondWith(Promise.race([fresh, late]).catch(async () => (await caches.match(request)) ?? fresh));
 });

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bikeshare_env.instance.fleet import Depot, Shift, Truck
-from bikeshare_env.instance.streets import Fine
+from bikeshare_env.instance.streets import Ebikes, Fine
 from jobs.dispatch.planner import Planner
 from tests.cities import make_city
 from tests.jobs.service.served import Served
@@ -37,6 +37,18 @@ def city():
     )
 
 
+@pytest.fixture(scope="session")
+def electric(city):
+    """With e-bikes, flat and broken ones, and one truck that has 9 batteries."""
+    return replace(
+        city,
+        stations=city.stations.assign(initial_ebikes=4, initial_flat=1, initial_broken=1),
+        trucks=(replace(city.trucks[0], batteries=9),),
+        ebikes=Ebikes(),
+        depot_minutes=15,
+    )
+
+
 class Pilot(Served):
     """With `greedy`, which fills each station to half, at 07:00 on a Monday."""
 
@@ -61,7 +73,9 @@ class Pilot(Served):
 
 @pytest.fixture
 def open_pilot(city, tmp_path):
-    return lambda **options: Pilot(options.pop("city", city), tmp_path / "state", **options)
+    return lambda **options: Pilot(
+        options.pop("city", city), options.pop("folder", tmp_path / "state"), **options
+    )
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """The service behind a real socket, in this process, on a clock that its user moves."""
 
+import csv
 import http.client
+import io
 import json
 import secrets
 import threading
@@ -15,7 +17,16 @@ from jobs.service.city import LiveCity
 from jobs.service.clock import Clock
 from jobs.service.routes import make_app
 from jobs.service.service import Service
-from jobs.service.tokens import Tokens
+
+VAN = "van/2 ü"
+
+
+def brief(task):
+    return task["action"], task["station_id"], task["bikes"]
+
+
+def log_of(client):
+    return list(csv.DictReader(io.StringIO(client.get("log"), newline="")))
 
 
 class Client:
@@ -65,8 +76,8 @@ class Served(Client):
         store = self._held.enter_context(server.state_folder(folder, False))
         listener = self._held.enter_context(server.bound("127.0.0.1", port))
         listener.listen()
+        tokens = server.tokens_of(store, truck_names(planner.area))
         self.service = Service(instance, LiveCity(planner, store, Clock(clock or (lambda: self.time)), mode))
-        tokens = Tokens(folder / "tokens.json", truck_names(planner.area))
         self._server = server.http_server(make_app(self.service, tokens))
         self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
         self._thread.start()
@@ -85,6 +96,9 @@ class Served(Client):
         self.service.city.take(station_status(feed, "the feed"), self.service.trucks)
         self.service.review()
 
+    def truck(self, name):
+        return next(one for one in self.get("state")["trucks"] if one["truck"] == name)
+
     def phone(self, truck, event):
         """As `Drivers` takes one."""
         path = f"/api/trucks/{quote(truck, safe='')}/{'events' if event else 'task'}"
@@ -94,19 +108,29 @@ class Served(Client):
 
 
 @contextmanager
-def feed_server(documents):
-    """The address of a server of these documents, by path. They may be changed meanwhile."""
+def feed_server(documents, asked=None):
+    """The address of a server of these documents, by path. They may be changed meanwhile.
+
+    A number is the Retry-After of a refusal, and a text a redirect. `asked` gets each request's path and key.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            self.send_response(200 if self.path in documents else 503)
+            document = documents.get(self.path, 0)
+            if asked is not None:
+                asked.append((self.path, self.headers["X-Key"]))
+            self.send_response(
+                503 if isinstance(document, int) else 302 if isinstance(document, str) else 200
+            )
+            if not isinstance(document, dict):
+                self.send_header("Retry-After" if isinstance(document, int) else "Location", str(document))
             self.end_headers()
-            self.wfile.write(json.dumps(documents.get(self.path)).encode())
+            self.wfile.write(json.dumps(document).encode())
 
         def log_message(self, *arguments):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()

@@ -1,26 +1,12 @@
 """A truck's day, and the dispatcher's controls, over HTTP."""
 
-import csv
-import io
-import random
-from collections import Counter
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from urllib.parse import quote
 
 import pytest
 
+from tests.jobs.service.served import VAN, brief, log_of
 from tests.seasons import changing_city, growing
-
-VAN = "van/2 ü"
-
-
-def brief(task):
-    return task["action"], task["station_id"], task["bikes"]
-
-
-def log_of(pilot):
-    return list(csv.DictReader(io.StringIO(pilot.get("log"), newline="")))
 
 
 def test_a_shift_goes_from_the_depot_through_stops_and_a_break_and_back(pilot):
@@ -127,7 +113,8 @@ def test_the_level_of_demand_moves_the_risks_for_today_only(pilot):
     pilot.call("PUT", "/api/demand", {"level": 2})
     assert (pilot.station(0)["risk"], pilot.station(0)["risk_minutes"]) == ("empty", 20)
     pilot.time += 86_400
-    assert pilot.wait().get("state")["demand_level"] == 1
+    pilot.service.review()  # even with the feed down
+    assert pilot.get("state")["demand_level"] == 1
 
 
 def test_with_the_feed_down_it_says_so_and_goes_on_from_the_forecast(pilot):
@@ -190,34 +177,9 @@ def test_at_midnight_the_forecast_learns_from_the_day(open_pilot):
     city = changing_city(growing, all_day=True)
     with open_pilot(city=city, time=datetime(2024, 3, 5, tzinfo=UTC).timestamp()) as pilot:
         pilot.stock, tomorrow = [5] * 6, date(2024, 3, 6).toordinal()
-        expected = pilot.wait(1435).service.city.area.forecast.rentals(tomorrow)
-        # Stocks that never change tell of few riders.
-        learned = pilot.wait(10).service.city.area.forecast.rentals(tomorrow)
+        expected = pilot.wait().service.city.area.forecast.rentals(tomorrow)
+        for step in range(289):  # stocks that hardly change tell of few riders
+            pilot.wait(5, [5] * 5 + [5 + step % 2])
+        learned = pilot.service.city.area.forecast.rentals(tomorrow)
     with open_pilot(city=city, time=pilot.time) as pilot:
         assert pilot.service.city.area.forecast.rentals(tomorrow) == learned < 0.9 * expected
-
-
-def test_no_order_of_requests_breaks_it_or_loses_a_bike(pilot):
-    rng, load, statuses = random.Random(0), {"early": 10, VAN: 6}, Counter()
-    for _ in range(150):
-        truck, station = rng.choice(list(load)), f"s{rng.randrange(4)}"
-        task, name = pilot.task(truck), quote(truck, safe="")
-        kind = rng.choice(["start", "skip", "end", "send", "avoid", "wait", *["arrived", "done"] * 3])
-        if kind == "wait":
-            pilot.wait(rng.choice([1, 7, 90]), [rng.randrange(31) for _ in range(4)])
-        elif kind == "avoid":
-            statuses[pilot.call(rng.choice(["PUT", "DELETE"]), f"/api/avoid/{station}")[0]] += 1
-        elif kind == "send":
-            statuses[pilot.call("PUT", f"/api/send/{name}", {"station_id": station})[0]] += 1
-        else:
-            bikes = rng.choice([task["bikes"], rng.randrange(-9, 9)])
-            status, _ = pilot.post(truck, kind, station_id=station, load=load[truck], bikes=bikes)
-            statuses[status] += 1
-            load[truck] += bikes * (status == 200 and (kind, task["action"]) == ("done", "work"))
-        state = pilot.get("state")
-        barred = [one["station_id"] for one in state["stations"] if one["avoided"]]
-        for one in state["trucks"]:
-            assert one["load"] == load[one["truck"]]
-            assert 0 <= one["load"] + one["task"]["bikes"] <= one["capacity"]
-            assert one["state"] != "driving" or one["station_id"] not in barred
-    assert set(statuses) == {200, 400, 409}

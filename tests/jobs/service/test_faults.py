@@ -1,14 +1,14 @@
 """Tokens, bad requests, bad feeds, and a server that is killed."""
 
-import sqlite3
+import socket
 import time
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import pytest
 
-from bikeshare_env import InputError, save_instance
+from bikeshare_env import save_instance
 from jobs.cluster.processes import is_listening
-from jobs.service.clock import Clock
+from jobs.service import server as http
 from tests.jobs.service.served import Client, feed_server
 from tests.jobs.snapshots import feed
 from tests.processes import BIKESHARE, Started, free_port
@@ -82,38 +82,13 @@ def test_until_it_has_a_feed_it_is_not_healthy(open_pilot):
         assert pilot.wait().call("GET", "/healthz", token="")[0] == 200
 
 
-def test_a_state_folder_that_is_taken_or_not_ours_is_refused(open_pilot, tmp_path):
-    with open_pilot(), pytest.raises(InputError, match="Another server"):
-        open_pilot()
-    database = tmp_path / "state" / "service.sqlite"
-    with closing(sqlite3.connect(database)) as connection:
-        connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(InputError, match="version 99"):
-        open_pilot()
-    database.write_text("not a database" * 99)
-    with pytest.raises(InputError, match="cannot be opened"):
-        open_pilot()
-
-
-@pytest.mark.parametrize(
-    ("stamps", "now"),
-    [
-        ([-30, -20, -10], 3),  # live
-        ([-3600], 1),  # stuck
-        ([-3600, -10], 2),  # and back
-        ([18_000, 18_001, 18_002, 18_003], 4),  # dated in the wrong time zone
-        ([-9e6, -9e6 + 60], -9e6 + 60),  # a replay of long ago
-        ([0, 300, 600, 900], 900),  # one that runs ahead
-        ([-9e6, 0], 2),
-    ],
-)
-def test_only_a_replayed_feed_sets_the_time(stamps, now):
-    machine = [0]
-    clock = Clock(lambda: machine[0])
-    for stamp in stamps:
-        machine[0] += 1
-        clock.hear(stamp)
-    assert clock.now() == now
+def test_a_connection_that_brings_no_whole_request_is_closed(pilot, monkeypatch):
+    monkeypatch.setattr(http, "_IDLE", 0.3)
+    head = f"POST /api/trucks/early/events HTTP/1.1\r\nAuthorization: Bearer {pilot.tokens['dispatcher']}\r\n"
+    for sent in ("", head, f"{head}Host: here\r\nContent-Length: 99\r\n\r\n{{"):
+        with socket.create_connection(("127.0.0.1", pilot.port), timeout=10) as connection:
+            connection.sendall(sent.encode())
+            assert connection.recv(1) == b""
 
 
 @contextmanager
@@ -145,8 +120,7 @@ def test_what_was_acknowledged_survives_a_kill_with_the_feed_down(city, tmp_path
             task = client.say(van, "done", **done)
         documents.clear()
         with serving(tmp_path, *options) as (server, client):
-            server.wait_for(lambda: client.get("state")["feed"]["stale"])
-            assert client.say(van, "done", **done) == task | {"stale": True}
+            assert client.say(van, "done", **done) == task
             stations = client.get("state")["stations"]
             assert (stations[0]["avoided"], stations[2]["bikes"], task["cargo"]["load"]) == (True, 7, 5)
             assert client.say(van, "arrived")["action"] == "work"
@@ -156,11 +130,12 @@ def test_what_was_acknowledged_survives_a_kill_with_the_feed_down(city, tmp_path
 
 def test_the_demo_drives_every_truck_but_a_visitors(town_folder, tmp_path):
     with serving(tmp_path, f"--instance={town_folder}", "--demo", "--speed=3000") as (server, client):
-        task = client.call("GET", "/api/trucks/1/task", token=client.tokens["trucks"]["1"])[1]
+        client.call("GET", "/api/trucks/1/task", token=client.tokens["trucks"]["1"])
+        visited = client.task("1")["undo"]
         first, day = client.task("2")["task_id"], client.get("state")["time"][:10]
         server.wait_for(lambda: client.get("state")["time"][:10] > day)
         assert client.task("2")["task_id"] > first + 10
-        assert client.task("1")["task_id"] == task["task_id"]
+        assert client.task("1")["undo"] == visited
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,13 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.jobs.service.conftest import MONDAY
+from tests.jobs.service.served import VAN
 from tests.processes import needs_isolation
 
 pytestmark = [needs_isolation, pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")]
 MARKUP = "<img src=x onerror=window.broken=1>"
+PHONE = {"viewport": {"width": 375, "height": 553}, "is_mobile": True, "has_touch": True}
 expect.set_options(timeout=30_000)
 
 
@@ -43,7 +46,7 @@ def test_a_phone_takes_a_shift_through_a_lost_signal_and_a_restart(open_pilot, o
         page = open_page(link, viewport={"width": 360, "height": 700}, is_mobile=True, has_touch=True)
         page.tap("text=Start shift")
         page.fill("[name=load]", "19")
-        page.tap("[aria-label='Bikes aboard +']")
+        page.tap("[aria-label='All bikes aboard +']")
         page.tap("#confirm")
         expect(page.locator("#station")).to_have_text(MARKUP)
         assert ("token" in page.url, page.get_attribute("#map", "href")[:10]) == (False, "geo:0,0.01")
@@ -86,6 +89,117 @@ def test_a_phone_takes_a_shift_through_a_lost_signal_and_a_restart(open_pilot, o
 
         pilot.call("POST", "/api/token/early")
         expect(page.locator("#notice")).to_contain_text("no longer works")
+
+
+def test_the_smallest_phone_shows_all_work_and_the_depots_exchange(electric, open_pilot, open_page):
+    with open_pilot(city=electric) as pilot:
+        pilot.wait().say("early", "start", station_id="s3", load=0)
+        page = open_page(pilot.get("link/early")["link"], **PHONE, service_workers="block")
+        # The longest that a stop can be, under a notice.
+        work = ["swap 12 batteries", "drop 10 classic bikes", "take 10 broken bikes", "pick up 10 e-bikes"]
+        task = pilot.task("early") | {"work": work, "stale": True, "station_name": "Grove St PATH " * 3}
+        page.route("**/task", lambda route: route.fulfill(json=task))
+        page.evaluate("exchange()")
+        expect(page.locator("#work li").nth(3)).to_be_in_viewport(ratio=1)
+        page.unroute("**/task")
+
+        pilot.say("early", "end")
+        pilot.say("early", "start", station_id="s1", load=20, broken=20)
+        page.evaluate("exchange()")
+        expect(page.locator("#station")).to_have_text("yard")
+        page.tap("#skip")
+        expect(page.locator("#station")).not_to_have_text("yard")
+        page.tap("#undo")
+        expect(page.locator("#station")).to_have_text("yard")
+        page.tap("#go")
+        expect(page.locator("#work li")).to_have_text(["Hand in 20 broken bikes", "Pick up 20 classic bikes"])
+        page.tap("#other")
+        page.get_by_label("Classic bikes picked up", exact=True).fill("5")
+        page.tap("[aria-label='Broken bikes handed in −']")
+        page.tap("#confirm")
+        expect(page.locator("#load")).to_have_text("6 of 20 aboard")
+
+
+def test_a_phone_says_what_has_not_been_sent_and_why(pilot, open_page):
+    pilot.say("early", "start", station_id="yard", load=20)
+    page = open_page(pilot.get("link/early")["link"], **PHONE, service_workers="block")
+    notice = page.locator("#notice")
+    page.tap("#load")
+    page.tap("[aria-label='All bikes aboard −']")
+    page.tap("#confirm")
+    expect(page.locator("#load")).to_have_text("19 of 20 aboard")
+    assert (pilot.task("early")["station_id"], pilot.truck("early")["left_station_id"]) == ("s2", "yard")
+
+    expect(page.locator("#skip")).to_be_enabled()
+    with page.expect_response("**/events"):
+        page.evaluate("() => { $('skip').click(); $('undo').click(); }")
+    assert pilot.truck("early")["last_word"] == "skip"
+
+    page.context.set_offline(True)
+    page.tap("#undo")
+    expect(notice).to_contain_text("No signal. Not sent yet: Undo.")
+    page.route("**/events", lambda route: route.fulfill(status=503, json={"detail": "The disk is full."}))
+    page.context.set_offline(False)
+    page.tap("#end")
+    expect(notice).to_contain_text("cannot answer now. The disk is full. Not sent yet: Undo, then End shift.")
+
+    pilot.wait(2)
+    page.clock.install()
+    page.unroute("**/events")
+    page.route("**/events", lambda route: None, times=1)  # it hangs
+    with page.expect_request("**/events"):
+        page.evaluate("() => { exchange(); }")
+    page.clock.fast_forward(11_000)
+    expect(page.locator("#go")).to_have_text("Start shift")
+
+
+def test_two_trucks_in_one_browser_keep_apart_and_a_barred_stop_is_booked(pilot, open_page):
+    pilot.say("early", "start", station_id="s2", load=20)
+    page = open_page(pilot.get("link/early")["link"], **PHONE)
+    other = page.context.new_page()
+    other.goto(pilot.get("link/van%2F2%20%C3%BC")["link"])
+    pilot.call("PUT", "/api/avoid/s2")
+    for tab, name in ((page, "early"), (other, VAN)):
+        tab.reload()
+        expect(tab.locator("#truck")).to_have_text(name)
+    expect(page.locator("#notice")).to_contain_text("barred")
+    page.tap("#go")
+    expect(page.locator("#load")).to_have_text("5 of 20 aboard")
+
+
+def test_the_dispatcher_acts_on_what_is_meant_and_sees_what_is_refused(open_pilot, open_page):
+    with open_pilot(time=MONDAY + 4 * 3600) as pilot:
+        address = f"http://127.0.0.1:{pilot.port}/#token={pilot.tokens['dispatcher']}"
+        page = open_page(address, viewport={"width": 800, "height": 600})
+        expect(page.locator("#lists")).to_contain_text("has not answered yet")
+        pilot.wait().wait(5).say("early", "start", station_id="yard", load=20)  # two hours before its shift
+        pilot.say(VAN, "start", station_id="s2", load=12)
+        expect(page.locator("#lists")).to_contain_text("Fines about to start")
+
+        for typed, button in (("harb", "Bar to trucks"), ("market", "Send it here")):
+            page.fill("#find", typed)
+            page.press("#find", "Enter")
+            expect(page.locator("#title")).to_contain_text(typed, ignore_case=True)
+            expect(page.locator("#body option")).to_have_text([VAN])
+            page.click(f"#choices >> text={button}")
+        card = page.locator(".van").last
+        expect(card).to_contain_text("Then to Market Square")
+        assert pilot.service.avoided == {"s0"}
+
+        card.get_by_text("Load").click()
+        pilot.say(VAN, "done", bikes=-5)
+        page.click("#choices >> text=Correct")
+        expect(page.locator("#refusal")).to_contain_text("is now 7")
+        expect(page.locator("#refusal")).to_be_in_viewport(ratio=1)
+
+        pilot.time += 86_400
+        pilot.wait(0, [9, 15, 0, 30]).wait(5).call("DELETE", "/api/avoid/s0")
+        page.click("#to-days")
+        page.select_option("#day", "2024-01-08")
+        with page.expect_download() as download:
+            page.click("#to-log")
+        text = download.value.path().read_text()
+        assert (",bar," in text, ",free," in text) == (True, False)
 
 
 def test_the_dispatcher_works_the_controls(pilot, open_page):

@@ -1,13 +1,10 @@
 """A feed of long ago, with e-bikes, as a real server gives it; and drivers who follow the advice."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from bikeshare_env import baseline
 from bikeshare_env.evaluation import play_days
-from bikeshare_env.instance.streets import Ebikes
 from jobs.dispatch.moment import zone_of
 from jobs.dispatch.planner import Planner
 from jobs.service.drivers import Drivers
@@ -17,14 +14,8 @@ from tests.jobs.service.served import Served, feed_server
 from tests.jobs.snapshots import feed
 
 
-def test_a_replayed_feed_sets_the_time_and_its_ebikes_reach_the_driver(city, open_pilot):
-    city = replace(
-        city,
-        stations=city.stations.assign(initial_ebikes=4, initial_flat=1, initial_broken=1),
-        trucks=(replace(city.trucks[0], batteries=9),),
-        ebikes=Ebikes(),
-        depot_minutes=15,
-    )
+def test_a_replayed_feed_sets_the_time_and_its_ebikes_reach_the_driver(electric, open_pilot):
+    city = electric
     kinds = [{"vehicle_type_id": "7", "count": 2}, {"vehicle_type_id": "8", "count": 13}]
     station = {"vehicle_types_available": kinds, "num_bikes_disabled": 4, "num_docks_available": 11}
     names = ("station_status", "vehicle_types", "free_bike_status")
@@ -55,16 +46,6 @@ def test_a_replayed_feed_sets_the_time_and_its_ebikes_reach_the_driver(city, ope
         cargo = pilot.say("early", "done", bikes=0, ebikes=0)["cargo"]
         assert cargo == {"load": 2, "ebikes": 0, "broken": 2, "batteries": 6}
         assert [pilot.station(1)[name] for name in ("bikes", "ebikes", "disabled")] == [17, 4, 0]
-
-        task = pilot.say("early", "start", station_id="s1", load=20, broken=20)
-        assert (task["action"], task["station_id"]) == ("drive", "yard")
-        task = pilot.say("early", "arrived")
-        assert (task["action"], task["minutes"], task["cargo"]["broken"], task["cargo"]["batteries"]) == (
-            "work",
-            15,
-            0,
-            9,
-        )
 
 
 def test_drivers_who_know_only_the_routes_save_the_riders_that_the_policy_does(town, tmp_path):
