@@ -97,6 +97,7 @@ services:
       - --host=0.0.0.0
     environment:
       MLFLOW_TRACKING_URI: http://mlflow:5000
+      BIKESHARE_FEED_HEADER: ${DISPATCH_FEED_HEADER:-}
     ports: ["127.0.0.1:8000:8000"]
     volumes: ["dispatch:/data", "${DISPATCH_INSTANCE:-./instance}:/instance:ro"]
     depends_on: [mlflow]

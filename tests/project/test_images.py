@@ -63,17 +63,20 @@ class Stack:
         service.wait_for(socket.exists)
         return service
 
-    def up(self):
+    def start(self, *options):
         def is_done():
             if ENGINE == "podman":  # without systemd, nothing else runs a health check
                 with suppress(AssertionError):
                     self.run("podman", "healthcheck", "run", f"{PROJECT}-postgres-1")
             return starting.process.poll() is not None
 
-        command = [*self.compose, "up", "--detach", "--no-build", "--scale=worker=2"]
+        command = [*self.compose, "up", "--detach", "--no-build", *options]
         with Started(command, self.folder, self.settings) as starting:
             wait_until(is_done)
             assert starting.wait() == 0, starting.output
+
+    def up(self):
+        self.start("--scale=worker=2")
         self.wait_for_nodes(3)
         wait_until(lambda: self.get(f"{MLFLOW}/health"))
 
