@@ -64,7 +64,8 @@ class DispatchModel:
             raise MlflowException.invalid_parameter_value(str(error)) from None
 
     def _answer(self, row: dict[Any, Any]) -> dict[str, Any]:
-        feed, table = station_status(_plain(row["status"]), "status"), _plain(row["trucks"])
+        feed = station_status(_plain(row["status"]), "status", timezone=self._area.timezone)
+        table = _plain(row["trucks"])
         if not isinstance(table, list) or not all(isinstance(truck, dict) for truck in table):
             raise InputError(
                 "trucks must be a list of objects: truck, station_id, load, state, minutes_left."
