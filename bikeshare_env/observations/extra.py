@@ -37,7 +37,7 @@ class WithExtraFeatures(Observer):
         seen, live = self.inner.observe(state), np.flatnonzero(state.role != Role.DONE)
         features = np.zeros((len(state), self.size), np.float32)
         if len(live):
-            stops, listed = _idle_stops(np.tile(np.arange(self._items), (len(live), 1))), np.True_
+            stops, listed = _idle_stops(np.tile(np.arange(self._items), (len(live), 1))), np.ones(1, bool)
             if self._are_stops:
                 stops = Stops(seen.station[live], seen.bikes[live], seen.kinds[live, :, 1])
                 listed = seen.mask[live, :, None]

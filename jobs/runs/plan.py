@@ -175,8 +175,7 @@ def _resumed_config(
     # A run of an earlier release was given settings that it never read, and is given them again.
     kept = read_settings(folder.config_file)
     new = {key for key in given if key not in kept or given[key] != kept[key]}
-    asked = ask(folder.config_file).under(given)
-    asked = keyring.stripped(replace(asked, given=frozenset(new - {"extends"})).config(mix))
+    asked = keyring.stripped(replace(ask(folder.config_file).under(given), given=frozenset(new)).config(mix))
     with folder.locked():
         _require_same_run(
             str(folder.path), folder, asked, {*given, "algorithm"} & set(Config.model_fields), mix

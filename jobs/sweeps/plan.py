@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bikeshare_env.policies.own import make_policy
-
 from bikeshare_env.cities.catalog import load_instance
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError, suggest
@@ -16,6 +14,7 @@ from bikeshare_env.instance.logged import tested_on_logged_days
 from bikeshare_env.instance.resizing import with_bikes
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
+from bikeshare_env.policies.own import make_policy
 from bikeshare_env.support.code import code_in, require_trust
 from bikeshare_env.support.files import require_unused
 from jobs.runs.plan import fresh_path, require_runnable, require_trainable, slug
@@ -87,7 +86,7 @@ def plan_sweep(
         require_trust(code_in(with_code(unnamed).items()), folder.path, trust_code)
         flags = _over(before, flags)
         if source in BUILT_IN:  # an earlier release's may have had other baselines, variants and start
-            empty = {"baselines": [], "set": {}, "variants": {}}
+            empty: dict[str, Any] = {"baselines": [], "set": {}, "variants": {}}
             kept = {key: stored.study.get(key, none) for key, none in empty.items()}
             study = study.model_copy(update=kept)
 

@@ -117,9 +117,18 @@ class FusedPlayer:
         uniform: np.ndarray,
     ) -> _Player:
         observer = self._observer
-        seeing = observer.tables, observer.layout, observer.sheet(simulator.state, 1)
-        exploring = float(epsilon), sharpness, uniform, Steps.blank(len(uniform), observer)
-        return _Player(*seeing, self._layers, self._weights, float(surcharge), *exploring)
+        return _Player(
+            tables=observer.tables,
+            layout=observer.layout,
+            sheet=observer.sheet(simulator.state, 1),
+            layers=self._layers,
+            weights=self._weights,
+            surcharge=float(surcharge),
+            epsilon=float(epsilon),
+            sharpness=sharpness,
+            uniform=uniform,
+            page=Steps.blank(len(uniform), observer),
+        )
 
 
 @lean_kernel

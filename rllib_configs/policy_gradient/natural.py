@@ -92,9 +92,9 @@ class NaturalStep:
                 shift = torch.stack([trace.shift(step) for trace in own]).norm()
                 moved = max(probed[name].shift(step), shift / (_OWN_SHIFT * pairs.weight.norm() + 1e-30))
                 if moved > 0:
-                    layer.weight += reach / moved * step[:, : layer.in_features]
+                    layer.weight.add_(reach / moved * step[:, : layer.in_features])
                     if layer.bias is not None and layer.bias.requires_grad:
-                        layer.bias += reach / moved * step[:, -1]
+                        layer.bias.add_(reach / moved * step[:, -1])
         self._adam.param_groups[0]["lr"] = _ADAM_RATE * size
         self._adam.step()
 

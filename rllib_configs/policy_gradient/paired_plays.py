@@ -49,7 +49,8 @@ class PairedPlays:
         config, days, start = city.config, city.draw(rng, count, length=1), city.instance.city.start
         agent = city.playing(weights, Exploration(rng=rng, sharpness=np.array(self.sharpness, float)))
         plays = days.take(np.tile(np.arange(len(days)), config.paired_plays))
-        simulator, pages, expected, paid = Simulator(city.instance, plays, until=start), [], [], []
+        simulator, expected, paid = Simulator(city.instance, plays, until=start), [], []
+        pages: list[Steps] = []
         for minute in [start, *np.arange(start, simulator.city.end, SLICE_MINUTES) + SLICE_MINUTES]:
             simulator.play_to(minute)
             pages += agent.pages(simulator)

@@ -25,7 +25,7 @@ def without_triton() -> None:
     with suppress(ImportError, AttributeError):  # this torch has no Triton to hand them to
         from torch.backends import python_native
 
-        python_native.triton.enabled = False
+        python_native.triton.enabled = False  # type: ignore[attr-defined]
 
 
 def cuda_fault(config: Config, shapes: Sequence[Shape]) -> str | None:

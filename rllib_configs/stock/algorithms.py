@@ -109,7 +109,9 @@ class StockPPO(_Stock, PPO):
 
 
 class StockDQN(_Stock, DQN):
-    pass
+    def setup(self, config: Any) -> None:
+        super().setup(config)
+        self.local_replay_buffer.rng = np.random.default_rng(config.seed)  # RLlib leaves it unseeded
 
 
 def rllib_config(settings: Config) -> Any:
@@ -164,7 +166,7 @@ def _load_weights(weights: Weights, learner: Any) -> None:
 
 
 def _learner_state(learner: Any) -> dict[str, Any]:
-    state = {}
+    state: dict[str, Any] = {}
     for name, module in learner.module.items():
         adam = adam_state(learner.get_optimizer(name), module.unwrapped())
         state[name] = {"module": dict(module.unwrapped().get_state()), "adam": adam}

@@ -210,7 +210,7 @@ def test_one_file_trains_in_a_submitted_sweep_on_two_nodes(town_folder, tmp_path
             "--num-cpus=1",
             "--block",
         ]
-        with Started(joining, tmp_path, settings) as node:
+        with Started(joining, tmp_path, settings | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}) as node:
             node.wait_for(lambda: "Ray runtime started" in node.output)
             submit = ["submit", f"--address=http://127.0.0.1:{port}", "--"]
             sweep = ["sweep", "study.yaml", "--instance", town_folder, "--out", "out"]

@@ -85,7 +85,7 @@ def test_a_finished_run_still_configures_reports_and_dispatches(stored, command,
         for name, docks in zip(town.station_ids, town.capacity.tolist(), strict=True)
     ]
     (stored / "status.json").write_text(json.dumps({"data": {"stations": stations}}))
-    at_work = town.trucks[:1] if town.carry_over else town.trucks
+    at_work = town.trucks[:1] if town.trucks[0].shifts else town.trucks
     trucks = [f"{truck.name or k},{town.station_ids[k]},9,ready,0" for k, truck in enumerate(at_work)]
     (stored / "trucks.csv").write_text("\n".join(["truck,station_id,load,state,minutes_left", *trucks]))
     options = ["--status", "status.json", "--trucks", "trucks.csv", "--at", "08:00", "--json"]
@@ -98,7 +98,7 @@ def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
     town, start = load_instance(stored / "town"), ExportedPolicy.load(stored / "dprl")
     settings = {"start_from": str(stored / "dprl"), "hidden": list(start.model.hidden)}
     assert plan_run("dprl", settings, town, stored / "run").config.model == start.model
-    with pytest.raises(InputError, match=r"it has (encoding=plain|tied=[Tt]rue)"):
+    with pytest.raises(InputError, match=r"need encoding: by_station|it has tied=True"):
         plan_run("dprl", settings | {"tied": not start.model.tied}, town, stored / "run")
 
     study = {"preset": "dprl", "instances": [str(stored / "town")], "seeds": 1, "set": settings}

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import count
 
 import pytest
+import safetensors.numpy
 
 from bikeshare_env import InputError, Shift
 from bikeshare_env.cities.mix import Mix
@@ -16,6 +17,8 @@ from jobs.training.loop import Watcher
 from rllib_configs.config.config import Config, Machines
 from rllib_configs.config.loading import PRESETS, load_config, read_settings
 from rllib_configs.config.reading import settings_read
+from rllib_configs.networks.interface import flattened
+from rllib_configs.runtime.checkpoint import read_state
 from rllib_configs.runtime.resources import Resources
 from rllib_configs.stock.algorithms import KEYS, rllib_config
 from tests.seasons import changing_city, growing
@@ -24,7 +27,7 @@ from tests.support import EXAMPLES, random_policy
 # The first that the method does not already have is tried.
 CHANGES = {
     "algorithm": ["dqn", "policy-gradient"], "seed": [1], "start_from": [None, "pretrained"],
-    "steps": [3_300], "minutes": [1e-6], "steps_per_round": [5], "validations": [3], "scenarios": [False],
+    "steps": [1_200], "minutes": [1e-6], "steps_per_round": [5], "validations": [3], "scenarios": [False],
     "stress": [2], "parameter_spread": [2], "observation": ["stops"], "encoding": ["plain"],
     "inventory": ["forecast", "dqn"], "routing": ["greedy", "dqn"], "fill_levels": [(0.2, 0.7)],
     "allow_wait": [True, False], "shortlist": [3], "read_today": [False], "sees_roster": [False],
@@ -43,7 +46,10 @@ CHANGES = {
 }  # fmt: skip
 SMALL = {
     "rllib-ppo": {"steps": 600, "rllib": {"train_batch_size_per_learner": 200, "minibatch_size": 100}},
-    "rllib-dqn": {"steps": 600, "rllib": {"num_steps_sampled_before_learning_starts": 200}},
+    "rllib-dqn": {
+        "steps": 600,
+        "rllib": {"num_steps_sampled_before_learning_starts": 200, "rollout_fragment_length": 50},
+    },
 }
 for small in SMALL.values():
     small["rllib"] |= {"num_envs_per_env_runner": 1}
@@ -67,7 +73,7 @@ def test_every_setting_but_the_machines_and_the_labels_is_tried():
         pytest.param(method, start, marks=[] if quick else [pytest.mark.slow])
         for method, start, quick in [
             ("dprl-plus", {}, True),
-            ("dprl-plus", {"start_from": None, "polish_fraction": 0.5}, False),
+            ("dprl-plus", {"start_from": None, "polish_fraction": 0.5, "steps_per_target_copy": 256}, False),
             *((method, {}, False) for method in sorted(PRESETS.keys() - {"dprl-plus"})),
         ]
     ],
@@ -75,13 +81,19 @@ def test_every_setting_but_the_machines_and_the_labels_is_tried():
 def test_a_changed_setting_changes_the_run_or_is_refused(method, start, city, tmp_path, ray_running):
     folders = (tmp_path / str(number) for number in count())
     base = {"steps": 2_500, "validations": 1, **start, **SMALL.get(method, {})}
-    base |= {"hidden": [16]} if method in ("dprl", "sprl", "rihr", "rrhi") else {}
+    base |= (
+        {"hidden": [16], "steps": 500, "steps_per_update": 16}
+        if method in ("dprl", "sprl", "rihr", "rrhi")
+        else {}
+    )
 
     def course(plan):
         plan.folder.create(plan.config, city)
         trained(plan, Resources(0, 0, 1, False), Journal(plan.folder.metrics_file), Watcher())
         lines = entries(plan.folder.metrics_file.read_bytes().splitlines())
-        return [(line["step"], line["metrics"] | {"train/steps_per_second": 0}) for line in lines]
+        with plan.checkpoints().newest() as checkpoint:
+            last = safetensors.numpy.save(flattened(read_state(checkpoint, has_td=True)["weights"]))
+        return hash(last), [(line["step"], line["metrics"] | {"train/steps_per_second": 0}) for line in lines]
 
     first = plan_run(method, base, city, next(folders))
     usual, read, idle = course(first), settings_read(first.config, Mix.of(city)), []
@@ -91,7 +103,11 @@ def test_a_changed_setting_changes_the_run_or_is_refused(method, start, city, tm
         value = next(value for value in values if value != getattr(first.config, key))
         change = {key: base.get(key, {}) | value if key == "rllib" else value}
         # It is an upper limit, and a short run's rounds are a single day whatever it says.
-        longer = {"steps": 30_000} if key == "steps_per_round" and key in read else {}
+        longer = (
+            {"steps": 30_000 if method == "dprl-plus" else 6_000}
+            if key == "steps_per_round" and key in read
+            else {}
+        )
         try:
             plan = plan_run(method, base | longer | change, city, next(folders))
         except InputError as refusal:
