@@ -13,4 +13,5 @@ rllib:
   minibatch_size: 250
   num_epochs: 4
   vf_clip_param: 1000
+  use_kl_loss: false
   num_envs_per_env_runner: 8

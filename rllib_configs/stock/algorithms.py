@@ -20,7 +20,7 @@ from rllib_configs.networks.interface import Weights
 from rllib_configs.runtime.learner import module_spec
 from rllib_configs.runtime.resources import Resources
 from rllib_configs.runtime.trainer import Trainer, place
-from rllib_configs.stock.environment import TOTALS, Totals, TrainingEnv, city_at
+from rllib_configs.stock.environment import TOTALS, Callbacks, TrainingEnv, city_at
 from rllib_configs.stock.modules import MaskedDQN, MaskedPPO
 
 _ROUND_STEPS = 1_000  # at least
@@ -132,7 +132,7 @@ def rllib_config(settings: Config) -> Any:
         config.update_from_dict(given).reporting(
             min_time_s_per_iteration=0, min_sample_timesteps_per_iteration=0
         )
-        config.environment(TrainingEnv, disable_env_checking=True).callbacks(Totals)
+        config.environment(TrainingEnv, disable_env_checking=True).callbacks(Callbacks)
         config.multi_agent(policies={"inventory", "routing"}, policy_mapping_fn=TrainingEnv.policy_mapping_fn)
         config.copy().validate()
     except (ValueError, TypeError, AttributeError, AssertionError) as error:

@@ -10,6 +10,7 @@ from bikeshare_env.envs.dual_policy import DualPolicyEnv
 from bikeshare_env.envs.episode import Episode
 from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.cities.training_city import TrainingCity
+from rllib_configs.networks.interface import ROLE_NAMES
 
 TOTALS = "totals"  # the key of the finished episodes' sums, in the runners' metrics
 
@@ -28,8 +29,13 @@ class TrainingEnv(DualPolicyEnv):
         return Episode.of(city.instance, city.agent.observer, draw, config.prices, str(config.reward))
 
 
-class Totals(RLlibCallback):
-    """The true measures, whatever the reward is."""
+class Callbacks(RLlibCallback):
+    """They add up the true measures, whatever the reward is."""
+
+    def on_episode_start(self, *, episode: Any, **kwargs: Any) -> None:
+        # RLlib's replay fails to evict an episode whose first fragment had not yet met both agents.
+        for agent in ROLE_NAMES.values():
+            episode.module_for(agent)
 
     def on_episode_end(self, *, episode: Any, metrics_logger: Any, **kwargs: Any) -> None:
         info = next(iter(episode.get_infos(-1).values()))
