@@ -1,6 +1,7 @@
 """Our methods beside RLlib's own: lost demand against CPU minutes, on the same features and network.
 
-    python -m benchmarks.methods [METHOD ...] [--minutes 0.1 0.4 1 4] [--seeds 3] [--out DIR] [--plot FILE]
+    python -m benchmarks.methods [METHOD ...] [--minutes 0.1 0.3 1 2] [--seeds 3] [--out DIR] [--plot FILE]
+                                 [--set KEY=VALUE]...
     python -m benchmarks.methods rllib-ppo --tune --minutes 1
 
 Each training starts from random weights, and runs in this one process, whose CPU time is the clock. Its best
@@ -25,9 +26,11 @@ from bikeshare_env import Instance, baseline, evaluate, load_instance
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.evaluation.intervals import mean_interval
 from bikeshare_env.policies.tuning import tuned_parameters
+from bikeshare_env.support.cache import digest
 from bikeshare_env.support.files import write_text
 from jobs.cluster.session import ray_session
-from rllib_configs.config.loading import load_config
+from rllib_configs.config.loading import load_config, parse_overrides
+from rllib_configs.config.reading import settings_read
 from rllib_configs.methods import build_trainer
 from rllib_configs.policy.exported import ExportedPolicy, Home
 from rllib_configs.runtime.resources import plan_resources
@@ -69,11 +72,12 @@ def tune(method: str, city: Instance, minutes: float) -> None:
     print(yaml.safe_dump(best, default_flow_style=None))
 
 
-def curve(method: str, seed: int, city: Instance, budgets: list[float], out: Path) -> list[dict]:
-    file = out / f"{city.name}-{method}-{'-'.join(f'{one:g}' for one in budgets)}min-seed{seed}.json"
+def curve(method: str, settings: dict, city: Instance, budgets: list[float], out: Path) -> list[dict]:
+    read = settings_read(load_config(method, settings | {"start_from": None}))
+    file = out / f"{method}-{digest(read, city.fingerprint, budgets)}.json"
     if not file.exists():
         runs = [budgets] if method.startswith("rllib") else [[budget] for budget in budgets]
-        points = [point for run in runs for point in training(method, {"seed": seed}, city, run)]
+        points = [point for run in runs for point in training(method, settings, city, run)]
         for point in points:
             point["lost"] = evaluate(city, point.pop("policy").agent(city)).lost_demand.tolist()
         write_text(file, json.dumps(points))
@@ -100,20 +104,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("methods", nargs="*", default=METHODS)
     parser.add_argument("--instance", default="gt1-rush")
-    parser.add_argument("--minutes", type=float, nargs="+", default=[0.1, 0.4, 1, 4])
+    parser.add_argument("--minutes", type=float, nargs="+", default=[0.1, 0.3, 1, 2])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/methods"))
     parser.add_argument("--plot", type=Path)
+    parser.add_argument("--set", action="append", default=[])
     parser.add_argument("--tune", action="store_true")
     chosen = parser.parse_args()
     city, budgets, lost, rows = load_instance(chosen.instance), sorted(chosen.minutes), {}, []
+    settings = parse_overrides(chosen.set)
     print(hardware())
     with ray_session():
         for method in chosen.methods:
             if chosen.tune:
                 tune(method, city, budgets[-1])
                 continue
-            curves = [curve(method, seed, city, budgets, chosen.out) for seed in range(chosen.seeds)]
+            curves = [
+                curve(method, settings | {"seed": seed}, city, budgets, chosen.out)
+                for seed in range(chosen.seeds)
+            ]
             lost[method] = days = np.array([[point["lost"] for point in one] for one in curves])
             cells = ["{:.1f} ({:.0f} to {:.0f})".format(*mean_interval(one)) for one in days.swapaxes(0, 1)]
             speed = np.mean([one[-1]["steps"] for one in curves]) / (60 * budgets[-1])

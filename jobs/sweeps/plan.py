@@ -15,16 +15,16 @@ from bikeshare_env.instance.resizing import with_bikes
 from bikeshare_env.instance.starting_stocks import with_fleet
 from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.policies.own import make_policy
-from bikeshare_env.support.code import code_in, require_trust
+from bikeshare_env.support.code import require_trust
 from bikeshare_env.support.files import require_unused
 from jobs.runs.plan import fresh_path, require_runnable, require_trainable, slug
 from jobs.runs.starts import start_of
 from jobs.runs.storage import Keyring
 from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
-from jobs.sweeps.variants import beside, configurer, list_trials
+from jobs.sweeps.variants import beside, list_trials, named_code
 from rllib_configs.config.config import MACHINE_SETTINGS
-from rllib_configs.config.loading import validated, with_code
+from rllib_configs.config.loading import validated
 from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.study import BUILT_IN, Study, load_study
 
@@ -79,12 +79,8 @@ def plan_sweep(
     else:
         with folder.locked():
             stored = keyring.stripped(folder.read())
-        before = Flags(**stored.flags)
-        unnamed = {
-            key: one for key, one in (before.settings or {}).items() if key not in (flags.settings or {})
-        }
-        require_trust(code_in(with_code(unnamed).items()), folder.path, trust_code)
-        flags = _over(before, flags)
+        named = named_code(_with_flags(study, flags), base)  # before any is taken from the folder
+        flags = _over(Flags(**stored.flags), flags)
         if source in BUILT_IN:  # an earlier release's may have had other baselines, variants and start
             empty: dict[str, Any] = {"baselines": [], "set": {}, "variants": {}}
             kept = {key: stored.study.get(key, none) for key, none in empty.items()}
@@ -106,13 +102,11 @@ def plan_sweep(
     sources = filter(None, (source_of(settings.get("fleet")) for _, settings in study.spelt_out()))
     tables = {source: source if flags.fleets else beside(source, base) for source in sources}
     fleets = read_fleets(tables, instances, stored.fleets if stored else {})
-    configure = configurer(instances, base, trust_code, strict=stored is None)
-    trials = [keyring.stripped(trial) for trial in list_trials(study, base, fleets, instances, configure)]
+    listed = list_trials(study, base, fleets, instances, trust_code=trust_code, strict=stored is None)
+    trials = [keyring.stripped(trial) for trial in listed]
     if stored:
-        named = {code for trial in trials for code in trial.code}
-        require_trust(
-            {code for trial in stored.trials for code in trial.code} - named, folder.path, trust_code
-        )
+        kept = {code for trial in (*stored.trials, *trials) for code in trial.code}
+        require_trust(kept - named, folder.path, trust_code)
     record = SweepRecord(
         id=stored.id if stored else secrets.token_hex(8),
         name=study.name,

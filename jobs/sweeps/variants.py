@@ -9,31 +9,14 @@ from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.resizing import bikes_of
-from bikeshare_env.support.code import Code, is_code
+from bikeshare_env.support.code import Code, code_in, is_code
 from jobs.runs.starts import settled
 from jobs.sweeps.fleets import source_of
 from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
 from rllib_configs.config.config import Config
-from rllib_configs.config.loading import PRESETS, ask, with_code
+from rllib_configs.config.loading import PRESETS, Asked, ask, with_code
 from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.study import CIRCUMSTANCES, PRICES, Study, label
-
-Configure = Callable[[str, dict[str, Any]], Config]  # from a preset and the settings over it
-
-
-def configurer(instances: Mapping[str, Instance], base: Path, trust_code: bool, strict: bool) -> Configure:
-    """Unless it is `strict`, a variant may have settings that it never reads."""
-    mix = Mix(tuple(instances.values()))
-
-    def configure(preset: str, settings: dict[str, Any]) -> Config:
-        if isinstance(settings.get("start_from"), str):
-            settings["start_from"] = beside(settings["start_from"], base)
-        for key, value in settings.items():
-            settings[key] = with_code({key: value}, _home(value, base))[key]
-        asked = settled(ask(preset if preset in PRESETS else beside(preset, base), settings), mix, trust_code)
-        return asked.config(mix) if strict else asked.unchecked()
-
-    return configure
 
 
 def list_trials(
@@ -41,18 +24,45 @@ def list_trials(
     base: Path,
     fleets: Mapping[str, Fleet],
     instances: Mapping[str, Instance],
-    configure: Configure,
+    *,
+    trust_code: bool,
+    strict: bool,
 ) -> list[Trial]:
-    """Each once: the baselines, and then seed by seed."""
+    """Each once: the baselines, and then seed by seed. If `strict`, an unread setting is refused."""
     if "seed" in (*study.varied, *study.set):
         raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
+    mix = Mix(tuple(instances.values()))
+
+    def configure(settings: dict[str, Any]) -> Config:
+        asked = settled(_asked(settings, base), mix, trust_code)
+        return asked.config(mix) if strict else asked.unchecked()
+
     trials = {trial.title: trial for trial in _trials(study, base, fleets, instances, configure)}
     return sorted(trials.values(), key=lambda trial: trial.config.seed if trial.config else -1)
+
+
+def named_code(study: Study, base: Path) -> set[Code]:
+    variants = (_asked(settings, base) for _, settings in study.spelt_out())
+    return {code for asked in variants for code in code_in(asked.settings.items())} | {
+        *_baselines(study, base).values()
+    }
 
 
 def beside(name: str, base: Path) -> str:
     """A path in a sweep's file counts from that file, or failing that from the current folder."""
     return str(base / name) if (base / name).exists() else name
+
+
+def _asked(settings: Mapping[str, Any], base: Path) -> Asked:
+    own = {key: with_code({key: value}, _home(value, base))[key] for key, value in settings.items()}
+    if isinstance(own.get("start_from"), str):
+        own["start_from"] = beside(own["start_from"], base)
+    preset = str(own.pop("preset"))
+    return ask(preset if preset in PRESETS else beside(preset, base), own)
+
+
+def _baselines(study: Study, base: Path) -> dict[str, Code]:
+    return {name: Code(name, _home(name, base)) for name in study.baselines if is_code(name)}
 
 
 def _home(code: Any, base: Path) -> Path:
@@ -67,18 +77,18 @@ def _trials(
     base: Path,
     fleets: Mapping[str, Fleet],
     instances: Mapping[str, Instance],
-    configure: Configure,
+    configure: Callable[[dict[str, Any]], Config],
 ) -> Iterator[Trial]:
     shown = [key for key in CIRCUMSTANCES if key in study.varied]
-    own = {name: Code(name, _home(name, base)) for name in study.baselines if is_code(name)}
+    own = _baselines(study, base)
     for method, settings in study.spelt_out():
-        preset, trucks = str(settings.pop("preset")), settings.pop("trucks", None)
+        trucks = settings.pop("trucks", None)
         fleet, bikes = source_of(settings.pop("fleet", None)), settings.pop("bikes", None)
         if trucks is not None and (type(trucks) is not int or trucks < 1):
             raise InputError(f"trucks must be a whole number of 1 or more, not {trucks!r}.")
         if trucks and fleet:
             raise InputError("A fleet table says how many trucks there are. Give trucks or fleet, not both.")
-        config = configure(preset, settings)
+        config = configure(settings)
         if (method := method or config.name) in study.baselines:
             raise InputError(f"A variant cannot have the name of the baseline '{method}'.")
         for instance in study.instances:

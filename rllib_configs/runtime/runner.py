@@ -13,6 +13,7 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from bikeshare_env.cities.mix import Mix
+from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.simulator import Simulator
 from rllib_configs.cities.pool import CityPool
@@ -72,7 +73,10 @@ class DayRunner(EnvRunner, Checkpointable):
             {ROLE_NAMES[role]: net for role, net in self.agent.networks.items()}
         )
         # Compile or load the kernels now, not on the training clock.
-        list(self.agent.pages(Simulator(city.instance, city.draw(np.random.default_rng(0), 1, length=1))))
+        simulator = Simulator(city.instance, city.draw(np.random.default_rng(0), 1, length=1))
+        list(self.agent.pages(simulator))
+        if self.settings.algorithm == "policy-gradient":
+            outlook(city.stop_model, simulator.state)
 
     def sample(self, *, request: SampleRequest, **kwargs: Any) -> list[Sample]:
         rng, node = np.random.default_rng(request.seed), ray.get_runtime_context().get_node_id()

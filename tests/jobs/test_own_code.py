@@ -185,6 +185,16 @@ def test_a_resumed_sweep_runs_the_code_that_it_kept_only_when_trusted(
     )
 
 
+def test_code_that_only_a_sweeps_folder_remembers_needs_trust(mine, town_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = Flags([str(town_folder)], 1, {"network": "lab/mine.py:AttendingStops"})
+    first = plan_sweep("fleet", flags, tmp_path / "out")
+    first.folder.write(first.record)
+    assert plan_sweep("fleet", flags, tmp_path / "out", resume=True).record.id == first.record.id
+    with pytest.raises(InputError, match="--trust-code"):
+        plan_sweep("fleet", Flags(), tmp_path / "out", resume=True)
+
+
 @needs_isolation
 @pytest.mark.slow
 def test_one_file_trains_in_a_submitted_sweep_on_two_nodes(town_folder, tmp_path):
