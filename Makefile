@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 NEW_ENOUGH := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
-.PHONY: demo train test lint install
+.PHONY: demo train test lint docs install
 
 train: $(INSTALLED)
 	$(BIN)/bikeshare train --instance gt1 --set start_from=null $(ARGS)
@@ -21,6 +21,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(INSTALLED)
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/mkdocs build --strict
 
 install: $(INSTALLED)
 

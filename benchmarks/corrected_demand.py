@@ -1,4 +1,4 @@
-"""How well a status log recovers the riders who were turned away: the figures of docs/status-logs.md.
+"""How well a status log recovers the riders who were turned away (docs/reference/status-logs.md).
 
     python -m benchmarks.corrected_demand [--seed 0] [--no-lookahead] [--out runs/corrected-demand]
 

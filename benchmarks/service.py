@@ -1,4 +1,4 @@
-"""The live service, against simulated drivers. docs/service.md has the results.
+"""The live service, against simulated drivers. docs/reference/performance.md has the results.
 
 python -m benchmarks.service week INSTANCE [POLICY [FIRST_DAY]]    lost demand over 7 test days, through HTTP
 python -m benchmarks.service load [POLICY]             answers' times at 600 stations; run nothing else

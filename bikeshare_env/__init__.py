@@ -1,7 +1,7 @@
 """The rebalancing problem: instances, the simulator, baselines and evaluation.
 
-The names in `__all__` are the public API (docs/python.md). They load on first use, so that the command
-line starts quickly. Importing the package registers the Gymnasium environment `Bikeshare-v0`.
+The names in `__all__` are the public API (docs/reference/python.md). They load on first use, so that the
+command line starts quickly. Importing the package registers the Gymnasium environment `Bikeshare-v0`.
 """
 
 from importlib import import_module

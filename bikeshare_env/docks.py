@@ -1,4 +1,4 @@
-"""Where docks should go. docs/planning.md has the method."""
+"""Where docks should go. docs/reference/policies.md has the method."""
 
 from dataclasses import replace
 from functools import cache, partial

@@ -1,4 +1,4 @@
-# A Ray head, workers, and MLflow on PostgreSQL. docs/operations.md says how to use it.
+# A Ray head, workers, and MLflow on PostgreSQL. docs/cluster.md says how to use it.
 name: bikeshare
 
 x-ray: &ray
@@ -80,7 +80,7 @@ services:
         reservations:
           devices: [{driver: nvidia, count: 1, capabilities: [gpu]}]
 
-  # The live service, which needs no Ray. docs/service.md says how to use it.
+  # The live service, which needs no Ray. docs/vans.md says how to use it.
   dispatch:
     profiles: [dispatch]
     image: bikeshare-rl:cpu

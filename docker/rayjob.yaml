@@ -1,5 +1,5 @@
 # One training on KubeRay 1.6 or later: env runners on CPU workers, and the learner on a GPU worker.
-# Put in your own images, MLflow server and storage. docs/operations.md says more.
+# Put in your own images, MLflow server and storage. docs/cluster.md says more.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

@@ -5,14 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bikeshare_env.policies.own import make_policy
-
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import BASELINES, baseline
 from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.effort import lookahead_at_equal_effort, remembered_price
+from bikeshare_env.policies.own import make_policy
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
 from bikeshare_env.policies.search import searching
 from bikeshare_env.policies.tryout import try_out

@@ -1,4 +1,4 @@
-"""How well the simulator and the forecast agree with a status log. docs/backtest.md has the method."""
+"""How well the simulator and the forecast agree with a status log (docs/reference/status-logs.md)."""
 
 from typing import Any
 

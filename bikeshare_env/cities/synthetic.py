@@ -1,4 +1,4 @@
-"""Seeded look-alikes of the paper's two cities (docs/model.md)."""
+"""Seeded look-alikes of the paper's two cities (docs/reference/cities.md)."""
 
 import warnings
 from collections.abc import Callable, Collection
@@ -106,8 +106,8 @@ def generate(
 ) -> Instance:
     """Make gt1, gt2 or gt1-rush. Bikes, and by default trips and trucks, grow with the stations.
 
-    `all_day` makes unbroken days with weekends; docs/shifts.md describes it and the four tables. `streets`
-    are the options of docs/streets.md, such as `ebikes=True`.
+    `all_day` makes unbroken days with weekends. docs/reference/importing.md has the four tables.
+    `streets` are the options of rules 20 to 28, such as `ebikes=True`.
     """
     if fleet is not None and trucks is not None:
         raise InputError("--fleet lists the trucks itself. Leave out --trucks.")

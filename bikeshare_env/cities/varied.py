@@ -1,4 +1,4 @@
-"""Endless made-up cities to train on, in families. docs/pretrained.md says how they vary."""
+"""Endless made-up cities to train on, in families. docs/reference/cities.md says how they vary."""
 
 from dataclasses import replace
 from datetime import timedelta

@@ -36,7 +36,7 @@ class Options:
     days that our own trainings hold back, or `train` for the rest.
 
     `observation` is `flat`, `lean` for `dprl-plus`'s observation and actions, or `nearby` or `stops` for the
-    same actions with other features. `reward` is `lost_demand`, or `own_gain` for `dprl-plus`'s. The prices
+    same actions with other features. `reward` is `lost_demand`, or `own_gain` for `dqn-plus`'s. The prices
     are in lost riders, and come off either reward. `parameters` are the forecast's, as a policy stores them
     under `dials`; by default they are tuned as for a training. `episode_days` cuts days that carry over into
     episodes of that many.

@@ -42,7 +42,7 @@ class Clock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """`usual` are the flows of the mean training day. docs/forecast.md says how a date's differ from them.
+    """`usual` are the flows of the mean training day. docs/model.md says how a date's differ from them.
 
     A date is a proleptic ordinal, and 0 for a drawn day. Of `counts`, only the days before it are read.
     Without counts this is the plain mean.

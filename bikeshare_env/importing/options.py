@@ -40,7 +40,7 @@ def _option(default: Any, *details: Any, **more: Any) -> Any:
 
 @dataclass(frozen=True)
 class StreetOptions:
-    """Those that `generate` takes too. docs/streets.md gives the sources of the defaults."""
+    """Those that `generate` takes too. docs/reference/importing.md gives the sources of the defaults."""
 
     ebikes: bool = _option(False, "", "Tell e-bikes from classic bikes, with charges and battery swaps.")
     ebike_share: float | None = _option(

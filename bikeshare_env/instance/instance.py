@@ -24,7 +24,7 @@ _STOCK = np.dtype([("day", "i8"), ("station", "i8"), ("bikes", "i8"), *KINDS.des
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """A rebalancing problem, validated when it is made. docs/formats.md describes every field.
+    """A rebalancing problem, validated when it is made. docs/reference/formats.md describes every field.
 
     `stations` has the columns station_id, name, lat, lon, capacity and initial_bikes. `trips` has day,
     split, origin, destination, depart and arrive; its text columns may be categorical. `km` and `minutes`

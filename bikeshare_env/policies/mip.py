@@ -1,4 +1,4 @@
-"""The paper's dynamic rebalancing MIP (docs/model.md), solved with HiGHS."""
+"""The paper's dynamic rebalancing MIP (docs/reference/policies.md), solved with HiGHS."""
 
 import logging
 import time

@@ -1,3 +1,3 @@
-"""The one simulator. docs/model.md has its rules."""
+"""The one simulator. docs/reference/rules.md has its rules."""
 
 from bikeshare_env.simulator.simulator import Simulator as Simulator

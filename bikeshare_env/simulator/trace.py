@@ -30,7 +30,7 @@ class Trace:
         return _by_day(self._changes, CHANGE)
 
     def table(self, instance: Instance, day_names: tuple[str, ...]) -> pd.DataFrame:
-        """The rows in the trace format of docs/formats.md."""
+        """The rows in the trace format of docs/reference/formats.md."""
         rows = self.rows()
         columns = (
             np.array(day_names)[rows["day"]],

@@ -1,7 +1,4 @@
-"""The options that `bikeshare_env.importing.options` declares, for a command and for the docs.
-
-`python -m jobs.commands.declared_options` prints the table of docs/import.md.
-"""
+"""Gives a command the options that `bikeshare_env.importing.options` declares."""
 
 import inspect
 from collections.abc import Callable
@@ -34,18 +31,8 @@ def with_options(*names: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def markdown_table() -> str:
-    rows = [("Option", "Meaning"), ("---", "---")]
-    rows += [(f"`{f'{flag(name)} {one.takes}'.strip()}`", _help(name)) for name, one in OPTIONS.items()]
-    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
-
-
 def _help(name: str) -> str:
     text, default = OPTIONS[name].help, DEFAULTS[name]
     if "by default" in text or type(default) not in (int, float, str):
         return text
     return f"{text} By default {default if isinstance(default, str) else format(default, '.3g')}."
-
-
-if __name__ == "__main__":
-    print(markdown_table())

@@ -13,7 +13,7 @@ def generate(
     city: Annotated[str, typer.Argument(help="gt1, gt2 or gt1-rush.")],
     out: Annotated[Path, typer.Option(help="A new folder for the instance.")],
     seed: Annotated[int, typer.Option(help="Another seed gives another map and other days.")] = 0,
-    stations: int = 60,
+    stations: Annotated[int, typer.Option(help="The number of stations.")] = 60,
     trips_per_day: Annotated[
         int | None, typer.Option(help="Over 24 hours. Default: in step with the stations.")
     ] = None,

@@ -44,7 +44,7 @@ SetOption = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="A key of a run's config.yaml and a YAML value, such as km_price=0.05, bike_price=0.02, "
-        "network=mine.py:Net or start_from=null. docs/training.md lists them all. Repeatable.",
+        "network=mine.py:Net or start_from=null. docs/reference/settings.md lists them all. Repeatable.",
     ),
 ]
 EqualEffortOption = Annotated[

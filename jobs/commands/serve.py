@@ -28,7 +28,7 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="A folder for the database, the log and the tokens.")
     ] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Only record what would be advised. No driver takes part.")
     ] = False,

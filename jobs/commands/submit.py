@@ -17,7 +17,9 @@ job = typer.Typer(help="Look after submitted jobs.", no_args_is_help=True)
 
 def submit(
     context: typer.Context,
-    command: Annotated[list[str], typer.Argument(metavar="-- train|sweep|evaluate ...")],
+    command: Annotated[
+        list[str], typer.Argument(metavar="-- train|sweep|evaluate ...", help="The command to run.")
+    ],
     address: AddressOption = None,
     detach: Annotated[bool, typer.Option("--detach", help="Print the job's id and return at once.")] = False,
 ) -> None:

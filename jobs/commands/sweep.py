@@ -38,8 +38,8 @@ def sweep(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="A setting of docs/training.md for every trial, with a YAML value, such as km_price=0.05, "
-            "runners=2 or trucks=3. Not one that the sweep varies. Repeatable.",
+            help="A setting of docs/reference/settings.md for every trial, with a YAML value, such as "
+            "km_price=0.05, runners=2 or trucks=3. Not one that the sweep varies. Repeatable.",
         ),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,

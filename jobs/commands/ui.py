@@ -14,7 +14,7 @@ from jobs.terminal.console import messages, results, without_password
 _HOST = "127.0.0.1"
 
 
-def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 5000) -> None:
     """Open the MLflow UI on our store, until Ctrl-C."""
     from jobs.cluster.processes import ending_new_children, is_listening
     from jobs.tracking.store import database_file, experiment_id, is_server, open_store, tracking_uri

@@ -1,4 +1,4 @@
-"""The service over HTTP. docs/service.md describes the routes."""
+"""The service over HTTP. docs/reference/service.md describes the routes."""
 
 import re
 import sqlite3

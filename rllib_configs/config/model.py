@@ -33,32 +33,61 @@ def is_pretrained(source: str | Path) -> bool:
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+    )
 
 
 class Model(Settings):
     observation: Literal["flat", "stops", "nearby", "lean"] = "flat"
+    """`flat` is the paper's state. The others are sets of features of shortlisted stops."""
     encoding: Literal["plain", "by_station"] = "by_station"
+    """How `flat` is laid out: as one list, or station by station."""
     inventory: Literal["dqn", "forecast"] = "dqn"
+    """What chooses the number of bikes. `rrhi` has `forecast`."""
     routing: Literal["dqn", "greedy", "on_arrival"] = "dqn"
+    """What chooses the next station. `rihr` has `greedy`, and `sprl` has `on_arrival`."""
     fill_levels: Annotated[tuple[Share, ...], Field(min_length=1, max_length=101)] | None = (0.05, 0.5, 0.95)
+    """The inventory actions, as shares of the docks. `null` gives quantities around `lookahead`'s."""
     allow_wait: bool = False
+    """Whether a truck may choose its own station."""
     shortlist: Annotated[int, Field(ge=2, le=256)] = 12
+    """The number of stops to choose among."""
     read_today: bool = True
-    sees_roster: bool | None = None  # None means: with lean or nearby, or if there is a calendar
-    sees_streets: bool | None = None  # None means: if it can, and rules 20 to 28 apply
+    """Whether today's riders correct the forecast."""
+    sees_roster: bool | None = None
+    """Whether it has the features of the roster; by default with `lean` or `nearby`, or if the instance has a
+    calendar."""
+    sees_streets: bool | None = None
+    """Whether a stop has swaps, kinds and broken bikes, and the depot is one; by default with `lean` or
+    `nearby` and no `fill_levels`, if any of the cities has rules 20 to 28."""
     extra_features: Code | None = None
+    """A function of your own, whose columns are added to each item's."""
     past_midnight: bool = True
-    forecast: Literal["recent", "mean"] = "mean"  # recent means: as the instance says
+    """Whether the forecast looks into the next day."""
+    forecast: Literal["recent", "mean"] = "mean"
+    """`recent` follows recent days and the weather, unless the instance asks for the training days' mean."""
     km_price: Annotated[float, Field(ge=0)] = 0.0
+    """What a km costs, in lost riders."""
     bike_price: Annotated[float, Field(ge=0)] = 0.0
+    """What a bike picked up or dropped costs, in lost riders."""
     network: Literal["mlp", "shared"] | Code = "mlp"
+    """A perceptron, one small network that scores each stop, or your own."""
     network_options: dict[str, JsonValue] = Field(default_factory=dict)
+    """The keywords of your own network."""
     tied: bool = True
+    """Whether the stations share weights. It needs `by_station`. Each station gets its share of `hidden`, and
+    at least 8 units a layer."""
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_length=1, max_length=16)
     ] = (1024, 512)
+    """The units in each layer."""
     output_activation: Literal["none", "leaky_relu", "prelu"] = "none"
+    """The activation on the network's output."""
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

@@ -1,4 +1,4 @@
-"""A sweep's YAML file, and the variants that it spells out. docs/sweeps.md describes the keys."""
+"""A sweep's YAML file, and the variants that it spells out."""
 
 import itertools
 import json
@@ -66,23 +66,44 @@ class Variant(NamedTuple):
 
 
 class Study(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
 
     format: Literal[1] = 1
+    """The version of the file's format."""
     name: Annotated[str, Field(min_length=1, max_length=200)]
+    """By default the file's name."""
     preset: str = DEFAULT_PRESET
+    """A preset or a file. Paths count from the sweep's file."""
     instances: Annotated[Names, Field(min_length=1)] = ["gt1"]
+    """Every variant is trained on each of these."""
     seeds: Count = 3
+    """Trainings of each variant on each instance."""
     steps: Count | None = None
+    """A budget in place of the preset's. Trials share the machine, so steps compare more fairly than
+    minutes."""
     minutes: Positive | None = None
+    """A budget of time in place of the preset's."""
     set: dict[str, Any] = {}
+    """Settings for every trial."""
     variants: dict[str, dict[str, Any] | None] = {}
+    """Named groups of settings: `no wait: {allow_wait: false}`."""
     grid: dict[str, Values] = {}
+    """A list of values for each setting."""
     random: dict[str, Draw] = {}
+    """For each setting one of `{choice: [...]}`, `{uniform: [a, b]}`, `{loguniform: [a, b]}` and `{integer:
+    [a, b]}`. The draws are seeded."""
     samples: Count = 10
+    """How many draws `random` makes."""
     baselines: Names = []
+    """Any baselines, `pretrained`, or policies of your own. One that cannot play an instance is refused."""
     reference: str | None = None
+    """What the differences are taken from, by its name in the table; by default the last baseline, or the
+    first variant."""
     early_stopping: bool = False
+    """ASHA. At 15, 30 and 60% of the budget it stops the worse half, by cost on the held-back days relative
+    to `lookahead`."""
 
     @property
     def varied(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Signs of a sick DQN, read from the days that it has just played. docs/training.md explains each."""
+"""Signs of a sick DQN, read from the days that it has just played (docs/reference/metrics.md)."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The paper's perceptron with its weights tied across stations. docs/choices.md says why."""
+"""The paper's perceptron with its weights tied across stations. docs/reference/paper.md says why."""
 
 from itertools import pairwise
 

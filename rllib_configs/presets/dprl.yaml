@@ -14,7 +14,7 @@ epsilon_end: 0.05
 epsilon_fraction: 0.5
 heuristic_exponent: 1
 
-# Where it is silent. docs/choices.md says what these are worth.
+# Where it is silent. docs/reference/paper.md says what these are worth.
 encoding: by_station
 tied: true
 fill_levels: [0.05, 0.5, 0.95]

@@ -11,9 +11,7 @@ from bikeshare_env.importing.readers.gbfs import read_station_status
 from bikeshare_env.importing.readers.stations import read_stations
 from bikeshare_env.instance.folder import read_instance
 from jobs.cli import main
-from jobs.commands.declared_options import markdown_table
 from tests.bikeshare_env.importing.made_up import HEADER, STATIONS, TIMES, table, write
-from tests.processes import ROOT
 
 
 @pytest.fixture
@@ -57,10 +55,6 @@ def test_results_and_warnings_go_to_their_streams(run, files):
         570,
         [4, 4],
     )
-
-
-def test_the_docs_list_the_options_as_they_are_declared():
-    assert markdown_table() in (ROOT / "docs/import.md").read_text(encoding="utf-8")
 
 
 def test_riders_columns_are_not_stored(run, files):

@@ -1,4 +1,4 @@
-"""The rules of docs/model.md and docs/streets.md in plain Python, sharing no code with the simulator."""
+"""The rules of docs/reference/rules.md in plain Python, sharing no code with the simulator."""
 
 from tests.oracle.episodes import episodes, trips_by_day
 from tests.oracle.greedy import greedy_drive, greedy_load

@@ -1,4 +1,4 @@
-"""docker/Dockerfile and docker/compose.yaml in real containers. docs/operations.md says how to run this."""
+"""docker/Dockerfile and docker/compose.yaml in real containers. docs/architecture.md says how to run this."""
 
 import json
 import os

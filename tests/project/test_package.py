@@ -11,6 +11,9 @@ import venv
 
 import pytest
 
+from bikeshare_env.evaluation.result import MEASURES, STREET_MEASURES
+from bikeshare_env.importing.options import OPTIONS, flag
+from docs.tools.reference import PAGES
 from jobs.runs.version import PACKAGES
 from rllib_configs.config.config import Config
 from tests.processes import ROOT
@@ -38,18 +41,46 @@ def test_imports_run_one_way(package):
 def test_the_python_examples_in_the_docs_run(town, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     random_policy("dprl-plus", town).save(tmp_path / "runs" / "mine" / "policy")
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL)
     assert len(examples) >= 4
     exec("\n".join(examples), {"__name__": "examples"})
     assert "lookahead" in capsys.readouterr().out
 
 
-def test_the_docs_explain_every_setting_and_their_links_lead_somewhere():
-    training = (ROOT / "docs" / "training.md").read_text()
-    assert [name for name in Config.model_fields if f"`{name}`" not in training] == []
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+@pytest.mark.parametrize("name", PAGES)
+def test_the_generated_docs_are_current(name):
+    assert (ROOT / "docs/reference" / name).read_text(encoding="utf-8") == PAGES[name](), "Run `make docs`."
+
+
+def test_the_docs_explain_every_setting_option_and_metric():
+    assert [name for name, field in Config.model_fields.items() if not field.description] == []
+    code = "".join(file.read_text() for package in PACKAGES for file in (ROOT / package).rglob("*.py"))
+    metrics = re.findall(r'"((?:train|validation)/\w+)"', code)
+    for page, names in {
+        "settings.md": Config.model_fields,
+        "commands.md": map(flag, OPTIONS),
+        "metrics.md": [*metrics, *MEASURES, *STREET_MEASURES],
+    }.items():
+        text = PAGES[page]()
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_links_in_the_docs_lead_to_a_file_and_a_heading():
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
+                assert anchor in anchors, (page.name, target, anchor)
+
+
+def test_the_docs_that_the_code_names_exist():
+    for folder in (*PACKAGES, "benchmarks", "docker"):
+        for file in [*(ROOT / folder).rglob("*.py"), *(ROOT / folder).rglob("*.yaml")]:
+            for page in re.findall(r"docs/[\w/-]+\.md", file.read_text()):
+                assert (ROOT / page).exists(), (file.name, page)
 
 
 def test_an_installed_wheel_sweeps_and_trains_outside_the_checkout(town_folder, tmp_path):

@@ -1,4 +1,4 @@
-"""The Compose profile `dispatch` in a real container, behind Caddy. docs/service.md says how to run this."""
+"""The Compose profile `dispatch` in a container, behind Caddy. docs/architecture.md says how to run it."""
 
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""The fleet table: a row for each shift of each truck (docs/shifts.md)."""
+"""The fleet table: a row for each shift of each truck (docs/reference/importing.md)."""
 
 import warnings
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The tables of traffic and of costs (docs/streets.md)."""
+"""The tables of traffic and of costs (docs/reference/importing.md)."""
 
 from collections.abc import Callable
 from pathlib import Path
