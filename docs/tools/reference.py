@@ -16,7 +16,7 @@ from rllib_configs.config.config import Config, Machines, Run
 from rllib_configs.config.loading import PRESETS, load_config
 from rllib_configs.config.methods import DQNSettings, PolicyGradientSettings, StockSettings
 from rllib_configs.config.model import Model
-from rllib_configs.config.reading import _city_rules, _rules
+from rllib_configs.config.reading import _city_rules, _rules, unread
 from rllib_configs.config.study import Study
 from rllib_configs.migrations.settings import config_of_format_1
 
@@ -41,7 +41,7 @@ def commands() -> str:
 
 
 def settings() -> str:
-    presets = {name: load_config(name).model_dump() for name in PRESETS}
+    presets = {name: load_config(name) for name in PRESETS}
     read_by, parts = _readers(), []
     for title, group in GROUPS.items():
         rows = []
@@ -64,8 +64,7 @@ def settings() -> str:
     return _page(
         "Settings",
         "Give these with `--set KEY=VALUE`, or in [a file](../training.md#change-a-setting). A setting that "
-        'the run would never read is refused: it must meet every condition under "Read by". A value with no '
-        "name beside it is that of all the other presets.",
+        'the run would never read is refused: it must meet every condition under "Read by".',
         "A file that `extends` no preset and says `format: 2` starts from `dprl`'s values. Without a "
         f"`format` it is of format 1, which has {', '.join(older)}.",
         *parts,
@@ -77,11 +76,11 @@ def settings() -> str:
 def metrics() -> str:
     parts = []
     for title, group in METRICS.items():
-        parts += [f"## {title}", _table(("Name", "Meaning"), ((f"`{key}`", group[key]) for key in group))]
+        parts += [f"## {title}", _table(("Name", "Meaning"), ((_by_role(key), group[key]) for key in group))]
     return _page(
         "Metrics",
-        "These are in MLflow, and in a run's `metrics.jsonl`. ROLE is `inventory` or `routing`, NAME is a "
-        "policy, and MEASURE is one of [the measures](#measures). A run's tags are `code_version`, "
+        "These are in MLflow, and in a run's `metrics.jsonl`. NAME is a policy, and MEASURE "
+        "is one of [the measures](#measures). A run's tags are `code_version`, "
         "`instance_fingerprint`, `worse_than_lookahead`, [`polish_start`](../methods.md#where-it-begins) and "
         "[`missing`](../cluster.md#recovery).",
         *parts,
@@ -106,12 +105,17 @@ def _parameter(one: Any) -> tuple[str, str, str]:
     return name, (one.help or "").replace("*", r"\*"), "required" if one.required else default
 
 
+def _by_role(metric: str) -> str:
+    return ", ".join(dict.fromkeys(f"`{metric.replace('ROLE', role)}`" for role in ("inventory", "routing")))
+
+
 def _readers() -> dict[str, list[str]]:
     """Who reads each setting that not every run does. The rules' words are the same for any run and city."""
-    mix, found = Mix.of(generate("gt1", stations=12, trips_per_day=100)), {}
+    mix = Mix.of(generate("gt1", stations=12, trips_per_day=100))
+    found: dict[str, list[str]] = {}
     for keys, _, who in (*_rules(Config()), *_city_rules(Config(), mix, ())):
         for key in keys:
-            found.setdefault(key, []).append(who)
+            found[key] = [*(wider for wider in found.get(key, []) if not who.startswith(wider)), who]
     return found
 
 
@@ -121,12 +125,15 @@ def _choices(kind: Any) -> list[str]:
     return ["`FILE.py:NAME`"] if kind is Code else [one for part in get_args(kind) for one in _choices(part)]
 
 
-def _values(key: str, presets: dict[str, dict[str, Any]]) -> str:
+def _values(key: str, presets: dict[str, Config]) -> str:
+    """If the presets differ, the values of those that read the setting."""
+    if len(values := {_yaml(getattr(config, key)) for config in presets.values()}) == 1:
+        return f"`{values.pop()}`"
+    reading = {name: config for name, config in presets.items() if key not in unread(config)}
     having: dict[str, list[str]] = {}
-    for name, values in presets.items():
-        having.setdefault(_yaml(values[key]), []).append(name)
-    usual, *others = sorted(having, key=lambda value: -len(having[value]))
-    return "; ".join([f"`{usual}`", *(f"`{value}` in {', '.join(having[value])}" for value in others)])
+    for name, config in (reading or presets).items():
+        having.setdefault(_yaml(getattr(config, key)), []).append(name)
+    return "; ".join(f"`{value}` in {', '.join(names)}" for value, names in having.items())
 
 
 def _yaml(value: Any) -> str:

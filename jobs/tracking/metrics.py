@@ -17,7 +17,8 @@ METRICS = {
         "test_baselines/NAME_lost_demand": "Of `static`, `greedy` and `lookahead` on the test days, and of "
         "`operator` if a status log covers them all.",
         "test_baselines/NAME_km": "Their km.",
-        "test_logged_days/NAME_lost_demand": "If a log covers only some test days, each policy's on those.",
+        "test_logged_days/NAME_lost_demand": "If a log covers only some test days, each policy's on those. "
+        "The trained one's NAME is `policy`.",
     },
     "Our DQN, until the TD phase ends": {
         "ROLE/td_loss": "The loss of the updates.",
