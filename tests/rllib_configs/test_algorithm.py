@@ -96,7 +96,7 @@ def test_dprl_plus_soon_beats_greedy_by_both_phases(town):
 def test_rllibs_own_algorithms_halve_what_a_random_policy_loses_and_resume(town, method, gpu, tmp_path):
     start, rllib = random_policy(method, town), {"train_batch_size_per_learner": 500}
     if method == "rllib-dqn":  # its replay must also evict
-        rllib = {"replay_buffer_config": {"capacity": 3_000}}
+        rllib = {"replay_buffer_config": {"capacity": 3_000}, "num_envs_per_env_runner": 4}
     settings = {"hidden": [16, 16], "steps": 8_000, "rllib": rllib, "gpu": gpu}
     with built(method, town, **settings) as algorithm:
         algorithm.load_weights(start.weights)
