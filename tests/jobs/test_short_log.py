@@ -76,7 +76,7 @@ def test_a_training_compares_with_operator_on_logged_days_only(partly, unlogged,
     monkeypatch.setattr(testing, "REPORTED_BASELINES", ("static",))
     monkeypatch.setattr(testing, "_reported", lambda *_: {})
     exported = SimpleNamespace(agent=lambda city, epsilon=0: baseline("greedy", city))
-    monkeypatch.setattr(testing.ExportedPolicy, "load", lambda _: exported)
+    monkeypatch.setattr(testing.ExportedPolicy, "load", lambda _, trust_code: exported)
 
     def summary(city):
         mix = SimpleNamespace(tested={"city": city}, labels=["city"], is_single=True)

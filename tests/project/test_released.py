@@ -85,7 +85,7 @@ def test_a_finished_run_still_configures_reports_and_dispatches(stored, command,
         for name, docks in zip(town.station_ids, town.capacity.tolist(), strict=True)
     ]
     (stored / "status.json").write_text(json.dumps({"data": {"stations": stations}}))
-    at_work = town.trucks[:1] if town.trucks[0].shifts else town.trucks
+    at_work = [one for one in town.trucks if not one.shifts or one.shifts[0].start <= 8 * 60]
     trucks = [f"{truck.name or k},{town.station_ids[k]},9,ready,0" for k, truck in enumerate(at_work)]
     (stored / "trucks.csv").write_text("\n".join(["truck,station_id,load,state,minutes_left", *trucks]))
     options = ["--status", "status.json", "--trucks", "trucks.csv", "--at", "08:00", "--json"]
