@@ -147,7 +147,9 @@ def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp
 
 @pytest.mark.slow
 def test_ctrl_c_ends_a_sweep_cleanly_and_early_stopping_ends_hopeless_trials(town_folder, tmp_path):
-    study = "seeds: 1\nsteps: 12000\nearly_stopping: true\nset: {polish_fraction: 0, steps_per_update: 64}\n"
+    # With the preset's one target copy in 12,000 steps, no trial would learn to route.
+    study = "preset: dqn-plus\nseeds: 1\nsteps: 12000\nearly_stopping: true\n"
+    study += "set: {steps_per_update: 16, steps_per_target_copy: 200}\n"
     hopeless = "{learning_rate: 1.0e-12, network: mlp}"
     (tmp_path / "study.yaml").write_text(
         f"{study}variants: {{a: {{}}, b: {{gamma: 0.5}}, hopeless: {hopeless}}}"
