@@ -105,8 +105,8 @@ def plan_sweep(
     listed = list_trials(study, base, fleets, instances, trust_code=trust_code, strict=stored is None)
     trials = [keyring.stripped(trial) for trial in listed]
     if stored:
-        kept = {code for trial in (*stored.trials, *trials) for code in trial.code}
-        require_trust(kept - named, folder.path, trust_code)
+        held = {code for trial in (*stored.trials, *trials) for code in trial.code}
+        require_trust(held - named, folder.path, trust_code)
     record = SweepRecord(
         id=stored.id if stored else secrets.token_hex(8),
         name=study.name,
