@@ -104,7 +104,7 @@ def test_a_changed_setting_changes_the_run_or_is_refused(method, start, city, tm
         change = {key: base.get(key, {}) | value if key == "rllib" else value}
         # It is an upper limit, and a short run's rounds are a single day whatever it says.
         longer = (
-            {"steps": 100_000 if method == "dprl-plus" else 6_000}
+            {"steps": 100_000 if method == "dprl-plus" else 30_000}
             if key == "steps_per_round" and key in read
             else {}
         )
