@@ -44,6 +44,8 @@ def with_drawn_streets(rng: np.random.Generator, instance: Instance) -> Instance
         if rng.random() < 0.7:
             options["costs"] = {"lost_rider": 1.0, "fine_hour": between(rng, 0.5, 12)}
     instance = with_streets(instance, parse_streets(**options), int(rng.integers(2**32)), Ledger())
+    if instance.fine and "costs" not in options:
+        instance = replace(instance, costs={})  # as instances of earlier releases have it
     if has_ebikes and len(instance.trucks) >= 3 and rng.random() < 0.15:
         only_batteries = replace(instance.trucks[-1], capacity=0, load=0, ebike_load=0)
         instance = replace(instance, trucks=(*instance.trucks[:-1], only_batteries))

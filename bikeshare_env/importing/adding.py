@@ -20,6 +20,7 @@ from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import HELD
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.streets import with_fine_price
 from bikeshare_env.instance.validation import LOG_COLUMNS, SPLITS, street_columns
 
 # Options that change a field of the instance, and those that the instance has settled.
@@ -122,6 +123,8 @@ def with_added(old: Instance, new: Instance, options: ImportOptions, ledger: Led
     changes = _travel(old, stations, np.ones(len(old.stations), bool))
     changes |= {name: _by_day(getattr(old, name), getattr(new, name), name) for name in LOG_COLUMNS}
     changes |= {field: getattr(new, field) for name, field in _APPLIED.items() if name in options.given}
+    if options.given & {"fine_after", "costs"}:
+        changes["costs"] = with_fine_price(changes.get("costs", old.costs), changes.get("fine", old.fine))
     return replace(
         old,
         name=new.name,

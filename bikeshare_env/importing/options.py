@@ -71,7 +71,7 @@ class StreetOptions:
     walk_scale: float = _option(1.0, "X", "A factor on how far riders walk.", (0, 20), "walking", lasts=True)
     traffic: "Pace | None" = _option(None, "FILE", "How much slower drives are: days, hour, pace.")
     fine_after: float | None = _option(
-        None, "X", "Count fine-hours once a station has been empty or full for so many minutes.", _MINUTES
+        None, "X", "Fine a station once empty or full for so many minutes: 5 lost riders an hour.", _MINUTES
     )
     fine_needs_neighbour: bool = _option(
         False, "", "Count them only while its nearest station is out in the same way.", needs="fine_after"

@@ -31,8 +31,8 @@ class Instance:
     are the trucks' travel tables, over the stations and then the depots. `zones` lists each zone's station
     ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status` come from a status log.
     The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
-    and fines. `costs` gives each item's amount of money. A `generated` city's demand is true.
-    `workdays` are Saturdays and Sundays that count as weekdays.
+    and fines. `costs` gives each item's amount of money, or only `fine_hour`, in lost riders.
+    A `generated` city's demand is true. `workdays` are Saturdays and Sundays that count as weekdays.
 
     `weather` has day, hour, temperature and precipitation. With the `forecast` "recent" policies steer by the
     days before and the weather, and with "mean" by the training days' mean. `import_options` are those that
@@ -194,7 +194,7 @@ class Instance:
             handling=float(self.handling_minutes),
             carry_over=bool(self.carry_over),
             streets=self._streets(),
-            costs=Costs.of(self.costs),
+            costs=Costs.of(self.costs) if "lost_rider" in self.costs else Costs(**self.costs),
             **arrays,
         )
 

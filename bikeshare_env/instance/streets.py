@@ -9,6 +9,7 @@ from bikeshare_env.errors import InputError, suggest
 HOURS = 24
 LONGEST_MINUTES = 1_000_000
 SLOWEST_PACE = 100
+FINE_PRICE = 5.0  # lost riders for a fine-hour: New York's $50, with a rider at $10
 COST_ITEMS = (
     "lost_rider", "km", "truck_hour", "bike_moved", "walk", "substitution", "swap", "repair", "fine_hour",
 )  # fmt: skip
@@ -80,5 +81,10 @@ def check_costs(costs: Mapping[str, float]) -> None:
             raise InputError(f"Unknown cost '{item}'. {suggest(item, COST_ITEMS)}")
         if not 0 <= amount < math.inf:
             raise InputError(f"The cost of {item} must be zero or more, not {amount}.")
-    if costs and not costs.get("lost_rider"):
+    if costs.keys() - {"fine_hour"} and not costs.get("lost_rider"):
         raise InputError("The costs need an amount above 0 for lost_rider, by which the others are priced.")
+
+
+def with_fine_price(costs: Mapping[str, float], fine: Fine | None) -> dict[str, float]:
+    """Whoever names a fine means to avoid it. Where no money is known, its price is in lost riders."""
+    return ({"fine_hour": FINE_PRICE * costs.get("lost_rider", 1)} if fine else {}) | dict(costs)

@@ -1,5 +1,7 @@
 """The options that `generate` and `import` share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,21 @@ def test_the_options_add_to_a_city_and_keep_its_riders_and_bikes():
     assert (city.ebikes, city.fine, city.depot_minutes, city.charges.sum()) == (Ebikes(), Fine(0), 15, 3)
     assert city.trucks == (Truck(40, 20, depot_id="depot", batteries=50, ebike_load=11),)
     assert generate("gt1", **SMALL, ebikes=False, traffic=None).fingerprint == plain.fingerprint
+
+
+def test_a_new_fine_has_a_price_and_a_stored_one_keeps_its_own(tmp_path):
+    def costs(**options):
+        return generate("gt1", **SMALL, fine_after=60, **options).city.costs
+
+    city = generate("gt1", **SMALL, fine_after=10)
+    result = evaluate(city, baseline("static", city))
+    assert result.fine_hours.any() and "money" not in result.means()
+    assert result.daily_cost() == pytest.approx(result.lost_demand + 5 * result.fine_hours)
+    assert costs(costs={"lost_rider": 4, "km": 1}).fine_hour == 5
+    assert costs(costs={"lost_rider": 4, "fine_hour": 0}).fine_hour == 0
+    for name, stored, price in (("new", city, 5), ("old", replace(city, costs={}), 0)):
+        save_instance(stored, tmp_path / name)
+        assert load_instance(tmp_path / name).city.costs.fine_hour == price
 
 
 def test_the_crews_rule_of_thumb_is_stored_and_followed(tmp_path):

@@ -15,7 +15,7 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import Depot
-from bikeshare_env.instance.streets import Ebikes, Fine
+from bikeshare_env.instance.streets import FINE_PRICE, Ebikes, Fine, with_fine_price
 
 EBIKE_SHARE = 0.56  # of trips in Jersey City and Hoboken, January to May 2024
 VAN_BATTERIES, DEPOT_MINUTES = 50, 15.0  # FOMOsim's assumptions
@@ -102,6 +102,9 @@ def with_streets(
             ledger.warn(
                 "No truck carries batteries. Give the fleet a column 'batteries', or use --batteries."
             )
+    fine = None if options.fine_after is None else Fine(options.fine_after, options.fine_needs_neighbour)
+    if fine and "fine_hour" not in (options.costs or {}):
+        ledger.note(f"A fine-hour costs as much as {FINE_PRICE:g} lost riders. --costs sets another price.")
     instance = replace(
         instance,
         trips=trips,
@@ -111,8 +114,8 @@ def with_streets(
         ebikes=ebike_settings(options),
         depot_minutes=DEPOT_MINUTES * has_kinds if options.depot_minutes is None else options.depot_minutes,
         pace=options.traffic,
-        fine=None if options.fine_after is None else Fine(options.fine_after, options.fine_needs_neighbour),
-        costs=dict(options.costs or {}),
+        fine=fine,
+        costs=with_fine_price(options.costs or {}, fine),
     )
     if not has_kinds or not trucks or any(truck.depot_id for truck in trucks):
         return instance
