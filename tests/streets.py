@@ -1,4 +1,4 @@
-"""Small cities with rules 20 to 28, and crews that can work in the simulator and in the oracle."""
+"""Small cities with rules 20 to 29, and crews that can work in the simulator and in the oracle."""
 
 import random
 from dataclasses import replace
@@ -12,7 +12,7 @@ from bikeshare_env.instance.validation import STREET_COLUMNS
 from tests.oracle import Stop
 from tests.twins import make_operation
 
-RULES = ("ebikes", "broken", "walking", "traffic", "fines", "depot")
+RULES = ("ebikes", "broken", "walking", "traffic", "fines", "depot", "open ends")
 
 
 def street_city(docks, stock, trips, trucks=(), *, ebikes=None, **fields):
@@ -71,7 +71,18 @@ def with_rules(city, rules, rng: random.Random):
         changes["fine"] = Fine(rng.choice([0, 5, 20, 600]), rng.random() < 0.5)
     if "depot" in rules:
         changes["depot_minutes"] = rng.choice([0.5, 5, 15])
-    return replace(city, stations=stations, trips=trips, stocks=stocks, **changes)
+    city = replace(city, stations=stations, trips=trips, stocks=stocks, **changes)
+    return with_open_ends(city, 0.2, 0.2, rng.randrange(1000)) if "open ends" in rules else city
+
+
+def with_open_ends(city, origins, destinations, seed=0):
+    """With these shares of its trips from an open origin, and to an open destination."""
+    draw, trips = np.random.default_rng(seed).random(len(city.trips)), city.trips
+    origin, destination = (
+        trips["origin"].mask(draw < origins),
+        trips["destination"].mask(1 - draw < destinations),
+    )
+    return replace(city, trips=trips.assign(origin=origin, destination=destination))
 
 
 def with_every_rule(city):

@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.open_ends import OPEN
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.batch import NOWHERE, Happening
 from bikeshare_env.simulator.kinds import CLASSIC
@@ -38,7 +39,8 @@ def lost_riders(simulator: Simulator) -> np.ndarray:
     unserved = events["outcome"] == NOWHERE
     # A return has no outcome if it never happened, and another station's if it was turned away.
     turned_away = (events["kind"] == Happening.RETURN) & ~unserved & (events["outcome"] != events["station"])
-    return _outcomes(simulator, turned_away | ((events["kind"] == Happening.RENTAL) & unserved))
+    no_bike = (events["kind"] == Happening.RENTAL) & unserved & (events["station"] != OPEN)
+    return _outcomes(simulator, turned_away | no_bike)
 
 
 def on_day(records: np.ndarray, day: int) -> np.ndarray:

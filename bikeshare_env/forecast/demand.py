@@ -16,6 +16,7 @@ from bikeshare_env.forecast.recent import Past
 from bikeshare_env.forecast.weather import Effect, Weather, ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.open_ends import OPEN, count_by_day
 from bikeshare_env.instance.validation import SPLITS
 
 # The gain in squared error, in units of one count's, at which following is trusted: the city's, a station's.
@@ -240,20 +241,18 @@ def _following(instance: Instance, mean: Forecast) -> Forecast:
     counts = _joined(*(_counts(instance, split) for split in SPLITS if instance.has_days(split)))
     days, weather = instance.days("train"), Weather.of(instance.weather)
     dates, hour = ordinals(days.names), (days.depart // 60 % 24).astype(np.int64)
-    rentals = np.bincount(24 * days.day_of_trip + hour, minlength=24 * len(days)).reshape(-1, 24)
+    rentals = count_by_day(days, np.where(days.origin == OPEN, OPEN, hour), 24)
     effect = Effect.fit(weather, dates, rentals, mean._profiles(dates))
     return replace(mean, counts=counts, weather=weather, effect=effect)
 
 
 def _counts(instance: Instance, split: str) -> Counts:
     days, stations = instance.days(split), len(instance.capacity)
-    first, size = stations * days.day_of_trip, stations * len(days)
-    riders = sum(np.bincount(first + end, minlength=size) for end in (days.origin, days.destination))
-    return Counts(
-        ordinals(days.names),
-        np.reshape(riders, (-1, stations)).astype(float),
-        np.full(len(days), split == "train"),
-    )
+    rentals, returns = (count_by_day(days, end, stations) for end in (days.origin, days.destination))
+    # A day's level is read as half of its riders, though with open ends its returns and rentals differ.
+    riders = rentals + returns
+    scale = 2 * rentals.sum(axis=1) / np.maximum(riders.sum(axis=1), 1)
+    return Counts(ordinals(days.names), riders * scale[:, None], np.full(len(days), split == "train"))
 
 
 def _joined(*parts: Counts) -> Counts:

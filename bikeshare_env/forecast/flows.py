@@ -14,6 +14,7 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.demand import mean_demand, period_count
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.open_ends import OPEN, count_at
 from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
@@ -149,15 +150,12 @@ def _first_bins(flows: Flows, turn: np.ndarray) -> np.ndarray:
 
 
 def _likely_destinations(stations: int, days: Days) -> tuple[np.ndarray, np.ndarray]:
-    trips = sparse.coo_array(
-        (np.ones(len(days.origin)), (days.origin, days.destination)), (stations, stations)
-    )
-    counts = trips.toarray()
+    closed = (days.origin != OPEN) & (days.destination != OPEN)
+    pairs = days.origin[closed], days.destination[closed]
+    counts = sparse.coo_array((np.ones(closed.sum()), pairs), (stations, stations)).toarray()
     destinations = np.ascontiguousarray(np.argsort(-counts, axis=1, kind="stable")[:, :LIKELY_DESTINATIONS])
-    shares = np.take_along_axis(counts, destinations, axis=1) / np.maximum(
-        counts.sum(axis=1, keepdims=True), 1
-    )
-    return destinations, shares
+    rentals = np.maximum(count_at(days.origin, stations), 1)
+    return destinations, np.take_along_axis(counts, destinations, axis=1) / rentals[:, None]
 
 
 def _in_a_row(

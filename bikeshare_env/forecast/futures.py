@@ -9,6 +9,7 @@ from bikeshare_env.forecast.scenarios import JITTER_MINUTES
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
+from bikeshare_env.instance.open_ends import OPEN, first_station
 from bikeshare_env.simulator.state import State
 from bikeshare_env.simulator.timetable import just_after, no_riders
 
@@ -17,13 +18,15 @@ _ALIKE_MINUTES = 60.0  # a rider on the road is like those who left the station 
 
 
 class Futures:
-    """Each station's departures come from a recorded day of its own, of today's kind."""
+    """Each station's departures, and arrivals from open origins, come from its own day of today's kind."""
 
     def __init__(self, city: City, days: Days) -> None:
         self._city, self._days, self._stations = city, days, len(city.capacity)
-        self._blocks = _Index(days.day_of_trip * self._stations + days.origin, days.depart)
+        self._blocks = _Index(days.day_of_trip * self._stations + first_station(days), days.depart)
         self._origins = _Index(days.origin, days.depart)
-        self._dates = _Index(days.day_of_trip, days.depart)
+        enters = days.origin == OPEN
+        self._dates = _Index(np.where(enters, OPEN, days.day_of_trip), days.depart)
+        self._has_open_origins = enters.any()
 
     def draw(self, rng: np.random.Generator, state: State, count: int, minutes: float) -> Days:
         """`count` episodes for `Simulator.resumed`, for the `minutes` after a state of one row.
@@ -31,8 +34,14 @@ class Futures:
         They are as much busier than the recorded days as today has been so far.
         """
         days, now, blank = self._days, float(state.minute[0]), no_riders(self._city, state.turn[0])
-        level = self._level(state, self._alike(blank.calendar["weekend"][0]), now)
+        today = self._alike(blank.calendar["weekend"][0])
+        level = self._level(state, today, now)
         parts = [self._on_the_road(rng, state.stations["riding"][0], count, now)]
+        for layer in range(int(np.ceil(level)) * self._has_open_origins):
+            # No station saw these riders leave, so the state does not count them.
+            future, trip = self._departures(rng, today, count, now - _ALIKE_MINUTES, now, level - layer)
+            riding = (days.origin[trip] == OPEN) & (days.arrive[trip] > now)
+            parts.append((future[riding], trip[riding], days.depart[trip[riding]]))
         for later, weekend in enumerate(blank.calendar["weekend"]):
             first, last = (minute - later * DAY_MINUTES for minute in (now, now + minutes))
             for layer in range(int(np.ceil(level)) * (last > 0)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from bikeshare_env.instance.city import City
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.open_ends import count_at
 
 NEIGHBOURS = 3
 # The shares of rentals and of returns that are electric, and of riders who take either kind. Then those who
@@ -26,8 +27,8 @@ def fit_habits(city: City, days: Days) -> np.ndarray:
         (ELECTRIC_RETURNS, "electric", days.destination),
         (FLEXIBLE, "flexible", days.origin),
     ):
-        have = np.bincount(station, traits[trait], stations) + _PRIOR_RIDERS * traits[trait].mean()
-        habits[:, column] = have / (np.bincount(station, minlength=stations) + _PRIOR_RIDERS)
+        have = count_at(station, stations, traits[trait]) + _PRIOR_RIDERS * traits[trait].mean()
+        habits[:, column] = have / (count_at(station, stations) + _PRIOR_RIDERS)
     km = np.take_along_axis(city.km[:stations], city.nearest[:stations, : NEIGHBOURS + 1], axis=1)
     too_far = np.searchsorted(np.sort(traits["walk_km"]), np.maximum(km, 1e-9))
     habits[:, WALKERS : WALKERS + km.shape[1]] = 1 - too_far / len(traits)

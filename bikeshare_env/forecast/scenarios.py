@@ -8,6 +8,7 @@ from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.weather import ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days, concatenated_ranges, offsets_of
+from bikeshare_env.instance.open_ends import first_station
 
 HELD_BACK_SHARE = 0.2
 JITTER_MINUTES = 2.0
@@ -133,7 +134,8 @@ class Scenarios:
     """Draws days in which each station's departures come from a recorded day of its own.
 
     Resampling single trips would make every count Poisson. Taking a station's day whole keeps what
-    regular riders give it: counts steadier than chance, and a busy hour followed by a quieter one.
+    regular riders give it: counts steadier than chance, and a busy hour followed by a quieter one. Its
+    arrivals from an open origin come with it.
 
     A share of the drawn days is one recorded day `intact`: only those have stations that are busy together,
     and riders who come in the morning and leave in the evening. It is by default half where there is a
@@ -157,7 +159,7 @@ class Scenarios:
         for kind in np.flatnonzero(self._kind_sizes):
             alike = trips[weekend == kind]
             self._spread[kind] = min(np.sqrt(3) * alike.std() / max(alike.mean(), 1), _WIDEST_SPREAD)
-        block = days.day_of_trip * self._stations + days.origin
+        block = days.day_of_trip * self._stations + first_station(days)
         self._by_block = np.argsort(block, kind="stable")
         self._block_offsets = offsets_of(np.bincount(block, minlength=len(days) * self._stations))
 

@@ -12,6 +12,7 @@ from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.forecast.weather import Weather, ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.open_ends import count_by_day
 
 # The standard deviations of a day's errors in the noisy weather: °C, hours early or late, and log of the mm.
 _DEGREES, _HOURS, _AMOUNT = 2.0, 2.0, 0.7
@@ -47,9 +48,7 @@ def score_forecast(instance: Instance) -> dict[str, Any]:
 
 def _rentals(instance: Instance, days: Days) -> np.ndarray:
     """[day, station]"""
-    stations = len(instance.capacity)
-    cells = days.day_of_trip * stations + days.origin
-    return np.bincount(cells, minlength=len(days) * stations).reshape(-1, stations)
+    return count_by_day(days, days.origin, len(instance.capacity))
 
 
 def _errors(expected: np.ndarray, actual: np.ndarray) -> dict[str, float]:

@@ -21,7 +21,7 @@ from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import HELD
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.streets import with_fine_price
-from bikeshare_env.instance.validation import LOG_COLUMNS, SPLITS, street_columns
+from bikeshare_env.instance.validation import ENDS, LOG_COLUMNS, SPLITS, street_columns
 
 # Options that change a field of the instance, and those that the instance has settled.
 _APPLIED = {"traffic": "pace", "fine_after": "fine", "costs": "costs"}
@@ -32,7 +32,6 @@ _SETTLED = (
     *("batteries", "range_minutes", "reserve_minutes", "swap_minutes", "swap_below", "charge_rate"),
 )
 _MOVED_KM = 0.1
-_ENDS = ("origin", "destination")
 
 
 def options_for_adding(old: Instance, given: dict[str, Any]) -> dict[str, Any]:
@@ -68,7 +67,7 @@ def with_listed_stations(old: Instance, listed: list[Station], ledger: Ledger) -
     if len(changed := stations["name"][moved | (old.station_ids != stations["station_id"])]):
         ledger.note(f"Stations with a new place or id: {len(changed):,}, such as {shown(changed.iloc[0])}.")
     tables = {
-        name: table.assign(**{key: table[key].map(ids) for key in ("station_id", *_ENDS) if key in table})
+        name: table.assign(**{key: table[key].map(ids) for key in ("station_id", *ENDS) if key in table})
         for name in ("trips", *LOG_COLUMNS)
         if (table := getattr(old, name)) is not None
     }
@@ -95,7 +94,7 @@ def with_held_trips(old: Instance, trips: pd.DataFrame, listed: list[Station]) -
     own, ids = own[near], pd.Index([one.station_id for one in listed])
     depart, arrive = np.round(own[["depart", "arrive"]].to_numpy().T * MINUTE).astype(np.int64)
     held = {"start": midnight[near] + depart, "length": arrive - depart, "file": HELD}
-    held |= {end: ids.get_indexer(own[end].astype(str)) for end in _ENDS}
+    held |= {end: ids.get_indexer(own[end].astype(object)) for end in ENDS}
     held |= {"electric": own["electric"].to_numpy()} if "electric" in own else {}
     rows = pd.DataFrame(held).reindex(columns=trips.columns, fill_value=0).astype(trips.dtypes)
     return pd.concat([rows, trips], ignore_index=True)
@@ -146,7 +145,7 @@ def _in_list(old: Instance, listed: list[Station]) -> np.ndarray:
     cells = [pa.array(map(str, old.stations[name])) for name in ("station_id", "name", "lat", "lon")]
     codes = places.encode(cells[:2], cells[2:])
     places.finish()
-    round_trips = pd.DataFrame(dict.fromkeys(_ENDS, codes))
+    round_trips = pd.DataFrame(dict.fromkeys(ENDS, codes))
     found = Joiner(listed, None, Ledger()).stations_of(places, round_trips)[codes]
     for row in np.flatnonzero(found == UNKNOWN):
         km = great_circle_km(*old.stations[["lat", "lon"]].iloc[row], *positions_of(listed))
@@ -174,7 +173,7 @@ def _joined(tables: list[pd.DataFrame], missing: int = 0) -> pd.DataFrame:
     for name, kind in kinds.items():
         if name in ("day", "split", "origin", "destination", "station_id"):
             kinds[name] = pd.CategoricalDtype(
-                sorted({text for table in tables for text in table[name].unique()})
+                sorted({text for table in tables for text in table[name].dropna().unique()})
             )
         elif kind.kind == "i":
             kinds[name] = np.dtype(np.int32)

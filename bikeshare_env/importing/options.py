@@ -112,6 +112,7 @@ class ImportOptions:
     last_day: date | None = _option(None, "YYYY-MM-DD", "The last day to keep.", flag="--to")
     bbox: tuple[float, ...] | None = _option(None, "W,S,E,N", "Keep the stations in this box.", lasts=True)
     only_stations: str | None = _option(None, "IDS|FILE", "Keep these: 1,2,3, or a file of ids or names.")
+    no_open_ends: bool = _option(False, "", "Drop the trips with only one end at a station.", lasts=True)
     drop_identical: bool = _option(False, "", "Count equal rows without trip ids only once.", lasts=True)
     keep_staff: bool = _option(False, "", "Count the staff's moves as riders' trips.", lasts=True)
     keep_rows: tuple[tuple[str, str], ...] = _option(

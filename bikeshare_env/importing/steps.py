@@ -21,7 +21,7 @@ from bikeshare_env.importing.operations.tables import Operations, read_operation
 from bikeshare_env.importing.options import ImportOptions, lasting_values
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.grids.sources import Progress
-from bikeshare_env.importing.readers.ledger import BY_TIME, Drop, Ledger
+from bikeshare_env.importing.readers.ledger import BY_TIME, FEW_ROWS, Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
@@ -31,7 +31,7 @@ from bikeshare_env.importing.status.matching import with_docks_for_virtual
 from bikeshare_env.importing.trips import network, station_list
 from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
-from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.places import NOWHERE, Places
 from bikeshare_env.importing.trips.repeats import HELD, drop_repeats
 from bikeshare_env.importing.trips.review import review
 from bikeshare_env.importing.trips.schedule import Schedule
@@ -40,11 +40,10 @@ from bikeshare_env.importing.trips.travel import travel_tables
 from bikeshare_env.importing.trips.trip_files import read_trip_files
 from bikeshare_env.importing.trips.trip_table import scale_demand, trip_table
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.validation import MAX_STATIONS
+from bikeshare_env.instance.open_ends import OPEN, count_at
+from bikeshare_env.instance.validation import ENDS, MAX_STATIONS
 
 STATIONS_PER_TRUCK = 20
-
-_ENDS = ("origin", "destination")
 
 
 def import_instance(
@@ -102,6 +101,11 @@ def _import(
             f"Most trips would be lost: {len(trips):,} are kept, and {ledger.dropped[fault]:,} go for: "
             f"{ledger.explain(fault)} If that is meant, name the part to keep with --bbox or --only-stations."
         )
+    for end in ENDS:
+        if not (is_part or old) and len(trips) > FEW_ROWS and (trips[end] == OPEN).all():
+            raise InputError(
+                f"No trip has its {end} at a station. Name the column with --column {end}=HEADER."
+            )
     streets = options.streets
     trips, typed = with_types(trips, streets.ebikes, streets.ebike_share, options.seed, ledger)
     if options.demand_multiplier != 1:
@@ -155,7 +159,8 @@ def _join(
 ) -> tuple[list[Station], pd.DataFrame]:
     """The stations, and all trips between them. It empties `files`, so that the rows are not held twice.
 
-    Each file's rows that were set `aside` get their stations in place.
+    An end at no listed station is OPEN, and its row `unknown` if it names one. Each file's rows that were set
+    `aside` get their stations in place.
     """
     labelled, has_list = [places for places, _ in files], bool(listed)
     station_list.settle_swaps(listed, labelled, options.timezone, ledger)
@@ -170,9 +175,12 @@ def _join(
     while files:
         places, trips = files.pop(0)
         found = joiner.stations_of(places, trips).astype(np.int32)
+        is_unknown, found = found == UNKNOWN, np.maximum(found, OPEN)
+        is_unknown[NOWHERE] = False
+        trips["unknown"] = is_unknown[trips["origin"]] | is_unknown[trips["destination"]]
         positions.append(places.positions.assign(key=found))
-        for end in _ENDS:
-            counts = np.bincount(trips[end], minlength=len(found)) * (found == UNKNOWN)
+        for end in ENDS:
+            counts = np.bincount(trips[end], minlength=len(found)) * is_unknown
             unknown.update({places.labels[place]: counts[place] for place in np.flatnonzero(counts)})
         if aside:
             aside[len(parts)] = _renumbered(aside[len(parts)], found).assign(file=np.int32(len(parts)))
@@ -189,36 +197,45 @@ def _join(
 
 
 def _renumbered(trips: pd.DataFrame, stations: np.ndarray) -> pd.DataFrame:
-    return trips.assign(**{end: stations[trips[end]] for end in _ENDS})
+    return trips.assign(**{end: stations[trips[end]] for end in ENDS})
 
 
 def _select(
     trips: pd.DataFrame, listed: list[Station], options: ImportOptions, rounded: bool, ledger: Ledger
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """The trips to keep, with stations renumbered to the positions that they touch; those; and a mask."""
-    origin, destination = (trips[end].to_numpy() for end in _ENDS)
+    """The trips to keep, with stations renumbered to the positions that they touch; those; and a mask.
+
+    In `trips` too, an end outside the area becomes OPEN.
+    """
     kept, usable = trips["file"].to_numpy() != HELD, np.ones(len(listed), bool)
-    ledger.drop(Drop.UNKNOWN_STATION, kept, (origin == UNKNOWN) | (destination == UNKNOWN))
+    ledger.drop(Drop.UNKNOWN_STATION, kept, trips.pop("unknown").to_numpy())
+    ends = trips[list(ENDS)].to_numpy(copy=True)
+    needed = np.all if options.no_open_ends else np.any
+    ledger.drop(Drop.NO_STATION, kept, ~needed(ends != OPEN, axis=1))
     for reason, stations in network.unusable(listed, options).items():
-        if (row := ledger.drop(reason, kept, stations[origin] | stations[destination])) is not None:
-            ledger.examples[reason] = shown(
-                listed[origin[row] if stations[origin[row]] else destination[row]].name
-            )
+        named = np.append(stations, False)[ends]  # the last is for OPEN
+        wrong = named.any(axis=1)
+        if reason is Drop.OUTSIDE_AREA:
+            wrong &= ~needed(~named & (ends != OPEN), axis=1)
+        if (row := ledger.drop(reason, kept, wrong)) is not None:
+            ledger.examples[reason] = shown(listed[ends[row, named[row].argmax()]].name)
+        if reason is Drop.OUTSIDE_AREA:
+            ends[named] = OPEN
         ledger.stations_left_out[reason.value.removeprefix("station ")] = int((stations & usable).sum())
         usable &= ~stations
+    trips[list(ENDS)] = ends
     drop_repeats(trips, kept, options, rounded, ledger)
 
-    touched = np.zeros(len(listed), bool)
-    touched[origin[kept]] = touched[destination[kept]] = True
+    touched = count_at(ends[kept].ravel(), len(listed)) > 0
     ledger.stations_left_out["without kept trips"] = int((usable & ~touched).sum())
     if touched.sum() > MAX_STATIONS:
         raise InputError(
             f"The trips use {touched.sum():,} stations, and the limit is {MAX_STATIONS:,}. "
             "Import a part of the system with --bbox or --only-stations."
         )
-    position = (np.cumsum(touched) - 1).astype(np.int16)
+    position = np.append(np.cumsum(touched) - 1, OPEN).astype(np.int16)
     columns = {name: trips[name].to_numpy()[kept] for name in ("start", "length", "electric")}
-    columns |= {"origin": position[origin[kept]], "destination": position[destination[kept]]}
+    columns |= dict(zip(ENDS, position[ends[kept]].T, strict=True))
     return pd.DataFrame(columns, copy=False), np.flatnonzero(touched), kept
 
 

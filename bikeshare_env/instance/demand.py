@@ -3,6 +3,7 @@
 import numpy as np
 
 from bikeshare_env.instance.days import Days
+from bikeshare_env.instance.open_ends import OPEN
 
 
 def period_count(start: float, end: float, period_minutes: float) -> int:
@@ -17,7 +18,7 @@ def mean_demand(
     periods = period_count(start, end, period_minutes)
 
     def mean(minute: np.ndarray, station: np.ndarray) -> np.ndarray:
-        inside = minute < end
+        inside = (minute < end) & (station != OPEN)
         cell = ((minute[inside] - start) // period_minutes).astype(np.int64) * stations + station[inside]
         return np.bincount(cell, minlength=periods * stations).reshape(periods, stations) / len(days)
 

@@ -33,7 +33,8 @@ from bikeshare_env.instance.validation import (
 from bikeshare_env.instance.weather import WEATHER_COLUMNS
 from bikeshare_env.support.files import new_folder
 
-FORMAT = 3
+FORMAT = 4
+_CLOSED_FORMAT = 3  # of an instance without open ends
 FILES = ("instance.json", "stations.parquet", "trips.parquet", "travel.npz")
 
 _MAX_SETTINGS_BYTES = 2**24
@@ -82,7 +83,8 @@ def save_instance(instance: Instance, folder: str | Path) -> None:
     """Write the instance to a folder that is new or empty."""
     log_tables = {name: table for name in LOG_COLUMNS if (table := getattr(instance, name)) is not None}
     trip_columns = [*TRIP_COLUMNS, *(["inferred"] if "inferred" in instance.trips else [])]
-    settings = {"format": FORMAT, **_settings_json(instance), **instance.street_settings}
+    version = FORMAT if any(instance.open_ends.values()) else _CLOSED_FORMAT
+    settings = {"format": version, **_settings_json(instance), **instance.street_settings}
     tables = {"stations": instance.stations, "trips": instance.trips, **log_tables}
     added = {name: street_columns(name, table) for name, table in tables.items()}
     settings |= {} if instance.forecast == "recent" else {"forecast": instance.forecast}

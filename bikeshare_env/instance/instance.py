@@ -15,6 +15,7 @@ from bikeshare_env.instance import validation
 from bikeshare_env.instance.city import SHIFT, City, Costs, Streets, fleet_arrays, travel_arrays
 from bikeshare_env.instance.days import KINDS, MOVE, OUTAGE, TRAITS, Days, calendar_of, offsets_of
 from bikeshare_env.instance.fleet import Depot, Truck, check_fleet
+from bikeshare_env.instance.open_ends import OPEN
 from bikeshare_env.instance.streets import Ebikes, Fine, Pace, check_costs, check_minutes
 from bikeshare_env.instance.validation import LOG_COLUMNS, MAX_DEPOTS, SPLITS
 from bikeshare_env.instance.weather import check_forecast, check_weather
@@ -27,9 +28,10 @@ class Instance:
     """A rebalancing problem, validated when it is made. docs/reference/formats.md describes every field.
 
     `stations` has the columns station_id, name, lat, lon, capacity and initial_bikes. `trips` has day,
-    split, origin, destination, depart and arrive; its text columns may be categorical. `km` and `minutes`
-    are the trucks' travel tables, over the stations and then the depots. `zones` lists each zone's station
-    ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status` come from a status log.
+    split, origin, destination, depart and arrive; its text columns may be categorical, and an open end is
+    null. `km` and `minutes` are the trucks' travel tables, over the stations and then the depots. `zones`
+    lists each zone's station ids, and `holidays` are ISO dates. `stocks`, `moves`, `outages` and `status`
+    come from a status log.
     The fields after them, and the tables' optional columns, are for e-bikes, broken bikes, walkers, traffic
     and fines. `costs` gives each item's amount of money, or only `fine_hour`, in lost riders.
     A `generated` city's demand is true. `workdays` are Saturdays and Sundays that count as weekdays.
@@ -135,6 +137,11 @@ class Instance:
             or bool(self.holidays or self.workdays)
             or any(truck.shifts for truck in self.trucks)
         )
+
+    @cached_property
+    def open_ends(self) -> dict[str, int]:
+        """How many trips have an open `origin`, and how many an open `destination`."""
+        return {end: int(self.trips[end].isna().sum()) for end in validation.ENDS}
 
     @cached_property
     def has_kinds(self) -> bool:
@@ -277,8 +284,8 @@ class Instance:
         return Days(
             names=names,
             offsets=offsets_of(np.bincount(day[exists], minlength=len(names))),
-            origin=self._station_index(trips["origin"])[exists],
-            destination=self._station_index(trips["destination"])[exists],
+            origin=self.station_index(trips["origin"])[exists],
+            destination=self.station_index(trips["destination"])[exists],
             depart=depart[exists],
             arrive=trips["arrive"].to_numpy(np.float64)[exists],
             calendar=calendar if self.has_calendar else np.zeros_like(calendar),
@@ -319,13 +326,14 @@ class Instance:
         if table is None:
             return None
         day = pd.Index(names, dtype=object).get_indexer(table["day"].astype(object))
-        records = _as_records(table.assign(day=day, station=self._station_index(table["station_id"])), kind)
+        records = _as_records(table.assign(day=day, station=self.station_index(table["station_id"])), kind)
         records = records[records["day"] >= 0]
         return records[np.argsort(records["day"], kind="stable")]
 
-    def _station_index(self, ids: pd.Series) -> np.ndarray:
+    def station_index(self, ids: pd.Series) -> np.ndarray:
+        """Each id's position among the stations, and OPEN for a null."""
         codes, distinct = pd.factorize(ids)
-        return self.station_ids.get_indexer(list(distinct)).astype(np.int32)[codes]
+        return np.append(self.station_ids.get_indexer(list(distinct)), OPEN).astype(np.int32)[codes]
 
 
 def _as_records(table: pd.DataFrame, kind: np.dtype, prefix: str = "") -> np.ndarray:

@@ -8,6 +8,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.demand import mean_demand
 from bikeshare_env.instance.fleet import Truck
+from bikeshare_env.instance.open_ends import count_at
 
 PERIOD_MINUTES = 30
 
@@ -59,7 +60,7 @@ def with_fleet(instance: Instance, trucks: int, capacity: int) -> Instance:
             f"Each truck starts at a station of its own: use 0 to {stations} trucks, not {trucks}."
         )
     days = instance.days("train")
-    trips = np.bincount(days.origin, minlength=stations) + np.bincount(days.destination, minlength=stations)
+    trips = count_at(days.origin, stations) + count_at(days.destination, stations)
     busiest = instance.station_ids[np.argsort(-trips, kind="stable")[:trucks]]
     like, load = instance.trucks[0] if instance.trucks else Truck(capacity, 0), capacity // 2
     ebikes = load * like.ebike_load // max(like.load, 1)

@@ -12,6 +12,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES, MAX_CAPACITY
 
 SPLITS = ("train", "test")
 STATION_COLUMNS = ("station_id", "name", "lat", "lon", "capacity", "initial_bikes")
+ENDS = ("origin", "destination")
 TRIP_COLUMNS = ("day", "split", "origin", "destination", "depart", "arrive")
 # The tables that a status log adds.
 LOG_COLUMNS = {
@@ -128,12 +129,14 @@ def check_trips(trips: pd.DataFrame, station_ids: set[str]) -> None:
     _require_columns("trips", trips, TRIP_COLUMNS)
     if not 1 <= len(trips) <= MAX_TRIPS:
         raise InputError(f"An instance has 1 to {MAX_TRIPS:,} trips, not {len(trips):,}.")
-    for column, known, problem in (
-        ("origin", station_ids, "is not a station"),
-        ("destination", station_ids, "is not a station"),
-        ("split", set(SPLITS), "is neither train nor test"),
-    ):
-        _check_known("trips", trips[column], known, problem)
+    for end in ENDS:
+        _check_known("trips", trips[end], station_ids, "is not a station")
+    if (nowhere := trips["origin"].isna() & trips["destination"].isna()).any():
+        raise InputError(
+            f"In the trips table, row {nowhere.argmax() + 1}: origin and destination are both missing. "
+            "Only one end of a trip may be open."
+        )
+    _check_known("trips", trips["split"], set(SPLITS), "is neither train nor test")
     if "inferred" in trips and trips["inferred"].dtype != bool:
         raise InputError(
             f"In the trips table, inferred must be true or false, not {trips['inferred'].dtype}."
@@ -203,10 +206,10 @@ def _require_columns(name: str, table: pd.DataFrame, columns: tuple[str, ...]) -
 
 
 def _distinct_text(name: str, column: pd.Series) -> list[str]:
-    """The column's values in order of first appearance."""
-    _refuse(name, column, column.isna(), "is missing")
+    """The column's values in order of first appearance. Only the end of a trip may be null."""
+    _refuse(name, column, column.isna() & (column.name not in ENDS), "is missing")
     try:
-        distinct = list(column.unique())
+        distinct = list(column.dropna().unique())
     except TypeError:
         distinct = [None]
     if not all(isinstance(value, str) for value in distinct):

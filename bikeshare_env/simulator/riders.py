@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bikeshare_env.instance.open_ends import OPEN
 from bikeshare_env.simulator import kinds
 from bikeshare_env.simulator.batch import NO_DOCK, NOWHERE, Batch, Happening
 from bikeshare_env.simulator.kinds import CLASSIC
@@ -14,7 +15,8 @@ from bikeshare_env.support.compiled import inlined
 def serve_plainly(now: Situation, batch: Batch) -> None:
     """Without rules 20 to 28: rentals and returns up to now, until one is lost or another event is due.
 
-    The two come in an order that no CPU can predict, so arithmetic tells them apart, not a branch.
+    The two come in an order that no CPU can predict, so arithmetic tells them apart, not a branch. Trips
+    with an open end are left to `rent` and `give_back`.
     """
     events, cursor, capacity = batch.events, batch.cursors[now.row], now.city.capacity
     score, day_end = batch.scores[cursor.day], turn_of(now).midnight + now.city.end
@@ -27,7 +29,8 @@ def serve_plainly(now: Situation, batch: Batch) -> None:
     )
     while row < last:
         event = events[np.uint64(row)]
-        if (event.minute > now.minute) | (event.minute >= end) | (event.kind > Happening.RETURN.value):
+        later = (event.minute > now.minute) | (event.minute >= end)
+        if later | (event.kind > Happening.RETURN.value) | (event.station == OPEN):
             break
         returns, place = np.int64(event.kind), np.uint32(event.station)
         rental = events[np.uint64(row + returns * (event.rental - row))]
@@ -55,6 +58,8 @@ def serve_plainly(now: Situation, batch: Batch) -> None:
 def rent(now: Situation, batch: Batch, score: np.record, row: int) -> int:
     """Returns the station that gave a bike, or NOWHERE."""
     event = batch.events[row]
+    if event.station == OPEN:
+        return NOWHERE
     # Without details, `serve_plainly` has already found no bike.
     station = _find_bike(now, event.station, batch.details[row]) if len(batch.details) else NOWHERE
     if station == NOWHERE:
@@ -73,10 +78,11 @@ def rent(now: Situation, batch: Batch, score: np.record, row: int) -> int:
 def give_back(now: Situation, batch: Batch, score: np.record, row: int) -> int:
     """Returns the station that took the bike, or less than 0."""
     event = batch.events[row]
-    origin, station = batch.events[event.rental].outcome, event.station
-    if origin == NOWHERE:
+    rental, station = batch.events[event.rental], event.station
+    if rental.outcome != NOWHERE:
+        now.stations[rental.outcome].riding -= 1
+    if station == OPEN or (rental.outcome == NOWHERE and rental.station != OPEN):
         return NOWHERE
-    now.stations[origin].riding -= 1
     if now.stations[station].closed or free_docks(now, station) <= 0:
         score.lost_returns += 1
         station = _nearest_dock(now, station)

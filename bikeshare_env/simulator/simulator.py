@@ -12,7 +12,6 @@ from bikeshare_env.instance.fleet import MAX_CAPACITY
 from bikeshare_env.simulator import kernel, timetable
 from bikeshare_env.simulator.batch import CHANGE, CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch, Happening
 from bikeshare_env.simulator.cost import FREE, Prices, cost
-from bikeshare_env.simulator.kinds import CLASSIC
 from bikeshare_env.simulator.loop import STEP, TRACE_PAGE, Play
 from bikeshare_env.simulator.opening import opening_state
 from bikeshare_env.simulator.state import ORDER, UNDECIDED, Decisions, Role, State
@@ -73,10 +72,6 @@ class Simulator:
         past = self.events["minute"] <= turn["minute"]
         self._first_events = self._first_events + np.diff(np.append(0, past.cumsum())[self.event_offsets])
         self._on_the_road = np.flatnonzero(past & (self.events["kind"] == Happening.RENTAL))
-        if len(self._details):  # A rider on the road got the kind wanted. Its charge is not known.
-            streets, riding = self.city.streets, self._on_the_road
-            usual = (streets.range_minutes + streets.reserve_minutes) / 2
-            self._details["bike"][riding] = np.where(self._details["electric"][riding], usual, CLASSIC)
         self._until = self._ends
         if futures is None:
             self._ends = np.full(1, np.inf)

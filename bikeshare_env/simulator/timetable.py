@@ -51,6 +51,9 @@ def details_of(city: City, days: Days, events: np.ndarray, operator: bool) -> np
     if days.traits is not None:
         for name in TRAITS.names or ():
             details[name][rentals] = days.traits[name]
+    # Riders from an open origin, or on the road already, have the kind wanted. Its charge is not known.
+    usual = (city.streets.range_minutes + city.streets.reserve_minutes) / 2
+    details["bike"][details["electric"]] = usual
     details["minutes"][rentals] = days.arrive - days.depart
     if operator and days.moves is not None and city.streets.kinds:
         rows = np.flatnonzero(events["kind"] == Happening.OPERATOR_MOVE)

@@ -54,8 +54,8 @@ def test_a_missing_or_cut_file_is_named(copy, name, kept):
 
 def test_a_later_format_is_refused(copy):
     file = copy / "instance.json"
-    file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 4}))
-    with pytest.raises(InputError, match="format is 4"):
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 5}))
+    with pytest.raises(InputError, match="format is 5"):
         load_instance(copy)
 
 

@@ -114,7 +114,7 @@ def test_every_dialect(data, run):
         paths = [data / "dialects" / name / case[role] for role in ("trips", "stations")]
         if case["args"]:
             assert run(*paths)[0] == 2, name
-        assert run(*paths, *case["args"])[0] == 0, name
+        assert run(*paths, *case["args"], "--no-open-ends")[0] == 0, name
         instance = read_instance(Path("city").rename(name))
         assert len(instance.trips) == case.get("trips_expected", common["trips"]), name
         assert (len(instance.stations), instance.capacity.sum()) == (common["stations"], common["docks"]), (

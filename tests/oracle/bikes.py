@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 
 class Trip(NamedTuple):
-    origin: int
-    destination: int
+    origin: int | None  # None is an open end
+    destination: int | None
     depart: float
     arrive: float
     electric: bool = False

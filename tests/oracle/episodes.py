@@ -27,7 +27,7 @@ def trips_by_day(instance, split):
     for trip in instance.trips[instance.trips["split"] == split].itertuples():
         traits = {name: getattr(trip, name, usual) for name, usual in Trip._field_defaults.items()}
         days.setdefault(trip.day, []).append(
-            Trip(place[trip.origin], place[trip.destination], trip.depart, trip.arrive, **traits)
+            Trip(place.get(trip.origin), place.get(trip.destination), trip.depart, trip.arrive, **traits)
         )
     return days
 

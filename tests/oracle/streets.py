@@ -181,6 +181,12 @@ class Streets:
 
     def _rent(self, index):
         trip = self.trips[index]
+        if trip.origin is None:
+            settings = self.instance.ebikes
+            usual = settings and (settings.reserve_minutes + settings.range_minutes) / 2
+            self.riding[index] = usual if trip.electric else CLASSIC
+            heapq.heappush(self._queue, (trip.arrive, RETURN, index, None))
+            return
         if not self.outages[trip.origin] and self._rent_at(trip.origin, index):
             return
         for station in self._others(trip.origin) if trip.walk_km else ():
@@ -205,11 +211,13 @@ class Streets:
     def _return(self, index):
         trip, bike = self.trips[index], self.riding.pop(index)
         station = trip.destination
+        if station is None:
+            return
         if not self.room(station) or self.outages[station]:
             self.lost_returns += 1
             with_room = [other for other in self.stations if self.room(other)]
             in_service = [other for other in with_room if not self.outages[other]]
-            if not with_room:  # only a log's stocks and moves can bring in more bikes than there are docks
+            if not with_room:  # a log's stocks and moves, or open origins, can bring in more bikes than docks
                 return
             station = min(in_service or with_room, key=self.km_table[station].__getitem__)
         if trip.breaks:

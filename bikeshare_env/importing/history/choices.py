@@ -12,7 +12,7 @@ import numpy as np
 
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.moves import MOMENT
-from bikeshare_env.importing.history.rides import Rides
+from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Conditions, Offer, conditions_at
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY
@@ -62,7 +62,9 @@ class Choices:
         # Before any bike that the log never showed, which is brought a moment ahead of its rider.
         self._offer = conditions_at(offers, rides.depart - 1.5 * MOMENT, rides.origin)
         self._day = usage.windows.day_of(rides.depart)
-        self._training = usage.windows.training[self._day] & (self._day != NO_DAY)
+        self._training = (
+            usage.windows.training[self._day] & (self._day != NO_DAY) & (rides.origin != ELSEWHERE)
+        )
         self._taste = self._fit_taste()
 
     def fit_flexible_share(self, model: RentalModel) -> float | None:
@@ -113,6 +115,7 @@ class Choices:
         for rank in range(self._near.shape[1]):
             wanted = self._near[rides.origin, rank]
             lacking = conditions_at(self._offers, time, wanted) < Offer.BOTH
+            lacking &= rides.origin != ELSEWHERE
             rows = np.flatnonzero(lacking & (self._reach[rides.origin, rank] > 0))
             wanted, taken, draw = (
                 wanted[rows],

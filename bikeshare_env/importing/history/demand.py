@@ -10,7 +10,7 @@ import numpy as np
 from bikeshare_env.importing.history.choices import Choices
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.lost_returns import wanted_destinations
-from bikeshare_env.importing.history.rides import Rides
+from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Condition
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY
@@ -55,7 +55,7 @@ def _completed(
     """Each rider copies a training trip from the same station, at about that time on that kind of day."""
     windows, stations = usage.windows, len(usage.conditions)
     day, own_day = windows.day_of(rides.depart), windows.day_of(depart)
-    models = np.flatnonzero(windows.training[day] & (day != NO_DAY))
+    models = np.flatnonzero(windows.training[day] & (day != NO_DAY) & (rides.origin != ELSEWHERE))
     span = usage.edges[-1] + 1
     group = rides.origin[models].astype(np.int64) * 2 + windows.kind[day[models]]
     key = group * span + rides.depart[models] - windows.start[day[models]]

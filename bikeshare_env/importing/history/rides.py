@@ -6,8 +6,10 @@ import numpy as np
 
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.open_ends import OPEN
+from bikeshare_env.instance.validation import ENDS
 
-ELSEWHERE = -1
+ELSEWHERE = OPEN
 
 
 class Rides(NamedTuple):
@@ -23,11 +25,7 @@ class Rides(NamedTuple):
         trips = instance.trips
         midnight = windows.midnight[windows.day_of_trips(trips)]
         times = (midnight + trips[name].to_numpy() for name in ("depart", "arrive"))
-        ends = (trips[name].astype("category").cat for name in ("origin", "destination"))
-        stations = (
-            instance.station_ids.get_indexer(end.categories).astype(np.int16)[end.codes.to_numpy()]
-            for end in ends
-        )
+        stations = (instance.station_index(trips[end]).astype(np.int16) for end in ENDS)
         return cls(*times, *stations)
 
     def take(self, rows: np.ndarray) -> "Rides":

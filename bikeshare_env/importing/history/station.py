@@ -51,7 +51,8 @@ class Conditions(NamedTuple):
 
 
 def conditions_at(by_station: Sequence[Conditions], time: np.ndarray, station: np.ndarray) -> np.ndarray:
-    condition = np.empty(len(time), np.int8)
+    """Nothing is known, or on offer, at an open end."""
+    condition = np.zeros(len(time), np.int8)
     for one, rows in zip(by_station, rows_by_station(station, len(by_station)), strict=True):
         condition[rows] = one.at(time[rows])
     return condition

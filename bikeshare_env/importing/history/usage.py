@@ -8,6 +8,7 @@ import numpy as np
 from bikeshare_env.importing.history.rates import BIN_MINUTES
 from bikeshare_env.importing.history.station import Condition, Conditions, conditions_at
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.instance.open_ends import OPEN
 
 HAS_BIKES = (Condition.BETWEEN, Condition.FULL, Condition.BLOCKED)
 HAS_DOCKS = (Condition.BETWEEN, Condition.EMPTY)
@@ -68,7 +69,7 @@ class Usage:
         return ((time - self.windows.start[day]) // BIN_MINUTES).clip(0, self._shape[-1] - 1).astype(np.int16)
 
     def cells(self, time: np.ndarray, station: np.ndarray) -> Cells:
-        day = self.windows.day_of(time)
+        day = np.where(station == OPEN, NO_DAY, self.windows.day_of(time))
         bins, condition = self.bins(time, day), self.condition(time, station)
         weight = np.where(
             condition == Condition.UNKNOWN, self._trust[day, bins], condition >= Condition.EMPTY

@@ -16,6 +16,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.city import SHORTEST_DRIVE_MINUTES
 from bikeshare_env.instance.days import is_weekend
 from bikeshare_env.instance.fleet import DAY_MINUTES, Shift, Truck
+from bikeshare_env.instance.open_ends import count_at
 
 
 class ListedTruck(NamedTuple):
@@ -190,7 +191,7 @@ def _starting_stations(instance: Instance, trucks: Sequence[Truck], rows: Sequen
     if not waiting:
         return {}
     days, count = instance.days("train"), len(instance.stations)
-    trips = np.bincount(days.origin, minlength=count) + np.bincount(days.destination, minlength=count)
+    trips = count_at(days.origin, count) + count_at(days.destination, count)
     rank = np.argsort(np.argsort(-trips, kind="stable"))
     free = ~instance.station_ids.isin([truck.station_id for truck in trucks])
     allowed = np.array([free & _stations_in(instance, _zones(trucks[n])[0]) for n in waiting])

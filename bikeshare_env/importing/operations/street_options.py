@@ -15,6 +15,7 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import Depot
+from bikeshare_env.instance.open_ends import count_at
 from bikeshare_env.instance.streets import FINE_PRICE, Ebikes, Fine, with_fine_price
 
 EBIKE_SHARE = 0.56  # of trips in Jersey City and Hoboken, January to May 2024
@@ -149,7 +150,7 @@ def _with_kinds(
         added |= {"initial_ebikes": electric - flat, "initial_flat": stations.get("initial_flat", flat)}
         bikes = bikes - flat
     if options.charging_share:
-        returns = np.bincount(instance.days("train").destination, minlength=len(stations))
+        returns = count_at(instance.days("train").destination, len(stations))
         rank = np.argsort(np.argsort(-returns, kind="stable"))
         added["charges"] = instance.charges | (rank < round(options.charging_share * len(stations)))
     return stations.assign(initial_bikes=bikes, **added)

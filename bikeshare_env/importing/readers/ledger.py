@@ -38,16 +38,16 @@ class Drop(Enum):
 BY_TIME = (Drop.OUTSIDE_DATES, Drop.OTHER_WEEKDAY, Drop.OUTSIDE_WINDOW)
 _BY_CHOICE = (*BY_TIME, Drop.FILTERED, Drop.OUTSIDE_AREA, Drop.ALREADY_HELD)
 _FAULTS = (Drop.ENDS_BEFORE_START, Drop.UNKNOWN_STATION, Drop.NO_DOCKS, Drop.NO_POSITION)
-_FEW_ROWS = 10
+FEW_ROWS = 10
 _MENDS = {
     Drop.ENDS_BEFORE_START: "Name the columns with --column start_time=HEADER --column end_time=HEADER.",
-    Drop.NO_STATION: "Rides that start or end away from a dock are not simulated.",
+    Drop.NO_STATION: "A ride needs one end at a dock, or both with --no-open-ends.",
     Drop.FILTERED: "Check --keep-rows and --drop-rows.",
     Drop.STAFF: "If these are riders' trips, keep them with --keep-staff.",
     Drop.NO_BIKE: "To count them as e-bikes, name the types that you want with --keep-rows.",
     Drop.UNKNOWN_STATION: "Use a list of stations from the time of the trips.",
     Drop.ALREADY_HELD: "Is it the right download?",
-    Drop.OUTSIDE_AREA: "Widen --bbox or --only-stations: a trip needs both of its stations inside.",
+    Drop.OUTSIDE_AREA: "Widen --bbox or --only-stations.",
     Drop.NO_DOCKS: "Keep these stations with --default-capacity.",
     Drop.NO_POSITION: "Add them to the list of stations, or use --column lat=HEADER --column lon=HEADER.",
     Drop.REPEATED_ID: "Some files may overlap.",
@@ -93,7 +93,7 @@ class Ledger(Account):
     def fault_of_most(self) -> Drop | None:
         """A fault that costs more trips than are kept."""
         kept = self.rows - self.dropped.total() + self.dropped[Drop.ALREADY_HELD]
-        return next((reason for reason in _FAULTS if self.dropped[reason] > max(kept, _FEW_ROWS)), None)
+        return next((reason for reason in _FAULTS if self.dropped[reason] > max(kept, FEW_ROWS)), None)
 
     def explain(self, reason: Drop) -> str:
         return f"{self.such_as(reason)}. {_MENDS.get(reason, '')}".strip()

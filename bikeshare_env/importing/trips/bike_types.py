@@ -40,7 +40,7 @@ def with_types(
     if ledger.undocked_ebikes > MANY * ledger.ebikes:
         ledger.warn(
             f"{ledger.undocked_ebikes:,} of the {ledger.ebikes:,} rows of e-bikes "
-            f"({ledger.undocked_ebikes / ledger.ebikes:.0%}) start or end away from a dock and are left out, "
+            f"({ledger.undocked_ebikes / ledger.ebikes:.0%}) are left out for want of a station, "
             "so e-bikes have a smaller share here than in the city."
         )
     label = f" The type {shown(ledger.unknown_type)} is not known." if ledger.unknown_type else ""

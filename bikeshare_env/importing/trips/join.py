@@ -12,9 +12,9 @@ from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
 from bikeshare_env.importing.readers.stations import Station, positions_of
-from bikeshare_env.importing.trips.places import Places
+from bikeshare_env.importing.trips.places import NOWHERE, Places
 
-UNKNOWN = -1
+UNKNOWN, AWAY = -1, -2
 SAME_PLACE_KM = 1.0
 
 _NEARLY_AS_MANY = 0.8  # a key that matches this share of the best one's trips is still in the running
@@ -56,11 +56,12 @@ class Joiner:
                 )
 
     def stations_of(self, places: Places, trips: pd.DataFrame) -> np.ndarray:
-        """Each place's position in the list of stations, or UNKNOWN."""
+        """Each place's position in the list of stations, or UNKNOWN, or AWAY if it is beside the docks."""
         weight = sum(
             np.bincount(trips[end], minlength=len(places.labels)) for end in ("origin", "destination")
         )
-        weight = np.asarray(weight) / (2 * len(trips))
+        weight = np.where(np.arange(len(places.labels)) == NOWHERE, 0, weight)
+        weight = weight / max(weight.sum(), 1)
         readings = self._readings(places, weight)
         if (most := max(one.matched for one in readings)) < 0.5:
             split = self._readings(places.split(), weight)
@@ -91,7 +92,8 @@ class Joiner:
             station = np.where(gaps, other.station, station)
             if weight[gaps].any():
                 self._ledger.note(f"Stations with no matching {chosen.key} were found by {other.key}.")
-        return station
+        beside = (station == UNKNOWN) & ~has_key & (by_name.station != UNKNOWN)
+        return np.where(beside, AWAY, station)
 
     def with_near_match(self, label: tuple[str, ...]) -> str:
         """An unknown place for a message, with the listed one that is spelt most like it."""

@@ -13,9 +13,12 @@ from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import is_weekend
+from bikeshare_env.instance.open_ends import OPEN
+from bikeshare_env.instance.validation import SPLITS
 
 TOWN_GAP_KM = 5
 ENOUGH_DAYS = 30
+DRIFT = 0.25  # of the bikes
 THIN_DAY = 0.1  # of the median day's trips
 
 
@@ -23,6 +26,7 @@ def review(instance: Instance, days: str, ledger: Ledger) -> None:
     """`days` are the days of the week that were asked for."""
     _review_days(instance, ledger)
     _review_calendar(instance, days, ledger)
+    _review_drift(instance, ledger)
     _review_towns(instance, ledger)
     _review_weather(instance, ledger)
 
@@ -61,6 +65,25 @@ def _review_calendar(instance: Instance, wanted: str, ledger: Ledger) -> None:
                 f"Days on which the clocks change: {len(changes)}, such as {changes[0].date()}. They are "
                 "played as 24 hours of the clock, with an empty hour or a doubled one."
             )
+
+
+def _review_drift(instance: Instance, ledger: Ledger) -> None:
+    """Real crews fetch the bikes that riders leave in the street, and simulated ones cannot."""
+    if not (instance.carry_over and any(instance.open_ends.values())):
+        return
+    gains = [
+        np.bincount(
+            days.episode_of_day[days.day_of_trip], 1 * (days.origin == OPEN) - (days.destination == OPEN)
+        )
+        for days in map(instance.days, filter(instance.has_days, SPLITS))
+    ]
+    gain, bikes = max(np.concatenate(gains), key=abs), instance.stations["initial_bikes"].sum()
+    if abs(gain) > DRIFT * bikes:
+        ledger.warn(
+            f"Over one run of days, trips with an open end {'add' if gain > 0 else 'take away'} up to "
+            f"{abs(gain):,.0f} bikes, where the docks begin with {bikes:,}, and no truck can undo that. "
+            "To keep the fleet's size, use --no-open-ends."
+        )
 
 
 def _review_towns(instance: Instance, ledger: Ledger) -> None:

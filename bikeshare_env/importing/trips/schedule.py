@@ -49,7 +49,8 @@ class Schedule:
         self._on_steps += on_steps(local[kept])
         self._days.update(pd.unique(local[kept] // DAY).tolist())
 
-        drop(Drop.NO_STATION, kept, (raw.origin == NOWHERE) | (raw.destination == NOWHERE))
+        away = np.add(raw.origin == NOWHERE, raw.destination == NOWHERE, dtype=np.int8)
+        drop(Drop.NO_STATION, kept, away >= (1 if options.no_open_ends else 2))
         self._ledger.ebikes += int(electric.sum())
         self._ledger.undocked_ebikes += int((electric & ~kept).sum())
         minute = (local - day * DAY) // MINUTE

@@ -26,6 +26,7 @@ def summarise(instance: Instance, ledger: Ledger) -> dict[str, Any]:
         "docks": int(instance.capacity.sum()),
         "days": len(days),
         "trips": len(instance.trips),
+        "open_ends": instance.open_ends,
         "bikes": int(instance.stations["initial_bikes"].sum()),
         "trucks": len(instance.trucks),
         **fleet_overview(instance),
@@ -62,6 +63,11 @@ def describe(summary: dict[str, Any]) -> str:
         *_account(summary),
     ]
     lines += ["", f"Trips were joined to stations on {' and on '.join(summary['joined_on'])}."]
+    if any((ends := summary["open_ends"]).values()):
+        lines.append(
+            f"Trips with an open end: {ends['origin']:,} bring a bike from no station of the instance, and "
+            f"{ends['destination']:,} take one to none. --no-open-ends drops them."
+        )
     if left_out := summary["stations_left_out"]:
         lines.append(
             f"Stations left out: {', '.join(f'{count:,} {why}' for why, count in left_out.items())}."

@@ -53,7 +53,8 @@ def imported(folder: Path, *trips: str | bytes | Path, stations: str | bytes | N
 
 
 def trips_of(instance) -> list[tuple]:
-    trips = instance.trips[["day", "origin", "destination", "depart", "arrive"]].round(6)
+    trips = instance.trips[["day", "origin", "destination", "depart", "arrive"]].round(6).astype(object)
+    trips = trips.where(trips.notna(), None)
     return list(trips.itertuples(index=False, name=None))
 
 

@@ -70,21 +70,23 @@ def test_added_days_give_the_trips_of_a_whole_import_and_are_tested(old, tmp_pat
 
 @pytest.mark.parametrize("seed", range(16))
 def test_adding_equals_importing_both_files_at_once(tmp_path, seed):
-    """Wherever the files are cut, with or without an overlap, trip ids, and friends who ride together."""
+    """Wherever the files are cut, with or without an overlap, trip ids, open ends, and friends."""
     rng = np.random.default_rng(seed)
     start = pd.Timestamp("2024-05-06") + pd.to_timedelta(rng.integers(0, 6 * 1440, 500), "min")
     rows = pd.DataFrame(
         {"start_time": start, "end_time": start + pd.to_timedelta(rng.integers(0, 200, 500), "min")}
     )
     rows["from"], rows["to"] = rng.integers(1, 5, (2, 500))
+    rows[["from", "to"]] = rows[["from", "to"]].astype("Int64").mask(rng.random((500, 2)) < 0.1)
     rows = pd.concat([rows, rows.sample(40, random_state=seed)]).sample(frac=1, random_state=seed)
     rows = rows.assign(ride_id=range(len(rows))) if seed % 2 else rows
-    key = [rows["start_time"], rows["end_time"], rng.random(len(rows)), rows["from"]][seed // 2 % 4]
+    key = [rows["start_time"], rows["end_time"], rng.random(len(rows)), rows["from"].fillna(0)][seed // 2 % 4]
     rows, cut = rows.iloc[np.argsort(key, kind="stable")], rng.integers(200, 400)
     first, second = (
         part.to_csv(index=False) for part in (rows[:cut], rows[cut - rng.choice([0, 4, 90, cut]) :])
     )
     options = {"all_day": True} if seed < 8 else {"window": "20:00-04:00", "bbox": "7,49,9,50.01"}
+    options["no_open_ends"] = seed % 5 == 0
 
     whole = imported(tmp_path, first, second, **options)[0]
     old = imported(tmp_path, first, **options)[0]
@@ -99,7 +101,7 @@ def test_options_carry_over_and_new_ones_are_applied_or_named(tmp_path):
     save_instance(imported(tmp_path, table(HEADER, trips([6, 7, 8])), **options)[0], tmp_path / "old")
     year = table(HEADER, trips([6, 7, 8, 14, 15, 16]))
     added, summary = imported(tmp_path, year, add_to=tmp_path / "old", fine_after=30, speed=9)
-    assert added.trips["day"].value_counts().tolist() == [8] * 5
+    assert added.trips["day"].value_counts().tolist() == [16] * 5
     assert added.days("test").names == ("2024-05-14", "2024-05-16")
     assert (list(added.station_ids), added.fine.after_minutes) == (["1", "2", "3"], 30)
     assert "Days added to 'city': 2." in summary["notes"]

@@ -56,8 +56,8 @@ def test_typed_parquet_columns(tmp_path):
     columns = {"started_at": start, "duration": pd.to_timedelta([90, 90], "s"), "from": [1.0, None]}
     pd.DataFrame(columns | {"to": pd.Categorical(["2", "2"])}).to_parquet(tmp_path / "trips.parquet")
     instance, summary = imported(tmp_path, tmp_path / "trips.parquet")
-    assert trips_of(instance) == [("2024-05-13", "1", "2", 480, 481.5)]
-    assert summary["dropped"] == {"no station": 1}
+    assert trips_of(instance) == [("2024-05-13", "1", "2", 480, 481.5), ("2024-05-13", None, "2", 480, 481.5)]
+    assert not summary["dropped"]
 
 
 def test_json_lines_with_wrapped_dates(tmp_path):

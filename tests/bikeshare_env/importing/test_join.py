@@ -88,5 +88,5 @@ def test_two_numberings_of_the_same_numbers_are_told_apart_by_ride_lengths(tmp_p
 
 def test_na_is_a_station_only_if_the_list_has_it(tmp_path):
     text = rides("1,NA", "1,2", "1,\\N")
-    assert imported(tmp_path, text)[1]["dropped"] == {"no station": 2}
+    assert pairs_of(imported(tmp_path, text)[0]) == [("1", None), ("1", "2"), ("1", None)]
     assert pairs_of(imported(tmp_path, text, stations=STATIONS + "NA,None,50,8.01,9\n")[0])[0] == ("1", "NA")

@@ -28,14 +28,14 @@ def test_every_row_is_accounted_for(tmp_path):
     rows = {
         "damaged row": f"a,{TIMES},1,2,b",
         "no readable start time": "soon,2024-05-13 08:10,1,2,b",
-        "no station": f"{TIMES},,2,c",
+        "no station": f"{TIMES},,,c",
         "outside the dates": "2024-05-01 08:00,2024-05-01 08:10,1,2,d",
         "on another day of the week": "2024-05-18 08:00,2024-05-18 08:10,1,2,e",
         "outside the window": "2024-05-13 11:00,2024-05-13 11:10,1,2,f",
         "no readable end time": "2024-05-13 08:00,,1,2,g",
         "ends before it starts": "2024-05-13 08:00,2024-05-13 07:59,1,2,h",
         "unknown station": f"{TIMES},1,99,i",
-        "outside the chosen stations": f"{TIMES},1,4,j",
+        "outside the chosen stations": f"{TIMES},4,4,j",
         "station without docks": f"{TIMES},1,5,k",
         "station without coordinates": f"{TIMES},1,6,l",
         "repeated trip id": f"{TIMES},2,1,a",
@@ -96,7 +96,7 @@ def test_far_towns_get_a_box_that_keeps_the_largest(tmp_path):
 )
 def test_a_file_may_list_the_stations_to_keep(tmp_path, content):
     instance, _ = imported(tmp_path, ROUND, only_stations=str(write(tmp_path, "keep.txt", content)))
-    assert pairs_of(instance) == [("1", "2")]
+    assert pairs_of(instance) == [("1", "2"), ("2", None), (None, "1")]
 
 
 def test_a_default_capacity_keeps_stations_without_one(tmp_path):
