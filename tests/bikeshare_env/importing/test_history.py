@@ -148,9 +148,8 @@ def test_lag_and_rounded_times_are_no_moves(unserved, imported, lag):
 
 def test_trips_that_the_instance_drops_are_no_moves(unserved, imported):
     trips = unserved.trips.replace({"start_station_id": {"5": ""}, "end_station_id": {"6": "depot"}})
-    instance = imported(
-        replace(unserved, trips=trips), unserved.polls(2), window="08:00-10:00", only_stations="0,1,2,3,4"
-    )
+    options = {"window": "08:00-10:00", "only_stations": "0,1,2,3,4", "no_open_ends": True}
+    instance = imported(replace(unserved, trips=trips), unserved.polls(2), **options)
     assert len(instance.trips) < len(trips) / 2
     assert moved(instance) == 0
 
@@ -292,15 +291,16 @@ def test_weeks_replay_as_they_were_logged(weeks, imported):
         assert replayed[measure] == pytest.approx(2 * (log[column] == 0).sum() / 14, rel=0.03)
 
 
-def test_riders_who_leave_the_area_cause_no_drift(weeks, imported):
-    with pytest.warns(UserWarning, match="only one end"):
-        instance = imported(
-            weeks, weeks.polls(2), only_stations=list(weeks.instance.station_ids[:-1]), demand="recorded"
-        )
+@pytest.mark.parametrize("dropped", [False, True])
+def test_riders_who_leave_the_area_cause_no_drift(weeks, imported, dropped):
+    options = {"only_stations": list(weeks.instance.station_ids[:-1]), "no_open_ends": dropped}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        instance = imported(weeks, weeks.polls(2), demand="recorded", **options)
+    assert any("only one end" in str(one.message) for one in caught) == dropped
     days = instance.days("train")
     simulator = Simulator(instance, days, trucks_move=False, operator=True)
     error = np.abs(simulator.openings - days.opening).mean(axis=1)
-    assert error[-5:].mean() < 1.5 * error[1:6].mean()
+    assert error[-5:].mean() <= dropped * 1.5 * error[1:6].mean()
 
 
 @pytest.mark.parametrize(("hours", "warning"), [(0, None), (1, "1 hour ahead of"), (-8, "8 hours behind")])
