@@ -50,9 +50,7 @@ app.add_typer(job, name="job")
 
 
 def main() -> None:
-    # Importing Ray, torch and MLflow makes millions of lasting objects, which Python would scan for seconds.
-    gc.set_threshold(20_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # or the exit would scan every object
     with clean_exits():
         app(prog_name="bikeshare")
 

@@ -12,9 +12,7 @@ for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI", "ML
     os.environ.pop(name, None)
 os.environ.setdefault("BIKESHARE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "bikeshare"))
 
-# As in the command line: Ray, torch and MLflow make millions of lasting objects, which need no scanning.
-gc.set_threshold(20_000)
-atexit.register(gc.freeze)
+atexit.register(gc.freeze)  # as in the command line
 
 import jobs  # noqa: E402, F401 - keeps Ray and MLflow offline
 from bikeshare_env import generate, save_instance  # noqa: E402

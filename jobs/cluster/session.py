@@ -2,42 +2,34 @@
 
 import logging
 import os
-import secrets
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import ray
 
 from bikeshare_env.errors import InputError
+from jobs.cluster.embedded import embedded
 from jobs.cluster.offline import ray_address
-from jobs.cluster.processes import ending_new_children, is_listening
+from jobs.cluster.processes import is_listening
 from jobs.terminal.interrupts import stop_on_signals
 
 
 @contextmanager
-def ray_session() -> Iterator[None]:
-    """Does nothing if Ray is already connected, as it is inside a Tune trial."""
+def ray_session(workers: int = 0, modules: Sequence[str] = ()) -> Iterator[None]:
+    """Does nothing if Ray is already connected, as it is inside a Tune trial.
+
+    Our own Ray starts so many `workers` at once, which import the `modules` while this process goes on.
+    """
     quieten_ray()
     if ray.is_initialized():
         yield
         return
     address = ray_address()
-    with _connected(address) if address else _embedded():
+    with _connected(address) if address else embedded(workers, modules):
         stop_on_signals()  # Ray has put in a handler of its own
         yield
-
-
-@contextmanager
-def private_home() -> Iterator[Path]:
-    """A temporary home for Ray's daemons. Without this file in it, they probe cloud metadata addresses."""
-    # Ray keeps its sockets here too, and a socket's path is limited to about 100 bytes.
-    parent = "/tmp" if os.name == "posix" and len(tempfile.gettempdir()) >= 16 else None
-    with tempfile.TemporaryDirectory(prefix="bikeshare-", dir=parent, ignore_cleanup_errors=True) as folder:
-        (Path(folder) / "ray_bootstrap_config.yaml").write_text("{}\n")
-        yield Path(folder)
 
 
 @contextmanager
@@ -75,34 +67,6 @@ def _connected(address: str) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
-
-
-@contextmanager
-def _embedded() -> Iterator[None]:
-    real_home = str(Path.home())
-    if "RAY_AUTH_TOKEN_PATH" not in os.environ:
-        os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # or Ray writes one to the home
-    with private_home() as home, ending_new_children(ray.shutdown):
-        try:
-            os.environ["HOME"] = str(home)
-            ray.init(
-                address="local",
-                num_cpus=allowed_cpus(),
-                include_dashboard=False,
-                logging_level=logging.ERROR,
-                log_to_driver=False,
-                runtime_env={"env_vars": {"HOME": real_home}},
-                _temp_dir=str(home),
-            )
-        finally:
-            os.environ["HOME"] = real_home
-        yield
-
-
-def allowed_cpus() -> int | None:
-    """Ray heeds a container's quota, but not an affinity mask such as a scheduler's."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    return allowed if allowed != os.cpu_count() else None
 
 
 def quieten_ray() -> None:

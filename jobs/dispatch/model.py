@@ -4,7 +4,7 @@ import json
 import tempfile
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -139,11 +139,14 @@ def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Ins
             mlflow_model=Model(run_id=run_id, model_id=model_id),
             signature=_SIGNATURE,
             input_example=pd.DataFrame([_example(area)]),
-            pip_requirements=[
-                f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS
-            ],
+            pip_requirements=list(_requirements()),
         )
         client.log_model_artifacts(model_id, f"{scratch}/model")
+
+
+@cache
+def _requirements() -> tuple[str, ...]:
+    return tuple(f"{name}=={metadata.version(name).partition('+')[0]}" for name in _REQUIREMENTS)
 
 
 def _example(area: Area) -> dict[str, Any]:

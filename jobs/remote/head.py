@@ -13,9 +13,9 @@ from pathlib import Path
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.cache import cache_folder
+from jobs.cluster.embedded import allowed_cpus, private_home
 from jobs.cluster.offline import REAL_HOME
 from jobs.cluster.processes import ending_new_children, is_listening
-from jobs.cluster.session import allowed_cpus, private_home
 from jobs.remote.client import Cluster
 from jobs.terminal.console import messages
 

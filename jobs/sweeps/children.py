@@ -1,5 +1,6 @@
 """A sweep's child runs in MLflow. Only the driver writes to the store, so no other node needs to reach it."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ray import tune
@@ -21,6 +22,9 @@ class Children(tune.Callback):
     def __init__(self, client: Any, parent: Tracker, plan: SweepPlan, todo: list[Trial]) -> None:
         self._client, self._parent, self._plan, self._todo = client, parent, plan, todo
         self._running: dict[int, Tracker] = {}
+        # Tune holds every trial up while a callback runs, so the uploads go beside it.
+        self._uploader = ThreadPoolExecutor(1)
+        self._ending: list[Future[None]] = []
         self._done = len(plan.record.trials) - len(todo)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -38,6 +42,9 @@ class Children(tune.Callback):
                 self._end(trial, tracker)
 
     def abandon(self) -> None:
+        """End the runs that are left, and wait until MLflow has all."""
+        for ending in self._ending:
+            ending.result()
         while self._running:
             index, tracker = self._running.popitem()
             self._end(self._todo[index], tracker)
@@ -62,7 +69,7 @@ class Children(tune.Callback):
         self.on_trial_start(tuned)  # it may have failed before it started
         trial = self._todo[tuned.config["index"]]
         folder = self._plan.folder.trial(trial)
-        self._end(trial, self._running.pop(tuned.config["index"]))
+        self._ending.append(self._uploader.submit(self._end, trial, self._running.pop(tuned.config["index"])))
         self._done += 1
         news = folder.outcome
         if news == "finished":

@@ -1,15 +1,17 @@
 """One training on Ray, from its plan to its exported policy, test results and report."""
 
 import gc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 from bikeshare_env.forecast.demand import seen_with
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.support.files import naming
+from jobs.cluster.embedded import cpus
 from jobs.cluster.session import ray_session, without_restart_notice
 from jobs.evaluation.results import origin, tested_metrics
 from jobs.runs.folder import read_json, write_json
@@ -25,11 +27,13 @@ from jobs.training.testing import tested
 from jobs.training.uploads import run_tags, upload_run
 from rllib_configs.config.model import is_pretrained
 from rllib_configs.config.reading import settings_read
-from rllib_configs.methods import build_trainer
 from rllib_configs.policy.caution import pretrained_for
 from rllib_configs.policy.exported import ExportedPolicy, Home
-from rllib_configs.runtime.resources import Resources, plan_resources, reserved
+from rllib_configs.runtime.resources import MOST_RUNNERS, Resources, plan_resources, reserved
 from rllib_configs.runtime.selection import Selection
+from rllib_configs.runtime.trainer import Trainer
+
+_RUNNERS_IMPORTS = ("rllib_configs.methods", "torch._inductor.config")  # RLlib seeds torch with the second
 
 
 def train(plan: RunPlan) -> None:
@@ -41,7 +45,8 @@ def train(plan: RunPlan) -> None:
         f"Preparing {config.name} on {mix.name}, starting from {origin(config.start_from)}. "
         "A first run also compiles the simulator."
     )
-    with ray_session():
+    runners = min(cpus() - 1, MOST_RUNNERS) if config.runners is None else config.runners
+    with ray_session(0 if folder.finished else runners, _RUNNERS_IMPORTS):
         resources, client = plan_resources(config, mix, warn), open_for_runs(uri)
         if not folder.begun:
             folder.create(config, mix)
@@ -79,7 +84,7 @@ def learn(plan: RunPlan, resources: Resources, watcher: Watcher) -> None:
 def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watcher) -> dict[str, Any]:
     """Train, and export the best checkpoint. Returns that part of the summary."""
     config, mix, folder = plan.config.fitted_to(plan.mix), plan.mix, plan.folder
-    parameters = _parameters(plan)
+    parameters, build_trainer = _parameters(plan), _builder()
     with without_restart_notice():
         algorithm = build_trainer(config, mix, parameters, resources)
     try:
@@ -109,6 +114,17 @@ def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watc
             "lookahead_cost": selection.lookahead_cost,
         },
     }
+
+
+@cache
+def _builder() -> Callable[..., Trainer]:
+    """RLlib is imported late, beside the runners' start. No collection need scan what the imports made."""
+    import torch._dynamo  # noqa: F401 - as any optimizer would
+
+    from rllib_configs.methods import build_trainer
+
+    gc.freeze()
+    return build_trainer
 
 
 def _at_work(start: ExportedPolicy, plan: RunPlan) -> ExportedPolicy:

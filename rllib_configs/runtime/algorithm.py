@@ -58,6 +58,9 @@ class BikeshareConfig(AlgorithmConfig):
     def get_default_learner_class(self) -> type:
         return BikeshareLearner
 
+    def build_learner_connector(self, **kwargs: Any) -> None:
+        """Runners send columns, which need none."""
+
     def get_multi_rl_module_spec(self, **kwargs: Any) -> MultiRLModuleSpec:
         return self._rl_module_spec
 

@@ -17,7 +17,7 @@ from rllib_configs.config.config import Config
 from rllib_configs.policy.observing import shapes_of
 from rllib_configs.runtime.cuda import cuda_fault
 
-_MOST_RUNNERS = 16  # unless asked: a round has too few days to keep more of them busy
+MOST_RUNNERS = 16  # unless asked: a round has too few days to keep more of them busy
 _MOST_THREADS = 16
 _GPU_PATIENCE_SECONDS = 30.0
 
@@ -48,7 +48,7 @@ def plan_resources(config: Config, cities: Mix | Instance, note: Note = warnings
     if runners is None:
         spare = ray.cluster_resources().get("CPU", 0) - max(learner_cpus, 1)
         free = ray.available_resources().get("CPU", 0) - learner_cpus
-        runners = int(max(min(spare, free, _MOST_RUNNERS), 0))
+        runners = int(max(min(spare, free, MOST_RUNNERS), 0))
 
     # Runners mostly wait for a wide network's learner, so it may use their cores too.
     threads = 1

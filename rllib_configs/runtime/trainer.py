@@ -5,15 +5,17 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.config.config import Config
 from rllib_configs.networks.interface import Weights
 from rllib_configs.runtime.resources import Resources
+
+if TYPE_CHECKING:
+    from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
 
@@ -91,11 +93,14 @@ class Trainer(ABC):
             raise errors[0]
         return results
 
+    def get_auto_filled_metrics(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        return {}  # RLlib would copy its whole config into each round's result
+
     def _setup_logdir(self) -> None:
         self._logdir = None  # RLlib would leave an empty folder in the user's home
 
 
-def place(config: AlgorithmConfig, settings: Config, resources: Resources) -> None:
+def place(config: "AlgorithmConfig", settings: Config, resources: Resources) -> None:
     """What every method's config has."""
     config.settings, config.learner_threads = settings, resources.threads
     config.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
