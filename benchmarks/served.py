@@ -12,6 +12,7 @@ from bikeshare_env.instance.days import Days, concatenated_ranges
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.batch import NOWHERE, Deed, Happening
+from bikeshare_env.simulator.kinds import CLASSIC
 from bikeshare_env.simulator.trace import Trace
 
 
@@ -19,7 +20,8 @@ from bikeshare_env.simulator.trace import Trace
 class Served:
     """Times are minutes since 1970. `trips` are the riders who got a bike, and end where they found a dock.
 
-    `changes` has every bike that came to a station or left it: time, station, bikes and by_truck.
+    `changes` has every bike that came to a station or left it: time, station, bikes and by_truck. Where
+    there are kinds of bike, it also has the changes of the `ebikes` among them, and of the `disabled` ones.
     """
 
     instance: Instance
@@ -37,11 +39,18 @@ class Served:
                 (_midnights(days) + city.start_minute)[days.episode_offsets[days.episode_of_day]], len(clock)
             )
             for station, changes in self.changes.groupby("station"):
-                net = np.append(0, changes["bikes"].cumsum())
-                since, until = (net[np.searchsorted(changes["time"], edge)] for edge in (start, time))
-                bikes = city.stations["initial_bikes"].iloc[station] + until - since
-                row = {"station_id": city.station_ids[station], "time": as_times(time), "bikes": bikes}
-                parts.append(pd.DataFrame(row | {"docks": city.capacity[station] - bikes}))
+                kinds, row = city.initial_kinds[station], {}
+                first = {"bikes": city.stations["initial_bikes"].iloc[station]}
+                if city.has_kinds:
+                    first |= {"ebikes": kinds["ebikes"], "disabled": kinds["flat"] + kinds["broken"]}
+                for name, count in first.items():
+                    net = np.append(0, changes[name].cumsum())
+                    since, until = (net[np.searchsorted(changes["time"], edge)] for edge in (start, time))
+                    row[name] = count + until - since
+                row["docks"] = city.capacity[station] - row["bikes"] - row.get("disabled", 0)
+                parts.append(
+                    pd.DataFrame({"station_id": city.station_ids[station], "time": as_times(time)} | row)
+                )
         return pd.concat(parts, ignore_index=True)
 
     def imported(self, folder: Path, status: Path, **options: object) -> Instance:
@@ -58,7 +67,7 @@ class Served:
 def serve(instance: Instance, policy: Policy) -> Served:
     trips, changes = [], []
     for split in ("train", "test"):
-        days, trace = instance.days(split), Trace()
+        days, trace = instance.days(split), Trace(with_changes=instance.has_kinds)
         simulator = Simulator(instance, days, trucks_move=policy.moves_trucks)
         play(simulator, policy, trace)
         events = simulator.events
@@ -67,13 +76,17 @@ def serve(instance: Instance, policy: Policy) -> Served:
         back = np.flatnonzero(events["kind"] == Happening.RETURN)
         back = back[events["outcome"][events["rental"][back]] != NOWHERE]
         out, docked = events["rental"][back], events["outcome"][back] >= 0
-        ends = events["station"][out], np.where(docked, events["outcome"][back], events["station"][back])
+        ends = events["outcome"][out], np.where(docked, events["outcome"][back], events["station"][back])
         times = {"start_time": as_times(time[out]), "end_time": as_times(time[back])}
         ids = {
             "start_station_id": instance.station_ids[ends[0]],
             "end_station_id": instance.station_ids[ends[1]],
         }
         trips.append(pd.DataFrame(times | ids))
+        if instance.has_kinds:
+            trips[-1]["electric"] = simulator.batch.details["bike"][out] != CLASSIC
+            changes.append(_changes_of_kinds(days, trace))
+            continue
         changes += [
             pd.DataFrame({"time": time[out], "station": ends[0], "bikes": -1, "by_truck": False}),
             pd.DataFrame({"time": time[back], "station": ends[1], "bikes": 1, "by_truck": False})[docked],
@@ -82,7 +95,7 @@ def serve(instance: Instance, policy: Policy) -> Served:
     return Served(
         instance,
         pd.concat(trips).sort_values("start_time", ignore_index=True),
-        pd.concat(changes).sort_values("time", ignore_index=True),
+        pd.concat(changes).sort_values("time", kind="stable", ignore_index=True),
     )
 
 
@@ -92,6 +105,17 @@ def as_times(minutes: np.ndarray) -> np.ndarray:
 
 def _midnights(days: Days) -> np.ndarray:
     return np.array(days.names, "M8[D]").astype(np.float64) * DAY_MINUTES
+
+
+def _changes_of_kinds(days: Days, trace: Trace) -> pd.DataFrame:
+    """A swap or a broken bike's pick-up moves no bike that can be rented."""
+    rows = pd.DataFrame(trace.changes()).eval("disabled = flat + broken").rename(columns={"stock": "bikes"})
+    steps = rows.groupby(["day", "station"])[["bikes", "ebikes", "disabled"]].diff().dropna().astype(int)
+    return steps.assign(
+        time=_midnights(days)[rows["day"]] + rows["minute"],
+        station=rows["station"],
+        by_truck=(rows["truck"] >= 0) & (steps["bikes"] != 0) & (steps["disabled"] == 0),
+    ).loc[steps.index]
 
 
 def _handled(instance: Instance, days: Days, trace: Trace) -> pd.DataFrame:

@@ -2,6 +2,9 @@
 
 from functools import partial
 
+import numpy as np
+
+from bikeshare_env.evaluation.outcomes import crews_work
 from bikeshare_env.evaluation.progress import reporting
 from bikeshare_env.evaluation.result import MEASURES, STREET_MEASURES, Result
 from bikeshare_env.instance import Instance
@@ -37,4 +40,7 @@ def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Re
         {name: simulator.scores[name].copy() for name in MEASURES + STREET_MEASURES},
         simulator.city,
     )
+    if policy.replays_operator:  # the simulator also counts the log's strays
+        for name, work in zip(("bikes_moved", "swaps"), crews_work(simulator), strict=True):
+            measures[name] = np.bincount(work["day"].repeat(abs(work["step"])), minlength=len(simulator.days))
     return Result(simulator.days.names, **measures, costs=city.costs, has_streets=city.streets.applies)

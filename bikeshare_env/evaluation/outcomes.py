@@ -33,6 +33,17 @@ def stock_changes(simulator: Simulator) -> np.ndarray:
     return changes
 
 
+def crews_work(simulator: Simulator) -> tuple[np.ndarray, np.ndarray]:
+    """OUTCOME records of the operator's moves that a truck made, and of the e-bikes that a swap revived."""
+    events = simulator.events
+    made = (events["kind"] == Happening.OPERATOR_MOVE) & (events["outcome"] != 0)
+    work, moves = _outcomes(simulator, made), simulator.days.moves
+    if moves is None:
+        return work, work
+    work["step"], moves = -events["outcome"][made], moves[events["rental"][made]]
+    return work[~moves["in_place"]], work[moves["in_place"] & ~moves["stray"] & (moves["ebikes"] < 0)]
+
+
 def lost_riders(simulator: Simulator) -> np.ndarray:
     """OUTCOME records, by day and time, of the lost rentals and returns, at the station that was wanted."""
     events = simulator.events

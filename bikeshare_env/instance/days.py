@@ -10,7 +10,8 @@ import numpy as np
 # A day that `continues` follows the one before it unbroken, in one episode.
 CALENDAR = np.dtype([("weekend", "?"), ("weekend_next", "?"), ("continues", "?")])
 # Of a move's `bikes`, none or all are `ebikes`. One `in_place` is a bike that was disabled or mended where it
-# stood. From then on, disabled bikes and docks have `held` so many of the station's docks.
+# stood, or else a `stray`: nobody's work, which only keeps a replay with the log. From then on, disabled
+# bikes and docks have `held` so many of the station's docks.
 MOVE = np.dtype(
     [
         ("day", "i8"),
@@ -20,6 +21,7 @@ MOVE = np.dtype(
         ("ebikes", "i4"),
         ("held", "i4"),
         ("in_place", "?"),
+        ("stray", "?"),
     ]
 )
 OUTAGE = np.dtype([("day", "i8"), ("station", "i8"), ("start", "f8"), ("end", "f8")])

@@ -247,9 +247,11 @@ class Instance:
         for days in self._days.values():
             arrays += [days.offsets, days.origin, days.destination, days.depart, days.arrive]
             # What an instance does not use leaves its fingerprint as it is, so that its runs still resume.
-            moves = days.moves
-            if moves is not None and not self.has_kinds:
-                moves = moves[["day", "minute", "station", "bikes"]]
+            if (moves := days.moves) is not None:
+                used = ["ebikes", "held", "in_place"] * self.has_kinds + ["stray"] * bool(
+                    moves["stray"].any()
+                )
+                moves = moves[["day", "minute", "station", "bikes", *used]]
             tables = [days.calendar if self.has_calendar else None, moves, days.outages]
             tables += [days.traits, days.opening_kinds]
             arrays += [

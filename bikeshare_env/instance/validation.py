@@ -26,10 +26,10 @@ STREET_COLUMNS = {
     "stations": ("charges", "initial_ebikes", "initial_flat", "initial_broken"),
     "trips": ("electric", "flexible", "breaks", "walk_km"),
     "stocks": ("ebikes", "flat", "broken"),
-    "moves": ("ebikes", "held", "in_place"),
+    "moves": ("ebikes", "held", "in_place", "stray"),
     "status": ("ebikes",),
 }
-FLAGS = ("charges", "electric", "flexible", "breaks", "in_place")
+FLAGS = ("charges", "electric", "flexible", "breaks", "in_place", "stray")
 
 MAX_STATIONS = 5_000
 MAX_DEPOTS = 100

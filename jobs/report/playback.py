@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.evaluation import play, simulator_for
-from bikeshare_env.evaluation.outcomes import lost_riders, on_day, stock_changes
+from bikeshare_env.evaluation.outcomes import crews_work, lost_riders, on_day, stock_changes
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.demand import period_count
@@ -24,11 +24,7 @@ class Playback:
         self._city, self._openings, self._fines = instance.city, simulator.openings, simulator.fines
         self._counts = trace.changes() if instance.has_kinds else None
         self._changes, self._lost = stock_changes(simulator), lost_riders(simulator)
-        self._moves = self._changes[self._changes["kind"] == Happening.OPERATOR_MOVE]
-        if instance.has_kinds:
-            # A bike that the log shows disabled, or mended, where it stands is no crew's load.
-            made = (simulator.events["kind"] == Happening.OPERATOR_MOVE) & (simulator.events["outcome"] != 0)
-            self._moves = self._moves[~simulator.batch.details["in_place"][made]]
+        self._moves, _ = crews_work(simulator)
         self._journeys = Journeys(instance, simulator, trace)
         self._trucks = len(instance.trucks) * policy.moves_trucks
         # About how many entries a day's replay has.

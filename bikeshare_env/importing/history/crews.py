@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from bikeshare_env.importing.history.stops import PAUSE_MINUTES
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import DAY_MINUTES
 
 SLOWEST_POLL_MINUTES = 3.0
 
-_PAUSE_MINUTES = 5.0  # a longer one ends a stop
 _LEAST_BIKES, _ENOUGH_DRIVES, _LONGEST_DRIVE_MINUTES = 3, 50, 90.0
 _SPEEDS = (4.0, 60.0)  # km/h. Beyond these the stops were different vans'.
 
@@ -67,7 +67,7 @@ def _stops(instance: Instance) -> pd.DataFrame:
     time = np.array(days.names, "M8[D]").astype(np.float64)[moves["day"]] * DAY_MINUTES + moves["minute"]
     rows = pd.DataFrame({"station": moves["station"], "time": time, "bikes": moves["bikes"]})
     rows = rows.sort_values(["station", "time"])
-    begins = (rows["station"].diff() != 0) | (rows["time"].diff() > _PAUSE_MINUTES)
+    begins = (rows["station"].diff() != 0) | (rows["time"].diff() > PAUSE_MINUTES)
     stops = rows.groupby((begins | (np.sign(rows["bikes"]).diff() != 0)).cumsum()).agg(
         station=("station", "first"), start=("time", "min"), end=("time", "max"), bikes=("bikes", "sum")
     )

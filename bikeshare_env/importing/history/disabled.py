@@ -36,7 +36,7 @@ def changes_of(time: np.ndarray, disabled: np.ndarray, cadence: Cadence) -> Jump
     time, change = time[disabled >= 0], np.diff(disabled[disabled >= 0])
     after = time[:-1] if cadence.polls else np.maximum(time[:-1], time[1:] - cadence.step)
     spans = np.column_stack([after - SETTLING_MINUTES, time[1:] + SETTLING_MINUTES])
-    return Jumps(*(np.repeat(spans, np.maximum(sign * change, 0), axis=0) for sign in (1, -1)))
+    return Jumps.of(spans, -change)
 
 
 def making_room(held: Counts, stocks: Sequence[Stock], capacity: int) -> Counts:
@@ -49,23 +49,21 @@ def making_room(held: Counts, stocks: Sequence[Stock], capacity: int) -> Counts:
 
 
 def replay_rows(
-    moves: Sequence[Moves], disabled: Jumps, held: Counts, starts: np.ndarray
+    moves: Sequence[Moves], disabled: Jumps, work: Jumps, held: Counts, holds: np.ndarray
 ) -> dict[str, np.ndarray]:
     """One station's rows of the table of moves, from those of its classic bikes and then any of e-bikes.
 
-    A bike that went as the disabled ones grew, or came as they shrank, stayed `in_place`.
+    A bike that went as the `disabled` ones grew, or came as they shrank, stayed `in_place`. So did a
+    `stray`: any other that is not the crews' `work`. There is also a row at each of the `holds`.
     """
     time, added, electric = in_order(moves)
-    stayed = np.sign(added) * confirmed(time, added, disabled)
-
-    holds = np.union1d(held.time[1:], starts)
-    nothing = np.zeros(len(holds), np.int64)
-    rows = {
-        "time": np.concatenate([time, time, holds]),
-        "bikes": -np.concatenate([stayed, added - stayed, nothing]),
-        "ebikes": -np.concatenate([stayed * electric, (added - stayed) * electric, nothing]),
-        "in_place": np.arange(2 * len(time) + len(holds)) < len(time),
-    }
-    kept = np.flatnonzero((rows["bikes"] != 0) | (np.arange(len(rows["time"])) >= 2 * len(time)))
-    kept = kept[np.lexsort((-rows["bikes"][kept], rows["time"][kept]))]  # pick-ups make room for drops
-    return {name: values[kept] for name, values in rows.items()} | {"held": held.at(rows["time"][kept])}
+    worn = np.sign(added) * confirmed(time, added, disabled)
+    carried = np.sign(added) * confirmed(time, added - worn, work)
+    part = np.repeat(np.arange(4), [len(time)] * 3 + [len(holds)])
+    time = np.concatenate([time, time, time, holds])
+    bikes = -np.concatenate([worn, added - worn - carried, carried, np.zeros(len(holds), np.int64)])
+    rows = {"time": time, "bikes": bikes, "ebikes": bikes * np.resize(electric, len(time))}
+    rows |= {"in_place": part < 2, "stray": part == 1, "held": held.at(time)}
+    kept = np.flatnonzero((bikes != 0) | (part == 3))
+    kept = kept[np.lexsort((-bikes[kept], time[kept]))]  # pick-ups make room for drops
+    return {name: values[kept] for name, values in rows.items()}

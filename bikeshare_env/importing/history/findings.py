@@ -10,7 +10,6 @@ from bikeshare_env.importing.history.cadence import SLOW_POLL_MINUTES
 from bikeshare_env.importing.history.clock import Clock
 from bikeshare_env.importing.history.jumps import Jumps, confirmed
 from bikeshare_env.importing.history.moves import in_order
-from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
 from bikeshare_env.importing.history.station import Setting, StationHistory
 from bikeshare_env.importing.history.timeline import has_fixed_docks
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
@@ -88,16 +87,6 @@ def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledge
         ledger.warn(
             f"Stations whose docks differ in the status log: {len(wrong):,}, such as {wrong[0]}. The listed "
             "capacities were kept, and counts cut to them. Use a list of stations from the time of the log."
-        )
-
-
-def warn_of_crossings(kept: Rides, others: Rides, windows: Windows, ledger: Ledger) -> None:
-    crossing = (others.origin == ELSEWHERE) != (others.destination == ELSEWHERE)
-    if (count := int((crossing & (windows.day_of(others.depart) != NO_DAY)).sum())) > MANY * len(kept.depart):
-        ledger.warn(
-            f"{count:,} trips have only one end at the instance's stations. The simulator does not play "
-            "them, so a replay strays from the status log; over whole days, the operator's moves make up for "
-            "them. An area that few riders leave gives a fairer comparison."
         )
 
 

@@ -20,6 +20,10 @@ class Jumps(NamedTuple):
     pick_ups: np.ndarray
     drops: np.ndarray
 
+    @classmethod
+    def of(cls, spans: np.ndarray, added: np.ndarray) -> "Jumps":
+        return cls(*(np.repeat(spans, np.maximum(sign * added, 0), axis=0) for sign in (-1, 1)))
+
 
 def jumps_of(rides: Rides, bike: np.ndarray) -> Rides:
     """Each jump, as a ride from where the bike was left to where it turned up. A `bike` of 0 is unknown."""
@@ -65,7 +69,7 @@ def without_flicker(steps: Steps, jumps: Jumps | None, timeline: Timeline) -> St
     next_limit = limits[np.searchsorted(limits, timeline.row_at(time))]
     reach = np.minimum(time + patience, np.append(timeline.time, np.inf)[next_limit])
     bikes[doubtful] = cancel_opposites(time, reach, bikes[doubtful])
-    return Steps(*(column[bikes != 0] for column in steps._replace(bikes=bikes)))
+    return steps._replace(bikes=bikes).take(bikes != 0)
 
 
 @kernel

@@ -19,16 +19,23 @@ from bikeshare_env.support.compiled import kernel
 MOMENT = 0.001  # minutes between a trip and a move that must come before or after it
 
 _JITTER_MINUTES = 5.0
-_GROUP = 2  # bikes: a larger step before an episode is no late trip, and is not set against what follows
+_ONE_STOP_MINUTES = 240.0  # a step over a longer time may be many stops, which no trip can date
+GROUP = 2  # bikes: a larger step before an episode is no late trip, and is not set against what follows
 
 
 class Steps(NamedTuple):
-    """Bikes that were added (or taken, if negative) at some time `after` one reading, `until` the next."""
+    """Bikes that were added (or taken, if negative) at some time `after` one reading, `until` the next.
+
+    A step `undoes` a trip if one went the other way in that time: the log may only have missed it.
+    """
 
     after: np.ndarray
     until: np.ndarray
     bikes: np.ndarray
-    in_gap: np.ndarray
+    undoes: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Steps":
+        return Steps(*(column[rows] for column in self))
 
 
 class Moves(NamedTuple):
@@ -51,6 +58,7 @@ class Moves(NamedTuple):
 class Stock(NamedTuple):
     """A station's bikes of one kind, or all of them. `opening` [D] is −1 where the log cannot tell."""
 
+    steps: Steps
     moves: Moves
     traffic: Traffic
     opening: np.ndarray
@@ -74,13 +82,14 @@ def unexplained_steps(
     written = checkpoints(timeline, traffic, cadence, lag)
     row, time = timeline.row_at(written), written - lag
     held = np.minimum(timeline.bikes + timeline.idle, capacity)[row]
-    level = held - traffic.net(time)
+    level = held - (net := traffic.net(time))
     in_gap = np.diff(np.cumsum(timeline.bikes < 0)[row]) > 0
     after, until, bikes = time[:-1].copy(), time[1:].copy(), np.diff(level)
+    undoes = traffic.between(after, until) > np.sign(bikes) * np.diff(net)
     if not cadence.polls:
         after = np.where(in_gap, after, np.maximum(after, until - cadence.step))
     # A trip that the log never showed is undone at once.
-    unseen = (np.diff(held) == 0) & (bikes != 0) & ~in_gap
+    unseen = (np.diff(held) == 0) & (np.abs(bikes) == 1) & ~in_gap
     after[unseen] = until[unseen] = (
         traffic.time[np.searchsorted(traffic.time, until[unseen], "right") - 1] + MOMENT
     )
@@ -94,12 +103,13 @@ def unexplained_steps(
 
     next_start = np.append(starts, np.inf)[np.searchsorted(starts, written[1:] - MOMENT)]
     patience = written[1:] + 1.5 * cadence.step + _JITTER_MINUTES + 2 * cadence.blur
-    patience = np.where(np.abs(bikes) > _GROUP, np.minimum(patience, next_start), patience)
-    rows = np.flatnonzero(bikes)
-    reach = np.where(in_gap & (np.abs(bikes) > _GROUP), -np.inf, patience)
+    # A late trip shows in the next poll, however long that takes.
+    following = np.minimum(np.append(written[2:], np.inf), next_start) if cadence.polls else -np.inf
+    longer = np.where(in_gap, -np.inf, np.minimum(patience, next_start))
+    reach, rows = np.where(np.abs(bikes) > GROUP, longer, np.maximum(patience, following)), bikes != 0
     bikes[rows] = cancel_opposites(written[1:][rows], reach[rows], bikes[rows])
     first = int(level[0]) if len(level) else 0
-    return first, Steps(*(column[bikes != 0] for column in (after, until, bikes, in_gap)))
+    return first, Steps(after, until, bikes, undoes).take(bikes != 0)
 
 
 def dated(level: int, steps: Steps, traffic: Traffic, capacity: int, outages: np.ndarray) -> Moves:
@@ -183,8 +193,8 @@ def _middles(level: int, steps: Steps, time: np.ndarray, net: np.ndarray, capaci
     middles, first = np.empty(len(steps.bikes)), np.searchsorted(time, steps.after, "right")
     for row in range(len(middles)):
         earliest, latest, bikes = steps.after[row], steps.until[row], steps.bikes[row]
-        trip = first[row]
-        while not steps.in_gap[row] and trip < len(time) and time[trip] <= latest:
+        trip = first[row] if latest - earliest <= _ONE_STOP_MINUTES else len(time)
+        while trip < len(time) and time[trip] <= latest:
             if not 0 <= level + bikes + net[trip] <= capacity:  # the move did not fit before this trip
                 earliest = time[trip]
             if not 0 <= level + net[trip + 1] <= capacity:  # the trip needed the move

@@ -12,12 +12,13 @@ from bikeshare_env.importing.history.clock import compare_clocks
 from bikeshare_env.importing.history.crews import SLOWEST_POLL_MINUTES, crew_pace
 from bikeshare_env.importing.history.demand import Correction, correct_demand
 from bikeshare_env.importing.history.disabled import replay_rows
-from bikeshare_env.importing.history.jumps import jumps_by_station
+from bikeshare_env.importing.history.jumps import Jumps, jumps_by_station
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.moves import Moves, Stock, for_replay, netted
 from bikeshare_env.importing.history.other_trips import OtherTrips
 from bikeshare_env.importing.history.rides import Rides, Traffic, traffic_by_station
 from bikeshare_env.importing.history.station import Setting, StationHistory, station_history
+from bikeshare_env.importing.history.stops import crews_work, stops_of
 from bikeshare_env.importing.history.tables import Tables
 from bikeshare_env.importing.history.timeline import stale_rows, unreadable_rows
 from bikeshare_env.importing.history.usage import Usage
@@ -59,19 +60,20 @@ def with_status(
     clock = compare_clocks(readings, traffic, windows)
     findings.warn_of_clock(clock, ledger)
     findings.warn_of_capacities(readings, instance, ledger)
-    findings.warn_of_crossings(rides, others.rides, windows, ledger)
     cadence = cadence_of(readings, others.rounding)
     setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag, streets)
-    jumps = None if others.jumps is None else jumps_by_station(others.jumps, stations)
+    jumps = [None] * stations if others.jumps is None else jumps_by_station(others.jumps, stations)
 
     told = findings.review_kinds(readings, typed, streets, ledger)
     by_kind = _traffic_by_kind(instance, rides, others, windows) if told.ebikes else [[] for _ in traffic]
     histories = []
     for station, capacity in enumerate(instance.capacity.tolist()):
-        own, own_jumps = traffic[station], None if jumps is None else jumps[station]
+        own = traffic[station]
         unusable = _unusable(readings[station], capacity, own, setting, log)
         histories.append(
-            station_history(readings[station], unusable, capacity, own, by_kind[station], own_jumps, setting)
+            station_history(
+                readings[station], unusable, capacity, own, by_kind[station], jumps[station], setting
+            )
         )
     del readings
 
@@ -83,8 +85,14 @@ def with_status(
     findings.check_coverage(logged, setting, clock)
     tables = Tables(instance, windows, logged)
     doubled = doubled_hours(windows.start[0], windows.end[-1], instance.timezone)
-    moves = (_moves(*one, setting, logged, doubled) for one in zip(histories, instance.capacity, strict=True))
-    changes = {"moves": tables.moves(moves), "outages": tables.outages(histories)}
+    work = crews_work(
+        [stops_of(one.stocks, one.disablings, own) for one, own in zip(histories, jumps, strict=True)]
+    )
+    parts = zip(histories, work, instance.capacity, strict=True)
+    moves = tables.moves(_moves(*one, setting, logged, doubled) for one in parts)
+    if not (streets.ebikes or streets.broken):
+        moves = moves.drop(columns=["ebikes", "held"] + ["in_place", "stray"] * (not moves["stray"].any()))
+    changes = {"moves": moves, "outages": tables.outages(histories)}
     changes |= {"status": tables.status(histories), "trips": instance.trips.assign(inferred=False)}
     if streets.ebikes and not told.ebikes:
         changes["moves"] = with_drawn_kinds(changes["moves"], instance.trips["electric"].mean(), options.seed)
@@ -109,7 +117,7 @@ def with_status(
     summary |= {"estimates": estimates} if streets.ebikes or streets.broken else {}
     summary["demand"] = "corrected" if corrected and logged.any() else "recorded"
     summary["jumps"] = (
-        None if jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
+        None if others.jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )
     pace = crew_pace(instance) if logged.any() and cadence.step <= SLOWEST_POLL_MINUTES else None
     summary["crew_pace"] = pace and pace._asdict() | {"drives": len(pace.drives)}
@@ -174,6 +182,7 @@ def _unusable(
 
 def _moves(
     history: StationHistory,
+    work: Jumps,
     capacity: int,
     setting: Setting,
     logged: np.ndarray,
@@ -187,9 +196,10 @@ def _moves(
     ]
     for start, end in doubled:  # its two passes are shuffled together, so only their sum is known
         moves = [netted(one, start, end) for one in moves]
-    if streets.ebikes or streets.broken:
-        return replay_rows(moves, history.disablings, history.held, windows.start)
-    return {"time": moves[0].time, "bikes": -moves[0].bikes}
+    holds = (
+        np.union1d(history.held.time[1:], windows.start) if streets.ebikes or streets.broken else np.empty(0)
+    )
+    return replay_rows(moves, history.disablings, work, history.held, holds)
 
 
 def _unbroken(stock: Stock, capacity: int, windows: Windows, logged: np.ndarray) -> Moves:

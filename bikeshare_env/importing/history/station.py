@@ -135,7 +135,9 @@ def station_history(
         outages,
         stocks if (timeline.bikes >= 0).any() else [one._replace(moves=Moves.none()) for one in stocks],
         Counts.between_polls(status.time - lag, disabled, cadence.step),
-        changes_of(status.time - lag, disabled, cadence),
+        changes_of(
+            status.time - lag, disabled if streets.ebikes or streets.broken else 0 * disabled, cadence
+        ),
         held,
         *_conditions(status, outages, stocks, held, capacity, setting),
     )
@@ -161,11 +163,11 @@ def _stock(
     steps = without_flicker(steps, jumps, timeline)
     if len(outages) and outages[0, 0] == -np.inf and (timeline.bikes >= 0).any() and not timeline.closed[1]:
         # A new station stands empty until its first bikes are brought.
-        first = (outages[0, 1], outages[0, 1], level, True)
+        first = (outages[0, 1], outages[0, 1], level, False)
         steps = Steps(*(np.insert(column, 0, value) for column, value in zip(steps, first, strict=True)))
         level = 0
     moves = moving.as_it_happened(moving.dated(level, steps, traffic, capacity, outages), traffic, capacity)
-    return Stock(moves, traffic, _opening(timeline, moves, traffic, capacity, setting))
+    return Stock(steps, moves, traffic, _opening(timeline, moves, traffic, capacity, setting))
 
 
 def _opening(

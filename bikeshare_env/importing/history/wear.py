@@ -27,10 +27,9 @@ class Wear(NamedTuple):
 def wear_of(instance: Instance, trips: pd.DataFrame) -> Wear | None:
     """From the `trips` as recorded, on logged training days. A classic bike that is disabled is broken."""
     days = set(logged_names(instance)) & set(instance.days("train").names)
-    moves = instance.moves
-    assert moves is not None
-    trips = trips[trips["day"].isin(days)]
-    moves = moves[moves["day"].isin(days) & moves["in_place"] & (moves["bikes"] > 0)]
+    assert instance.moves is not None
+    trips, moves = (table[table["day"].isin(days)] for table in (trips, instance.moves))
+    moves = moves[moves["in_place"] & ~moves["stray"] & (moves["bikes"] > 0)]
     electric = trips["electric"].to_numpy() if "electric" in trips else np.zeros(len(trips), bool)
     if (~electric).sum() < ENOUGH_TRIPS or moves.empty:
         return None

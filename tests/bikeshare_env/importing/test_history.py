@@ -76,6 +76,11 @@ def moved(instance):
     return instance.moves["bikes"].abs().sum()
 
 
+def booked(instance):
+    crews = baseline("operator", instance)
+    return sum(evaluate(instance, crews, split).bikes_moved.sum() for split in ("train", "test"))
+
+
 def played(instance, policy, split="test"):
     return evaluate(instance, baseline(policy, instance), split).means()
 
@@ -294,9 +299,9 @@ def test_weeks_replay_as_they_were_logged(weeks, imported):
 @pytest.mark.parametrize("dropped", [False, True])
 def test_riders_who_leave_the_area_cause_no_drift(weeks, imported, dropped):
     options = {"only_stations": list(weeks.instance.station_ids[:-1]), "no_open_ends": dropped}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        instance = imported(weeks, weeks.polls(2), demand="recorded", **options)
-    assert any("only one end" in str(one.message) for one in caught) == dropped
+    instance = imported(weeks, weeks.polls(2), demand="recorded", **options)
+    true = weeks.changes.query("by_truck and station < 11")
+    assert booked(instance) == pytest.approx(len(true), rel=0.1)  # the riders' net flow is no crew's work
     days = instance.days("train")
     simulator = Simulator(instance, days, trucks_move=False, operator=True)
     error = np.abs(simulator.openings - days.opening).mean(axis=1)
