@@ -8,6 +8,7 @@ import typer
 from jobs.commands.backtest import backtest
 from jobs.commands.backup import backup
 from jobs.commands.cluster import cluster
+from jobs.commands.compare import compare
 from jobs.commands.dispatch import dispatch
 from jobs.commands.docks import docks
 from jobs.commands.evaluate import evaluate
@@ -38,6 +39,7 @@ app.command()(forecast)
 app.command()(train)
 app.command()(evaluate)
 app.command()(sweep)
+app.command()(compare)
 app.command()(docks)
 app.command()(report)
 app.command()(dispatch)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.instance import Instance
-from bikeshare_env.policies.baselines import BASELINES, baseline
+from bikeshare_env.policies.baselines import BASELINES, baseline, require_playable
 from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.effort import lookahead_at_equal_effort, remembered_price
+from bikeshare_env.policies.hindsight import HINDSIGHT, REFUSAL, Hindsight
 from bikeshare_env.policies.own import make_policy
 from bikeshare_env.policies.planned import DEFAULT_SECONDS
-from bikeshare_env.policies.search import searching
+from bikeshare_env.policies.search import model_for, searching
 from bikeshare_env.policies.tryout import try_out
 from bikeshare_env.policies.tuning import lookahead_maker
 from bikeshare_env.simulator.cost import Prices
@@ -59,6 +60,9 @@ def load_policy(
     check_options(epsilon, km_price, mip_seconds, bike_price, equal_effort)
     if code := code_of(source):
         return make_policy(code.load(), instance)
+    if source == HINDSIGHT:
+        policy = load_policy(PRETRAINED, instance, km_price=km_price, bike_price=bike_price)
+        return Hindsight(policy, model_for(policy, instance, km_price))
     if equal_effort and source == "lookahead":
         return lookahead_at_equal_effort(instance, km_price)
     if source in BASELINES:
@@ -88,6 +92,7 @@ def policy_maker(
 ) -> tuple[Forecast, Maker]:
     """The forecast that a policy steers by, and what makes the policy for any day's flows."""
     check_options(0.0, km_price, DEFAULT_SECONDS, bike_price)
+    refuse_hindsight(source)
     if source == "lookahead":
         return forecast_of(instance), lookahead_maker(instance, Prices(km_price, bike_price))
     if not can_search(source):
@@ -97,7 +102,7 @@ def policy_maker(
 
 
 def can_search(source: str | Path | Code) -> bool:
-    return source == "lookahead" or not (source in BASELINES or code_of(source))
+    return source == "lookahead" or not (source in (*BASELINES, HINDSIGHT) or code_of(source))
 
 
 def code_of(source: str | Path | Code) -> Code | None:
@@ -109,7 +114,37 @@ def code_of(source: str | Path | Code) -> Code | None:
 
 def is_named(source: str) -> bool:
     """Whether it is a policy that every installation has, and not a folder."""
-    return source in BASELINES or is_pretrained(source)
+    return source in (*BASELINES, HINDSIGHT) or is_pretrained(source)
+
+
+def require_policy(source: str) -> None:
+    if not (is_named(source) or Path(source).is_dir() or code_of(source)):
+        raise InputError(
+            f"No policy '{source}': it is neither a run's folder nor a baseline, nor FILE.py:NAME. "
+            + suggest(source, (*BASELINES, PRETRAINED, HINDSIGHT))
+        )
+
+
+def refuse_hindsight(*sources: object) -> None:
+    if HINDSIGHT in sources:
+        raise InputError(REFUSAL)
+
+
+def why_unplayable(source: str, instance: Instance, trust_code: bool = False) -> str | None:
+    """The cause, if it is a sound policy that cannot play this instance."""
+    require_policy(source)
+    check = partial(require_playable, source)
+    if source not in BASELINES:
+        if is_named(source) or code_of(source):
+            return None
+        from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
+
+        check = partial(ExportedPolicy.load(Path(source), trust_code).require_fit)
+    try:
+        check(instance)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any) -> dict[str, Policy]:
@@ -124,11 +159,7 @@ def load_policies(sources: Mapping[str, str], instance: Instance, **options: Any
 def _exported(
     source: str | Path, instance: Instance, km_price: float, bike_price: float, trust_code: bool
 ) -> "ExportedPolicy":
-    if not (is_pretrained(source) or Path(source).is_dir()):
-        raise InputError(
-            f"No policy '{source}': it is neither a run's folder nor a baseline, nor FILE.py:NAME. "
-            + suggest(str(source), (*BASELINES, PRETRAINED))
-        )
+    require_policy(str(source))
     from rllib_configs.policy.caution import pretrained_for  # torch takes seconds to import
     from rllib_configs.policy.exported import ExportedPolicy
 

@@ -36,7 +36,7 @@ from bikeshare_env.instance.validation import MAX_STATIONS
 STATIONS, TRUCKS, TRUCK_CAPACITY, BIKES = 60, 4, 40, 608
 CENTRE_DOCKS, OUTER_DOCKS = 40, 20
 SIDE_KM, CENTRE_SD_KM, MINUTES_PER_KM = 16.0, 1.1, 2.0
-DAYS, TRAINING_DAYS = 150, 100
+TRAINING_DAYS, TEST_DAYS = 100, 50
 FIRST_DAY = date(2024, 1, 1)
 START_MINUTE, END_MINUTE = 420, 660
 COMMUTE_PROBABILITY = 0.85
@@ -97,6 +97,7 @@ def generate(
     trips_per_day: int | None = None,
     trucks: int | None = None,
     all_day: bool = False,
+    split: tuple[int, int] = (TRAINING_DAYS, TEST_DAYS),
     fleet: FleetSource | None = None,
     depots: DepotSource | None = None,
     zones: ZoneSource | None = None,
@@ -107,6 +108,7 @@ def generate(
     """Make gt1, gt2 or gt1-rush. Bikes, and by default trips and trucks, grow with the stations.
 
     `all_day` makes unbroken days with weekends. docs/reference/importing.md has the four tables.
+    `split` counts the training days and the test days.
     `streets` are the options of rules 20 to 28, such as `ebikes=True`.
     """
     if fleet is not None and trucks is not None:
@@ -145,7 +147,9 @@ def generate(
     places = np.vstack([places, *(KM_PER_DEGREE * np.array([depot.lon, depot.lat]) for depot in bases)])
     km = np.linalg.norm(places[:, None] - places[None], axis=-1)
     days = _calendar(
-        all_day, *({str(day) for day in some} for some in (operations.holidays, operations.workdays))
+        sum(split),
+        all_day,
+        *({str(day) for day in some} for some in (operations.holidays, operations.workdays)),
     )
     instance = Instance(
         name=name,
@@ -156,7 +160,7 @@ def generate(
         trucks=(),
         stations=table,
         trips=_draw_trips(
-            trip_rng, recipe.mix, trips_per_day, list(table["station_id"]), central, days, window
+            trip_rng, recipe.mix, trips_per_day, list(table["station_id"]), central, days, window, split[0]
         ),
         km=km,
         minutes=MINUTES_PER_KM * km,
@@ -176,12 +180,12 @@ def generate(
 
 
 def _calendar(
-    with_weekends: bool, holidays: Collection[str], workdays: Collection[str]
+    length: int, with_weekends: bool, holidays: Collection[str], workdays: Collection[str]
 ) -> dict[str, TripMix]:
     """The city's dates, each with how much of every kind of trip it has."""
     dates = (FIRST_DAY + timedelta(days) for days in count())
     kinds = ((str(day), WEEKEND if is_weekend(day, holidays, workdays) else WEEKDAY) for day in dates)
-    return dict(islice((day for day in kinds if with_weekends or day[1] is WEEKDAY), DAYS))
+    return dict(islice((day for day in kinds if with_weekends or day[1] is WEEKDAY), length))
 
 
 def _draw_places(rng: np.random.Generator, recipe: Recipe, stations: int, central: int) -> np.ndarray:
@@ -220,6 +224,7 @@ def _draw_trips(
     central: int,
     calendar: dict[str, TripMix],
     window: tuple[int, int],
+    training_days: int,
 ) -> pd.DataFrame:
     stations = len(ids)
     to_centre, to_outer = (round(share * trips_per_day / (2 * COMMUTE_PROBABILITY)) for share in mix[:2])
@@ -249,7 +254,7 @@ def _draw_trips(
     return pd.DataFrame(
         {
             "day": pd.Categorical.from_codes(day_index, list(calendar)),
-            "split": pd.Categorical.from_codes((day_index >= TRAINING_DAYS).astype(int), ["train", "test"]),
+            "split": pd.Categorical.from_codes((day_index >= training_days).astype(int), ["train", "test"]),
             "origin": pd.Categorical.from_codes(origin, ids),
             "destination": pd.Categorical.from_codes(destination, ids),
             "depart": depart,

@@ -25,7 +25,7 @@ from bikeshare_env.simulator.timetable import roster
 
 _MOST_FUTURES = 4_096
 _CHOICES = 4
-_HORIZON_MINUTES = 60.0
+HORIZON_MINUTES = 60.0
 _EVIDENCE = 1.0  # standard errors by which a choice must beat the policy's own
 _FIRST_SHARE = 0.3  # of the futures, after which the choices that are behind drop out
 _MOST_TRUCKS = 6  # the nearest; the others stand still in a roll-out
@@ -60,16 +60,16 @@ class Search(Policy):
     def _best(
         self, policy: Policy, state: State, own: int, spread: Callable[..., Iterator[np.ndarray]]
     ) -> int:
-        choices, turn = _choices(policy, state, own), state.turn[0]
+        choices, turn = favourites(policy, state, own), state.turn[0]
         # The same moment draws the same futures, whichever days are played beside it.
         rng = np.random.default_rng([self._seed, turn["date"], turn["truck"], int(1000 * turn["minute"])])
-        duties, costs = _prepare(state), np.zeros((len(choices), 0))
+        duties, costs = prepare(state), np.zeros((len(choices), 0))
         first = min(max(round(_FIRST_SHARE * self._count), 2), self._count)
         for count in (first, self._count - first):
             if len(choices) == 1 or not count:
                 break
-            futures = self._futures.draw(rng, state, count, _HORIZON_MINUTES)
-            start = Simulator.resumed(state, duties, futures, turn["minute"] + _HORIZON_MINUTES)
+            futures = self._futures.draw(rng, state, count, HORIZON_MINUTES)
+            start = Simulator.resumed(state, duties, futures, turn["minute"] + HORIZON_MINUTES)
             played = spread(partial(self._roll_out, policy, start), choices)
             costs = np.hstack([costs, list(played)])
             ahead = costs.mean(axis=1) < costs[0].mean()
@@ -94,12 +94,17 @@ def searching(policy: Policy, instance: Instance, count: int, km_price: float = 
     """With futures from the instance's training days, and its tuned expected loss."""
     if not 2 <= count <= _MOST_FUTURES:
         raise InputError(f"Search takes 2 to {_MOST_FUTURES:,} futures, not {count}.")
+    futures = Futures(instance.city, instance.days("train"))
+    return Search(policy, futures, model_for(policy, instance, km_price), count, seed)
+
+
+def model_for(policy: Policy, instance: Instance, km_price: float) -> StopModel:
+    """The expected loss that stands for all that lies beyond a roll-out."""
     prices, flows = Prices(km_price, policy.bike_price or 0.0), forecast_of(instance).usual
-    model = Lookahead(instance.city, flows, tuned_parameters(instance, Prices(km_price)), prices).model
-    return Search(policy, Futures(instance.city, instance.days("train")), model, count, seed)
+    return Lookahead(instance.city, flows, tuned_parameters(instance, Prices(km_price)), prices).model
 
 
-def _choices(policy: Policy, state: State, own: int) -> np.ndarray:
+def favourites(policy: Policy, state: State, own: int) -> np.ndarray:
     """The policy's choice, then what it would choose if that station were barred, and so on."""
     choices, zones = [own], state.city.zones.copy()
     barred = replace(state, city=state.city._replace(zones=zones))
@@ -112,12 +117,12 @@ def _choices(policy: Policy, state: State, own: int) -> np.ndarray:
     return np.array(choices)
 
 
-def _prepare(state: State) -> np.ndarray:
+def prepare(state: State) -> np.ndarray:
     """Stop the trucks that are far away, and point each at its next shift among the duties returned."""
     city, turn, trucks = state.city, state.turn[0], state.trucks[0]
     near = city.nearest[state.here[0], 0]
     km = np.where(
-        trucks["next_event"] < turn["minute"] + _HORIZON_MINUTES, city.km[trucks["station"], near], np.inf
+        trucks["next_event"] < turn["minute"] + HORIZON_MINUTES, city.km[trucks["station"], near], np.inf
     )
     km[turn["truck"]] = -1.0
     trucks["next_event"][np.argsort(km, kind="stable")[_MOST_TRUCKS:]] = np.inf

@@ -13,7 +13,7 @@ PoliciesOption = Annotated[
         "--policy",
         metavar="POLICY",
         help="pretrained, the folder of a run, lookahead, greedy, static, dr30, dr60, operator, "
-        "or your own as FILE.py:NAME. Repeat to compare.",
+        "hindsight (not in a report), or your own as FILE.py:NAME. Repeat to compare.",
     ),
 ]
 KmPriceOption = Annotated[

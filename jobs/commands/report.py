@@ -32,9 +32,10 @@ def report(
     """Write one HTML page that shows what policies do. It works offline."""
     from bikeshare_env.cities.catalog import load_instance
     from bikeshare_env.policies.baselines import require_playable
-    from jobs.policies import load_policies
+    from jobs.policies import load_policies, refuse_hindsight
     from jobs.report.page import check_report, write_report
 
+    refuse_hindsight(*policy)
     city = load_instance(instance)
     check_report(out, city, set(policy), split, day)
     if equal_effort:

@@ -14,7 +14,7 @@ def sweep(
         str,
         typer.Argument(
             metavar="NAME|FILE.yaml",
-            help="shifts, fleet, bikes, distance-price, methods, initialization, activation, depth or "
+            help="suite, shifts, fleet, bikes, distance-price, methods, initialization, activation, depth or "
             "plus-ablation.",
         ),
     ],
@@ -26,7 +26,13 @@ def sweep(
     ] = None,
     steps: StepsOption = None,
     minutes: MinutesOption = None,
-    seeds: Annotated[int | None, typer.Option(help="Trainings of each variant.")] = None,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="N|LIST", help="Trainings of each variant, or their seeds, as in 3,4 or [7]."),
+    ] = None,
+    baseline: Annotated[
+        list[str] | None, typer.Option(metavar="POLICY", help="One to add to the sweep's own. Repeatable.")
+    ] = None,
     fleet: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,18 +45,21 @@ def sweep(
             "--set",
             metavar="KEY=VALUE",
             help="A setting of docs/reference/settings.md for every trial, with a YAML value, such as "
-            "km_price=0.05, runners=2 or trucks=3. Not one that the sweep varies. Repeatable.",
+            "km_price=0.05, runners=2 or trucks=3. Not one that the sweep varies, but preset=METHOD "
+            "takes the place of a grid of methods. Repeatable.",
         ),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what is unfinished.")] = False,
     trust_code: TrustCodeOption = False,
 ) -> None:
     """Run many trainings and baselines on Ray Tune, and compare them."""
+    from bikeshare_env.support.yaml_file import parse_yaml_value
     from jobs.sweeps.comparison import how_to_compare
     from jobs.sweeps.plan import Flags, plan_sweep
     from jobs.sweeps.summary import show_sweep
 
-    flags = Flags(instance, seeds, overrides_of(assignments, steps=steps, minutes=minutes), fleet)
+    chosen = None if seeds is None else parse_yaml_value(f"[{seeds.strip('[]')}]" if "," in seeds else seeds)
+    flags = Flags(instance, chosen, overrides_of(assignments, steps=steps, minutes=minutes), fleet, baseline)
     plan = plan_sweep(study, flags, out, resume=resume, trust_code=trust_code)
     if submission := context.obj:
         submission.sweep(plan)

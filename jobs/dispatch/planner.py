@@ -17,7 +17,7 @@ from bikeshare_env.policies.search import Search, searching
 from bikeshare_env.simulator.policy import Policy
 from jobs.dispatch.area import Area
 from jobs.dispatch.moves import Dispatcher
-from jobs.policies import can_search, policy_maker
+from jobs.policies import can_search, policy_maker, refuse_hindsight
 from jobs.terminal.console import warn
 
 DEMAND_LEVELS = (0.01, 10.0)
@@ -82,6 +82,7 @@ class Planner:
 
 
 def require_dispatchable(policy: str) -> None:
+    refuse_hindsight(policy)
     if policy in PLAN_PERIODS:
         raise InputError(f"{policy} is a plan for a whole day, and cannot answer a snapshot. Use lookahead.")
     if policy == "operator":

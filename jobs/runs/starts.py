@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.support.code import Code, code_in, require_trust
+from jobs.policies import refuse_hindsight
 from rllib_configs.config.config import Config
 from rllib_configs.config.loading import Asked
 from rllib_configs.config.model import PRETRAINED, SHAPE_SETTINGS, Model, is_pretrained
@@ -61,6 +62,7 @@ def _named(source: str) -> "ExportedPolicy":
     """Only its weights and settings are used, so its code needs no trust."""
     from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
 
+    refuse_hindsight(source)
     return ExportedPolicy.named(source, streets=True, trust_code=True)
 
 

@@ -17,15 +17,16 @@ from bikeshare_env.policies.baselines import require_playable
 from bikeshare_env.policies.own import make_policy
 from bikeshare_env.support.code import require_trust
 from bikeshare_env.support.files import require_unused
+from jobs.policies import is_named, why_unplayable
 from jobs.runs.plan import fresh_path, require_runnable, require_trainable, slug
 from jobs.runs.starts import start_of
 from jobs.runs.storage import Keyring
 from jobs.sweeps.fleets import read_fleets, require_countable, source_of
 from jobs.sweeps.record import SweepFolder, SweepRecord, Trial
 from jobs.sweeps.variants import beside, list_trials, named_code
+from jobs.terminal.console import messages
 from rllib_configs.config.config import MACHINE_SETTINGS
 from rllib_configs.config.loading import validated
-from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.study import BUILT_IN, Study, load_study
 
 if TYPE_CHECKING:
@@ -36,16 +37,17 @@ class Flags(NamedTuple):
     """What the command line lays over the sweep's file."""
 
     instances: list[str] | None = None
-    seeds: int | None = None
+    seeds: int | list[int] | None = None
     settings: dict[str, Any] | None = None
     fleets: list[str] | None = None
+    baselines: list[str] | None = None
 
 
 @dataclass(frozen=True)
 class SweepPlan:
     record: SweepRecord
     instances: dict[str, Instance]
-    starts: dict[str, "ExportedPolicy"]  # the policies to fine-tune, by `start_from`
+    starts: dict[str, "ExportedPolicy"]  # the policies to fine-tune and the runs among the baselines, by name
     folder: SweepFolder
     keyring: Keyring  # the record's addresses are without their keys
     _with_fleets: dict[tuple[Any, ...], Instance] = field(default_factory=dict)
@@ -65,7 +67,7 @@ class SweepPlan:
 def plan_sweep(
     source: str | Path, flags: Flags, out: Path | None, *, resume: bool = False, trust_code: bool = False
 ) -> SweepPlan:
-    """A resumed sweep keeps its trials and the flags that it was given; it may gain seeds and fleets."""
+    """A resumed sweep keeps its trials and its flags; it may gain seeds, fleets and baselines."""
     study, base = load_study(source)
     keyring = Keyring()
     flags, study = flags._replace(settings=keyring.strip(flags.settings)), keyring.stripped(study)
@@ -79,7 +81,9 @@ def plan_sweep(
     else:
         with folder.locked():
             stored = keyring.stripped(folder.read())
-        named = named_code(_with_flags(study, flags), base)  # before any is taken from the folder
+        named = named_code(
+            _with_baselines(_with_flags(study, flags), flags), base
+        )  # before any is taken from the folder
         flags = _over(Flags(**stored.flags), flags)
         if source in BUILT_IN:  # an earlier release's may have had other baselines, variants and start
             empty: dict[str, Any] = {"baselines": [], "set": {}, "variants": {}}
@@ -89,6 +93,7 @@ def plan_sweep(
     if source == "shifts" and not flags.fleets:
         raise InputError("The sweep shifts compares fleet tables. Name each with --fleet FILE.")
     study = _with_flags(study, flags)
+    lasting, study = _lasting(study), _with_baselines(study, flags)
     places = {name: name if flags.instances else beside(name, base) for name in study.instances}
     instances = {name: load_instance(place) for name, place in places.items()}
     for name, instance in instances.items():
@@ -98,7 +103,7 @@ def plan_sweep(
             instances[name] = tested_on_logged_days(instance)
     fingerprints = {name: instance.fingerprint for name, instance in instances.items()}
     if stored:
-        _require_same(stored, _lasting(study), fingerprints, folder)
+        _require_same(stored, lasting, fingerprints, folder)
     sources = filter(None, (source_of(settings.get("fleet")) for _, settings in study.spelt_out()))
     tables = {source: source if flags.fleets else beside(source, base) for source in sources}
     fleets = read_fleets(tables, instances, stored.fleets if stored else {})
@@ -111,7 +116,7 @@ def plan_sweep(
         id=stored.id if stored else secrets.token_hex(8),
         name=study.name,
         flags=flags._asdict(),
-        study=_lasting(study),
+        study=lasting,
         fingerprints=fingerprints,
         reference=_reference(study, trials),
         early_stopping=study.early_stopping,
@@ -119,18 +124,33 @@ def plan_sweep(
         fleets=fleets,
     )
     plan = SweepPlan(record, instances, {}, folder, keyring)
-    for trial in record.trials:
-        instance = plan.instance_of(trial)
-        if trial.policy:
-            make_policy(trial.policy.load(), instance)
-        elif trial.config is None:
-            if trial.method != PRETRAINED:
-                require_playable(trial.method, instance)
-        elif not folder.trial(trial).finished:
-            require_runnable(trial.config, Mix.of(instance))
-            if start := start_of(trial.config, Mix.of(instance)):
-                plan.starts[str(trial.config.start_from)] = start
+    record.trials = [trial for trial in record.trials if _ready(trial, plan, study, base, trust_code)]
     return plan
+
+
+def _ready(trial: Trial, plan: SweepPlan, study: Study, base: Path, trust_code: bool) -> bool:
+    """Check it, and load the policy that it starts from or is. False if it is to be left out."""
+    instance = plan.instance_of(trial)
+    if trial.policy:
+        make_policy(trial.policy.load(), instance)
+    elif plan.folder.trial(trial).finished:
+        pass
+    elif trial.config:
+        require_runnable(trial.config, Mix.of(instance))
+        if start := start_of(trial.config, Mix.of(instance)):
+            plan.starts[str(trial.config.start_from)] = start
+    else:
+        source = trial.method if is_named(trial.method) else beside(trial.method, base)
+        if cause := why_unplayable(source, instance, trust_code):
+            if not study.skip_unplayable:
+                raise InputError(cause)
+            messages.print(f"Skipping {trial.title}, which it cannot play.")
+            return False
+        if not is_named(source):
+            from rllib_configs.policy.exported import ExportedPolicy  # torch takes seconds to import
+
+            plan.starts[trial.method] = ExportedPolicy.load(Path(source), trust_code)
+    return True
 
 
 def _over(before: Flags, now: Flags) -> Flags:
@@ -139,11 +159,21 @@ def _over(before: Flags, now: Flags) -> Flags:
         seeds=before.seeds if now.seeds is None else now.seeds,
         settings={**(before.settings or {}), **(now.settings or {})},
         fleets=list(dict.fromkeys([*(before.fleets or ()), *(now.fleets or ())])),
+        baselines=list(dict.fromkeys([*(before.baselines or ()), *(now.baselines or ())])),
     )
+
+
+def _with_baselines(study: Study, flags: Flags) -> Study:
+    """The file's last baseline stays the reference."""
+    reference = study.reference or next(reversed(study.baselines), None)
+    baselines = list(dict.fromkeys([*study.baselines, *(flags.baselines or ())]))
+    return study.model_copy(update={"baselines": baselines, "reference": reference})
 
 
 def _with_flags(study: Study, flags: Flags) -> Study:
     settings = dict(flags.settings or {})
+    if "preset" in settings and "preset" in study.grid:  # one method, in place of the sweep's
+        study = study.model_copy(update={"grid": {**study.grid, "preset": [settings.pop("preset")]}})
     if clash := set(settings) & set(study.varied):
         raise InputError(f"The sweep varies {min(clash)}, so the command line cannot set it.")
     changes: dict[str, Any] = {"instances": flags.instances or study.instances}

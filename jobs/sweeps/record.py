@@ -11,14 +11,13 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.instance.fleet import Truck
 from bikeshare_env.support.code import Code, code_in
 from bikeshare_env.support.files import new_folder
+from jobs.comparison.entry import TRUCKLESS
 from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.plan import slug
 from rllib_configs.config.config import Config
 from rllib_configs.config.loading import stored_config
 from rllib_configs.config.reading import settings_read
 from rllib_configs.config.study import PRICES
-
-TRUCKLESS = ("static", "operator")  # the baselines that no fleet changes
 
 
 class Fleet(BaseModel):

@@ -11,6 +11,7 @@ from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import ASHAScheduler
 
 from jobs.cluster.session import ray_session
+from jobs.evaluation.results import origin
 from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.storage import below
 from jobs.runs.version import code_version
@@ -49,6 +50,8 @@ def run_sweep(plan: SweepPlan) -> bool:
     messages.print(
         f"Sweep {record.name}: {len(todo)} of {len(record.trials)} trials to run, in {folder.path}"
     )
+    if starts := dict.fromkeys(origin(trial.config.start_from) for trial in todo if trial.config):
+        messages.print(f"The trainings begin from {' or '.join(starts)}.")
     for address in {trial.config.storage for trial in todo if trial.config and trial.config.storage}:
         Checkpoints(plan.keyring.unlock(_storage(plan, address))).require_writable()
     with ray_session():
@@ -88,7 +91,7 @@ def _assignments(plan: SweepPlan, trials: list[Trial]) -> list[Assignment]:
     baselines_wait = any(trial.config.wait_for_resources for trial in plan.record.trials if trial.config)
     assignments = []
     for trial, resources in zip(trials, place_trials(trials, plan.instance_of, baselines_wait), strict=True):
-        start = None
+        start = plan.starts.get(trial.method)
         if config := trial.config:
             start = plan.starts.get(str(config.start_from))
             if config.storage:

@@ -53,7 +53,7 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
     with _workplace(assignment) as (folder, send_home):
         try:
             if trial.config is None:
-                _test_baseline(trial, instance, folder)
+                _test_baseline(trial, instance, folder, assignment.start)
             elif not folder.finished:
                 plan = RunPlan(
                     trial.config, Mix.of(instance), folder, True, assignment.start, assignment.keyring
@@ -64,10 +64,11 @@ def run_trial(choice: dict[str, int], assignments: list[Assignment]) -> None:
         send_home()
 
 
-def _test_baseline(trial: Trial, instance: Instance, folder: TrialFolder) -> None:
-    policy = load_policy(
-        trial.policy or trial.method, instance, km_price=trial.km_price, bike_price=trial.bike_price
-    )
+def _test_baseline(
+    trial: Trial, instance: Instance, folder: TrialFolder, run: ExportedPolicy | None = None
+) -> None:
+    prices: dict[str, Any] = trial.prices
+    policy = run.agent(instance) if run else load_policy(trial.policy or trial.method, instance, **prices)
     result = result_json(trial.method, evaluate(instance, policy))
     # A baseline makes no random moves, so both tests are the same.
     summary = {"name": trial.method, "instance": instance.name, "test": result, "test_noisy": result}

@@ -9,10 +9,12 @@ from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.resizing import bikes_of
+from bikeshare_env.policies.hindsight import HINDSIGHT
 from bikeshare_env.support.code import Code, code_in, is_code
+from jobs.comparison.entry import TRUCKLESS
 from jobs.runs.starts import settled
 from jobs.sweeps.fleets import source_of
-from jobs.sweeps.record import TRUCKLESS, Fleet, Trial
+from jobs.sweeps.record import Fleet, Trial
 from rllib_configs.config.config import Config
 from rllib_configs.config.loading import PRESETS, Asked, ask, with_code
 from rllib_configs.config.model import PRETRAINED
@@ -30,7 +32,7 @@ def list_trials(
 ) -> list[Trial]:
     """Each once: the baselines, and then seed by seed. If `strict`, an unread setting is refused."""
     if "seed" in (*study.varied, *study.set):
-        raise InputError("A sweep chooses the seeds itself. Say how many with seeds.")
+        raise InputError("A sweep chooses the seeds itself. Say how many, or list them, with seeds.")
     mix = Mix(tuple(instances.values()))
 
     def configure(settings: dict[str, Any]) -> Config:
@@ -94,13 +96,13 @@ def _trials(
         for instance in study.instances:
             for name in (*study.baselines, method):
                 learns = name == method
-                priced = learns or name in ("lookahead", PRETRAINED)
+                priced = learns or name in ("lookahead", PRETRAINED, HINDSIGHT)
                 given: dict[str, Any] = {key: getattr(config, key) if priced else 0.0 for key in PRICES}
                 given |= {"trucks": trucks, "fleet": fleet if learns or name not in TRUCKLESS else None}
                 given["bikes"] = _bike_count(bikes, instances[instance])
                 words = given | {"fleet": given["fleet"] and fleets[given["fleet"]].name}
                 title = label(name, {key: words[key] for key in shown if words[key] is not None})
-                for seed in range(study.seeds if learns else 1):
+                for seed in study.each_seed if learns else [0]:
                     seeded = config.model_copy(update={"seed": seed}) if learns else None
                     yield Trial(
                         label=title,

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -78,8 +78,8 @@ class Study(BaseModel):
     """A preset or a file. Paths count from the sweep's file."""
     instances: Annotated[Names, Field(min_length=1)] = ["gt1"]
     """Every variant is trained on each of these."""
-    seeds: Count = 3
-    """Trainings of each variant on each instance."""
+    seeds: Count | Annotated[list[Annotated[int, Field(ge=0, lt=2**31)]], Field(min_length=1)] = 3
+    """Trainings of each variant on each instance, with seeds from 0; or a list of the seeds."""
     steps: Count | None = None
     """A budget in place of the preset's. Trials share the machine, so steps compare more fairly than
     minutes."""
@@ -97,13 +97,19 @@ class Study(BaseModel):
     samples: Count = 10
     """How many draws `random` makes."""
     baselines: Names = []
-    """Any baselines, `pretrained`, or policies of your own. One that cannot play an instance is refused."""
+    """Any POLICY: a baseline, `pretrained`, `hindsight`, a run's folder, or your own."""
+    skip_unplayable: bool = False
+    """Leave a baseline out, with a word, on an instance that it cannot play. Otherwise that is refused."""
     reference: str | None = None
     """What the differences are taken from, by its name in the table; by default the last baseline, or the
     first variant."""
     early_stopping: bool = False
     """ASHA. At 15, 30 and 60% of the budget it stops the worse half, by cost on the held-back days relative
     to `lookahead`."""
+
+    @property
+    def each_seed(self) -> Sequence[int]:
+        return range(self.seeds) if isinstance(self.seeds, int) else list(dict.fromkeys(self.seeds))
 
     @property
     def varied(self) -> list[str]:
@@ -115,7 +121,8 @@ class Study(BaseModel):
         """Every named variant, times every point of the grid, times every random sample."""
         samples = self.samples if self.random else 1
         count = max(len(self.variants), 1) * math.prod(map(len, self.grid.values())) * samples
-        if (trials := count * self.seeds * len(self.instances)) > MAX_TRIALS:
+        seeds = self.seeds if isinstance(self.seeds, int) else len(self.each_seed)
+        if (trials := count * seeds * len(self.instances)) > MAX_TRIALS:
             raise InputError(
                 f"The sweep has {trials:,} trainings, and the limit is {MAX_TRIALS:,}. Split it."
             )

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from jobs.sweeps.figures import _trade_off
 from matplotlib.figure import Figure
 
 from bikeshare_env import InputError, save_instance
 from bikeshare_env.importing.operations.fleet import with_fleet_table
 from jobs.runs.folder import write_json
-from jobs.sweeps.figures import _trade_off
 from jobs.sweeps.plan import Flags, SweepPlan, plan_sweep
 from jobs.sweeps.summary import show_sweep, write_summary
 from jobs.sweeps.trial import _test_baseline

@@ -1,0 +1,1 @@
+"""Policies side by side on the same days: the rows, their table and their figures."""
