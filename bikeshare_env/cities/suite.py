@@ -24,7 +24,7 @@ _STREETS = {
     "charging_share": 0.1,
     "traffic": Pace(tuple(1.4 if hour in (7, 8, 16, 17) else 1.0 for hour in range(HOURS)), (1.0,) * HOURS),
     "fine_after": 60.0,
-    "costs": {"lost_rider": 1.0, "walk": 0.25, "substitution": 0.25, "fine_hour": 1.0},
+    "costs": {"lost_rider": 1.0, "walk": 0.25, "substitution": 0.25, "fine_hour": 5.0},
 }
 
 

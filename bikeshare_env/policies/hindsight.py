@@ -8,10 +8,11 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.stop_value import StopModel
 from bikeshare_env.instance.days import Days, offsets_of
+from bikeshare_env.instance.open_ends import OPEN
 from bikeshare_env.policies.daily import Daily
 from bikeshare_env.policies.search import HORIZON_MINUTES, favourites, prepare
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.batch import Happening
+from bikeshare_env.simulator.batch import NOWHERE, Happening
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.simulator.timetable import just_after, no_riders
@@ -74,10 +75,10 @@ class _Riders:
         ends = np.searchsorted(self._depart[first:last], [now - self._longest, now + HORIZON_MINUTES])
         trip = np.arange(*first + ends)
         gone, rented_at = self._depart[trip] <= now, self._events["outcome"][self._rentals[trip]]
-        kept = ~gone | ((rented_at >= 0) & (self._arrive[trip] > now))
-        trip, origin = (
-            np.tile(one[kept], count) for one in (trip, np.where(gone, rented_at, days.origin[trip]))
-        )
+        enters = days.origin[trip] == OPEN
+        kept = ~gone | ((enters | (rented_at != NOWHERE)) & (self._arrive[trip] > now))
+        origin = np.where(gone & ~enters, rented_at, days.origin[trip])  # a walker's bike is from elsewhere
+        trip, origin = np.tile(trip[kept], count), np.tile(origin[kept], count)
         sizes = np.zeros((count, len(blank)), np.int64)
         sizes[:, 0] = kept.sum()
         depart = self._depart[trip] - turn["midnight"]

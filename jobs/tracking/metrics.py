@@ -8,6 +8,7 @@ METRICS = {
         "train/bikes_moved": "The bikes moved on such a day.",
         "train/epsilon": "The chance of a random move. RLlib's own algorithms do not log it.",
         "train/steps_per_second": "Decisions played a second.",
+        "train/cpu_seconds": "The CPU time of the training so far, in all its processes, without start-up.",
         "validation/cost": "Lost demand plus all that has a price, on the held-back days.",
         "validation/best_cost": "That of the exported policy.",
         "validation/lookahead_cost": "That of `lookahead` on the same days.",

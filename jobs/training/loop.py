@@ -97,7 +97,8 @@ class TrainingLoop:
         if not np.isfinite(list(means.values())).all():
             raise FloatingPointError("Training diverged: a loss is not finite. Lower learning_rate.")
         speed = (counters.steps - self._logged_steps) / (counters.seconds - self._logged_seconds)
-        self._journal.log(counters.steps, {**means, "train/steps_per_second": speed})
+        timing = {"train/steps_per_second": speed, "train/cpu_seconds": counters.cpu_seconds}
+        self._journal.log(counters.steps, means | timing)
         self._unlogged.clear()
         self._logged_steps, self._logged_seconds = counters.steps, counters.seconds
 

@@ -221,6 +221,7 @@ class BikeshareAlgorithm(Trainer, Algorithm):
         steps = sum(sample.steps for sample in samples)
         for sample in samples:
             self.steps_by_node[sample.node] += sample.steps
+            self.counters.cpu_seconds += sample.cpu_seconds
         self.counters.rounds += 1
         self.counters.days += len(lost)
         self.counters.steps += steps

@@ -1,5 +1,6 @@
 """The env runner: steps the batched simulator and returns columns, not episode objects."""
 
+import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -57,6 +58,7 @@ class Sample:
     label: int
     node: str
     health: dict[str, float]
+    cpu_seconds: float  # that it took a remote runner
 
 
 class DayRunner(EnvRunner, Checkpointable):
@@ -81,7 +83,7 @@ class DayRunner(EnvRunner, Checkpointable):
     def sample(self, *, request: SampleRequest, **kwargs: Any) -> list[Sample]:
         rng, node = np.random.default_rng(request.seed), ray.get_runtime_context().get_node_id()
         samples: list[Sample] = []
-        task = request.task
+        task, clock = request.task, time.process_time()
         for label, city, count in self.visits(
             request.size, request.seed, plays_a_day(task, self.settings), rng
         ):
@@ -91,7 +93,9 @@ class DayRunner(EnvRunner, Checkpointable):
                 health(payload, city.agent.networks) if is_first and isinstance(payload, Transitions) else {}
             )
             cost = float(simulator.cost(*city.config.prices).sum())
-            samples.append(Sample(payload, steps, simulator.scores, cost, label, node, signs))
+            began, clock = clock, time.process_time()
+            spent = clock - began if self.worker_index else 0.0
+            samples.append(Sample(payload, steps, simulator.scores, cost, label, node, signs, spent))
         return samples
 
     def visits(

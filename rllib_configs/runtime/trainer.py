@@ -1,5 +1,7 @@
 """What a training job asks of any method."""
 
+import os
+import socket
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -19,6 +21,12 @@ if TYPE_CHECKING:
 
 RESULTS = "bikeshare"  # the key of our metrics in what `train()` returns
 
+CpuClock = tuple[tuple[str, int], float]  # a process, and the CPU seconds that it has used
+
+
+def cpu_clock(_: Any = None) -> CpuClock:
+    return (socket.gethostname(), os.getpid()), time.process_time()
+
 
 @dataclass
 class Counters:
@@ -29,6 +37,7 @@ class Counters:
     steps: int = 0
     updates: int = 0
     seconds: float = 0.0
+    cpu_seconds: float = 0.0  # of this process, the runners and the learners
 
 
 class Trainer(ABC):
@@ -49,6 +58,7 @@ class Trainer(ABC):
         self.steps_by_node: Counter[str] = Counter()
         self.chosen: str | None = None
         self._clock: float | None = None
+        self._cpu_clocks: dict[tuple[str, int], float] = {}
 
     @property
     def progress(self) -> float:
@@ -60,7 +70,10 @@ class Trainer(ABC):
 
     def training_step(self) -> None:
         started = self._clock or time.monotonic()
+        self._cpu_clocks = before = self._cpu_clocks or dict(self.cpu_clocks())
         metrics, waited = self.play_round()
+        self._cpu_clocks = dict(self.cpu_clocks())
+        self.counters.cpu_seconds += sum(now - before.get(own, now) for own, now in self._cpu_clocks.items())
         self._clock = time.monotonic()
         self.counters.seconds += self._clock - started - waited
         for name, value in metrics.items():
@@ -69,6 +82,10 @@ class Trainer(ABC):
     @abstractmethod
     def play_round(self) -> tuple[dict[str, float], float]:
         """Its metrics, and the seconds that were spent only on waiting for a lost runner."""
+
+    def cpu_clocks(self) -> list[CpuClock]:
+        """Of the processes that can be asked between rounds."""
+        return [cpu_clock(), *self.on_learners(cpu_clock)]
 
     def weights(self) -> Weights:
         return self.on_learners(

@@ -19,7 +19,7 @@ from rllib_configs.networks.adam import adam_state, load_adam_state
 from rllib_configs.networks.interface import Weights
 from rllib_configs.runtime.learner import module_spec
 from rllib_configs.runtime.resources import Resources
-from rllib_configs.runtime.trainer import Trainer, place
+from rllib_configs.runtime.trainer import CpuClock, Trainer, cpu_clock, place
 from rllib_configs.stock.environment import TOTALS, Callbacks, TrainingEnv, city_at
 from rllib_configs.stock.modules import MaskedDQN, MaskedPPO
 
@@ -74,6 +74,11 @@ class _Stock(Trainer):
                 if role in self.config.policies and np.isfinite(value := float(learned[name])):
                     metrics[f"{role}/{name}"] = value
         return metrics, 0.0
+
+    def cpu_clocks(self) -> list[CpuClock]:
+        return super().cpu_clocks() + self.env_runner_group.foreach_env_runner(
+            cpu_clock, local_env_runner=False
+        )
 
     def rllib_step(self) -> None:
         super(Trainer, self).training_step()  # type: ignore[misc]

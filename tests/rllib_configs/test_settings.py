@@ -93,7 +93,8 @@ def test_a_changed_setting_changes_the_run_or_is_refused(method, start, city, tm
         lines = entries(plan.folder.metrics_file.read_bytes().splitlines())
         with plan.checkpoints().newest() as checkpoint:
             last = safetensors.numpy.save(flattened(read_state(checkpoint, has_td=True)["weights"]))
-        return hash(last), [(line["step"], line["metrics"] | {"train/steps_per_second": 0}) for line in lines]
+        untimed = {"train/steps_per_second": 0, "train/cpu_seconds": 0}
+        return hash(last), [(line["step"], line["metrics"] | untimed) for line in lines]
 
     first = plan_run(method, base, city, next(folders))
     usual, read, idle = course(first), settings_read(first.config, Mix.of(city)), []
