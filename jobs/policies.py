@@ -61,7 +61,7 @@ def load_policy(
     if code := code_of(source):
         return make_policy(code.load(), instance)
     if source == HINDSIGHT:
-        policy = load_policy(PRETRAINED, instance, km_price=km_price, bike_price=bike_price)
+        policy = baseline("lookahead", instance, km_price=km_price, bike_price=bike_price)
         return Hindsight(policy, model_for(policy, instance, km_price))
     if equal_effort and source == "lookahead":
         return lookahead_at_equal_effort(instance, km_price)

@@ -19,12 +19,12 @@ from bikeshare_env.simulator.timetable import just_after, no_riders
 
 HINDSIGHT = "hindsight"
 REFUSAL = f"{HINDSIGHT} is told the day's real trips, so only evaluate, compare and sweep take it."
-_MORE_BIKES = np.array([0, -1, 1, -3, 3, -6, 6])
+_MORE_BIKES = np.array([0, -2, 2])
 _TIE = 1e-9
 
 
 class Hindsight(Policy):
-    """Plays `policy`'s favourite drives, and numbers of bikes around its own, through the real next hour."""
+    """Plays `policy`'s best drives, and two bikes more or fewer than its own, through the real next hour."""
 
     def __init__(self, policy: Policy, model: StopModel) -> None:
         self.policy, self.bike_price, self._model = policy, policy.bike_price, model

@@ -4,13 +4,14 @@ import json
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
-from jobs.sweeps.figures import _trade_off
 from matplotlib.figure import Figure
 
 from bikeshare_env import InputError, save_instance
 from bikeshare_env.importing.operations.fleet import with_fleet_table
+from jobs.comparison.figures import _trade_off
 from jobs.runs.folder import write_json
 from jobs.sweeps.plan import Flags, SweepPlan, plan_sweep
 from jobs.sweeps.summary import show_sweep, write_summary
@@ -193,6 +194,6 @@ def test_a_sweep_over_bikes(planned, town):
 
 
 def test_a_name_that_begins_with_an_underscore_is_in_the_legend():
-    row = SimpleNamespace(trial=SimpleNamespace(method="_mine"), mean=lambda measure: 1.0)
+    row = SimpleNamespace(method="_mine", lost=np.ones(1))
     _trade_off("trucks", lambda row: 1, axes := Figure().add_subplot(), [row])
     assert [text.get_text().strip() for text in axes.get_legend().get_texts()] == ["_mine"]

@@ -47,8 +47,8 @@ def test_evaluate_prints_what_the_oracle_finds_in_its_trace(command, city, capsy
 def test_a_sweep_has_the_measures_for_the_instances_that_have_them(city, town_folder, capsys, monkeypatch):
     Path("study.yaml").write_text("baselines: greedy")
     folder = with_baselines_played(plan_sweep("study.yaml", Flags([city, str(town_folder)], 1), Path("out")))
-    table = summary_of(folder)[["cost", "money", *oracle.STREET_MEASURES]]
+    table = summary_of(folder).set_index("cost")[["money", *oracle.STREET_MEASURES]]
     assert (table.iloc[0] > 0).all() and table.iloc[1].isna().all()
     monkeypatch.setattr(console.results, "width", 80)
     show_sweep(folder)
-    assert f"{table['cost'].iloc[0]:.1f}" in capsys.readouterr().out
+    assert f"{table.index[0]:.1f}" in capsys.readouterr().out

@@ -71,6 +71,8 @@ def test_a_random_search_is_seeded_and_within_its_bounds(planned):
         ("baselines: [lookahed]", "Did you mean 'lookahead'"),
         ("baselines: operator", "Import it with --status"),
         ("reference: dprl", "not in the sweep"),
+        ("seeds: [1, -1]", "seeds cannot be"),
+        ("preset: rllib-ppo\ngrid: {shaping: [true, false]}", "never read shaping"),
         ("seeds: 1000000000", "the limit is"),
     ],
 )
@@ -137,11 +139,11 @@ def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp
     assert sorted(run.info.status for run in children) == ["FAILED"] * 2 + ["FINISHED"] * 4
     for run in children:
         assert run.info.status == "FAILED" or {"test/lost_demand", "test_noisy/km"} <= set(run.data.metrics)
-    figures = {f"{name}.png" for name in ("lost_demand", "episodic_return", "td_loss", "q_value")}
+    figures = ("lost_demand", "learning_steps", "learning_cpu", "episodic_return", "td_loss", "q_value")
     assert {one.path for one in client.list_artifacts(parent.info.run_id)} == {
-        "summary.csv",
-        "summary.md",
-        *figures,
+        "days.csv",
+        *(f"summary.{kind}" for kind in ("csv", "md", "tex", "json")),
+        *(f"{name}.{kind}" for name in figures for kind in ("png", "pdf")),
     }
 
 

@@ -9,6 +9,7 @@ import json
 import pickle
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from bikeshare_env import InputError, load_instance, save_instance
@@ -153,7 +154,10 @@ def test_a_checkpoints_pickle_is_refused_if_it_names_anything_else(stored):
 def test_a_finished_sweep_takes_a_resume(stored, command, ray_running):
     if not (stored / "swept").exists():
         pytest.skip("this release stored no sweep")
-    before = (stored / "swept" / "summary" / "summary.csv").read_text()
+    # Days are now resampled in blocks, so only the intervals may differ.
+    before = pd.read_csv(file := stored / "swept" / "summary" / "summary.csv").filter(
+        regex="(?<!low)(?<!high)$"
+    )
     status, _, errors = command("sweep", "study.yaml", "--out", "swept", "--resume")
     assert (status, "0 of 3 trials to run" in errors) == (0, True), errors
-    assert (stored / "swept" / "summary" / "summary.csv").read_text() == before
+    pd.testing.assert_frame_equal(pd.read_csv(file)[before.columns], before)
