@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from jobs.comparison.entry import Entry
 from jobs.comparison.rows import Row
@@ -30,7 +30,7 @@ def draw_curves(metric: str, title: str, by_cpu: bool, styles: Styles, axes: Axe
     trained = [row for row in rows if any(curve(entry, metric).size for entry in row.entries)]
     if len(trained) > _MOST_CURVES:
         trained = sorted(trained, key=lambda row: row.mean("cost", "validation") or 0)[:_MOST_CURVES]
-    lowest, handed_over = np.inf, False
+    handed_over = False
     for row in trained:
         style = styles[row.name]
         seeds = [entry for entry in row.entries if curve(entry, metric).size]
@@ -45,7 +45,6 @@ def draw_curves(metric: str, title: str, by_cpu: bool, styles: Styles, axes: Axe
         axes.fill_between(
             places, values.min(axis=0), values.max(axis=0), color=style["color"], alpha=0.15, lw=0
         )
-        lowest = min(lowest, values.min())
         for entry in seeds:
             if entry.handover and (td := curve(entry, "/td_loss")).size:
                 axes.axvline(_position(entry, td[0], by_cpu)[-1], color=style["color"], ls="-.", lw=0.8)
@@ -57,14 +56,15 @@ def draw_curves(metric: str, title: str, by_cpu: bool, styles: Styles, axes: Axe
         metric == VALIDATION
         and len(levels := {row.mean("lookahead_cost", "validation") for row in trained}) == 1
     ):
-        axes.axhline(level := levels.pop() or 0, color="grey", ls=":", label="lookahead")
-        lowest = min(lowest, level)
+        axes.axhline(levels.pop() or 0, color="grey", ls=":", label="lookahead")
     axes.set(xlabel="CPU minutes of training" if by_cpu else "steps", ylabel=title)
-    if metric in ("/td_loss", VALIDATION) and 0 < lowest < np.inf:
-        # The default labels are mathtext, which is off so that users' names stay text.
+    lowest, highest = axes.dataLim.intervaly
+    if metric in ("/td_loss", VALIDATION) and 0 < 10 * lowest < highest:
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 1000 * lowest else (1,)))
+        # The default labels are mathtext, which is off so that users' names stay text.
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(LogFormatter())
+        axes.yaxis.set_minor_formatter(NullFormatter())
     if axes.lines:
         axes.legend(frameon=False, fontsize=8)
 

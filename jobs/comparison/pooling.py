@@ -91,9 +91,10 @@ def _distinctions(heads: list[Entry]) -> list[str]:
 
 
 def _instance_names(entries: Sequence[Entry]) -> dict[str, str]:
+    """A sweep keeps an instance's name as it was typed, which tells more than a run's."""
     names: dict[str, str] = {}
     for entry in entries:
-        names.setdefault(entry.city, entry.instance)
+        names[entry.city] = entry.instance if entry.in_sweep else names.get(entry.city, entry.instance)
     counts = Counter(names.values())
     return {city: name + f" ({city[:8]})" * (counts[name] > 1) for city, name in names.items()}
 

@@ -30,8 +30,8 @@ def fetch(run_id: str, scratch: Path) -> tuple[list[Entry], Path | None]:
     with _saying(f"Cannot read the run {run_id} from"):
         run = client.get_run(run_id)
         if "sweep" not in run.data.params:
-            if not (folder := _download(client, run, scratch)).finished:
-                raise InputError(f"The MLflow run {run_id} has no test results. Name one that is finished.")
+            if "instance" not in run.data.params or not (folder := _download(client, run, scratch)).finished:
+                raise InputError(f"The MLflow run {run_id} has no test results. Name a finished training.")
             entries = stored_entries(folder, run_id)
             return entries, folder.path if folder.policy.exists() else None
         query = [run.info.experiment_id], f"tags.`mlflow.parentRunId` = '{run_id}'"

@@ -70,6 +70,7 @@ def test_a_run_keeps_its_code_and_runs_it_only_when_trusted(
     uses = [
         "evaluate --policy run --json",
         "report --policy run --out report.html",
+        "compare run/policy greedy",
         f"dispatch --policy run {snapshot}",
         f"dispatch --policy runs:/{run.info.run_id}/dispatch {snapshot}",
         "train --out run --resume",
@@ -92,6 +93,7 @@ def test_a_run_keeps_its_code_and_runs_it_only_when_trusted(
 
     (tmp_path / "ran").unlink()
     assert bikeshare("evaluate", "--instance", town_folder, "--policy", "run", cwd=tmp_path).returncode == 2
+    assert bikeshare("compare", "run", run.info.run_id, cwd=tmp_path).returncode == 0  # from its stored test
     assert not (tmp_path / "ran").exists()
 
 

@@ -13,6 +13,7 @@ from bikeshare_env.policies.hindsight import Hindsight
 from bikeshare_env.policies.lookahead import Lookahead
 from jobs.sweeps.plan import Flags, plan_sweep
 from tests import oracle
+from tests.bikeshare_env.policies.test_search import over
 from tests.bikeshare_env.simulator.test_fleet_properties import operation
 from tests.support import EXAMPLES
 from tests.twins import assert_same_days, traced
@@ -46,11 +47,10 @@ def told(policy, city, split):
     return Hindsight(policy, Lookahead(city.city, forecast_of(city, city.days(split)).usual, UNTUNED).model)
 
 
-def test_hindsight_improves_a_policy(town):
+def test_hindsight_beats_the_search_that_must_guess(town):
     greedy, days = baseline("greedy", town), town.days("test").take(range(3))
-    assert (
-        play_days(town, told(greedy, town, "train"), days).cost() < 0.3 * play_days(town, greedy, days).cost()
-    )
+    knowing, guessing = told(greedy, town, "train"), over(greedy, town, 16)
+    assert play_days(town, knowing, days).cost() < play_days(town, guessing, days).cost()
 
 
 def test_the_oracle_replays_hindsight_with_shifts_zones_and_outages():
@@ -68,7 +68,7 @@ def test_the_oracle_replays_hindsight_with_shifts_zones_and_outages():
         "report --policy hindsight --out page.html",
         "docks --policy hindsight --move 2",
         "dispatch --policy hindsight --status status.json --trucks trucks.csv",
-        "serve --policy hindsight --feed status.json --state state",
+        "serve --policy hindsight --demo --port 0",
         "train --set start_from=hindsight",
     ],
 )
