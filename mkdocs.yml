@@ -36,6 +36,7 @@ nav:
       - reference/rules.md
       - reference/cities.md
       - reference/policies.md
+      - reference/suite.md
       - features.md
       - reference/paper.md
       - reference/dispatch.md

@@ -89,7 +89,7 @@ def _read(text: str, scratch: Path) -> _Source:
             entries, folder = fetch(text, scratch)
             if not entries:
                 raise InputError(f"No trial of the sweep {text} has finished. Go on with sweep --resume.")
-            return _Source(text, entries, folder and str(folder))
+            return _Source(text, entries, str(folder) if folder else None)
     require_policy(text)
     return _Source(text, policy=text)
 

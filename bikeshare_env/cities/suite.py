@@ -55,7 +55,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
     },
 }
 # No other city of the project has any of these seeds.
-SUITE = {
+SUITE: dict[str, dict[str, Any]] = {
     f"suite{VERSION}-{name}": recipe | {"seed": seed}
     for seed, (name, recipe) in enumerate(_RECIPES.items(), 710_001)
 }

@@ -44,7 +44,7 @@ class Hindsight(Policy):
         turn = state.turn[0]
         policy = self.policy.on(int(turn["date"])) if isinstance(self.policy, Daily) else self.policy
         if turn["role"] == Role.ROUTING:
-            field, values = "station", favourites(policy, state, own["station"])
+            field, values = "station", favourites(policy, state, int(own["station"]))
         else:
             field, values = "bikes", own["bikes"] + _MORE_BIKES
         choices = np.repeat(own, len(values))

@@ -33,7 +33,8 @@ GROUPS = {
 def commands() -> str:
     return _page(
         "Commands",
-        "An INSTANCE is a folder, or `gt1`, `gt2` or `gt1-rush`. [Train and compare](../training.md#compare) "
+        "An INSTANCE is a folder, `gt1`, `gt2`, `gt1-rush` or one of [the suite's](suite.md). "
+        "[Train and compare](../training.md#compare) "
         "lists what a POLICY may be. Results go to standard output, and progress and warnings to standard "
         "error. A mistake gets one message and exit status 2, and changes nothing.",
         *_command_sections(typer.main.get_command(app), "bikeshare"),

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -58,7 +58,9 @@ def sweep(
     from jobs.sweeps.plan import Flags, plan_sweep
     from jobs.sweeps.summary import show_sweep
 
-    chosen = None if seeds is None else parse_yaml_value(f"[{seeds.strip('[]')}]" if "," in seeds else seeds)
+    chosen: Any = (
+        None if seeds is None else parse_yaml_value(f"[{seeds.strip('[]')}]" if "," in seeds else seeds)
+    )
     flags = Flags(instance, chosen, overrides_of(assignments, steps=steps, minutes=minutes), fleet, baseline)
     plan = plan_sweep(study, flags, out, resume=resume, trust_code=trust_code)
     if submission := context.obj:

@@ -118,7 +118,7 @@ class Comparison:
         return whole | {"settings": self.settings, "winner": winner, "remarks": self.remarks}
 
     def _json(self, row: Row, record: dict[str, Any]) -> dict[str, Any]:
-        own = {"name": row.name} | record
+        own: dict[str, Any] = {"name": row.name} | record
         del own["policy"]
         own["interval"] = [own.pop("low"), own.pop("high")]
         difference = own["difference"], own.pop("difference_low"), own.pop("difference_high")

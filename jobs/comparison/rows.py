@@ -54,7 +54,7 @@ class Row:
     def mean(self, measure: str, part: str | None = "test") -> float | None:
         """Over the seeds, of a figure in that part of their summaries. None if any lacks it."""
         parts = (entry.summary.get(part, {}) if part else entry.summary for entry in self.entries)
-        values = [one.get(measure) for one in parts]
+        values: list[Any] = [one.get(measure) for one in parts]
         return None if None in values else float(np.mean(values))
 
     @property

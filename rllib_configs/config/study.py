@@ -3,12 +3,12 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from bikeshare_env.errors import InputError
 from rllib_configs.config.loading import DEFAULT_PRESET, find_file, read_settings, validated
@@ -106,6 +106,14 @@ class Study(BaseModel):
     early_stopping: bool = False
     """ASHA. At 15, 30 and 60% of the budget it stops the worse half, by cost on the held-back days relative
     to `lookahead`."""
+
+    @field_validator("seeds", mode="wrap")
+    @classmethod
+    def _count_or_list(cls, seeds: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(seeds)
+        except ValueError:
+            raise ValueError("Give a number of 1 or more, or a list of seeds from 0 up") from None
 
     @property
     def each_seed(self) -> Sequence[int]:
