@@ -8,7 +8,9 @@ import pytest
 from hypothesis import settings
 
 # Keep the tests away from the developer's cluster and MLflow store. Kernels find their cache on import.
-for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
+for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
+    os.environ.pop(name, None)
+for name in ("MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"):
     os.environ.pop(name, None)
 os.environ.setdefault("BIKESHARE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "bikeshare"))
 

@@ -3,11 +3,12 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from bikeshare_env.cities.catalog import load_instance
+from bikeshare_env.cities.synthetic import RECIPES
 from bikeshare_env.cities.varied import FAMILIES, Purpose, draw_city
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.instance import Instance
@@ -72,6 +73,13 @@ class Mix:
         return self.instances[0] if self.instances else self.tested[self.families[0]]
 
 
+def named_for_folder(instance: Instance, source: str) -> Instance:
+    """Every city that is generated from one recipe has its name, so only the folder tells them apart."""
+    if instance.name not in RECIPES or (name := Path(source).absolute().name) == instance.name:
+        return instance
+    return replace(instance, name=name)
+
+
 def load_mix(sources: Sequence[str]) -> Mix:
     """Each source is an INSTANCE, `generated:FAMILY`, or `generated` for the five plain families."""
     if len(sources) > MAX_INSTANCES:
@@ -81,7 +89,7 @@ def load_mix(sources: Sequence[str]) -> Mix:
     for source in sources:
         word, colon, family = source.partition(":")
         if word != GENERATED or (Path(source) / "instance.json").exists():
-            instance = load_instance(source)
+            instance = named_for_folder(load_instance(source), source)
             if instances.setdefault(instance.fingerprint, instance) is not instance:
                 raise InputError(f"'{source}' is the same city as an earlier --instance. Give each once.")
         elif colon and family not in FAMILIES:

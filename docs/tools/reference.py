@@ -83,7 +83,10 @@ def metrics() -> str:
         "These are in MLflow, and in a run's `metrics.jsonl`. NAME is a policy, and MEASURE "
         "is one of [the measures](#measures). A run's tags are `code_version`, "
         "`instance_fingerprint`, `worse_than_lookahead`, [`polish_start`](../methods.md#where-it-begins) and "
-        "[`missing`](../cluster.md#recovery).",
+        "[`missing`](../cluster.md#recovery), besides MLflow's own for the user, the command and the commit. "
+        "Its parameters are the settings that it read, and its datasets are its instances, with their "
+        "fingerprints for digests. A generated instance goes by its folder's name. Baselines in a sweep have "
+        "the same `test/` metrics as learned policies.",
         *parts,
     )
 

@@ -1,6 +1,7 @@
 """A policy as an MLflow model: `mlflow models serve` turns it into an HTTP dispatch endpoint."""
 
 import json
+import re
 import tempfile
 from dataclasses import replace
 from datetime import date
@@ -107,12 +108,13 @@ def fetch_policy(uri: str, folder: str) -> Path:
     return policy
 
 
-def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> None:
-    """As runs:/RUN/dispatch, unless the run has it already."""
+def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> str:
+    """The id of a model with the run's name and settings, which is logged unless the run has it already."""
     run = client.get_run(run_id)
     if run.outputs and run.outputs.model_outputs:
-        return
-    logged = client.create_logged_model(run.info.experiment_id, name=NAME, source_run_id=run_id)
+        return run.outputs.model_outputs[0].model_id
+    name = re.sub(r"[/.%\"']", "_", run.info.run_name.replace(":", ","))  # MLflow refuses these in a name
+    logged = client.create_logged_model(run.info.experiment_id, name, run_id, params=run.data.params)
     try:
         _upload(client, run_id, logged.model_id, policy, instance)
     except Exception:
@@ -120,6 +122,7 @@ def log_model(client: Any, run_id: str, policy: Path, instance: Instance) -> Non
         raise
     client.finalize_logged_model(logged.model_id, "READY")
     client.log_outputs(run_id, [LoggedModelOutput(logged.model_id, step=0)])
+    return logged.model_id
 
 
 def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Instance) -> None:
@@ -142,6 +145,7 @@ def _upload(client: Any, run_id: str, model_id: str, policy: Path, instance: Ins
             pip_requirements=list(_requirements()),
         )
         client.log_model_artifacts(model_id, f"{scratch}/model")
+        client.log_artifacts(run_id, f"{scratch}/model", NAME)  # so that runs:/RUN/dispatch finds any run's
 
 
 @cache

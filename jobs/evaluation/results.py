@@ -54,6 +54,7 @@ def tested_metrics(summary: Mapping[str, Any]) -> dict[str, float]:
             if name in summary[test]
         }
         metrics[f"{test}/lost_demand_std"] = summary[test]["std"]
+    metrics["test/lost_demand_low"], metrics["test/lost_demand_high"] = summary["test"]["interval"]
     for result in summary.get("logged_days", ()):
         name = "policy" if result is summary["logged_days"][-1] else result["policy"]
         metrics[f"test_logged_days/{name}_lost_demand"] = result["lost_demand"]

@@ -52,7 +52,7 @@ class Cluster:
             raise InputError(
                 f"No cluster answers at {self}. Start one with 'bikeshare cluster', or mend --address."
             )
-        self._is_nearby = host in LOOPBACK_HOSTS
+        self.is_nearby = host in LOOPBACK_HOSTS
         logging.getLogger("ray").setLevel(logging.ERROR)
         for name in ("ray.dashboard.modules.dashboard_sdk", "ray.dashboard.modules.job.sdk"):
             logging.getLogger(name).setLevel(logging.ERROR)
@@ -65,7 +65,7 @@ class Cluster:
     def start(self, job_id: str, module: str, *, inputs: Path | None, settings: Mapping[str, str]) -> None:
         """Run one of our modules there, with this very code. No text of the user's goes through the shell."""
         # A head on this machine may have been started without the virtual environment on its PATH.
-        path = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH " if self._is_nearby else ""
+        path = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH " if self.is_nearby else ""
         environment: dict[str, Any] = {
             "py_modules": package_folders(),
             "excludes": ["__pycache__"],

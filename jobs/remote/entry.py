@@ -41,6 +41,7 @@ def main() -> None:
         nearby = request["sender"] == socket.gethostname()
         uri = store_for_job(os.environ[SENDERS_STORE], os.environ.get("MLFLOW_TRACKING_URI", ""), nearby)
         os.environ["MLFLOW_TRACKING_URI"] = uri
+        write_json(results / "request.json", request | {"store": without_password(uri)})
         messages.print(f"Recording in MLflow at {without_password(uri)}")
         out = results / "out" / Path(request["out"]).name
         if (so_far := Path("so-far.zip")).exists():
@@ -87,7 +88,7 @@ def _train(request: dict[str, Any], out: Path) -> None:
     start = ExportedPolicy.load(Path("start"), trust_code=True) if Path("start").exists() else None
     instances = tuple(read_instance(Path(f"instance-{index}")) for index in range(request["instances"]))
     config, mix = load_config(Path("config.yaml")), Mix(instances, tuple(request["families"]))
-    plan = RunPlan(config, mix, RunFolder(out), request["resume"], start, _keyring())
+    plan = RunPlan(config, mix, RunFolder(out), request["resume"], start, _keyring(), request["trust_code"])
     _leave_inputs(request)
     train(plan)
 

@@ -1,5 +1,6 @@
 """Sending a checked plan to a cluster, with all that it needs."""
 
+import json
 import os
 import secrets
 import socket
@@ -20,6 +21,7 @@ from jobs.runs.plan import RunPlan
 from jobs.runs.version import SHIPPED_VERSION, code_version
 from jobs.terminal.console import messages, results
 from jobs.terminal.interrupts import Stopped
+from jobs.tracking.origin import CONTEXT, origin_tags
 from jobs.tracking.store import tracking_uri
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ MAX_BYTES = 2 * 2**30  # the head holds each upload in memory for some minutes
 SENDERS_STORE = "BIKESHARE_SENDERS_STORE"
 KEYS_FILE = "keys.json"  # apart from the request, which is kept with the results
 _PASSED_ON = (
+    "MLFLOW_EXPERIMENT_ID",
     "MLFLOW_EXPERIMENT_NAME",
     "MLFLOW_WORKSPACE",
     "MLFLOW_TRACKING_USERNAME",
@@ -53,6 +56,7 @@ class Submission:
             write_json(inputs / KEYS_FILE, {"addresses": plan.keyring.addresses})
             request |= {
                 "resume": plan.resume,
+                "trust_code": plan.trust_code,
                 "instances": len(plan.mix.instances),
                 "families": plan.mix.families,
             }
@@ -119,6 +123,7 @@ class Submission:
                 )
             settings = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
             settings |= {SENDERS_STORE: tracking_uri(), SHIPPED_VERSION: code_version()}
+            settings[CONTEXT] = json.dumps(origin_tags())
             cluster = Cluster(self._address)
             if size > UPLOAD_BYTES:
                 inputs = _sent_ahead(cluster, job_id, inputs)

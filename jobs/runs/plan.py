@@ -18,9 +18,9 @@ from jobs.runs.folder import RunFolder
 from jobs.runs.starts import settled, start_of
 from jobs.runs.storage import Keyring
 from rllib_configs.config.config import MACHINE_SETTINGS, Config
-from rllib_configs.config.loading import DEFAULT_PRESET, PRESETS, ask, read_settings
-from rllib_configs.config.model import PRETRAINED
+from rllib_configs.config.loading import DEFAULT_PRESET, ask, read_settings, usual_config
 from rllib_configs.config.reading import settings_read
+from rllib_configs.migrations.settings import settings_to_agree
 
 if TYPE_CHECKING:
     from rllib_configs.policy.exported import ExportedPolicy
@@ -34,6 +34,7 @@ class RunPlan:
     resume: bool
     start: "ExportedPolicy | None"  # the policy to fine-tune
     keyring: Keyring = field(default_factory=Keyring)  # `config.storage` is without its keys
+    trust_code: bool = False  # that in a checkpoint, if the folder is lost
 
     @property
     def instance(self) -> Instance:
@@ -78,7 +79,7 @@ def plan_run(
             f"{folder.path} already holds a run. Continue it with --resume, or choose another --out."
         )
     require_unused(folder.path)
-    return RunPlan(config, mix, folder, resume, start_of(config, mix), keyring)
+    return RunPlan(config, mix, folder, resume, start_of(config, mix), keyring, trust_code)
 
 
 def recovered(plan: RunPlan) -> RunPlan:
@@ -101,12 +102,10 @@ def recovered(plan: RunPlan) -> RunPlan:
             )
         stored = RunFolder(checkpoint / "run")
         keys = {*settings_read(plan.config, plan.mix), *settings_read(stored.config(), plan.mix)}
-        if read_settings(stored.config_file)["format"] == 1:  # its presets chose otherwise than today's
-            usual = ask(plan.config.name if plan.config.name in PRESETS else DEFAULT_PRESET).unchecked()
-            usual = usual.model_copy(update={"start_from": PRETRAINED if usual.lists_stops else None})
-            keys = {key for key in keys if key == "name" or getattr(plan.config, key) != getattr(usual, key)}
+        usual = dict(usual_config(plan.config))
+        keys = settings_to_agree(read_settings(stored.config_file), keys, dict(plan.config), usual)
         _require_same_run(str(checkpoints), stored, plan.config, keys, plan.mix)
-        require_trust(set(code_in(stored.config())) - set(code_in(plan.config)), checkpoints, False)
+        require_trust(set(code_in(stored.config())) - set(code_in(plan.config)), checkpoints, plan.trust_code)
         with new_folder(plan.folder.path) as draft:
             stored.copy_records(draft)
     config = plan.keyring.stripped(plan.folder.config())

@@ -19,15 +19,25 @@ def code_version() -> str:
         version = metadata.version("bikeshare-rl")
     except metadata.PackageNotFoundError:
         version = "unknown"
+    commit = _git("describe", "--always", "--dirty", "--abbrev=12")
+    return f"{version}+{commit}" if commit else version
+
+
+@cache
+def code_commit() -> str | None:
+    return _git("rev-parse", "HEAD")
+
+
+def _git(*arguments: str) -> str | None:
     root = Path(__file__).parents[2]
     if not (root / ".git").exists():
-        return version
+        return None
     try:
-        command = ["git", "describe", "--always", "--dirty", "--abbrev=12"]
-        commit = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True).stdout.strip()
+        return subprocess.check_output(
+            ["git", *arguments], cwd=root, stderr=subprocess.DEVNULL, text=True
+        ).strip()
     except (OSError, subprocess.CalledProcessError):
-        return version
-    return f"{version}+{commit}"
+        return None
 
 
 def package_folders() -> list[str]:

@@ -1,26 +1,32 @@
 """A sweep's child runs in MLflow. Only the driver writes to the store, so no other node needs to reach it."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 from ray import tune
 
-from bikeshare_env.cities.mix import Mix
+from bikeshare_env.cities.mix import Mix, named_for_folder
 from bikeshare_env.support.files import write_text
 from jobs.runs.folder import read_json, write_json
 from jobs.sweeps.plan import SweepPlan
 from jobs.sweeps.record import Trial
+from jobs.sweeps.trial import Assignment
 from jobs.terminal.console import messages
+from jobs.tracking.labels import run_params, run_tags
 from jobs.tracking.tracker import Tracker
-from jobs.training.uploads import run_tags, upload_run
-from rllib_configs.config.reading import settings_read
+from jobs.training.uploads import upload_run
 
 _STATUS = {"finished": "FINISHED", "stopped early": "KILLED", "failed": "FAILED", "unfinished": "KILLED"}
 
 
 class Children(tune.Callback):
-    def __init__(self, client: Any, parent: Tracker, plan: SweepPlan, todo: list[Trial]) -> None:
-        self._client, self._parent, self._plan, self._todo = client, parent, plan, todo
+    def __init__(self, client: Any, parent: Tracker, plan: SweepPlan, todo: list[Assignment]) -> None:
+        self._client, self._parent, self._plan = client, parent, plan
+        stored = {trial.name: trial for trial in plan.record.trials}
+        self._todo = [stored[one.trial.name] for one in todo]
+        self._resources = {one.trial.name: one.resources for one in todo}
+        self._named = cache(named_for_folder)  # so that each city's forecast is made once
         self._running: dict[int, Tracker] = {}
         # Tune holds every trial up while a callback runs, so the uploads go beside it.
         self._uploader = ThreadPoolExecutor(1)
@@ -81,10 +87,11 @@ class Children(tune.Callback):
         fleet = (
             record.fleets[trial.fleet].name if trial.fleet else "none" if trial.is_truckless else "its own"
         )
+        mix, resources = self._mix(trial), self._resources.get(trial.name)
         return {
-            **(settings_read(trial.config, Mix.of(instance)) if trial.config else {"name": trial.method}),
+            **(run_params(trial.config, mix, resources) if trial.config else {"name": trial.method}),
             "method": trial.method,
-            "instance": instance.name,
+            "instance": mix.name,
             "trucks": len(instance.trucks),
             **trial.prices,
             **({"fleet": fleet} if record.fleets else {}),
@@ -92,14 +99,20 @@ class Children(tune.Callback):
         }
 
     def _tracker(self, trial: Trial) -> Tracker:
-        params, tags = self.params(trial), run_tags(trial.title, self._plan.instance_of(trial))
-        return Tracker(self._client, self._plan.folder.trial(trial), params, tags, self._parent)
+        mix, folder = self._mix(trial), self._plan.folder.trial(trial)
+        # MLflow's table shows only the start of a name.
+        name = trial.label + (f", seed {trial.config.seed}" if trial.config else "") + f" on {mix.name}"
+        tags = run_tags(name, mix)
+        return Tracker(self._client, folder, self.params(trial), tags, self._parent, mix.instances)
+
+    def _mix(self, trial: Trial) -> Mix:
+        return Mix.of(self._named(self._plan.instance_of(trial), trial.instance))
 
     def _end(self, trial: Trial, tracker: Tracker) -> None:
         folder = self._plan.folder.trial(trial)
         outcome = folder.outcome
         if outcome == "finished":
-            upload_run(tracker, folder, self._plan.instance_of(trial))
+            upload_run(tracker, folder, self._mix(trial).first)
         if outcome == "failed":
             tracker.upload_at_end(
                 "the traceback", lambda client, run: client.log_artifact(run, str(folder.error_file))

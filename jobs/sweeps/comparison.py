@@ -24,6 +24,8 @@ def save_view(folder: SweepFolder, params: list[dict[str, Any]], client: Any, pa
     if set(settings) - set(varied):
         charts.insert(0, charts[0] | {"selectedParams": settings})
     charts.append({"type": "BAR", "metricKey": _METRIC})
+    if trained:
+        charts.append({"type": "LINE", "metricKey": "validation/cost", "xAxisKey": "step"})
     view = {
         "searchFilter": f"tags.`mlflow.parentRunId` = '{parent}'",
         "orderByKey": f"metrics.`{_METRIC}`",
@@ -31,7 +33,7 @@ def save_view(folder: SweepFolder, params: list[dict[str, Any]], client: Any, pa
         "runsHiddenMode": "SHOW_ALL",
         "isAccordionReordered": True,
         "compareRunSections": [
-            {"uuid": "sweep", "name": "What was varied", "display": True, "isReordered": True}
+            {"uuid": "sweep", "name": "What was varied", "display": True, "isReordered": True, "columns": 2}
         ],
         "compareRunCharts": [
             chart
@@ -44,13 +46,14 @@ def save_view(folder: SweepFolder, params: list[dict[str, Any]], client: Any, pa
     write_json(folder.view_file, {"page": f"/#/experiments/{experiment}/runs?{query}"})
 
 
-def how_to_compare(folder: SweepFolder) -> str:
+def how_to_compare(folder: SweepFolder, uri: str | None = None) -> str:
+    """`uri` is the store, if a submitted job chose it."""
     if not folder.view_file.exists():  # MLflow could not be reached
-        return how_to_open()
+        return how_to_open(uri)
     page = read_json(folder.view_file)["page"]
-    if is_server(tracking_uri()):
-        return how_to_open().rstrip("/") + page
-    return f"run {how_to_open()}, and open {_LOCAL_UI}{page}"
+    if is_server(uri or tracking_uri()):
+        return how_to_open(uri).rstrip("/") + page
+    return f"run {how_to_open(uri)}, and open {_LOCAL_UI}{page}"
 
 
 def _varied(params: list[dict[str, Any]]) -> list[str]:

@@ -60,9 +60,9 @@ def run_sweep(plan: SweepPlan) -> bool:
             folder.write(record)
         with folder.locked():
             folder.write(record)
-            tags = {"mlflow.runName": f"sweep {record.name}", "code_version": code_version()}
+            tags = {"mlflow.runName": f"{folder.path.name}: sweep", "code_version": code_version()}
             parent, status = Tracker(client, folder, {"sweep": record.name, **record.study}, tags), "KILLED"
-            children = Children(client, parent, plan, todo)
+            children = Children(client, parent, plan, assignments)
             parent.start()
             try:
                 children.prepare()

@@ -1,5 +1,11 @@
 """What each metric in MLflow means. The reference of the docs is generated from this."""
 
+# MLflow orders charts by name, and would open on a role's diagnostics. So it also gets these under "curves".
+FIRST_CHARTS = {
+    "validation/cost": "curves/held_back_cost",
+    "train/lost_demand": "curves/training_lost_demand",
+}
+
 METRICS = {
     "Every training": {
         "train/episode_return": "Minus the cost of a training day, with exploration.",
@@ -9,17 +15,24 @@ METRICS = {
         "train/epsilon": "The chance of a random move. RLlib's own algorithms do not log it.",
         "train/steps_per_second": "Decisions played a second.",
         "train/cpu_seconds": "The CPU time of the training so far, in all its processes, without start-up.",
-        "validation/cost": "Lost demand plus all that has a price, on the held-back days.",
+        "validation/cost": "Lost demand plus all that has a price, on the held-back days. Step 0 is the "
+        "policy that the run starts from.",
         "validation/best_cost": "That of the exported policy.",
         "validation/lookahead_cost": "That of `lookahead` on the same days.",
         "test/MEASURE": "Daily means on the test days.",
         "test/lost_demand_std": "The standard deviation of lost demand over those days.",
+        "test/lost_demand_low": "The lower end of its mean's 95% interval.",
+        "test/lost_demand_high": "The upper end.",
         "test_noisy/MEASURE": "The same at ε = 0.05.",
         "test_baselines/NAME_lost_demand": "Of `static`, `greedy` and `lookahead` on the test days, and of "
         "`operator` if a status log covers them all.",
         "test_baselines/NAME_km": "Their km.",
         "test_logged_days/NAME_lost_demand": "If a log covers only some test days, each policy's on those. "
         "The trained one's NAME is `policy`.",
+        **{
+            copy: f"`{name}` again, only in MLflow, whose charts open on it."
+            for name, copy in FIRST_CHARTS.items()
+        },
     },
     "Our DQN, until the TD phase ends": {
         "ROLE/td_loss": "The loss of the updates.",

@@ -14,6 +14,7 @@ from bikeshare_env.errors import InputError
 from jobs.terminal.console import without_password
 
 _SQLITE = "sqlite:///"
+_NAME, _ID, _USUAL_NAME = "MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID", "bikeshare"
 
 
 def tracking_uri() -> str:
@@ -63,52 +64,74 @@ def open_store(uri: str) -> Any:
 
 
 def open_for_runs(uri: str) -> Any:
-    """The store, unless its experiment is deleted. A server that is down is no reason not to train."""
+    """The store, unless its experiment cannot be used. A server that is down is no reason not to train."""
     client = open_store(uri)
     try:
-        experiment = client.get_experiment_by_name(_experiment_name())
+        _chosen_experiment(client)
+    except InputError:
+        raise
     except Exception:  # the tracker says what ails it
-        return client
-    _require_not_deleted(experiment)
+        pass
     return client
 
 
 def experiment_id(client: Any) -> str:
-    """Of MLFLOW_EXPERIMENT_NAME or `bikeshare`, which is created if need be."""
+    """MLFLOW_EXPERIMENT_ID, or that of MLFLOW_EXPERIMENT_NAME or `bikeshare`, which is created if need be."""
     from mlflow.exceptions import MlflowException
 
-    name = _experiment_name()
-    if client.get_experiment_by_name(name) is None:
-        file = database_file(client.tracking_uri)
-        artifacts = (file.parent / "mlruns").as_uri() if file else None
+    if (experiment := _chosen_experiment(client)) is not None:
+        return experiment.experiment_id
+    file = database_file(client.tracking_uri)
+    artifacts = (file.parent / "mlruns").as_uri() if file else None
+    try:
+        # The tag makes the UI open on runs and their charts.
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(os.environ.get(_NAME) or _USUAL_NAME, artifacts, tags)
+    except MlflowException:
+        if (experiment := _chosen_experiment(client)) is None:  # unless another run was quicker
+            raise
+        return experiment.experiment_id
+
+
+def _chosen_experiment(client: Any) -> Any:
+    """None if it is yet to be created. As in MLflow, a name and an id that are both given must agree."""
+    from mlflow.exceptions import MlflowException
+
+    name, number = os.environ.get(_NAME), os.environ.get(_ID)
+    if not number:
+        experiment = client.get_experiment_by_name(name or _USUAL_NAME)
+    else:
         try:
-            # The tag makes the UI open on runs and their charts.
-            client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
-        except MlflowException:
-            if client.get_experiment_by_name(name) is None:  # unless another run was quicker
+            experiment = client.get_experiment(number)
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                 raise
-    experiment = client.get_experiment_by_name(name)
+            store = without_password(client.tracking_uri)
+            raise InputError(
+                f"{_ID} is {number}, and {store} has no such experiment. Mend or unset it."
+            ) from None
+        if name and name != experiment.name:
+            raise InputError(
+                f"{_ID}={number} is '{experiment.name}', and {_NAME} is '{name}'. Unset one of them."
+            )
     _require_not_deleted(experiment)
-    return experiment.experiment_id
-
-
-def _experiment_name() -> str:
-    return os.environ.get("MLFLOW_EXPERIMENT_NAME") or "bikeshare"
+    return experiment
 
 
 def _require_not_deleted(experiment: Any) -> None:
     """MLflow keeps a deleted experiment's name, and to restore it would bring back all of its runs."""
     if experiment is not None and experiment.lifecycle_stage == "deleted":
         raise InputError(
-            f"The MLflow experiment '{experiment.name}' is deleted. Name another in MLFLOW_EXPERIMENT_NAME, "
+            f"The MLflow experiment '{experiment.name}' is deleted. "
+            f"Name another in {_ID if os.environ.get(_ID) else _NAME}, "
             "or restore it with all its runs: "
             f"mlflow experiments restore --experiment-id {experiment.experiment_id}"
         )
 
 
-def how_to_open() -> str:
+def how_to_open(uri: str | None = None) -> str:
     """The address of the UI, or the command that starts it, as the user would type it here."""
-    if is_server(uri := tracking_uri()):
+    if is_server(uri := uri or tracking_uri()):
         return without_password(uri)
     beside_python = Path(sys.executable).with_name("bikeshare")
     if shutil.which("bikeshare") or not beside_python.exists():

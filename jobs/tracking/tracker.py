@@ -2,13 +2,16 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import TracebackType
 from typing import Any, Self
 
+from bikeshare_env.instance import Instance
 from jobs.runs.folder import RunFolder, read_json, write_json
 from jobs.runs.journal import entries
 from jobs.terminal.console import warn, without_password
+from jobs.tracking.metrics import FIRST_CHARTS
+from jobs.tracking.origin import dataset_inputs, standard_tags
 from jobs.tracking.store import experiment_id
 
 _SEND_EVERY_SECONDS = 5.0
@@ -29,9 +32,10 @@ class Tracker:
         params: Mapping[str, Any],
         tags: Mapping[str, str],
         parent: "Tracker | None" = None,
+        instances: Sequence[Instance] = (),
     ) -> None:
         self._client, self._folder, self._parent = client, folder, parent
-        self._params, self._tags = params, dict(tags)
+        self._params, self._tags, self._instances = params, dict(tags), instances
         sent = read_json(folder.tracking_file) if folder.tracking_file.exists() else {}
         self.run_id: str | None = sent.get("run_id")
         self.ended: bool = sent.get("ended", False)  # whether MLflow has all of it
@@ -125,6 +129,8 @@ class Tracker:
             known = client.get_run(run_id).data.params
             params = [Param(key, str(value)) for key, value in self._params.items() if key not in known]
             client.log_batch(run_id, params=params)
+            if self._instances:
+                client.log_inputs(run_id, dataset_inputs(self._instances))
             self._has_params = True
 
     def _send_metrics(self, client: Any, run_id: str) -> None:
@@ -138,9 +144,10 @@ class Tracker:
         for first in range(0, len(lines), _LINES_A_REQUEST):
             batch = lines[first : first + _LINES_A_REQUEST]
             metrics = [
-                Metric(name, value, entry["time"], entry["step"])
+                Metric(key, value, entry["time"], entry["step"])
                 for entry in entries(batch)
                 for name, value in entry["metrics"].items()
+                for key in filter(None, (name, FIRST_CHARTS.get(name)))
             ]
             client.log_batch(run_id, metrics=metrics)
             self._sent_bytes += sum(map(len, batch))
@@ -151,7 +158,8 @@ class Tracker:
         with self._opening:
             if not self._opened:
                 if not self._reopen():
-                    tags = self._tags | ({"mlflow.parentRunId": self._parent._open()} if self._parent else {})
+                    tags = standard_tags() | self._tags
+                    tags |= {"mlflow.parentRunId": self._parent._open()} if self._parent else {}
                     self.run_id = self._client.create_run(experiment_id(self._client), tags=tags).info.run_id
                     self._sent_bytes = 0
                 self.ended = False

@@ -19,14 +19,14 @@ from jobs.runs.journal import Journal
 from jobs.runs.plan import RunPlan, recovered
 from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import stops_passed_on
+from jobs.tracking.labels import run_name, run_params, run_tags
 from jobs.tracking.store import open_for_runs, tracking_uri
 from jobs.tracking.tracker import Tracker
 from jobs.training.loop import TrainingLoop, Watcher
 from jobs.training.progress import TrainingProgress
 from jobs.training.testing import tested
-from jobs.training.uploads import run_tags, upload_run
+from jobs.training.uploads import upload_run
 from rllib_configs.config.model import is_pretrained
-from rllib_configs.config.reading import settings_read
 from rllib_configs.policy.caution import pretrained_for
 from rllib_configs.policy.exported import ExportedPolicy, Home
 from rllib_configs.runtime.resources import MOST_RUNNERS, Resources, plan_resources, reserved
@@ -50,10 +50,8 @@ def train(plan: RunPlan) -> None:
         resources, client = plan_resources(config, mix, warn), open_for_runs(uri)
         if not folder.begun:
             folder.create(config, mix)
-        params = settings_read(config, mix) | {"instance": mix.name}
-        params |= {key: value for key, value in vars(resources).items() if key in params}
-        tags = run_tags(f"{config.name} on {mix.name}, seed {config.seed}", mix)
-        with folder.locked(), Tracker(client, folder, params, tags) as tracker:
+        params, tags = run_params(config, mix, resources), run_tags(run_name(config, mix, folder.path), mix)
+        with folder.locked(), Tracker(client, folder, params, tags, instances=mix.instances) as tracker:
             if not folder.finished:
                 with (
                     closing(TrainingProgress()) as progress,
@@ -95,7 +93,9 @@ def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watc
                 warn("There is no whole checkpoint, so training starts from the beginning.")
             if plan.start:
                 algorithm.load_weights(plan.start.weights_for(config, mix.first.city))
-                selection.consider(_at_work(plan.start, plan).weights_for(config, mix.first.city), 0)
+                loop.validate(_at_work(plan.start, plan).weights_for(config, mix.first.city))
+            else:
+                loop.validate(algorithm.weights())
         loop.run(watcher)
     finally:
         algorithm.stop()

@@ -13,6 +13,7 @@ from jobs.runs.plan import RunPlan
 from jobs.terminal.console import messages, warn
 from jobs.terminal.interrupts import signals_deferred
 from rllib_configs.migrations.checkpoints import LAST_FILE
+from rllib_configs.networks.interface import Weights
 from rllib_configs.runtime.checkpoint import STATE, read_state, write_state
 from rllib_configs.runtime.selection import Selection
 from rllib_configs.runtime.trainer import RESULTS, Trainer
@@ -52,6 +53,14 @@ class TrainingLoop:
                 self._algorithm.load_run_state(state)
             return folder is not None
 
+    def validate(self, weights: Weights) -> float:
+        """Their cost on the held-back days. The cheapest weights of a run are its policy."""
+        steps, selection = self._algorithm.counters.steps, self._selection
+        cost = selection.consider(weights, steps)
+        ratios = {f"validation/{label}/ratio": ratio for label, ratio in selection.ratios.items()}
+        self._journal.log(steps, {"validation/cost": cost} | ratios)
+        return cost
+
     def run(self, watcher: Watcher) -> None:
         algorithm, counters, settings = self._algorithm, self._algorithm.counters, self._algorithm.settings
         self._logged_steps, self._logged_seconds = counters.steps, counters.seconds
@@ -75,11 +84,7 @@ class TrainingLoop:
                 if silent or signals or _crosses(before, share, _CURVE_POINTS):
                     self._log_curves()
                 if _crosses(before, share, settings.validations):
-                    cost = self._selection.consider(algorithm.weights(), counters.steps)
-                    ratios = {
-                        f"validation/{label}/ratio": ratio for label, ratio in self._selection.ratios.items()
-                    }
-                    self._journal.log(counters.steps, {"validation/cost": cost} | ratios)
+                    cost = self.validate(algorithm.weights())
                     watcher.on_validation(share, cost, self._selection.lookahead_cost)
                 if time.monotonic() - last_saved >= settings.checkpoint_seconds:
                     self._save(watcher)

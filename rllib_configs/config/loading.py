@@ -12,6 +12,7 @@ from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.support.code import Code, code_in
 from bikeshare_env.support.yaml_file import parse_yaml_value, read_yaml
 from rllib_configs.config.config import FORMAT, Config
+from rllib_configs.config.model import PRETRAINED
 from rllib_configs.config.reading import unread
 from rllib_configs.migrations.settings import RETIRED, config_of_format_1
 
@@ -85,6 +86,13 @@ def ask(source: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None
 def load_config(source: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None) -> Config:
     """A file's settings lie over those of the preset that it `extends`. None of its code runs."""
     return ask(source, overrides).config()
+
+
+def usual_config(config: Config) -> Config:
+    """What `train` makes of this run's method when nothing is set."""
+    asked = ask(config.name if config.name in PRESETS else _preset_of(config.model_dump()))
+    start = {"start_from": PRETRAINED} if asked.unchecked().is_nearby else {}
+    return replace(asked, settings=start | asked.settings).unchecked()
 
 
 def stored_config(settings: Mapping[str, Any], folder: Path) -> Config:

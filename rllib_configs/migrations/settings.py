@@ -25,3 +25,15 @@ def config_of_format_1(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Of a file that extends no preset."""
     algorithm = "policy-gradient" if settings.get("polish_fraction") else "dqn"
     return {**_MODEL, **_RUN, "algorithm": algorithm, **settings}
+
+
+def settings_to_agree(
+    stored: Mapping[str, Any], keys: set[str], asked: Mapping[str, Any], usual: Mapping[str, Any]
+) -> set[str]:
+    """Those of `keys` that a resumed run must share with the `stored` one.
+
+    Format 1's presets chose otherwise than today's `usual` ones, so only the user's own choices count.
+    """
+    if stored["format"] != 1:
+        return keys
+    return {key for key in keys if key == "name" or asked[key] != usual[key]}

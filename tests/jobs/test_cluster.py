@@ -72,6 +72,7 @@ def test_jobs_go_to_a_local_head_and_their_results_come_back(town_folder, tmp_pa
         assert "from the beginning" not in resumed.stderr
         assert "lost a day" in resumed.stderr
         assert "lookahead" in resumed.stdout
+        assert f"See it in MLflow: {uri}" in resumed.stdout
         summary = read(tmp_path / ODD / "summary.json")
         _, (recorded,) = runs_in(uri)
         assert (recorded.info.status, recorded.data.params["name"]) == ("FINISHED", ODD)

@@ -33,10 +33,14 @@ def test_it_opens_on_what_was_varied(town_folder, tmp_path):
         page.set_default_timeout(120_000)
         page.goto(link.replace(":5000", f":{port}"))
         page.wait_for_selector(".parcoords >> nth=1")
+        names = page.locator(".ag-pinned-left-cols-container a").all_text_contents()
         axes = [
             chart.locator(".dimension .label").all_text_contents()
             for chart in page.locator(".parcoords").all()
         ]
+    assert sorted(names) == [
+        f"{name} on town" for name in ("gamma=0.5, seed 0", "gamma=0.9, seed 0", "greedy", "static")
+    ]
     assert [(setting, metric[:6], metric[-6:]) for setting, metric in axes] == [
         (name, "test/l", "demand") for name in ("gamma", "method")
     ]

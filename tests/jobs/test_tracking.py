@@ -1,5 +1,8 @@
 """The parts of recovery that need no training."""
 
+import getpass
+import json
+import re
 import sys
 from types import SimpleNamespace
 from zipfile import ZipFile
@@ -7,6 +10,8 @@ from zipfile import ZipFile
 import pytest
 
 from bikeshare_env import InputError
+from bikeshare_env.cities.mix import load_mix
+from jobs.remote.delivery import _as_seen_here
 from jobs.remote.entry import store_for_job
 from jobs.remote.submission import _needed_to_resume
 from jobs.runs.archives import pack, pack_into, unpack
@@ -14,7 +19,9 @@ from jobs.runs.checkpoints import Checkpoints
 from jobs.runs.folder import RunFolder, write_json
 from jobs.runs.journal import Journal
 from jobs.runs.plan import plan_run
+from jobs.runs.version import code_commit
 from jobs.tracking import tracker as tracking
+from jobs.tracking.labels import run_name, run_tags
 from jobs.tracking.store import experiment_id, open_for_runs, open_store
 from jobs.training.uploads import upload_run
 from tests.processes import BIKESHARE, SMALL, Started, free_port, mlflow_server, runs_in, wait_until
@@ -54,10 +61,15 @@ def test_a_run_whose_model_cannot_be_logged_ends_and_says_what_is_missing(
     folder, client = RunFolder(tmp_path / "run"), open_store(f"sqlite:///{tmp_path}/mlflow.db")
     client.create_experiment("bikeshare", "s3://bucket/ours")
     random_policy("dprl", town).save(folder.policy)
-    write_json(folder.summary_file, {"validation": {"cost": 1, "lookahead_cost": 2}})
+    tested = {"policy": "<b>_a_", "lost_demand": 3, "interval": [2, 4], "days": [1]}
+    validation = {"step": 5, "cost": 1, "lookahead_cost": 2}
+    write_json(folder.summary_file, {"steps": 5, "seconds": 1, "validation": validation, "test": tested})
+    Journal(folder.metrics_file).log(5, {"test/lost_demand": 3, "train/km": 1})
+
+    tags = run_tags("it's 50%: a/b.c", town)
 
     def ended():
-        with tracking.Tracker(client, folder, {}, {}) as tracker:
+        with tracking.Tracker(client, folder, {"gamma": 0.5}, tags, instances=[town]) as tracker:
             upload_run(tracker, folder, town)
         return client.get_run(tracker.run_id), tracker.ended
 
@@ -73,6 +85,57 @@ def test_a_run_whose_model_cannot_be_logged_ends_and_says_what_is_missing(
         assert (again.info.run_id, "missing" in again.data.tags, whole) == (run.info.run_id, False, True)
         assert any(name.endswith("/MLmodel") for name in bucket.objects())
 
+    model = client.get_logged_model(again.outputs.model_outputs[0].model_id)
+    assert (model.name, model.params) == ("it_s 50_, a_b_c", {"gamma": "0.5"})
+    assert [(one.key, one.value, one.dataset_digest) for one in model.metrics] == [
+        ("test/lost_demand", 3, town.fingerprint)
+    ]
+    assert len(client.get_metric_history(run.info.run_id, "test/lost_demand")) == 1
+    assert [one.dataset.digest for one in again.inputs.dataset_inputs] == [town.fingerprint]
+    assert "| &#60;b&#62;&#95;a&#95; | 3.00 | 2.00 to 4.00 |" in again.data.tags["mlflow.note.content"]
+    assert again.info.user_id == getpass.getuser()
+    assert again.data.tags.get("mlflow.source.git.commit") == code_commit()
+
+
+def test_an_experiment_may_be_chosen_by_its_id(tmp_path, monkeypatch):
+    client = open_store(uri := f"sqlite:///{tmp_path}/mlflow.db")
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", theirs := client.create_experiment("theirs"))
+    assert experiment_id(open_for_runs(uri)) == theirs
+    for name, value, message in (
+        ("NAME", "ours", "Unset one"),
+        ("ID", "7", "no such"),
+        ("ID", "x", "no such"),
+    ):
+        monkeypatch.setenv(f"MLFLOW_EXPERIMENT_{name}", value)
+        with pytest.raises(InputError, match=message):
+            open_for_runs(uri)
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "out", "name"),
+    [
+        (None, {"runners": 0}, None, r"dprl-plus on town \(\d{8}-\d{6}\)"),
+        (None, {"steps": 9, "start_from": None}, None, r"start_from=null, steps=9: dprl-plus on town \(.*"),
+        ("dprl", {"hidden": [8, 8], "seed": 1}, "mine", r"mine: dprl on town \(seed=1, hidden=\[8,8\]\)"),
+        ("rllib-ppo", {}, "mine", "mine: rllib-ppo on town"),
+    ],
+)
+def test_a_runs_name_begins_with_what_the_user_chose(town_folder, tmp_path, preset, settings, out, name):
+    plan = plan_run(preset, settings, load_mix([str(town_folder)]), out and tmp_path / out)
+    assert re.fullmatch(name, run_name(plan.config, plan.mix, plan.folder.path))
+
+
+@pytest.mark.parametrize(
+    ("store", "nearby", "shown"),
+    [
+        ("http://mlflow:5000", True, "http://127.0.0.1:5000"),
+        ("http://mlflow:5000", False, "http://mlflow:5000"),
+        ("https://a.test/ml", True, "https://a.test/ml"),
+    ],
+)
+def test_a_submitted_jobs_link_is_one_that_the_sender_can_open(store, nearby, shown):
+    assert _as_seen_here(store, SimpleNamespace(is_nearby=nearby)) == shown
+
 
 def test_a_deleted_experiment_is_refused_and_stays_deleted(tmp_path):
     client = open_for_runs(uri := f"sqlite:///{tmp_path}/mlflow.db")
@@ -84,7 +147,10 @@ def test_a_deleted_experiment_is_refused_and_stays_deleted(tmp_path):
 
 
 def test_a_job_is_sent_with_the_senders_experiment_and_workspace(command, town_folder, monkeypatch):
-    chosen, sent = {"MLFLOW_EXPERIMENT_NAME": "ours", "MLFLOW_WORKSPACE": "planning"}, {}
+    chosen, sent = (
+        {"MLFLOW_EXPERIMENT_NAME": "ours", "MLFLOW_EXPERIMENT_ID": "4", "MLFLOW_WORKSPACE": "planning"},
+        {},
+    )
     for name, value in chosen.items():
         monkeypatch.setenv(name, value)
     cluster = SimpleNamespace(start=lambda *job, inputs, settings: sent.update(settings))
@@ -94,6 +160,7 @@ def test_a_job_is_sent_with_the_senders_experiment_and_workspace(command, town_f
         command("submit", "--detach", "--", "evaluate", "--instance", town_folder, "--policy=greedy")[0] == 0
     )
     assert chosen.items() <= sent.items()
+    assert json.loads(sent["MLFLOW_RUN_CONTEXT"])["mlflow.user"] == getpass.getuser()
 
 
 def test_a_resumed_job_is_sent_no_checkpoints_of_finished_trials(tmp_path):

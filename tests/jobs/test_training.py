@@ -103,6 +103,14 @@ def test_a_training_that_goes_wrong_ends_with_pretrained_as_it_would_work_in_the
     status, _, errors = command("train", *options, "--out", "run")
     assert status == 0, errors
     assert ExportedPolicy.load(tmp_path / "run").weights_sha256 == pretrained_for(town, FREE).weights_sha256
+    client, (run,) = runs_in(tmp_path)
+    for name in ("validation/cost", "curves/held_back_cost"):
+        start, end = client.get_metric_history(run.info.run_id, name)
+        assert (start.step, start.value) == (0, run.data.metrics["validation/best_cost"])
+        assert end.value > start.value
+    low, mean, high = (run.data.metrics[f"test/lost_demand{end}"] for end in ("_low", "", "_high"))
+    assert low < mean < high
+    assert (run.data.params["instance"], run.data.tags["mlflow.source.name"]) == ("town", "bikeshare train")
 
 
 def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
@@ -243,7 +251,7 @@ def test_one_run_survives_signals_a_damaged_checkpoint_a_kill_and_the_loss_of_it
     curve = sorted(
         client.get_metric_history(recorded.info.run_id, "train/epsilon"), key=lambda point: point.step
     )
-    assert {point.step for point in curve} >= set(steps_in(run / "metrics.jsonl"))
+    assert {point.step for point in curve} >= set(steps_in(run / "metrics.jsonl")) - {0}
     assert curve[0].value > 0.9
     assert curve[-1].step == summary["steps"]
     assert max(later.step - point.step for point, later in pairwise(curve)) <= 0.05 * summary["steps"]

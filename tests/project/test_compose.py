@@ -133,6 +133,7 @@ def test_a_sweep_spreads_over_the_nodes_and_comes_home(stack, town_folder, tmp_p
     )
     swept = submit(stack, tmp_path, "sweep", "study.yaml", "--instance", town_folder, "--out", "out")
     assert swept.returncode == 0, swept.stderr
+    assert f"{MLFLOW}/#/experiments/" in swept.stdout
     trials = list((tmp_path / "out" / "trials").iterdir())
     assert len({node for trial in trials for node in read(trial / "summary.json")["steps_by_node"]}) == 2
     assert all((trial / "policy" / "weights.safetensors").exists() for trial in trials)
