@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.days import offsets_of
-from bikeshare_env.support.compiled import inlined, kernel
+from bikeshare_env.support.by_address import by_address
+from bikeshare_env.support.compiled import inlined, lean_kernel
 
 BIN_MINUTES = 5.0
-_EVENTS_PER_STEP = 0.1
-_NO_BIN_COSTS = np.zeros((0, 0, 0))
+_EVENTS_PER_STEP, _ROUGH_EVENTS_PER_STEP = 0.1, 0.5
+_NO_COSTS = np.zeros((0, 0))
 
 
+@by_address
 class LossTable(NamedTuple):
     """`values[t, first[n] + d]` is U at the start of bin t for d bikes at station n. The last row is zero."""
 
@@ -19,66 +21,86 @@ class LossTable(NamedTuple):
     first: np.ndarray
 
 
-def loss_table(
-    capacity: np.ndarray,
-    rentals: np.ndarray,
-    returns: np.ndarray,
-    discount: float | np.ndarray = 1.0,
-    return_weight: float = 1.0,
-) -> LossTable:
-    """Raviv and Kolka's user dissatisfaction function, from mean [bin, station] rentals and returns.
+class Chain(NamedTuple):
+    """Each station's stock as a Markov chain, from mean [bin, station] rentals and returns.
 
-    A `discount`, one or by [bin, station], allows for trucks that will come later. A `return_weight` above 1
-    allows for lost returns filling the neighbours, and for lost rentals sparing a full destination.
+    The `discount` [bin, station] allows for trucks that will come later. A `rough` one takes longer steps.
     """
-    return_cost = 2 * return_weight / (1 + return_weight)
-    return chain_table(capacity, rentals, returns, discount, (2 - return_cost, return_cost))
+
+    capacity: np.ndarray
+    rentals: np.ndarray
+    returns: np.ndarray
+    discount: np.ndarray
+    rough: bool = False
+
+    def loss(self, return_weight: float = 1.0) -> LossTable:
+        """A weight above 1 allows for lost returns that fill the neighbours."""
+        return_cost = 2 * return_weight / (1 + return_weight)
+        return self.table(2 - return_cost, return_cost)
+
+    def table(
+        self,
+        rental: float,
+        return_: float,
+        when_empty: np.ndarray = _NO_COSTS,
+        when_full: np.ndarray = _NO_COSTS,
+    ) -> LossTable:
+        """With the costs of a lost rental and a lost return, and [bin, station] of a bin empty or full."""
+        first = offsets_of(self.capacity + 1)
+        table = LossTable(np.zeros((len(self.rentals) + 1, first[-1]), np.float32), first)
+        chain = Chain(*map(np.ascontiguousarray, self[:-1]), self.rough)  # type: ignore[call-arg]
+        costs = _Costs(float(rental), float(return_), when_empty, when_full)
+        _run_backwards(chain, costs, table, np.zeros(first[-1]))
+        return table
 
 
-def chain_table(
-    capacity: np.ndarray,
-    rentals: np.ndarray,
-    returns: np.ndarray,
-    discount: float | np.ndarray,
-    rider_costs: tuple[float, float],
-    bin_costs: np.ndarray = _NO_BIN_COSTS,
+class _Costs(NamedTuple):
+    rental: float
+    return_: float
+    when_empty: np.ndarray
+    when_full: np.ndarray
+
+
+def loss_table(
+    capacity: np.ndarray, rentals: np.ndarray, returns: np.ndarray, discount: float | np.ndarray = 1.0
 ) -> LossTable:
-    """With the costs of a lost rental and a lost return, and [2, bin, station] of a bin empty and full."""
-    first = offsets_of(capacity + 1)
-    table = LossTable(np.zeros((len(rentals) + 1, first[-1]), np.float32), first)
-    discounts, costs = np.full(rentals.shape, discount, float), np.array(rider_costs, float)
-    _run_chain_backwards(rentals, returns, discounts, costs, bin_costs, table)
-    return table
+    """Raviv and Kolka's user dissatisfaction function."""
+    return Chain(capacity, rentals, returns, np.full(rentals.shape, discount, float)).loss()
 
 
-@kernel
-def _run_chain_backwards(
-    rentals: np.ndarray,
-    returns: np.ndarray,
-    discounts: np.ndarray,
-    rider_costs: np.ndarray,
-    bin_costs: np.ndarray,
-    table: LossTable,
-) -> None:
-    (values, first), (rental_cost, return_cost) = table, rider_costs
-    for station in range(len(first) - 1):
-        docks = first[station + 1] - first[station] - 1
-        loss = np.zeros(docks + 1)
-        for period in range(len(rentals) - 1, -1, -1):
-            steps = 1 + int((rentals[period, station] + returns[period, station]) / _EVENTS_PER_STEP)
-            rent, dock = rentals[period, station] / steps, returns[period, station] / steps
-            loss *= discounts[period, station]
-            if len(bin_costs):
-                loss[0] += bin_costs[0, period, station]
-                loss[docks] += bin_costs[1, period, station]
-            for _ in range(steps):
-                after_rental = loss[0] + rental_cost
-                for stock in range(docks + 1):
-                    same = loss[stock]
-                    after_return = loss[stock + 1] if stock < docks else same + return_cost
-                    loss[stock] += rent * (after_rental - same) + dock * (after_return - same)
-                    after_rental = same
-            values[period, first[station] : first[station + 1]] = loss
+@lean_kernel
+def _run_backwards(chain: Chain, costs: _Costs, table: LossTable, row: np.ndarray) -> None:
+    per_step = _ROUGH_EVENTS_PER_STEP if chain.rough else _EVENTS_PER_STEP
+    for period in range(len(chain.rentals) - 1, -1, -1):
+        for station in range(len(chain.capacity)):
+            loss, discount = (
+                row[table.first[station] : table.first[station + 1]],
+                chain.discount[period, station],
+            )
+            for stock in range(len(loss)):
+                loss[stock] *= discount
+            if len(costs.when_empty):
+                loss[0] += costs.when_empty[period, station]
+            if len(costs.when_full):
+                loss[-1] += costs.when_full[period, station]
+            rentals, returns = chain.rentals[period, station], chain.returns[period, station]
+            steps = 1 + int((rentals + returns) / per_step)
+            for _ in range(steps * (rentals + returns != 0)):
+                _step_back(loss, rentals / steps, returns / steps, costs)
+        for column in range(len(row)):
+            table.values[period, column] = row[column]
+
+
+@inlined
+def _step_back(loss: np.ndarray, rent: float, dock: float, costs: _Costs) -> None:
+    """Over a moment with these chances of a rental and of a return."""
+    after_rental, docks = loss[0] + costs.rental, len(loss) - 1
+    for stock in range(docks):
+        same = loss[stock]
+        loss[stock] = same + (rent * (after_rental - same) + dock * (loss[stock + 1] - same))
+        after_rental = same
+    same = loss[docks]
+    loss[docks] = same + (rent * (after_rental - same) + dock * (same + costs.return_ - same))
 
 
 @inlined

@@ -4,8 +4,8 @@ import numpy as np
 
 from bikeshare_env.forecast.expected_loss import LossTable, loss_at
 from bikeshare_env.forecast.stop_value import Arrival, StopModel, read_today
-from bikeshare_env.forecast.work import burden, long_run_share, stretch_fine, table_weights
-from bikeshare_env.simulator.kinds import charge_of
+from bikeshare_env.forecast.street_gain import long_run_share, stretch_fine, swap_worth, table_weights
+from bikeshare_env.forecast.work import burden
 from bikeshare_env.simulator.situation import Rows, Situation, at, situation
 from bikeshare_env.simulator.state import State
 from bikeshare_env.support.compiled import inlined, lean_kernel
@@ -31,15 +31,16 @@ def _fill(rows: Rows, model: StopModel, out: np.ndarray) -> None:
             out[row, station] = (
                 _on_streets(now, model, here) if model.sees_streets else _loss(model.loss, here, stock)
             )
-        for truck in range(len(now.trucks) * (model.sees_streets and now.city.streets.kinds)):
-            nearest = now.city.nearest[now.trucks[truck].station, 0]
-            out[row, nearest] += burden(at(now, truck, now.minute), model, 0.0)
+        if model.sees_streets and now.city.streets.kinds:
+            for truck in range(len(now.trucks)):
+                nearest = now.city.nearest[now.trucks[truck].station, 0]
+                out[row, nearest] += burden(at(now, truck, now.minute), model, 0.0)
 
 
 @inlined
 def _on_streets(now: Situation, model: StopModel, arrival: Arrival) -> float:
     """The sum whose fall `street_work` weighs."""
-    here, tables, streets = now.stations[arrival.station], model.street, now.city.streets
+    here, tables = now.stations[arrival.station], model.street
     if_empty, if_other_kind, if_fined = table_weights(now, model, arrival.station)
     soon = (
         if_empty * _loss(tables.empty, arrival, here.stock)
@@ -51,8 +52,7 @@ def _on_streets(now: Situation, model: StopModel, arrival: Arrival) -> float:
     )
     lasting = model.parameters.repair_worth * here.broken
     for rank in range(here.flat + here.ebikes):
-        used = 1 - charge_of(now, arrival.station, rank) / streets.range_minutes
-        lasting += model.parameters.swap_worth * used**2 * (not streets.charges[arrival.station])
+        lasting += swap_worth(now, model, arrival.station, rank, 1.0)
     return soon + lasting * long_run_share(model.horizon - now.minute)
 
 

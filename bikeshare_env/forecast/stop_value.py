@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.discounts import discounts
-from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, locate, loss_at, loss_table, rise_at
+from bikeshare_env.forecast.expected_loss import BIN_MINUTES, Chain, LossTable, locate, loss_at, rise_at
 from bikeshare_env.forecast.flows import Flows, net_inflow
 from bikeshare_env.forecast.parameters import UNTUNED as UNTUNED
 from bikeshare_env.forecast.parameters import Parameters
@@ -25,7 +25,10 @@ _MOST_FEEDERS = 32
 
 @by_address
 class StopModel(NamedTuple):
-    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines."""
+    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines.
+
+    A `rough` one gives up early on stops that are unlikely to be the best.
+    """
 
     flows: Flows
     signs: Signs
@@ -36,6 +39,7 @@ class StopModel(NamedTuple):
     horizon: float
     sees_streets: bool
     street: StreetTables
+    rough: bool = False
 
     @classmethod
     def of(
@@ -51,34 +55,21 @@ class StopModel(NamedTuple):
     ) -> "StopModel":
         """A decision weighs at least `reach` stations. With None it reads the whole city, however large."""
         sees_streets = sees_streets and city.streets.applies
-        costs = city.costs.asking(*prices)
+        costs, chain = city.costs.asking(*prices), tuned_chain(city, flows, parameters, past_midnight)
         return cls(
             flows=flows,
             signs=Signs.of(flows, len(city.capacity) if reach is None else _MOST_FEEDERS),
             reach=Reach.whole(city) if reach is None else Reach.of(city, flows, reach),
-            loss=tuned_loss(city, flows, parameters, past_midnight),
+            loss=chain.loss(parameters.return_weight),
             parameters=Parameters(*map(float, parameters)),
             prices=Prices(costs.km, costs.bike_moved),
             horizon=np.inf if city.carry_over else city.end,
             sees_streets=sees_streets,
-            street=tuned_street(city, flows, parameters, past_midnight) if sees_streets else NO_TABLES,
+            street=StreetTables.of(city, flows, parameters, chain) if sees_streets else NO_TABLES,
         )
 
 
-def tuned_loss(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> LossTable:
-    return loss_table(
-        city.capacity, *_tuned_chain(city, flows, parameters, past_midnight), parameters.return_weight
-    )
-
-
-def tuned_street(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> StreetTables:
-    return StreetTables.of(city, flows, parameters, *_tuned_chain(city, flows, parameters, past_midnight))
-
-
-def _tuned_chain(
-    city: City, flows: Flows, parameters: Parameters, past_midnight: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rentals, returns and discounts, each [bin, station]."""
+def tuned_chain(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> Chain:
     rentals, returns = (parameters.demand * rate for rate in flows.rates())
     extra = (parameters.churn - 1) * np.minimum(rentals, returns)
     discount = discounts(
@@ -89,7 +80,7 @@ def _tuned_chain(
         night=parameters.night,
         past_midnight=past_midnight,
     )
-    return rentals + extra, returns + extra, discount
+    return Chain(city.capacity, rentals + extra, returns + extra, discount)
 
 
 class Today(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.expected_loss import BIN_MINUTES, LossTable, chain_table
+from bikeshare_env.forecast.expected_loss import BIN_MINUTES, Chain, LossTable
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.habits import ELECTRIC_RENTALS, ELECTRIC_RETURNS
 from bikeshare_env.forecast.parameters import Parameters
@@ -32,36 +32,30 @@ class StreetTables(NamedTuple):
     relief: np.ndarray = np.zeros((0, 0, 0))
 
     @classmethod
-    def of(
-        cls,
-        city: City,
-        flows: Flows,
-        parameters: Parameters,
-        rentals: np.ndarray,
-        returns: np.ndarray,
-        discount: np.ndarray,
-    ) -> "StreetTables":
-        streets, docks, tables = city.streets, city.capacity, {}
+    def of(cls, city: City, flows: Flows, parameters: Parameters, chain: Chain) -> "StreetTables":
+        streets, tables = city.streets, {}
         return_cost = 2 * parameters.return_weight / (1 + parameters.return_weight)
-        unserved, fines, relief = (2 - return_cost, 0.0), np.zeros((2, *rentals.shape)), cls().relief
+        unserved, fines, relief = (2 - return_cost, 0.0), np.zeros((2, 0, 0)), cls().relief
         if city.costs.fine_hour and streets.fine_after < np.inf:
             riders = _riders_within(flows, max(streets.fine_after, 30.0))
             # The share of the time out that comes late enough in its stretch to be fined.
             fines = np.exp(-riders * streets.fine_after) * city.costs.fine_hour * BIN_MINUTES / 60
             fines *= parameters.fine_trust
             fines[1] *= _BOTH_FULL if streets.needs_neighbour else 1.0
-            relief = riders - np.log(np.maximum(discount, 0.5)) / BIN_MINUTES + 1e-3
-            tables["fined"] = chain_table(docks, rentals, returns, discount, (0, 0), fines * [[[1]], [[0]]])
+            relief = riders - np.log(np.maximum(chain.discount, 0.5)) / BIN_MINUTES + 1e-3
+            tables["fined"] = chain.table(0.0, 0.0, when_empty=fines[0])
         if streets.electric:
             leaving, coming = flows.habits[:, ELECTRIC_RENTALS], flows.habits[:, ELECTRIC_RETURNS]
             for name, (out, back) in {
                 "electric": (leaving, coming),
                 "classic": (1 - leaving, 1 - coming),
             }.items():
-                tables[name] = chain_table(docks, out * rentals, back * returns, discount, unserved)
+                tables[name] = chain._replace(
+                    rentals=out * chain.rentals, returns=back * chain.returns
+                ).table(*unserved)
         return cls(
-            empty=chain_table(docks, rentals, returns, discount, unserved),
-            full=chain_table(docks, rentals, returns, discount, (0, return_cost), fines * [[[0]], [[1]]]),
+            empty=chain.table(*unserved),
+            full=chain.table(0.0, return_cost, when_full=fines[1]),
             relief=relief,
             **tables,
         )

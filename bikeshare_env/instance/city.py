@@ -29,6 +29,7 @@ SHIFT = np.dtype(
 )
 
 
+@by_address
 class Costs(NamedTuple):
     """The price of one of each, in lost riders. `lost_rider` is in money, and 0 if none is known."""
 
@@ -77,6 +78,15 @@ class Streets(NamedTuple):
     batteries: np.ndarray = np.zeros(0, np.int64)
     pace: np.ndarray = np.zeros((0, 0))
     drives: np.ndarray = np.zeros((0, 0))
+
+    @property
+    def switched_off(self) -> tuple[str, ...]:
+        """Without these rules, no kernel is compiled with what they guard."""
+        return (
+            ()
+            if self.applies
+            else ("streets.applies", "streets.kinds", "streets.electric", "model.sees_streets")
+        )
 
 
 @by_address

@@ -27,7 +27,7 @@ DETAIL = floats(
     "standby", "lone_standby", "standby_rate", "readiness", "overnight",
 )  # fmt: skip
 
-_PATIENCE_MINUTES = 35.0
+PATIENCE_MINUTES = 35.0
 _LONGEST_RELIEF_MINUTES = 30.0
 _REFIT_MINUTES = 15.0  # for a truck with the wrong load to get a better one
 _SUPPLY_MINUTES = 20.0
@@ -63,32 +63,23 @@ def describe_gains(
     model, station, bikes, handling = today.model, arrival.station, work.bikes, work.minutes
     minutes, lasting, wary = (
         arrival.drive + handling,
-        _gain(tables.lasting, arrival, bikes) + work.extra,
-        _gain(tables.wary, arrival, bikes) + work.extra,
+        gain_by(tables.lasting, arrival, bikes) + work.extra,
+        gain_by(tables.wary, arrival, bikes) + work.extra,
     )
-    out.minutes, out.patience = min(minutes / 20, 4.0), np.exp(-minutes / _PATIENCE_MINUTES)
+    out.minutes = min(minutes / 20, 4.0)
     out.bike_cost = model.prices.bike * abs(bikes)
-    out.lasting, out.urgent, out.wary = (
-        lasting / 4,
-        (_gain(tables.urgent, arrival, bikes) + work.extra) / 2,
-        wary / 3,
-    )
+    out.lasting, out.urgent = lasting / 4, (gain_by(tables.urgent, arrival, bikes) + work.extra) / 2
     out.wary_gain, out.wary_rate = squash(wary), squash(10 * wary / max(minutes, 1.0))
-    gain = _gain(model.loss, arrival, bikes)
-    out.picked_gain, out.picked_lasting = gain / 3 * (bikes > 0), lasting / 4 * (bikes > 0)
+    gain = gain_by(model.loss, arrival, bikes)
+    out.picked_gain = gain / 3 * (bikes > 0)
     value = worth_of(now, model, arrival, work)
     out.net_worth = (value - model.parameters.handling_price * handling) / 3
     out.overnight = squash(lasting) * now.city.carry_over
     usual = Arrival(station, arrival.drive, arrival.period, arrival.through, arrival.stock, arrival.stock)
-    out.blind = squash(_gain(model.loss, usual, bikes) - gain)
+    out.blind = squash(gain_by(model.loss, usual, bikes) - gain)
     # Riders come and go while a long stop lasts.
-    out.late = squash(_gain(model.loss, _moved_on(now, today, arrival, 0.0, handling, False), bikes) - gain)
-    later, flows = min(arrival.period + 6, len(model.flows.weights)), model.flows
-    riders = flows.rented[later, station] + flows.returned[later, station]
-    out.riders_soon = (
-        squash(riders - flows.rented[arrival.period, station] - flows.returned[arrival.period, station]) / 3
-    )
-    out.dispersion = np.log(min(flows.dispersion[station], 8.0))
+    out.late = squash(gain_by(model.loss, _moved_on(now, today, arrival, 0.0, handling, False), bikes) - gain)
+    out.dispersion = np.log(min(model.flows.dispersion[station], 8.0))
 
 
 @inlined
@@ -104,16 +95,15 @@ def describe_relief(
     """Fill in what would be lost if the station were left to another truck. `help_` is from `find_help`."""
     (relief, room_near, bikes_near), lasting, station = help_, tables.lasting, arrival.station
     lag, unserved = relief - arrival.drive, loss_after(lasting, arrival, 0)
-    period, through, stock = today.clock.period, today.clock.through, now.stations[station].stock
-    present = Arrival(station, 0.0, period, through, stock, stock + arrival.outlook - arrival.stock)
-    out.lost_on_the_way = squash(max(loss_after(lasting, present, 0) - unserved, 0.0))
     out.relief_lag = max(lag, -_LONGEST_RELIEF_MINUTES) / 15
     if lag < 0:
-        sooner = loss_after(lasting, _moved_on(now, today, present, 0.0, relief, True), 0)
+        sooner = loss_after(
+            lasting, _moved_on(now, today, at_present(now, today, arrival), 0.0, relief, True), 0
+        )
         out.lost_after_relief = squash(max(sooner - unserved, 0.0))
     elif bikes:
         left = loss_after(lasting, _moved_on(now, today, arrival, 0.0, lag, True), 0)
-        left -= loss_after(lasting, _moved_on(now, today, arrival, bikes, lag, True), 0)
+        left -= loss_after(lasting, _moved_on(now, today, arrival, 1.0 * bikes, lag, True), 0)
         out.saved_before_relief = squash(unserved - loss_after(lasting, arrival, bikes) - left)
     to_pick, to_drop = (
         tables.pressure[arrival.period, station, 0],
@@ -121,23 +111,46 @@ def describe_relief(
     )
     load = deciding(now).load + bikes
     room = truck_capacity(now) - load
-    out.pick_pressure, out.drop_pressure = squash(to_pick) / 5, squash(to_drop) / 5
-    out.room_near, out.bikes_near = plenty(room_near / 4), plenty(bikes_near / 4)
+    out.pick_pressure, out.bikes_near = squash(to_pick) / 5, plenty(bikes_near / 4)
     out.pick_share = squash(to_pick * room / (room + room_near + to_pick + 1)) / 2
     out.drop_share = squash(to_drop * load / (load + bikes_near + to_drop + 1)) / 2
-    # No truck may set out for a station that another holds, so a hub is best relieved from next door.
-    capacity, done = truck_capacity(now), arrival.drive + stop_minutes(now.city, bikes)
-    then = locate(len(tables.workload), today.origin, now.minute + done)[0]
-    to_pick, to_drop = (
-        tables.rush_beside[then, station, 0] * room,
-        tables.rush_beside[then, station, 1] * load,
+    done = arrival.drive + stop_minutes(now.city, bikes)
+    out.standby_rate = squash(10 * standby(now, today, tables, arrival, bikes, help_)[1] / (done + 10))
+
+
+@inlined
+def standby(
+    now: Situation,
+    today: Today,
+    tables: FeatureTables,
+    arrival: Arrival,
+    bikes: int,
+    help_: tuple[float, float, float],
+) -> tuple[float, float]:
+    """The rush next door that the truck could then meet: all of it, and what falls to it among its rivals.
+
+    No truck may set out for a station that another holds, so a hub is best relieved from next door.
+    """
+    load, capacity = deciding(now).load + bikes, truck_capacity(now)
+    rush = tables.rush_beside[bin_after(now, today, tables, arrival, bikes), arrival.station]
+    to_pick, to_drop = rush[0] * (capacity - load), rush[1] * load
+    alone = to_pick / (capacity + help_[1] / 2) + to_drop / (capacity + help_[2] / 2)
+    return (to_pick + to_drop) / capacity, alone
+
+
+@inlined
+def bin_after(now: Situation, today: Today, tables: FeatureTables, arrival: Arrival, bikes: int) -> int:
+    done = arrival.drive + stop_minutes(now.city, bikes)
+    return locate(len(tables.workload), today.origin, now.minute + done)[0]
+
+
+@inlined
+def at_present(now: Situation, today: Today, arrival: Arrival) -> Arrival:
+    """The station, if the truck were there now."""
+    clock, stock = today.clock, 1.0 * now.stations[arrival.station].stock
+    return Arrival(
+        arrival.station, 0.0, clock.period, clock.through, stock, stock + arrival.outlook - arrival.stock
     )
-    alone = to_pick / (capacity + room_near / 2) + to_drop / (capacity + bikes_near / 2)
-    out.standby, out.lone_standby = squash((to_pick + to_drop) / capacity) / 2, squash(alone) / 2
-    out.standby_rate = squash(10 * alone / (done + 10))
-    then = min(then + 3, len(tables.workload) - 1)
-    to_pick, to_drop = tables.rush_about[then, station, 0], tables.rush_about[then, station, 1]
-    out.readiness = squash(to_pick - to_drop) * (room - load) / capacity / 5
 
 
 @inlined
@@ -187,11 +200,11 @@ def describe_route(
 
 @inlined
 def _patience(minutes: float) -> float:
-    return _PATIENCE_MINUTES / (_PATIENCE_MINUTES + minutes)
+    return PATIENCE_MINUTES / (PATIENCE_MINUTES + minutes)
 
 
 @inlined
-def _gain(table: LossTable, arrival: Arrival, bikes: int) -> float:
+def gain_by(table: LossTable, arrival: Arrival, bikes: int) -> float:
     return loss_after(table, arrival, 0) - loss_after(table, arrival, bikes)
 
 

@@ -1,6 +1,6 @@
 """Which stops a truck chooses among: the best-rated stations, or quantities around the best."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from bikeshare_env.forecast.work import best_work, worth_a_minute
 from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.rules import may_hold
 from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, truck_capacity
-from bikeshare_env.support.compiled import inlined
+from bikeshare_env.support.compiled import called, inlined
 
 _POST_MINUTES = 15.0
 
@@ -47,14 +47,14 @@ def survey(now: Situation, today: Today, size: int, blank: Survey) -> Survey:
             break
         holder = now.stations[station].held_by
         trucks += holder != NOBODY and holder != now.truck
-        if appraise(now, today, blank, station).rate > -np.inf:
+        if appraise(now, today, blank, np.int64(station)).rate > -np.inf:
             blank.stations[count] = station
             count += 1
     return Survey(blank.candidates, blank.turn, blank.stations[:count], trucks)
 
 
-@inlined
-def appraise(now: Situation, today: Today, surveyed: Survey, station: int) -> np.record:
+@called
+def appraise(now: Situation, today: Today, surveyed: Survey, station: Any) -> np.record:
     """The station's CANDIDATE, brought up to date. One where the truck may not stop gets a rate of −∞."""
     candidate = surveyed.candidates[station]
     if candidate.turn == surveyed.turn:
@@ -64,7 +64,7 @@ def appraise(now: Situation, today: Today, surveyed: Survey, station: int) -> np
     candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
     if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
         arrival = expect_arrival(now, today, station, minutes_to(now, station))
-        work = best_work(now, model, arrival)
+        work = best_work(now, model, arrival, 0.0)
         candidate.bikes, candidate.rate = work.bikes, worth_a_minute(now, model, arrival, work)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
         candidate.need_bikes = best_bikes(now, model, arrival, capacity, 2 * capacity)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.expected_loss import locate
-from bikeshare_env.forecast.flows import net_inflow
+from bikeshare_env.forecast.flows import Flows, net_inflow
 from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after
 from bikeshare_env.forecast.work import Work, worth_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import drive_minutes, pace_at, stop_minutes
-from bikeshare_env.simulator.situation import Situation, capacity_of, deciding, truck_capacity, turn_of
+from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity, turn_of
 from bikeshare_env.simulator.state import Activity
 from bikeshare_env.support.compiled import inlined
 
@@ -64,13 +64,9 @@ def plenty(count: float) -> float:
 @inlined
 def describe_moment(now: Situation, today: Today, surveyed: Survey, nearby: bool, out: np.record) -> int:
     """Returns the number of trucks on duty."""
-    load, capacity = deciding(now).load, truck_capacity(now)
-    on_duty, fleet_load, drop_need, pick_need, best_rate = 0, 0.0, 0.0, 0.0, 0.0
+    on_duty, drop_need, pick_need, best_rate = 0, 0.0, 0.0, 0.0
     for index in range(len(now.trucks)):
-        truck = now.trucks[index]
-        if truck.activity != Activity.OFF_DUTY:
-            on_duty += 1
-            fleet_load += (truck.load + truck.remaining) / capacity_of(now.city, index)
+        on_duty += now.trucks[index].activity != Activity.OFF_DUTY
     for station in surveyed.stations:
         candidate = surveyed.candidates[station]
         drop_need += candidate.need * (candidate.need_bikes < 0)
@@ -79,10 +75,7 @@ def describe_moment(now: Situation, today: Today, surveyed: Survey, nearby: bool
     left = min(today.model.horizon, deciding(now).shift_end) - now.minute
     out.hours_left = min(left / 240, 1.0)
     out.ending = np.exp(-left / 30)
-    out.load = load / capacity
-    out.bikes_aboard = plenty(load)
-    out.room_aboard = plenty(capacity - load)
-    out.fleet_load = fleet_load / on_duty
+    out.bikes_aboard = plenty(deciding(now).load)
     out.demand_level = min(max(3 * today.level * (today.model.parameters.trust > 0), -2.0), 2.0)
     trucks = surveyed.trucks if nearby else on_duty
     out.drop_need = squash(drop_need / trucks) / 2
@@ -107,7 +100,6 @@ def describe_roster(now: Situation, today: Today, busyness: np.ndarray, out: np.
     angle = 2 * np.pi * (now.minute - turn_of(now).midnight) / DAY_MINUTES
     out.day_sine, out.day_cosine = np.sin(angle), np.cos(angle)
     out.busy_soon = busyness[locate(len(busyness), today.origin, now.minute + 30)[0]]
-    out.busy_later = busyness[locate(len(busyness), today.origin, now.minute + 90)[0]]
 
 
 @inlined
@@ -121,7 +113,7 @@ def describe_handling(
         loss_after(tables.urgent, arrival, bikes),
     )
     gain = loss_after(tables.model.loss, arrival, 0) - left + work.extra
-    out.picked, out.dropped = max(bikes, 0) / 10, max(-bikes, 0) / 10
+    out.picked = max(bikes, 0) / 10
     out.gain = gain / 3
     out.pick_gain, out.drop_gain = squash(gain) * (bikes > 0), squash(gain) * (bikes < 0)
     out.lasting_gain = squash(
@@ -129,9 +121,7 @@ def describe_handling(
     )
     out.urgent_gain = squash(loss_after(tables.urgent, arrival, 0) - urgent_left + work.extra)
     out.loss_left, out.urgent_loss_left = squash(left), squash(urgent_left)
-    out.bikes_left = plenty(arrival.stock - bikes)
     out.docks_left = plenty(now.city.capacity[arrival.station] - arrival.stock + bikes)
-    out.bikes_aboard, out.room_aboard = plenty(load + bikes), plenty(capacity - load - bikes)
     out.imbalance = (2 * (load + bikes) / capacity - 1) ** 2
     return gain
 
@@ -140,11 +130,8 @@ def describe_handling(
 def describe_place(
     now: Situation, tables: FeatureTables, arrival: Arrival, rivals: np.ndarray, out: np.record
 ) -> None:
-    flows, station = tables.model.flows, arrival.station
-    last = len(flows.weights) - 1
-    so_far = net_inflow(flows, arrival.period, 0.0, station)
-    out.inflow_soon = squash(net_inflow(flows, min(arrival.period + 3, last), 1.0, station) - so_far) / 2
-    out.inflow_later = squash(net_inflow(flows, min(arrival.period + 11, last), 1.0, station) - so_far) / 2
+    station = arrival.station
+    out.inflow_later = inflow_within(tables.model.flows, arrival, 12)
     out.surprise = squash(arrival.outlook - arrival.stock)
     out.remoteness = tables.remoteness[station]
     rival = 30.0 + arrival.drive
@@ -153,6 +140,13 @@ def describe_place(
         busy = other.next_event - now.minute + stop_minutes(now.city, other.remaining)
         rival = min(rival, busy + drive_minutes(now, other.station, station, now.minute + busy))
     out.rival_lag = max(rival - arrival.drive, -30.0) / 15
+
+
+@inlined
+def inflow_within(flows: Flows, arrival: Arrival, bins: int) -> float:
+    last = min(arrival.period + bins, len(flows.weights)) - 1
+    so_far = net_inflow(flows, arrival.period, 0.0, arrival.station)
+    return squash(net_inflow(flows, last, 1.0, arrival.station) - so_far) / 2
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.forecast.stop_value import Arrival, StopModel
-from bikeshare_env.forecast.work import Work, plain_work, street_work
+from bikeshare_env.forecast.work import Work, depot_visit, plain_work, street_work
 from bikeshare_env.observations.stop_features import floats, plenty, squash
 from bikeshare_env.simulator.clock import pace_at
 from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
@@ -26,8 +26,8 @@ def list_works(now: Situation, model: StopModel, arrival: Arrival, works: np.nda
     """Fill the rows of `works` with distinct Works: `lookahead`'s, none, and others. Returns how many."""
     count = 0
     for trial in range(len(_WAYS) + 1):
-        tilt, upkeep = _WAYS[max(trial - 1, 0)]
-        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, tilt, upkeep)
+        way = _WAYS[max(trial - 1, 0)]
+        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, way[0], way[1], 0.0)
         is_new = count < len(works)
         for other in range(count):
             is_new &= work_at(works, other)[:4] != work[:4]
@@ -44,8 +44,8 @@ def keep_work(works: np.ndarray, row: int, work: Work) -> None:
 
 @inlined
 def work_at(works: np.ndarray, row: int) -> Work:
-    bikes, ebikes, swaps, broken, extra, minutes = works[row]
-    return Work(int(bikes), int(ebikes), int(swaps), int(broken), extra, minutes)
+    work = works[row]
+    return Work(int(work[0]), int(work[1]), int(work[2]), int(work[3]), work[4], work[5])
 
 
 @inlined
@@ -66,9 +66,11 @@ def describe_street(now: Situation, arrival: Arrival, work: Work, out: np.record
 
 
 @inlined
-def describe_depot(value: float, minutes: float, stop: np.record, detail: np.record, out: np.record) -> None:
-    """As a stop that gains `value` in so many minutes, and is followed by nothing known."""
-    out.depot, stop.drive, stop.gain = 1.0, minutes / 10, value / 3
-    stop.lasting_gain = detail.wary_gain = detail.route_value = squash(value)
-    stop.rate = stop.two_stop_rate = detail.wary_rate = detail.route_rate = squash(10 * value / minutes)
-    detail.minutes, detail.lasting, detail.net_worth = min(minutes / 20, 4.0), value / 4, value / 3
+def describe_depot(now: Situation, model: StopModel, out: np.record) -> float:
+    """As a stop that is followed by nothing known. Returns its worth."""
+    value, minutes = depot_visit(now, model)
+    out.depot, out.drive, out.gain = 1.0, minutes / 10, value / 3
+    out.lasting_gain = out.wary_gain = out.route_value = squash(value)
+    out.rate = out.two_stop_rate = out.wary_rate = out.route_rate = squash(10 * value / minutes)
+    out.minutes, out.lasting, out.net_worth = min(minutes / 20, 4.0), value / 4, value / 3
+    return value

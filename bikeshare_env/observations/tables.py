@@ -7,7 +7,7 @@ import numpy as np
 from bikeshare_env.forecast.discounts import busyness, discounts
 from bikeshare_env.forecast.expected_loss import LossTable, loss_table
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import Parameters, StopModel, tuned_loss
+from bikeshare_env.forecast.stop_value import Parameters, StopModel, tuned_chain
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.support.by_address import by_address
@@ -90,7 +90,9 @@ class FeatureTables(NamedTuple):
             model=model,
             lasting=loss_at_discount(_LASTING_DISCOUNT if city.carry_over else 1.0),
             urgent=loss_at_discount(_URGENT_DISCOUNT),
-            wary=tuned_loss(city, flows, wary, past_midnight) if nearby else model.loss,
+            wary=tuned_chain(city, flows, wary, past_midnight).loss(wary.return_weight)
+            if nearby
+            else model.loss,
             remoteness=np.log(drive / drive.mean()),
             busyness=busyness(flows),
             onward_minutes=np.take_along_axis(city.minutes[:stations], nearest, axis=1),

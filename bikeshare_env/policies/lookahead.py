@@ -1,6 +1,7 @@
 """`lookahead`: the best expected gain a minute, with no learning. The baseline to beat."""
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from bikeshare_env.forecast.stop_value import (
     is_worth_weighing,
     may_stay,
     read_today,
-    tuned_loss,
-    tuned_street,
+    tuned_chain,
 )
+from bikeshare_env.forecast.street_tables import StreetTables
 from bikeshare_env.forecast.work import best_work, depot_visit, give_order, worth_a_minute
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.clock import minutes_to
 from bikeshare_env.simulator.cost import FREE, Prices
-from bikeshare_env.simulator.loop import Play, play_episodes
 from bikeshare_env.simulator.policy import CompiledPolicy
 from bikeshare_env.simulator.situation import Rows, Situation, deciding, situation
 from bikeshare_env.simulator.state import Role
@@ -43,25 +43,22 @@ class Lookahead(CompiledPolicy):
             city, flows, parameters, prices, past_midnight, reach=_REACH, sees_streets=sees_streets
         )
         self.bike_price, self._city, self._past_midnight = prices.bike, city, past_midnight
-        self.kernels = _decide, _play
+        self.kernel = _decide
 
     def retuned(self, parameters: Parameters) -> "Lookahead":
-        """A copy with other parameters, which shares all that does not depend on them."""
-        other, loss = copy(self), tuned_loss(self._city, self.model.flows, parameters, self._past_midnight)
-        other.model = self.model._replace(loss=loss, parameters=Parameters(*map(float, parameters)))
-        if self.model.sees_streets:
-            street = tuned_street(self._city, self.model.flows, parameters, self._past_midnight)
-            other.model = other.model._replace(street=street)
+        """A copy with other parameters, for tuning. Under the street rules, which are dear, it is rough."""
+        other, model = copy(self), self.model._replace(parameters=Parameters(*map(float, parameters)))
+        chain = tuned_chain(self._city, model.flows, parameters, self._past_midnight)
+        if model.sees_streets:  # and then the plain table cancels out
+            street = StreetTables.of(self._city, model.flows, parameters, chain._replace(rough=True))
+            other.model = model._replace(street=street, rough=True)
+        else:
+            other.model = model._replace(loss=chain.loss(parameters.return_weight))
         return other
 
     @property
     def player(self) -> StopModel:  # type: ignore[override]
         return self.model
-
-
-@lean_kernel
-def _play(play: Play, model: StopModel) -> int:
-    return play_episodes(play, _decide, model)
 
 
 @lean_kernel
@@ -74,7 +71,7 @@ def _decide(rows: Rows, model: StopModel, orders: np.ndarray, first: int, last: 
         today = read_today(model, now)
         if turn.role == Role.INVENTORY:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            give_order(model, best_work(now, model, arrival), orders[row])
+            give_order(model, best_work(now, model, arrival, 0.0), orders[row])
         else:
             orders[row].station = _best_station(now, today)
 
@@ -85,13 +82,15 @@ def _best_station(now: Situation, today: Today) -> int:
     truck, model = deciding(now), today.model
     chosen, best = truck.station, 0.0 if may_stay(now, model) else -np.inf
     weighed = 0
-    for station in model.reach.order[truck.station]:
+    for rank in range(len(now.stations)):
+        station: Any = np.int64(model.reach.order[truck.station, rank])
         if weighed == model.reach.size:
             break
         if is_worth_weighing(now, model, station):
             weighed += 1
             arrival = expect_arrival(now, today, station, minutes_to(now, station))
-            rate = worth_a_minute(now, model, arrival, best_work(now, model, arrival))
+            work = best_work(now, model, arrival, best if model.rough and best > 0 else 0.0)
+            rate = worth_a_minute(now, model, arrival, work)
             if rate > best:
                 chosen, best = station, rate
     value, minutes = depot_visit(now, model)

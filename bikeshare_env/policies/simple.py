@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.simulator.kinds import charge_of
-from bikeshare_env.simulator.loop import Play, play_episodes
 from bikeshare_env.simulator.policy import CompiledPolicy, Policy
 from bikeshare_env.simulator.rules import may_drive_to, may_go_home
 from bikeshare_env.simulator.situation import (
@@ -44,7 +43,7 @@ class Greedy(CompiledPolicy):
     """
 
     def __init__(self) -> None:
-        self.player, self.kernels = None, (_decide, _play)
+        self.player, self.kernel = 0, _decide
 
 
 @inlined
@@ -60,12 +59,7 @@ def best_match(state: State) -> np.ndarray:
 
 
 @lean_kernel
-def _play(play: Play, player: None) -> int:
-    return play_episodes(play, _decide, player)
-
-
-@lean_kernel
-def _decide(rows: Rows, player: None, orders: np.ndarray, first: int, last: int) -> None:
+def _decide(rows: Rows, player: int, orders: np.ndarray, first: int, last: int) -> None:
     for row in range(first, last):
         now, order = situation(rows, row), orders[row]
         order.station, order.by_kind = deciding(now).station, False

@@ -22,6 +22,7 @@ from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import KINDS, Days
 from bikeshare_env.policies.daily import Maker, steered_by
 from bikeshare_env.policies.lookahead import Lookahead
+from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
@@ -115,10 +116,13 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
         if time.monotonic() >= next_report:
             _LOG.info(f"lookahead: tuning on the training days, once. {generation / generations:.0%} done")
             next_report = time.monotonic() + _REPORT_EVERY_SECONDS
-        drawn = draw()
-        return lambda point: play_days(
-            instance, untuned.retuned(_parameters_at(point, start, spread)), drawn
-        ).cost(*prices)
+        opening = Simulator(instance, draw())
+
+        def cost(point: np.ndarray) -> float:
+            untuned.retuned(_parameters_at(point, start, spread)).play_out(simulator := opening.copy())
+            return float(simulator.cost(*prices).sum())
+
+        return cost
 
     best = minimise(draw_cost, _point(start, spread), np.array(list(spread.values())), generations, rng)
     return _parameters_at(best, start, spread)

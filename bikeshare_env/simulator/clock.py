@@ -27,7 +27,7 @@ def stop_ends(city: City, truck: np.record) -> float:
 @inlined
 def pace_at(now: Situation, minute: float) -> float:
     """The factor on a drive that begins then, today or tomorrow."""
-    if not len(now.city.streets.pace):
+    if not (now.city.streets.applies and len(now.city.streets.pace)):
         return 1.0
     turn = turn_of(now)
     hour = int(min(minute - turn.midnight, 2 * DAY_MINUTES - 1) // 60)
@@ -44,8 +44,9 @@ def drive_minutes(now: Situation, origin: int, place: int, minute: float) -> flo
 def longest_drive(now: Situation, origin: int, place: int, latest: float) -> float:
     """If it begins at any time from now to `latest`: a stop may end early, and in a slower hour."""
     pace, minute = pace_at(now, latest), now.minute
-    while len(now.city.streets.pace) and minute < min(latest, now.minute + DAY_MINUTES):
-        pace, minute = max(pace, pace_at(now, minute)), minute + 60
+    if now.city.streets.applies and len(now.city.streets.pace):
+        while minute < min(latest, now.minute + DAY_MINUTES):
+            pace, minute = max(pace, pace_at(now, minute)), minute + 60
     return _at_pace(now, origin, place, pace)
 
 
@@ -54,7 +55,7 @@ def _at_pace(now: Situation, origin: int, place: int, pace: float) -> float:
     city = now.city
     if is_depot(city, origin) and is_depot(city, place):
         return 0.0
-    if pace != 1 and origin != place:
+    if city.streets.applies and pace != 1 and origin != place:
         return max(city.streets.drives[origin, place] * pace, SHORTEST_DRIVE_MINUTES)
     return (
         city.minutes_home[place - len(now.stations), origin]

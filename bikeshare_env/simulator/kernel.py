@@ -6,7 +6,7 @@ from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.batch import NOWHERE, Batch
 from bikeshare_env.simulator.rules import may_choose, may_go_home
 from bikeshare_env.simulator.scoring import pay_all_fines
-from bikeshare_env.simulator.situation import NOBODY, Rows, Situation, at, deciding, situation, turn_of
+from bikeshare_env.simulator.situation import NOBODY, Situation, at, deciding, turn_of
 from bikeshare_env.simulator.state import UNDECIDED, Role
 from bikeshare_env.simulator.stations import play_events, take_stock
 from bikeshare_env.simulator.trucks import begin_stop, goes_before, reserve, route, take_turn
@@ -41,7 +41,8 @@ def step(city: City, batch: Batch, orders: np.ndarray, first: int, last: int) ->
 
 @inlined
 def _situation(city: City, batch: Batch, row: int) -> Situation:
-    return situation(Rows(city, batch.turns, batch.stations, batch.trucks, batch.slots), row)
+    turn, stations, trucks, slots = batch.turns[row], batch.stations[row], batch.trucks[row], batch.slots[row]
+    return Situation(city, stations, trucks, slots, turn.truck, turn.minute, batch.turns, row)
 
 
 @inlined

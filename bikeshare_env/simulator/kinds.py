@@ -39,7 +39,7 @@ def undock(now: Situation, station: int, electric: bool) -> float:
     """A classic bike, or the fullest e-bike."""
     here = now.stations[station]
     here.stock -= 1
-    if not electric:
+    if not (now.city.streets.kinds and electric):
         return CLASSIC
     charge_up(now, station)
     here.ebikes -= 1
@@ -50,7 +50,7 @@ def undock(now: Situation, station: int, electric: bool) -> float:
 def dock(now: Situation, station: int, bike: float) -> None:
     """One that works."""
     here = now.stations[station]
-    if bike == CLASSIC:
+    if not now.city.streets.kinds or bike == CLASSIC:
         here.stock += 1
         return
     charge_up(now, station)
@@ -69,7 +69,7 @@ def dock_broken(now: Situation, station: int, bike: float) -> None:
 def unload(now: Situation, electric: bool) -> float:
     truck = deciding(now)
     truck.load -= 1
-    if not electric:
+    if not (now.city.streets.kinds and electric):
         return CLASSIC
     truck.ebikes -= 1
     return now.slots[now.city.streets.first_slot[len(now.stations) + now.truck] + truck.ebikes]
@@ -79,7 +79,7 @@ def unload(now: Situation, electric: bool) -> float:
 def load(now: Situation, bike: float) -> None:
     truck = deciding(now)
     truck.load += 1
-    if bike != CLASSIC:
+    if now.city.streets.kinds and bike != CLASSIC:
         _insert(now, len(now.stations) + now.truck, truck.ebikes, bike)
         truck.ebikes += 1
 
@@ -136,7 +136,7 @@ def charge_up(now: Situation, station: int) -> None:
 def next_revival(now: Situation, station: int) -> float:
     """When a flat e-bike here will have charged enough to be rented."""
     streets, here = now.city.streets, now.stations[station]
-    if not (here.flat and streets.charges[station] and streets.charge_rate):
+    if not (streets.kinds and here.flat and streets.charges[station] and streets.charge_rate):
         return np.inf
     fullest = now.slots[streets.first_slot[station] + here.flat - 1]
     return here.charged_at + (streets.reserve_minutes - fullest) / streets.charge_rate

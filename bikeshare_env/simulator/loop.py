@@ -1,23 +1,21 @@
 """Playing a compiled policy to the horizon, with no Python between two decisions.
 
-A large city's batch is one or two episodes, too few to share the cost of a call from Python. A policy gives
-`decide(rows, player, orders, first, last)`, which fills in those rows' ORDER records from its `player`, and a
-kernel that hands both to `play_episodes`.
+A large city's batch is one or two episodes, too few to share the cost of a call from Python. A policy gives a
+lean kernel `decide(rows, player, orders, first, last)`, which fills in those rows' ORDER records from its
+`player`.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bikeshare_env.instance.city import City, Costs
+from bikeshare_env.instance.city import Costs
 from bikeshare_env.simulator.batch import NOWHERE, Batch
 from bikeshare_env.simulator.cost import cost
-from bikeshare_env.simulator.kernel import step
 from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import Role
-from bikeshare_env.support.by_address import by_address
-from bikeshare_env.support.compiled import inlined
+from bikeshare_env.support.by_address import by_address, call
+from bikeshare_env.support.compiled import inlined, lean_kernel
 
 TRACE_PAGE = 4_096  # rows of a trace that one call may fill
 
@@ -29,28 +27,32 @@ STEP = np.dtype(
 
 @by_address
 class Play(NamedTuple):
-    """A `log` with any rows gets a STEP record, at these `costs`, for each decision."""
+    """A `log` with any rows gets a STEP record, at these `costs`, for each decision.
 
-    city: City
+    `decide` and `step` are the addresses of the policy's kernel and the simulator's.
+    """
+
+    decide: int
+    step: int
+    rows: Rows
     batch: Batch
     orders: np.ndarray
     log: np.ndarray
     costs: Costs
 
 
-@inlined
-def play_episodes(play: Play, decide: Callable[..., None], player: Any) -> int:
+@lean_kernel
+def play_episodes(play: Play, player: Any) -> int:
     """One after another, until all are over or the log or the trace is full. Returns the steps taken."""
     batch, steps = play.batch, 0
-    rows = Rows(play.city, batch.turns, batch.stations, batch.trucks, batch.slots)
     for row in range(len(batch.turns)):
         while batch.turns[row].role != Role.DONE:
             if 0 < steps == len(play.log) or max(batch.traced[0], batch.traced[1]) >= TRACE_PAGE:
                 return steps
             if len(play.log):
                 _note(play, row, play.log[steps])
-            decide(rows, player, play.orders, row, row + 1)
-            if step(play.city, batch, play.orders, row, row + 1) != NOWHERE:
+            call(play.decide, (play.rows, player, play.orders, row, row + 1))
+            if call(play.step, (play.rows.city, batch, play.orders, row, row + 1)) != NOWHERE:
                 raise ValueError("A compiled policy chose a station that the rules forbid.")
             steps += 1
     return steps

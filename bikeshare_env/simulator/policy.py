@@ -1,13 +1,13 @@
 """The one policy interface: a batch of states in, a batch of decisions out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import ORDER, Decisions, State
+from bikeshare_env.support.compiled import LeanKernel
 
 
 class Policy(ABC):
@@ -31,15 +31,15 @@ class Policy(ABC):
 
 
 class CompiledPolicy(Policy):
-    """One that decides in a kernel, from its `player`. loop.py says what the two kernels are."""
+    """One that decides in a kernel, from its `player`. loop.py says what it is given."""
 
     player: Any
-    kernels: tuple[Callable[..., None], Callable[..., int]]
+    kernel: LeanKernel
 
     def decide(self, state: State) -> Decisions:
         orders = np.zeros(len(state), ORDER)
-        self.kernels[0](state.rows, self.player, orders, 0, len(state))
+        self.kernel(state.rows, self.player, orders, 0, len(state))
         return Decisions.of(orders)
 
     def play_out(self, simulator: Simulator) -> None:
-        simulator.play(self.kernels[1], self.player)
+        simulator.play(self.kernel, self.player)

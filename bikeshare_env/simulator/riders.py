@@ -61,8 +61,8 @@ def rent(now: Situation, batch: Batch, score: np.record, row: int) -> int:
     if event.station == OPEN:
         return NOWHERE
     # Without details, `serve_plainly` has already found no bike.
-    station = _find_bike(now, event.station, batch.details[row]) if len(batch.details) else NOWHERE
-    if station == NOWHERE:
+    station = _find_bike(now, event.station, batch.details[row]) if now.city.streets.applies else NOWHERE
+    if not now.city.streets.applies or station == NOWHERE:
         score.lost_rentals += 1
         return NOWHERE
     here, trip = now.stations[station], batch.details[row]
@@ -91,10 +91,10 @@ def give_back(now: Situation, batch: Batch, score: np.record, row: int) -> int:
         return station
     now.stations[station].returns += 1
     bike, breaks = CLASSIC, False
-    if len(batch.details):
+    if now.city.streets.applies:
         trip = batch.details[event.rental]
         bike, breaks = CLASSIC if trip.bike == CLASSIC else max(trip.bike - trip.minutes, 0.0), trip.breaks
-    if breaks:
+    if now.city.streets.applies and breaks:
         kinds.dock_broken(now, station, bike)
     else:
         kinds.dock(now, station, bike)

@@ -44,6 +44,8 @@ def _change(before: int, after: int, flag: int) -> int:
 @inlined
 def review_fines(now: Situation, batch: Batch, station: int) -> None:
     """Of a station, and of those whose neighbour it is."""
+    if not now.city.streets.applies:
+        return
     following = now.stations[station].first_follower if now.city.streets.needs_neighbour else NOBODY
     while station != NOBODY:
         _review(now, batch, station)
@@ -54,7 +56,7 @@ def review_fines(now: Situation, batch: Batch, station: int) -> None:
 @inlined
 def review_all_fines(now: Situation, batch: Batch) -> None:
     """When stations may have closed or opened."""
-    if now.city.streets.fine_after == np.inf:
+    if not now.city.streets.applies or now.city.streets.fine_after == np.inf:
         return
     for here in now.stations:
         here.first_follower = here.neighbour = NOBODY
@@ -70,7 +72,7 @@ def review_all_fines(now: Situation, batch: Batch) -> None:
 @inlined
 def pay_all_fines(now: Situation, batch: Batch) -> None:
     """Up to now, so that the hours count on the day on which they passed."""
-    if now.city.streets.fine_after < np.inf:
+    if now.city.streets.applies and now.city.streets.fine_after < np.inf:
         for station in range(len(now.stations)):
             _pay(now, batch, station)
 

@@ -1,6 +1,5 @@
 """A batch of episodes, stepped from decision to decision."""
 
-from collections.abc import Callable
 from copy import copy
 from typing import Any
 
@@ -12,10 +11,11 @@ from bikeshare_env.instance.fleet import MAX_CAPACITY
 from bikeshare_env.simulator import kernel, timetable
 from bikeshare_env.simulator.batch import CHANGE, CURSOR, NOWHERE, SCORE, TRACE_ROW, Batch, Happening
 from bikeshare_env.simulator.cost import FREE, Prices, cost
-from bikeshare_env.simulator.loop import STEP, TRACE_PAGE, Play
+from bikeshare_env.simulator.loop import STEP, TRACE_PAGE, Play, play_episodes
 from bikeshare_env.simulator.opening import opening_state
 from bikeshare_env.simulator.state import ORDER, UNDECIDED, Decisions, Role, State
 from bikeshare_env.simulator.trace import Trace
+from bikeshare_env.support.compiled import LeanKernel
 
 _NO_LOG = np.zeros(0, STEP)
 _SHARED = ("duties", "calendar", "trace", "changes")  # the fields of a Batch that a copy need not own
@@ -146,14 +146,16 @@ class Simulator:
         """Carry out one decision in each unfinished episode, and play on to the next."""
         self._step(decisions.orders(len(self.state)))
 
-    def play(
-        self, loop: Callable[[Play, Any], int], player: Any, log: np.ndarray = _NO_LOG, prices: Prices = FREE
-    ) -> int:
-        """Let a policy's compiled loop decide, to the horizon or until `log` is full. Returns the steps."""
-        costs = self.city.costs.asking(*prices)
-        play, steps = Play(self.city, self.batch, np.zeros(len(self.state), ORDER), log, costs), 0
+    def play(self, decide: LeanKernel, player: Any, log: np.ndarray = _NO_LOG, prices: Prices = FREE) -> int:
+        """Let a policy's kernel decide, to the horizon or until `log` is full. Returns the steps."""
+        rows, orders, steps = self.state.rows, np.zeros(len(self.state), ORDER), 0
+        kernels = (
+            decide.address(rows, player, orders, 0, 0),
+            kernel.step.address(self.city, self.batch, orders, 0, 0),
+        )
+        play = Play(*kernels, rows, self.batch, orders, log, self.city.costs.asking(*prices))
         while not self.done and not (len(log) and steps):
-            steps += loop(play, player)
+            steps += play_episodes(play, player)
             self._flush()
         return steps
 

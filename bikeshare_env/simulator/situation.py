@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.instance.city import City
+from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 NOBODY = -1
 
 
+@by_address
 class Rows(NamedTuple):
     """A State as kernels take it: TURN [B], STATION [B, N] and TRUCK [B, V] records, and its slots."""
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +141,7 @@ class State:
         """A copy of these rows, which may repeat."""
         return State(self.city, self.turn[rows], self.stations[rows], self.trucks[rows], self.slots[rows])
 
-    @property
+    @cached_property
     def rows(self) -> Rows:
         return Rows(self.city, self.turn, self.stations, self.trucks, self.slots)
 

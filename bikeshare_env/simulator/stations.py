@@ -25,7 +25,7 @@ def play_events(until: Situation, batch: Batch) -> None:
         if now.minute > until.minute or now.minute >= cursor.end:
             return
         score = batch.scores[cursor.day]
-        if revives:
+        if now.city.streets.kinds and revives:
             station = _revive_one(now, cursor)
         else:
             cursor.next_event += 1

@@ -16,7 +16,11 @@ _SWAPS, _CLASSIC_DROPS, _EBIKE_DROPS, _BROKEN, _CLASSIC_PICK_UPS, _EBIKE_PICK_UP
 def plan_stop(now: Situation, order: np.record) -> float:
     """Give the truck what it has time for of an order, and start on that. Returns its minutes."""
     truck, streets = deciding(now), now.city.streets
-    ebikes = order.ebikes if order.by_kind else _ebikes_among(now, order.bikes)
+    ebikes = (
+        _ebikes_among(now, order.bikes)
+        if streets.kinds and not order.by_kind
+        else order.ebikes * order.by_kind
+    )
     truck.remaining = order.bikes if order.by_kind else order.bikes - ebikes
     truck.remaining_ebikes, truck.remaining_swaps, truck.remaining_broken = 0, 0, 0
     if streets.kinds:
@@ -64,7 +68,12 @@ def _try(now: Situation, part: int) -> bool:
     truck, full = deciding(now), now.city.streets.range_minutes
     station, electric = truck.station, part in (_EBIKE_DROPS, _EBIKE_PICK_UPS)
     here = now.stations[station]
-    if part == _SWAPS and truck.batteries > 0 and kinds.charge_of(now, station, 0) < full:
+    if (
+        now.city.streets.kinds
+        and part == _SWAPS
+        and truck.batteries > 0
+        and kinds.charge_of(now, station, 0) < full
+    ):
         truck.batteries -= 1
         kinds.remove_emptiest(now, station)
         kinds.dock(now, station, full)
@@ -74,7 +83,7 @@ def _try(now: Situation, part: int) -> bool:
         and free_docks(now, station) > 0
     ):
         kinds.dock(now, station, kinds.unload(now, electric))
-    elif part == _BROKEN and here.broken > 0 and truck_room(now) > 0:
+    elif now.city.streets.kinds and part == _BROKEN and here.broken > 0 and truck_room(now) > 0:
         kinds.load_broken(now, station)
     elif part > _BROKEN and kinds.has_kind(here, here.stock, electric) and truck_room(now) > 0:
         kinds.load(now, kinds.undock(now, station, electric))

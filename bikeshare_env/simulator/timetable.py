@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,16 @@ from bikeshare_env.instance.days import CALENDAR, TRAITS, Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import DAY, DETAIL, DUTY, EVENT, NOWHERE, Happening
 from bikeshare_env.simulator.kinds import CLASSIC
-from bikeshare_env.support.compiled import kernel
-from bikeshare_env.support.sorting import stable_order
+from bikeshare_env.support.compiled import lean_kernel
+
+
+class _Trips(NamedTuple):
+    offsets: np.ndarray  # of each episode's
+    origin: np.ndarray
+    destination: np.ndarray
+    depart: np.ndarray
+    arrive: np.ndarray
+    by_arrival: np.ndarray
 
 
 def just_after(minute: Any) -> Any:
@@ -35,7 +43,11 @@ def events_of(
         depart = depart + midnight
         arrive = np.maximum(arrive + midnight, just_after(depart))
     events = np.empty(2 * len(depart), EVENT)
-    _order_trips(offsets, days.origin, days.destination, depart, arrive, events)
+    by_arrival = np.empty(len(depart), np.int64)
+    for first, last in pairwise(offsets.tolist()):
+        by_arrival[first:last] = first + np.argsort(arrive[first:last], kind="stable")
+    trips = _Trips(offsets, days.origin, days.destination, depart, arrive, by_arrival)
+    _order_trips(trips, np.empty(len(depart) + 1, np.int64), events)
     return _merged(events, 2 * offsets, *_other_events(city, days, operator, midnights))
 
 
@@ -193,23 +205,16 @@ def _merged(
     return np.insert(trips, before, others), offsets + own
 
 
-@kernel
-def _order_trips(
-    offsets: np.ndarray,
-    origin: np.ndarray,
-    destination: np.ndarray,
-    depart: np.ndarray,
-    arrive: np.ndarray,
-    events: np.ndarray,
-) -> None:
+@lean_kernel
+def _order_trips(trips: _Trips, row_of_rental: np.ndarray, events: np.ndarray) -> None:
     """Fill `events` with each episode's rentals and returns by time: returns first, then in trip order."""
-    row_of_rental = np.empty(len(origin) + 1, np.int64)
-    for episode in range(len(offsets) - 1):
-        first, last = offsets[episode], offsets[episode + 1]
-        by_arrival, rental, returned = first + stable_order(arrive[first:last]), first, 0
+    origin, destination, depart, arrive = trips.origin, trips.destination, trips.depart, trips.arrive
+    for episode in range(len(trips.offsets) - 1):
+        first, last = trips.offsets[episode], trips.offsets[episode + 1]
+        rental = returned = first
         for row in range(2 * first, 2 * last):
             # No branch: which comes next cannot be predicted. A rental precedes its own return.
-            returning, leaving = by_arrival[np.uint64(returned)], np.uint64(min(rental, last - 1))
+            returning, leaving = trips.by_arrival[np.uint64(returned)], np.uint64(min(rental, last - 1))
             ending = np.uint64(returning)
             rents = int((rental < last) & (depart[leaving] < arrive[ending]))
             row_of_rental[np.uint64(rental)] = row

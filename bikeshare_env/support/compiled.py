@@ -6,7 +6,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,26 +20,27 @@ from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 from numba.extending import is_jitted, register_jitable
 
+from bikeshare_env.support import pruning  # noqa: F401 - joins Numba's passes
+from bikeshare_env.support.by_address import laid_out
 from bikeshare_env.support.cache import cache_folder, read_entry, write_entry
 from bikeshare_env.support.helper_library import HelperCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Kernels freeze the constants and record layouts of these modules.
+# Kernels freeze the constants of these modules.
 _CONSTANTS = {
     Path(__file__).parents[1] / f"{name}.py"
     for name in (
         "forecast/habits",
-        "forecast/parameters",
-        "forecast/street_tables",
         "instance/city",
         "instance/days",
         "instance/fleet",
         "simulator/batch",
-        "observations/observer",
         "simulator/state",
         "support/compiled",
         "support/by_address",
+        "support/helper_library",
+        "support/pruning",
     )
 }
 _HELPERS: set[Callable[..., Any]] = set()
@@ -51,16 +52,49 @@ def kernel(function: F) -> F:
     return _cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=True)(function))
 
 
-def lean_kernel(function: F) -> F:
-    """One that may not allocate, and in return pays for no reference counts."""
-    return _cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+class LeanKernel:
+    """One that may not allocate, and in return pays for no reference counts.
+
+    It takes named tuples by address, and reads them by their fields' names.
+    """
+
+    def __init__(self, function: Any) -> None:
+        update_wrapper(self, function)
+        self.compiled = _cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+        self._name, self._addresses = function.__qualname__, {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*(map(laid_out, arguments) if is_jitted(self.compiled) else arguments))
+
+    def __reduce__(self) -> str:
+        return self._name
+
+    def address(self, *arguments: Any) -> Any:
+        """For another kernel to `call` it with arguments like these."""
+        if not is_jitted(self.compiled):
+            return self.compiled
+        signature = tuple(numba.typeof(laid_out(argument)) for argument in arguments)
+        if signature not in self._addresses:
+            self.compiled.compile(signature)
+            result = self.compiled.overloads[signature]
+            self._addresses[signature] = numba.types.CompileResultWAP(result).__wrapper_address__()
+        return self._addresses[signature]
+
+
+def lean_kernel(function: Callable[..., Any]) -> LeanKernel:
+    return LeanKernel(function)
 
 
 def inlined(function: F) -> F:
     """For a kernel's small helpers, which may not allocate either. Python can call one too, uncompiled."""
+    return called(function, forceinline=True)
+
+
+def called(function: F, **options: bool) -> F:
+    """For a large helper that is used in several places, and would be compiled for each."""
     _HELPERS.add(function)
-    options = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return register_jitable(**options, pipeline_class=HelperCompiler)(function)
+    options |= {"no_cfunc_wrapper": True, "_nrt": False}
+    return register_jitable(**options, error_model="numpy", pipeline_class=HelperCompiler)(function)
 
 
 def _cached(function: F, dispatcher: Any) -> F:

@@ -1,15 +1,11 @@
 """Playing a slow policy's days on a Ray cluster, an episode to a task."""
 
-import io
 import pickle
 from dataclasses import replace
 from itertools import pairwise
-from pkgutil import resolve_name
-from typing import Any
 
 import numpy as np
 import ray
-from numba.extending import is_jitted
 from ray import cloudpickle
 
 from bikeshare_env.evaluation import Result, play_days
@@ -22,9 +18,8 @@ from jobs.cluster.session import ray_session
 
 def play_on_cluster(instance: Instance, policy: Policy, days: Days) -> Result:
     with ray_session():
-        # As plain bytes: arrays that Ray hands over are read-only, and kernels would be compiled again.
-        _Pickler(content := io.BytesIO()).dump((instance, policy, days))
-        shared = ray.put(content.getvalue())
+        # As plain bytes, since arrays that Ray hands over are read-only, and the users' code must load first.
+        shared = ray.put(cloudpickle.dumps((instance, policy, days)))
         play = ray.remote(num_cpus=1)(_play)
         parts = ray.get(
             [play.remote(LOADED, shared, *ends) for ends in pairwise(days.episode_offsets.tolist())]
@@ -32,14 +27,6 @@ def play_on_cluster(instance: Instance, policy: Policy, days: Days) -> Result:
     measures = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in measures}
     return replace(parts[0], days=days.names, **joined)
-
-
-class _Pickler(cloudpickle.CloudPickler):
-    def reducer_override(self, value: Any) -> Any:
-        # A kernel goes by its name, so that a worker finds it in its cache.
-        if is_jitted(value):
-            return resolve_name, (f"{value.py_func.__module__}:{value.py_func.__qualname__}",)
-        return super().reducer_override(value)
 
 
 def _play(codes: list[Code], shared: bytes, first: int, last: int) -> Result:

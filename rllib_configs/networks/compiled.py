@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.support.compiled import inlined, kernel
+from bikeshare_env.support.compiled import called, inlined
 from rllib_configs.networks.interface import Arrays
 
 
 class Layers(NamedTuple):
-    """The `widths` of the hidden layers, room for two of them [2, actions · width], and the `scores`."""
+    """The `widths` of the hidden layers, room for three of them, and the `scores`."""
 
     widths: np.ndarray
     room: np.ndarray
@@ -21,7 +21,7 @@ class Layers(NamedTuple):
 
     @classmethod
     def of(cls, hidden: tuple[int, ...], actions: int) -> "Layers":
-        room = np.zeros((2, actions * max(hidden)), np.float32)
+        room = np.zeros((3, max(hidden)), np.float32)
         return cls(np.array(hidden, np.int64), room, np.zeros(actions, np.float32))
 
 
@@ -48,36 +48,45 @@ def packed(by_role: Sequence[Arrays]) -> tuple[tuple[int, ...], np.ndarray]:
     return tuple(len(bias) for _, bias in layers), np.array(vectors, np.float32)
 
 
-@kernel
-def score_stops(weights: np.ndarray, layers: Layers, moment: np.ndarray, stops: np.ndarray) -> None:
-    """Fill `layers.scores` for the rows of `stops` [A, S]."""
-    count, width = len(stops), layers.widths[0]
-    matrix, at = _matrix(weights, 0, len(moment), width)
-    shift = layers.room[1, :width]
-    np.dot(moment, matrix, shift)
-    for unit in range(width):
-        shift[unit] += weights[at + unit]
-    matrix, at = _matrix(weights, at + width, stops.shape[1], width)
-    hidden, _ = _matrix(layers.room[0], 0, count, width)
-    _activate(np.dot(stops, matrix, hidden), shift)
-    for depth in range(1, len(layers.widths)):
-        matrix, at = _matrix(weights, at, width, layers.widths[depth])
-        width = layers.widths[depth]
-        outputs, _ = _matrix(layers.room[depth % 2], 0, count, width)
-        _activate(np.dot(hidden, matrix, outputs), weights[at : at + width])
-        hidden, at = outputs, at + width
-    score, linear = weights[at : at + width], weights[at + width :]
+@inlined
+def score_stops(
+    weights: np.ndarray, layers: Layers, features: np.ndarray, shared: int, each: int, count: int
+) -> None:
+    """Fill `layers.scores` for the first `count` stops, whose features follow the `shared` ones."""
+    width, shift = layers.widths[0], layers.room[2]
+    at = shared * width
+    _affine(features[:shared], weights, weights[at:], shift[:width])
+    on_stop, later = weights[at + width :], weights[at + width + each * width :]
     for action in range(count):
-        layers.scores[action] = np.dot(hidden[action], score) + np.dot(stops[action], linear)
+        stop, rest = features[shared + action * each : shared + (action + 1) * each], later
+        hidden = layers.room[0][:width]
+        _affine(stop, on_stop, shift, hidden)
+        for depth in range(len(layers.widths)):
+            for unit in range(len(hidden)):
+                hidden[unit] = hidden[unit] if hidden[unit] > 0 else 0
+            if depth + 1 < len(layers.widths):
+                outputs = layers.room[(depth + 1) % 2][: layers.widths[depth + 1]]
+                at = len(hidden) * len(outputs)
+                _affine(hidden, rest, rest[at:], outputs)
+                hidden, rest = outputs, rest[at + len(outputs) :]
+        layers.scores[action] = _dot(hidden, rest) + _dot(stop, rest[len(hidden) :])
 
 
-@kernel  # not inlined, which would return an array without counting the reference
-def _matrix(weights: np.ndarray, at: int, rows: int, columns: int) -> tuple[np.ndarray, int]:
-    return weights[at : at + rows * columns].reshape(rows, columns), at + rows * columns
+@called
+def _affine(inputs: np.ndarray, matrix: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    width = len(out)
+    for unit in range(width):
+        out[unit] = bias[unit]
+    for row in range(len(inputs)):
+        value, line = inputs[row], matrix[row * width :]
+        if value:
+            for unit in range(width):
+                out[unit] += value * line[unit]
 
 
 @inlined
-def _activate(outputs: np.ndarray, bias: np.ndarray) -> None:
-    for row in range(len(outputs)):
-        for unit in range(len(bias)):
-            outputs[row, unit] = max(outputs[row, unit] + bias[unit], np.float32(0))
+def _dot(values: np.ndarray, weights: np.ndarray) -> float:
+    total = np.float32(0)
+    for index in range(len(values)):
+        total += values[index] * weights[index]
+    return total

@@ -10,10 +10,10 @@ from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.stops import Layout, Sheet, StopsObserver, observe_rows
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator import Simulator
-from bikeshare_env.simulator.loop import STEP, Play, play_episodes
+from bikeshare_env.simulator.loop import STEP
 from bikeshare_env.simulator.situation import Rows
 from bikeshare_env.simulator.state import Role, State
-from bikeshare_env.support.by_address import by_address
+from bikeshare_env.support.by_address import by_address, call
 from bikeshare_env.support.compiled import inlined, lean_kernel
 from rllib_configs.networks.compiled import Layers, score_stops
 from rllib_configs.policy.exploration import Exploration
@@ -66,8 +66,10 @@ class _Player(NamedTuple):
     """`weights` [role, P] are packed, and `surcharge` comes off a stop's score for each bike.
 
     If `page` has rows, each decision fills the next, and explores by the next of the `uniform` numbers.
+    `observe` is the address of `observe_rows`.
     """
 
+    observe: int
     tables: FeatureTables
     layout: Layout
     sheet: Sheet
@@ -92,14 +94,14 @@ class FusedPlayer:
         return scores
 
     def play_out(self, simulator: Simulator, surcharge: float) -> None:
-        simulator.play(_play, self._player(simulator, surcharge, 0.0, np.zeros(0), np.zeros(0)))
+        simulator.play(_decide, self._player(simulator, surcharge, 0.0, np.zeros(0), np.zeros(0)))
 
     def pages(self, simulator: Simulator, explore: Exploration, surcharge: float) -> Iterator[Steps]:
         yield Steps.blank(0, self._observer)
         while not simulator.done:
             uniform, log = explore.rng.random(_PAGE), np.empty(_PAGE, STEP)
             player = self._player(simulator, surcharge, explore.epsilon, explore.sharpness, uniform)
-            count = simulator.play(_play, player, log, player.tables.model.prices)
+            count = simulator.play(_decide, player, log, player.tables.model.prices)
             page = player.page._replace(**{name: log[name] for name in STEP.names or ()})
             yield Steps(*(column[:count] for column in page))
 
@@ -117,10 +119,12 @@ class FusedPlayer:
         uniform: np.ndarray,
     ) -> _Player:
         observer = self._observer
+        sheet = observer.sheet(simulator.state, 1)
         return _Player(
+            observe=observe_rows.address(simulator.state.rows, observer.tables, observer.layout, sheet, 0, 0),
             tables=observer.tables,
             layout=observer.layout,
-            sheet=observer.sheet(simulator.state, 1),
+            sheet=sheet,
             layers=self._layers,
             weights=self._weights,
             surcharge=float(surcharge),
@@ -132,30 +136,22 @@ class FusedPlayer:
 
 
 @lean_kernel
-def _play(play: Play, player: _Player) -> int:
-    return play_episodes(play, _decide, player)
-
-
-@inlined
 def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int) -> None:
+    """For one row."""
     menu, page, at = player.sheet.menu, player.page, player.sheet.turns[0]
-    menu.features[0, :], menu.mask[0, :], menu.bikes[0, :], menu.gain[0, :] = 0.0, False, 0, 0.0
-    one = Rows(
-        rows.city, rows.turns[row:last], rows.stations[row:last], rows.trucks[row:last], rows.slots[row:last]
-    )
-    observe_rows(one, player.tables, player.layout, player.sheet)
+    count = call(player.observe, (rows, player.tables, player.layout, player.sheet, row, last))
     if len(player.uniform) and player.uniform[at] < player.epsilon:
-        count = menu.mask[0].sum()
         action = min(int(count * player.uniform[at] / player.epsilon), count - 1)
     else:
         weights = player.weights[rows.turns[row].role]
-        count = _score(menu, 0, player.layout, player.layers, weights, player.surcharge)
-        action = player.layers.scores[:count].argmax()
+        action = _score(menu, 0, count, player.layout, player.layers, weights, player.surcharge)
         if len(player.sharpness):
             scores, sharpness = player.layers.scores[:count], player.sharpness[rows.turns[row].role]
             action = _from_softmax(scores, scores[action], sharpness, player.uniform[at], page.logits[at])
-    ebikes, swaps, broken = menu.kinds[0, action]
-    give_order(player.tables.model, Work(menu.bikes[0, action], ebikes, swaps, broken, 0.0, 0.0), orders[row])
+    kinds = menu.kinds[0, action]
+    give_order(
+        player.tables.model, Work(menu.bikes[0, action], kinds[0], kinds[1], kinds[2], 0.0, 0.0), orders[row]
+    )
     orders[row].station = menu.station[0, action]
     if len(player.uniform):
         page.action[at], page.own_gain[at] = action, menu.gain[0, action]
@@ -193,19 +189,26 @@ def _score_all(
 ) -> None:
     for row in range(len(turns)):
         if turns[row].role != Role.DONE:
-            own = weights[turns[row].role]
-            for action in range(_score(menu, row, layout, layers, own, surcharge)):
+            count = menu.mask[row].sum()
+            _score(menu, row, count, layout, layers, weights[turns[row].role], surcharge)
+            for action in range(count):
                 out[row, action] = layers.scores[action]
 
 
 @inlined
 def _score(
-    menu: Observation, row: int, layout: Layout, layers: Layers, weights: np.ndarray, surcharge: float
+    menu: Observation,
+    row: int,
+    count: int,
+    layout: Layout,
+    layers: Layers,
+    weights: np.ndarray,
+    surcharge: float,
 ) -> int:
-    """Fill `layers.scores` for the actions that are allowed, which come first. Returns how many they are."""
-    count, features = menu.mask[row].sum(), menu.features[row]
-    stops = features[layout.shared : layout.shared + count * layout.each].reshape(count, layout.each)
-    score_stops(weights, layers, features[: layout.shared], stops)
+    """Fill `layers.scores` for the `count` actions that are allowed, which come first. Returns the best."""
+    score_stops(weights, layers, menu.features[row], layout.shared, layout.each, count)
+    best = 0
     for action in range(count):
         layers.scores[action] -= surcharge * abs(menu.bikes[row, action])
-    return count
+        best = action if layers.scores[action] > layers.scores[best] else best
+    return best
