@@ -25,10 +25,7 @@ _MOST_FEEDERS = 32
 
 @by_address
 class StopModel(NamedTuple):
-    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines.
-
-    A `rough` one gives up early on stops that are unlikely to be the best.
-    """
+    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines."""
 
     flows: Flows
     signs: Signs
@@ -39,7 +36,6 @@ class StopModel(NamedTuple):
     horizon: float
     sees_streets: bool
     street: StreetTables
-    rough: bool = False
 
     @classmethod
     def of(

@@ -42,6 +42,15 @@ class Site(NamedTuple):
     long_run: float
 
 
+class Margins(NamedTuple):
+    """How far a station's expected loss falls when one of its counts goes down by one, and up by one."""
+
+    bikes: tuple[float, float]
+    taken: tuple[float, float]  # docks
+    classic: tuple[float, float]
+    electric: tuple[float, float]
+
+
 @inlined
 def site_at(now: Situation, model: StopModel, arrival: Arrival) -> Site:
     station, here, habits = arrival.station, now.stations[arrival.station], model.flows.habits
@@ -79,21 +88,38 @@ def is_possible(now: Situation, site: Site, items: Items) -> bool:
 
 
 @inlined
-def loss_averted(now: Situation, model: StopModel, site: Site, done: Items, item: Items) -> float:
-    """The fall in the station's expected loss, if `item` follows those that are `done`."""
+def margins_after(now: Situation, model: StopModel, site: Site, done: Items) -> Margins:
     tables, arrival, here = model.street, site.arrival, now.stations[site.arrival.station]
     if_empty, if_other_kind, if_fined = site.weights
     revived, picked = min(done.swaps, here.flat), done.classic + done.electric
     bikes, ebikes = site.outlook + revived - picked, site.electric_outlook + revived - done.electric
-    taken = site.outlook + (here.flat + here.broken) - picked - done.broken
-    more_ebikes = revives(here, done, item) - item.electric
-    return (
-        if_empty * _fall(tables.empty, arrival, bikes, more_ebikes - item.classic)
-        + if_fined * _fall(tables.fined, arrival, bikes, more_ebikes - item.classic)
-        + _fall(tables.full, arrival, taken, -item.classic - item.electric - item.broken)
-        + if_other_kind * _fall(tables.classic, arrival, bikes - ebikes, -item.classic)
-        + if_other_kind * _fall(tables.electric, arrival, ebikes, more_ebikes)
+    empty, fined = (
+        _falls(tables.empty, arrival, bikes, if_empty),
+        _falls(tables.fined, arrival, bikes, if_fined),
     )
+    return Margins(
+        bikes=(empty[0] + fined[0], empty[1] + fined[1]),
+        taken=_falls(
+            tables.full, arrival, site.outlook + (here.flat + here.broken) - picked - done.broken, 1.0
+        ),
+        classic=_falls(tables.classic, arrival, bikes - ebikes, if_other_kind),
+        electric=_falls(tables.electric, arrival, ebikes, if_other_kind),
+    )
+
+
+@inlined
+def loss_averted(margins: Margins, item: Items, revived: int) -> float:
+    return (
+        _by(margins.bikes, revived - item.classic - item.electric)
+        + _by(margins.taken, -item.classic - item.electric - item.broken)
+        + _by(margins.classic, -item.classic)
+        + _by(margins.electric, revived - item.electric)
+    )
+
+
+@inlined
+def _by(falls: tuple[float, float], change: int) -> float:
+    return falls[0] if change < 0 else falls[1] if change > 0 else 0.0
 
 
 @inlined
@@ -125,14 +151,18 @@ def long_run_share(minutes_left: float) -> float:
 
 
 @inlined
-def _fall(table: LossTable, arrival: Arrival, level: float, step: int) -> float:
-    """Of the loss, when a count that may be fractional goes up or down by one."""
-    if not (step and len(table.first)):
-        return 0.0
-    lower = level + min(step, 0)
-    whole, cell = int(np.floor(lower)), (arrival.station, arrival.period, arrival.through)
-    low = rise_at(table, cell, whole)
-    return -step * (low + (lower - whole) * (rise_at(table, cell, whole + 1) - low))
+def _falls(table: LossTable, arrival: Arrival, count: float, weight: float) -> tuple[float, float]:
+    """Of the weighted loss, when a count that may be fractional goes down by one, and up by one."""
+    if not len(table.first):
+        return 0.0, 0.0
+    whole, cell = int(np.floor(count)), (arrival.station, arrival.period, arrival.through)
+    lower, middle, upper = (
+        rise_at(table, cell, whole - 1),
+        rise_at(table, cell, whole),
+        rise_at(table, cell, whole + 1),
+    )
+    part = count - whole
+    return weight * (lower + part * (middle - lower)), -weight * (middle + part * (upper - middle))
 
 
 @inlined

@@ -12,6 +12,8 @@ from bikeshare_env.forecast.street_gain import (
     is_possible,
     long_run_share,
     loss_averted,
+    margins_after,
+    revives,
     site_at,
     stretch_fine,
     swap_worth,
@@ -30,6 +32,17 @@ _ITEMS = (
     Items(0, 0, 1, 0),
     Items(0, 0, 0, 1),
 )
+
+
+class _Offer(NamedTuple):
+    """An item, its gain, and that net of its time and of the pull toward a half-loaded truck."""
+
+    item: Items
+    gain: float
+    net: float
+
+
+_NOTHING = _Offer(Items(0, 0, 0, 0), 0.0, -np.inf)
 
 
 class Work(NamedTuple):
@@ -52,9 +65,9 @@ def plain_work(now: Situation, bikes: int) -> Work:
 
 
 @inlined
-def best_work(now: Situation, model: StopModel, arrival: Arrival, to_beat: float) -> Work:
+def best_work(now: Situation, model: StopModel, arrival: Arrival) -> Work:
     if model.sees_streets:
-        return street_work(now, model, arrival, 0.0, 1.0, to_beat)
+        return street_work(now, model, arrival, 0.0, 1.0)
     return plain_work(now, best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now)))
 
 
@@ -99,35 +112,40 @@ def give_order(model: StopModel, work: Work, order: np.record) -> None:
 
 
 @called
-def street_work(
-    now: Situation, model: StopModel, arrival: Arrival, tilt: float, upkeep: float, to_beat: float
-) -> Work:
+def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float, upkeep: float) -> Work:
     """Add the item that gains most, net of its time, while one does. Then pick up `tilt` bikes more.
 
-    `upkeep` scales the long-run worth of swaps and repairs in the choice, but not in the gain. It gives up
-    once neither the stop so far nor its next item is worth `to_beat` a minute.
+    `upkeep` scales the long-run worth of swaps and repairs in the choice, but not in the gain.
     """
-    site, here = site_at(now, model, arrival), now.stations[arrival.station]
-    done, gain, stretch, forced = Items(0, 0, 0, 0), 0.0, stretch_fine(now, model, arrival), 0.0
+    site, here, done = site_at(now, model, arrival), now.stations[arrival.station], Items(0, 0, 0, 0)
+    gain, stretch, forced = 0.0, stretch_fine(now, model, arrival), 0.0
+    margins = margins_after(now, model, site, done)
     while not here.closed:
-        item, item_gain, net = _best_item(now, model, site, done, stretch, forced, upkeep)
-        if net == -np.inf:
+        best = _NOTHING
+        for item in _ITEMS:
+            picked, total = item.classic + item.electric, _sum(done, item)
+            is_wanted = picked * forced > 0 if forced else _handled(total) >= _handled(done)
+            if is_wanted and is_possible(now, site, total):
+                averted = loss_averted(margins, item, revives(here, done, item))
+                offer = _offer(
+                    now, model, site, done, item, averted + stretch * ends_stretch(here, done, item), upkeep
+                )
+                pays = offer.net > best.net and (offer.net > 0 or forced != 0)
+                if pays and has_time(now, arrival.station, now.minute + arrival.drive + _minutes(now, total)):
+                    best = offer
+        if best.net == -np.inf:
             if forced or not tilt:
                 break
             forced = tilt
             continue
-        if (
-            to_beat
-            and net < to_beat * _minutes(now, item)
-            and gain < to_beat * (arrival.drive + _minutes(now, done))
-        ):
-            break
-        stretch *= not ends_stretch(here, done, item)
-        done, gain = _sum(done, item), gain + item_gain
+        stretch *= not ends_stretch(here, done, best.item)
+        done, gain = _sum(done, best.item), gain + best.gain
         if forced:
-            forced -= item.classic + item.electric
+            forced -= best.item.classic + best.item.electric
             if not forced:
                 break
+        if not best.item.swaps or done.swaps <= here.flat:  # other swaps change no count
+            margins = margins_after(now, model, site, done)
     bikes = done.classic + done.electric
     plain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
     extra = gain - (plain - model.prices.bike * abs(bikes))
@@ -135,37 +153,24 @@ def street_work(
 
 
 @inlined
-def _best_item(
-    now: Situation, model: StopModel, site: Site, done: Items, stretch: float, forced: float, upkeep: float
-) -> tuple[Items, float, float]:
-    """With its gain, and that net of its time and the pull, or −∞ if none pays.
-
-    If one is `forced`, it is a pick-up or a drop by that sign, whatever it costs.
-    """
+def _offer(
+    now: Situation, model: StopModel, site: Site, done: Items, item: Items, averted: float, upkeep: float
+) -> _Offer:
     city, truck, parameters, station = now.city, deciding(now), model.parameters, site.arrival.station
-    best, best_gain, best_net, capacity = done, 0.0, -np.inf, truck_capacity(now)
-    for item in _ITEMS:
-        picked, total = item.classic + item.electric, _sum(done, item)
-        added = _handled(total) - _handled(done)
-        if (picked * forced <= 0 if forced else added < 0) or not is_possible(now, site, total):
-            continue
-        gain = loss_averted(now, model, site, done, item) + stretch * ends_stretch(
-            now.stations[station], done, item
+    added, picked = _handled(_sum(done, item)) - _handled(done), item.classic + item.electric
+    lasting = item.broken * site.long_run * parameters.repair_worth
+    if item.swaps:
+        if charge_of(now, station, done.swaps) == city.streets.range_minutes:
+            return _NOTHING
+        averted, lasting = (
+            averted - city.costs.swap,
+            swap_worth(now, model, station, done.swaps, site.long_run),
         )
-        lasting = item.broken * site.long_run * parameters.repair_worth
-        if item.swaps:
-            if charge_of(now, station, done.swaps) == city.streets.range_minutes:
-                continue
-            gain, lasting = gain - city.costs.swap, swap_worth(now, model, station, done.swaps, site.long_run)
-        gain += lasting - model.prices.bike * added - item.broken * city.costs.repair
-        load = truck.load + done.classic + done.electric
-        pull = parameters.pull * picked * (2 * load + picked + truck.broken - capacity) / capacity
-        minutes = added * city.handling + item.swaps * city.streets.swap_minutes
-        net = gain + (upkeep - 1) * lasting - pull - parameters.handling_price * minutes
-        pays = net > best_net and (net > 0 or forced != 0)
-        if pays and has_time(now, station, now.minute + site.arrival.drive + _minutes(now, total)):
-            best, best_gain, best_net = item, gain, net
-    return best, best_gain, best_net
+    gain = averted + (lasting - model.prices.bike * added - item.broken * city.costs.repair)
+    load, capacity = truck.load + done.classic + done.electric, truck_capacity(now)
+    pull = parameters.pull * picked * (2 * load + picked + truck.broken - capacity) / capacity
+    minutes = added * city.handling + item.swaps * city.streets.swap_minutes
+    return _Offer(item, gain, gain + (upkeep - 1) * lasting - pull - parameters.handling_price * minutes)
 
 
 @inlined

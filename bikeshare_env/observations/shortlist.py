@@ -64,7 +64,7 @@ def appraise(now: Situation, today: Today, surveyed: Survey, station: Any) -> np
     candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
     if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
         arrival = expect_arrival(now, today, station, minutes_to(now, station))
-        work = best_work(now, model, arrival, 0.0)
+        work = best_work(now, model, arrival)
         candidate.bikes, candidate.rate = work.bikes, worth_a_minute(now, model, arrival, work)
         # A half-loaded truck of twice the size could drop or pick up a whole load.
         candidate.need_bikes = best_bikes(now, model, arrival, capacity, 2 * capacity)

@@ -271,7 +271,7 @@ def _describe_actions(
             menu.bikes[row, action] = surveyed.candidates[station].bikes
         work = plain_work(now, menu.bikes[row, action])
         if model.sees_streets:
-            work = best_work(now, model, arrival, 0.0) if routing else work_at(sheet.works, action)
+            work = best_work(now, model, arrival) if routing else work_at(sheet.works, action)
             menu.bikes[row, action], kinds = work.bikes, menu.kinds[row, action]
             kinds[0], kinds[1], kinds[2] = work.ebikes, work.swaps, work.broken
             describe_street(now, arrival, work, out)

@@ -27,7 +27,7 @@ def list_works(now: Situation, model: StopModel, arrival: Arrival, works: np.nda
     count = 0
     for trial in range(len(_WAYS) + 1):
         way = _WAYS[max(trial - 1, 0)]
-        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, way[0], way[1], 0.0)
+        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, way[0], way[1])
         is_new = count < len(works)
         for other in range(count):
             is_new &= work_at(works, other)[:4] != work[:4]

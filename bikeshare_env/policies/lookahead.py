@@ -46,12 +46,12 @@ class Lookahead(CompiledPolicy):
         self.kernel = _decide
 
     def retuned(self, parameters: Parameters) -> "Lookahead":
-        """A copy with other parameters, for tuning. Under the street rules, which are dear, it is rough."""
+        """A copy with other parameters, for tuning. The street rules' many tables are rough."""
         other, model = copy(self), self.model._replace(parameters=Parameters(*map(float, parameters)))
         chain = tuned_chain(self._city, model.flows, parameters, self._past_midnight)
         if model.sees_streets:  # and then the plain table cancels out
             street = StreetTables.of(self._city, model.flows, parameters, chain._replace(rough=True))
-            other.model = model._replace(street=street, rough=True)
+            other.model = model._replace(street=street)
         else:
             other.model = model._replace(loss=chain.loss(parameters.return_weight))
         return other
@@ -71,7 +71,7 @@ def _decide(rows: Rows, model: StopModel, orders: np.ndarray, first: int, last: 
         today = read_today(model, now)
         if turn.role == Role.INVENTORY:
             arrival = expect_arrival(now, today, deciding(now).station, 0.0)
-            give_order(model, best_work(now, model, arrival, 0.0), orders[row])
+            give_order(model, best_work(now, model, arrival), orders[row])
         else:
             orders[row].station = _best_station(now, today)
 
@@ -89,8 +89,7 @@ def _best_station(now: Situation, today: Today) -> int:
         if is_worth_weighing(now, model, station):
             weighed += 1
             arrival = expect_arrival(now, today, station, minutes_to(now, station))
-            work = best_work(now, model, arrival, best if model.rough and best > 0 else 0.0)
-            rate = worth_a_minute(now, model, arrival, work)
+            rate = worth_a_minute(now, model, arrival, best_work(now, model, arrival))
             if rate > best:
                 chosen, best = station, rate
     value, minutes = depot_visit(now, model)

@@ -11,7 +11,7 @@ from bikeshare_env.instance.days import CALENDAR, TRAITS, Days
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.simulator.batch import DAY, DETAIL, DUTY, EVENT, NOWHERE, Happening
 from bikeshare_env.simulator.kinds import CLASSIC
-from bikeshare_env.support.compiled import lean_kernel
+from bikeshare_env.support.compiled import inlined, lean_kernel
 
 
 class _Trips(NamedTuple):
@@ -45,7 +45,7 @@ def events_of(
     events = np.empty(2 * len(depart), EVENT)
     by_arrival = np.empty(len(depart), np.int64)
     for first, last in pairwise(offsets.tolist()):
-        by_arrival[first:last] = first + np.argsort(arrive[first:last], kind="stable")
+        by_arrival[first:last] = first + np.argsort(arrive[first:last])
     trips = _Trips(offsets, days.origin, days.destination, depart, arrive, by_arrival)
     _order_trips(trips, np.empty(len(depart) + 1, np.int64), events)
     return _merged(events, 2 * offsets, *_other_events(city, days, operator, midnights))
@@ -211,6 +211,7 @@ def _order_trips(trips: _Trips, row_of_rental: np.ndarray, events: np.ndarray) -
     origin, destination, depart, arrive = trips.origin, trips.destination, trips.depart, trips.arrive
     for episode in range(len(trips.offsets) - 1):
         first, last = trips.offsets[episode], trips.offsets[episode + 1]
+        _settle_ties(trips.by_arrival[first:last], arrive)
         rental = returned = first
         for row in range(2 * first, 2 * last):
             # No branch: which comes next cannot be predicted. A rental precedes its own return.
@@ -224,3 +225,13 @@ def _order_trips(trips: _Trips, row_of_rental: np.ndarray, events: np.ndarray) -
             event.rental = row_of_rental[ending] + rents * (NOWHERE - row_of_rental[ending])
             event.kind, event.bikes = Happening.RETURN.value - rents, 0
             rental, returned = rental + rents, returned + 1 - rents
+
+
+@inlined
+def _settle_ties(order: np.ndarray, minutes: np.ndarray) -> None:
+    """By trip, where minutes are equal. NumPy's stable sort would take several times as long."""
+    for place in range(1, len(order)):
+        trip = order[place]
+        while place and minutes[order[place - 1]] == minutes[trip] and order[place - 1] > trip:
+            order[place], place = order[place - 1], place - 1
+        order[place] = trip

@@ -4,6 +4,7 @@ Torch spends far longer on being called than on one decision, so runners rank st
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -72,19 +73,25 @@ def score_stops(
         layers.scores[action] = _dot(hidden, rest) + _dot(stop, rest[len(hidden) :])
 
 
-@called
+@partial(called, fastmath=True)
 def _affine(inputs: np.ndarray, matrix: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
-    width = len(out)
+    """Four rows at a time, which spares three in four of the writes."""
+    width, whole = len(out), len(inputs) // 4 * 4
     for unit in range(width):
         out[unit] = bias[unit]
-    for row in range(len(inputs)):
-        value, line = inputs[row], matrix[row * width :]
-        if value:
-            for unit in range(width):
-                out[unit] += value * line[unit]
+    for row in range(0, whole, 4):
+        a, b, c, d = inputs[row], inputs[row + 1], inputs[row + 2], inputs[row + 3]
+        one, two = matrix[row * width :], matrix[(row + 1) * width :]
+        three, four = matrix[(row + 2) * width :], matrix[(row + 3) * width :]
+        for unit in range(width):
+            out[unit] += a * one[unit] + b * two[unit] + c * three[unit] + d * four[unit]
+    for row in range(whole, len(inputs)):
+        a, one = inputs[row], matrix[row * width :]
+        for unit in range(width):
+            out[unit] += a * one[unit]
 
 
-@inlined
+@partial(called, fastmath=True)
 def _dot(values: np.ndarray, weights: np.ndarray) -> float:
     total = np.float32(0)
     for index in range(len(values)):
