@@ -7,6 +7,7 @@ import numpy as np
 from bikeshare_env.instance.days import offsets_of
 from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
+from bikeshare_env.support.prefetch import prefetch
 
 BIN_MINUTES = 5.0
 _EVENTS_PER_STEP, _ROUGH_EVENTS_PER_STEP = 0.1, 0.5
@@ -125,6 +126,13 @@ def loss_at(table: LossTable, station: int, period: int, through: float, stock: 
     below = min(max(int(stock), 0), table.first[station + 1] - first - 2)
     low = interpolate(table.values, period, through, first + below)
     return low + (stock - below) * (interpolate(table.values, period, through, first + below + 1) - low)
+
+
+@inlined
+def prefetch_loss(table: LossTable, station: int, period: int, stock: int) -> None:
+    if len(table.first):
+        prefetch(table.values, period, table.first[station] + stock)
+        prefetch(table.values, period + 1, table.first[station] + stock)
 
 
 @inlined

@@ -1,11 +1,19 @@
 """What a stop at a station is worth: the formula behind `lookahead`, and behind `dprl-plus`'s features."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bikeshare_env.forecast.discounts import discounts
-from bikeshare_env.forecast.expected_loss import BIN_MINUTES, Chain, LossTable, locate, loss_at, rise_at
+from bikeshare_env.forecast.expected_loss import (
+    BIN_MINUTES,
+    Chain,
+    LossTable,
+    locate,
+    loss_at,
+    prefetch_loss,
+    rise_at,
+)
 from bikeshare_env.forecast.flows import Flows, net_inflow
 from bikeshare_env.forecast.parameters import UNTUNED as UNTUNED
 from bikeshare_env.forecast.parameters import Parameters
@@ -21,6 +29,7 @@ from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 _MOST_FEEDERS = 32
+_AHEAD = 3  # stations
 
 
 @by_address
@@ -137,6 +146,24 @@ def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> 
 
 
 @inlined
+def look_ahead(now: Situation, today: Today, rank: int) -> None:
+    """Have the CPU fetch the expected loss of the station that a truck weighs a few after that rank."""
+    model = today.model
+    station: Any = np.int64(
+        model.reach.order[deciding(now).station, min(rank + _AHEAD, len(now.stations) - 1)]
+    )
+    period = locate(len(model.flows.weights), today.origin, now.minute + minutes_to(now, station))[0]
+    here, tables = now.stations[station], model.street
+    prefetch_loss(model.loss, station, period, here.stock)
+    if model.sees_streets:
+        prefetch_loss(tables.empty, station, period, here.stock)
+        prefetch_loss(tables.fined, station, period, here.stock)
+        prefetch_loss(tables.full, station, period, here.stock + here.flat + here.broken)
+        prefetch_loss(tables.classic, station, period, here.stock - here.ebikes)
+        prefetch_loss(tables.electric, station, period, here.ebikes)
+
+
+@inlined
 def crowding(now: Situation, model: StopModel, station: int, stock: float) -> float:
     """The bikes more that would leave a station as near to full, if it had no flat or broken ones."""
     if not model.sees_streets:
@@ -161,14 +188,6 @@ def most_bikes(now: Situation, arrival: Arrival, load: int, capacity: int) -> tu
     return min(load, now.city.capacity[arrival.station] - stock, in_time), min(
         capacity - load, stock, in_time
     )
-
-
-@inlined
-def worth(model: StopModel, arrival: Arrival, bikes: int, load: int, capacity: int) -> float:
-    """The drop in expected loss, less the bikes' price and the pull toward a half-loaded truck."""
-    gain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
-    pull = model.parameters.pull * bikes * (bikes + 2 * load - capacity) / capacity
-    return gain - pull - model.prices.bike * abs(bikes)
 
 
 @inlined

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.stop_value import Arrival, StopModel, best_bikes, loss_after, worth
+from bikeshare_env.forecast.stop_value import Arrival, StopModel, best_bikes, loss_after
 from bikeshare_env.forecast.street_gain import (
     Items,
+    Margins,
     Site,
     ends_stretch,
     is_possible,
@@ -24,14 +25,16 @@ from bikeshare_env.simulator.rules import has_time, may_go_home
 from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
 from bikeshare_env.support.compiled import called, inlined
 
-_ITEMS = (
-    Items(1, 0, 0, 0),
-    Items(-1, 0, 0, 0),
-    Items(0, 1, 0, 0),
-    Items(0, -1, 0, 0),
-    Items(0, 0, 1, 0),
-    Items(0, 0, 0, 1),
-)
+
+class _Stop(NamedTuple):
+    """One that is being put together. If an item is `forced`, it is a pick-up or a drop by that sign."""
+
+    site: Site
+    done: Items
+    margins: Margins
+    stretch: float  # the fine that is still to be averted
+    forced: float
+    upkeep: float
 
 
 class _Offer(NamedTuple):
@@ -48,38 +51,56 @@ _NOTHING = _Offer(Items(0, 0, 0, 0), 0.0, -np.inf)
 class Work(NamedTuple):
     """`bikes` are the working ones of both kinds, and `ebikes` a part of them; positive is a pick-up.
 
-    `extra` is what it gains beyond what those bikes would if all were classic and sound.
+    Its `gain` is the drop in expected loss, less the prices. `extra` is set by `with_extra`.
     """
 
     bikes: int
     ebikes: int
     swaps: int
     broken: int
-    extra: float
+    gain: float
     minutes: float
+    extra: float
 
 
 @inlined
-def plain_work(now: Situation, bikes: int) -> Work:
-    return Work(bikes, 0, 0, 0, 0.0, stop_minutes(now.city, bikes))
+def plain_work(now: Situation, model: StopModel, arrival: Arrival, bikes: int) -> Work:
+    return Work(bikes, 0, 0, 0, _plain_gain(model, arrival, bikes), stop_minutes(now.city, bikes), 0.0)
+
+
+@inlined
+def with_extra(model: StopModel, arrival: Arrival, work: Work) -> Work:
+    """With what it gains beyond what its bikes would if all were classic and sound."""
+    extra = work.gain - _plain_gain(model, arrival, work.bikes)
+    return Work(work.bikes, work.ebikes, work.swaps, work.broken, work.gain, work.minutes, extra)
+
+
+@inlined
+def _plain_gain(model: StopModel, arrival: Arrival, bikes: int) -> float:
+    gain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
+    return gain - model.prices.bike * abs(bikes)
 
 
 @inlined
 def best_work(now: Situation, model: StopModel, arrival: Arrival) -> Work:
     if model.sees_streets:
         return street_work(now, model, arrival, 0.0, 1.0)
-    return plain_work(now, best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now)))
+    return plain_work(
+        now, model, arrival, best_bikes(now, model, arrival, deciding(now).load, truck_capacity(now))
+    )
 
 
 @inlined
-def worth_of(now: Situation, model: StopModel, arrival: Arrival, work: Work) -> float:
-    return worth(model, arrival, work.bikes, deciding(now).load, truck_capacity(now)) + work.extra
+def worth_of(now: Situation, model: StopModel, work: Work) -> float:
+    """Its gain, less the pull toward a half-loaded truck."""
+    bikes, capacity = work.bikes, truck_capacity(now)
+    return work.gain - model.parameters.pull * bikes * (bikes + 2 * deciding(now).load - capacity) / capacity
 
 
 @inlined
 def worth_a_minute(now: Situation, model: StopModel, arrival: Arrival, work: Work) -> float:
     """For the deciding truck: worth net of the km, for each minute of driving and handling."""
-    value = worth_of(now, model, arrival, work) - model.prices.km * km_to(now, arrival.station)
+    value = worth_of(now, model, work) - model.prices.km * km_to(now, arrival.station)
     return value / (arrival.drive + work.minutes + model.parameters.overhead)
 
 
@@ -121,18 +142,7 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
     gain, stretch, forced = 0.0, stretch_fine(now, model, arrival), 0.0
     margins = margins_after(now, model, site, done)
     while not here.closed:
-        best = _NOTHING
-        for item in _ITEMS:
-            picked, total = item.classic + item.electric, _sum(done, item)
-            is_wanted = picked * forced > 0 if forced else _handled(total) >= _handled(done)
-            if is_wanted and is_possible(now, site, total):
-                averted = loss_averted(margins, item, revives(here, done, item))
-                offer = _offer(
-                    now, model, site, done, item, averted + stretch * ends_stretch(here, done, item), upkeep
-                )
-                pays = offer.net > best.net and (offer.net > 0 or forced != 0)
-                if pays and has_time(now, arrival.station, now.minute + arrival.drive + _minutes(now, total)):
-                    best = offer
+        best = _best_item(now, model, _Stop(site, done, margins, stretch, forced, upkeep))
         if best.net == -np.inf:
             if forced or not tilt:
                 break
@@ -146,31 +156,58 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
                 break
         if not best.item.swaps or done.swaps <= here.flat:  # other swaps change no count
             margins = margins_after(now, model, site, done)
-    bikes = done.classic + done.electric
-    plain = loss_after(model.loss, arrival, 0) - loss_after(model.loss, arrival, bikes)
-    extra = gain - (plain - model.prices.bike * abs(bikes))
-    return Work(bikes, done.electric, done.swaps, done.broken, extra, _minutes(now, done))
+    return Work(
+        done.classic + done.electric, done.electric, done.swaps, done.broken, gain, _minutes(now, done), 0.0
+    )
 
 
 @inlined
-def _offer(
-    now: Situation, model: StopModel, site: Site, done: Items, item: Items, averted: float, upkeep: float
-) -> _Offer:
-    city, truck, parameters, station = now.city, deciding(now), model.parameters, site.arrival.station
+def _best_item(now: Situation, model: StopModel, stop: _Stop) -> _Offer:
+    # Written out, each is compiled for its own item.
+    best = _better(now, model, stop, Items(1, 0, 0, 0), _NOTHING)
+    best = _better(now, model, stop, Items(-1, 0, 0, 0), best)
+    best = _better(now, model, stop, Items(0, 1, 0, 0), best)
+    best = _better(now, model, stop, Items(0, -1, 0, 0), best)
+    best = _better(now, model, stop, Items(0, 0, 1, 0), best)
+    return _better(now, model, stop, Items(0, 0, 0, 1), best)
+
+
+@inlined
+def _better(now: Situation, model: StopModel, stop: _Stop, item: Items, best: _Offer) -> _Offer:
+    """The item's offer, if it beats the best so far and can be done."""
+    offer, total, arrival = _offer(now, model, stop, item), _sum(stop.done, item), stop.site.arrival
+    if stop.forced:
+        is_wanted = (item.classic + item.electric) * stop.forced > 0
+    else:
+        is_wanted = offer.net > 0 and _handled(total) >= _handled(stop.done)
+    if not (is_wanted and offer.net > best.net and is_possible(now, stop.site, total)):
+        return best
+    return (
+        offer if has_time(now, arrival.station, now.minute + arrival.drive + _minutes(now, total)) else best
+    )
+
+
+@inlined
+def _offer(now: Situation, model: StopModel, stop: _Stop, item: Items) -> _Offer:
+    city, truck, parameters, done = now.city, deciding(now), model.parameters, stop.done
+    station, here = stop.site.arrival.station, now.stations[stop.site.arrival.station]
     added, picked = _handled(_sum(done, item)) - _handled(done), item.classic + item.electric
-    lasting = item.broken * site.long_run * parameters.repair_worth
+    gain = loss_averted(stop.margins, item, revives(here, done, item)) + stop.stretch * ends_stretch(
+        here, done, item
+    )
+    lasting = item.broken * stop.site.long_run * parameters.repair_worth
     if item.swaps:
         if charge_of(now, station, done.swaps) == city.streets.range_minutes:
             return _NOTHING
-        averted, lasting = (
-            averted - city.costs.swap,
-            swap_worth(now, model, station, done.swaps, site.long_run),
+        gain, lasting = (
+            gain - city.costs.swap,
+            swap_worth(now, model, station, done.swaps, stop.site.long_run),
         )
-    gain = averted + (lasting - model.prices.bike * added - item.broken * city.costs.repair)
+    gain += lasting - model.prices.bike * added - item.broken * city.costs.repair
     load, capacity = truck.load + done.classic + done.electric, truck_capacity(now)
-    pull = parameters.pull * picked * (2 * load + picked + truck.broken - capacity) / capacity
+    pull = parameters.pull / capacity * picked * (2 * load + picked + truck.broken - capacity)
     minutes = added * city.handling + item.swaps * city.streets.swap_minutes
-    return _Offer(item, gain, gain + (upkeep - 1) * lasting - pull - parameters.handling_price * minutes)
+    return _Offer(item, gain, gain + (stop.upkeep - 1) * lasting - pull - parameters.handling_price * minutes)
 
 
 @inlined

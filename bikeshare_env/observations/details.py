@@ -72,7 +72,7 @@ def describe_gains(
     out.wary_gain, out.wary_rate = squash(wary), squash(10 * wary / max(minutes, 1.0))
     gain = gain_by(model.loss, arrival, bikes)
     out.picked_gain = gain / 3 * (bikes > 0)
-    value = worth_of(now, model, arrival, work)
+    value = worth_of(now, model, work)
     out.net_worth = (value - model.parameters.handling_price * handling) / 3
     out.overnight = squash(lasting) * now.city.carry_over
     usual = Arrival(station, arrival.drive, arrival.period, arrival.through, arrival.stock, arrival.stock)

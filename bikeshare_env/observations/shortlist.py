@@ -11,6 +11,7 @@ from bikeshare_env.forecast.stop_value import (
     best_bikes,
     expect_arrival,
     is_worth_weighing,
+    look_ahead,
     loss_after,
     most_bikes,
 )
@@ -42,9 +43,11 @@ class Survey(NamedTuple):
 def survey(now: Situation, today: Today, size: int, blank: Survey) -> Survey:
     """Appraise the first `size` stations within reach. `blank` lends its arrays, and names the turn."""
     count, trucks = 0, 1
-    for station in today.model.reach.order[deciding(now).station]:
+    for rank in range(len(now.stations)):
         if count == size:
             break
+        look_ahead(now, today, rank)
+        station = today.model.reach.order[deciding(now).station, rank]
         holder = now.stations[station].held_by
         trucks += holder != NOBODY and holder != now.truck
         if appraise(now, today, blank, np.int64(station)).rate > -np.inf:

@@ -157,7 +157,7 @@ def describe_sequel(
 
     Returns that stop and the one that follows, each as a Route of its own.
     """
-    value = worth_of(now, tables.model, arrival, work) - out.km_cost
+    value = worth_of(now, tables.model, work) - out.km_cost
     first = Route(arrival.station, deciding(now).load + work.bikes, value, arrival.drive + work.minutes)
     second, drop_need, pick_need = Route(first.station, first.load, 0.0, 1.0), 0.0, 0.0
     both_value, both_minutes = value, first.minutes + 15

@@ -7,7 +7,7 @@ import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Arrival, Parameters, Today, expect_arrival, may_stay, read_today
-from bikeshare_env.forecast.work import Work, best_work, depot_visit, plain_work
+from bikeshare_env.forecast.work import Work, best_work, depot_visit, plain_work, with_extra
 from bikeshare_env.instance.city import WAIT_MINUTES, City
 from bikeshare_env.observations.columns import EACH, SHARED, kept_columns, shared_columns, stop_columns
 from bikeshare_env.observations.details import (
@@ -269,12 +269,14 @@ def _describe_actions(
                 help_ = find_help(now, today, surveyed, sheet.prospects, rivals, arrival)
         if routing and surveyed.candidates[station].turn == surveyed.turn:
             menu.bikes[row, action] = surveyed.candidates[station].bikes
-        work = plain_work(now, menu.bikes[row, action])
         if model.sees_streets:
             work = best_work(now, model, arrival) if routing else work_at(sheet.works, action)
+            work = with_extra(model, arrival, work)
             menu.bikes[row, action], kinds = work.bikes, menu.kinds[row, action]
             kinds[0], kinds[1], kinds[2] = work.ebikes, work.swaps, work.broken
             describe_street(now, arrival, work, out)
+        else:
+            work = plain_work(now, model, arrival, menu.bikes[row, action])
         km_cost = model.prices.km * km_to(now, station)
         out.drive, out.km_cost = arrival.drive / 10, km_cost
         gain = describe_handling(now, tables, arrival, work, out)

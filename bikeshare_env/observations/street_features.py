@@ -3,7 +3,7 @@
 import numpy as np
 
 from bikeshare_env.forecast.stop_value import Arrival, StopModel
-from bikeshare_env.forecast.work import Work, depot_visit, plain_work, street_work
+from bikeshare_env.forecast.work import Work, depot_visit, street_work
 from bikeshare_env.observations.stop_features import floats, plenty, squash
 from bikeshare_env.simulator.clock import pace_at
 from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
@@ -27,7 +27,11 @@ def list_works(now: Situation, model: StopModel, arrival: Arrival, works: np.nda
     count = 0
     for trial in range(len(_WAYS) + 1):
         way = _WAYS[max(trial - 1, 0)]
-        work = plain_work(now, 0) if trial == 1 else street_work(now, model, arrival, way[0], way[1])
+        work = (
+            Work(0, 0, 0, 0, 0.0, 0.0, 0.0)
+            if trial == 1
+            else street_work(now, model, arrival, way[0], way[1])
+        )
         is_new = count < len(works)
         for other in range(count):
             is_new &= work_at(works, other)[:4] != work[:4]
@@ -39,13 +43,14 @@ def list_works(now: Situation, model: StopModel, arrival: Arrival, works: np.nda
 
 @inlined
 def keep_work(works: np.ndarray, row: int, work: Work) -> None:
-    works[row, 0], works[row, 1], works[row, 2], works[row, 3], works[row, 4], works[row, 5] = work
+    kept = works[row]
+    kept[0], kept[1], kept[2], kept[3], kept[4], kept[5], kept[6] = work
 
 
 @inlined
 def work_at(works: np.ndarray, row: int) -> Work:
     work = works[row]
-    return Work(int(work[0]), int(work[1]), int(work[2]), int(work[3]), work[4], work[5])
+    return Work(int(work[0]), int(work[1]), int(work[2]), int(work[3]), work[4], work[5], work[6])
 
 
 @inlined

@@ -12,6 +12,7 @@ from bikeshare_env.forecast.stop_value import (
     Today,
     expect_arrival,
     is_worth_weighing,
+    look_ahead,
     may_stay,
     read_today,
     tuned_chain,
@@ -49,7 +50,7 @@ class Lookahead(CompiledPolicy):
         """A copy with other parameters, for tuning. The street rules' many tables are rough."""
         other, model = copy(self), self.model._replace(parameters=Parameters(*map(float, parameters)))
         chain = tuned_chain(self._city, model.flows, parameters, self._past_midnight)
-        if model.sees_streets:  # and then the plain table cancels out
+        if model.sees_streets:  # and then does not read the plain table
             street = StreetTables.of(self._city, model.flows, parameters, chain._replace(rough=True))
             other.model = model._replace(street=street)
         else:
@@ -86,6 +87,7 @@ def _best_station(now: Situation, today: Today) -> int:
         station: Any = np.int64(model.reach.order[truck.station, rank])
         if weighed == model.reach.size:
             break
+        look_ahead(now, today, rank)
         if is_worth_weighing(now, model, station):
             weighed += 1
             arrival = expect_arrival(now, today, station, minutes_to(now, station))

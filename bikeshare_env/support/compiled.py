@@ -40,6 +40,7 @@ _CONSTANTS = {
         "support/compiled",
         "support/by_address",
         "support/helper_library",
+        "support/prefetch",
         "support/pruning",
     )
 }

@@ -150,7 +150,9 @@ def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int
             action = _from_softmax(scores, scores[action], sharpness, player.uniform[at], page.logits[at])
     kinds = menu.kinds[0, action]
     give_order(
-        player.tables.model, Work(menu.bikes[0, action], kinds[0], kinds[1], kinds[2], 0.0, 0.0), orders[row]
+        player.tables.model,
+        Work(menu.bikes[0, action], kinds[0], kinds[1], kinds[2], 0.0, 0.0, 0.0),
+        orders[row],
     )
     orders[row].station = menu.station[0, action]
     if len(player.uniform):

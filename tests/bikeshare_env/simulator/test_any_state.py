@@ -122,10 +122,10 @@ def test_futures_hold_the_riders_on_the_road_and_about_as_many_as_will_come(town
 
 def test_an_instance_that_comes_through_shared_memory_compiles_nothing_again(town):
     evaluate(town, Greedy())
-    buffers = []
+    compiled, buffers = list(kernel.step.compiled.signatures), []
     content = pickle.dumps(town, protocol=5, buffer_callback=buffers.append)
     evaluate(pickle.loads(content, buffers=[bytes(buffer) for buffer in buffers]), Greedy())
-    assert len(kernel.step.signatures) == 1
+    assert kernel.step.compiled.signatures == compiled
 
 
 def test_a_pause_just_after_midnight_is_later_in_a_process_that_has_trained():
