@@ -34,4 +34,8 @@ ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:// \
 # GKE mounts the node's driver here, and leaves it to the image to look for it.
 ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64 PATH=$PATH:/usr/local/nvidia/bin \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# Kernels are compiled here, for any CPU of this kind. On ARM, pass --build-arg CPU=generic.
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES="" BIKESHARE_KERNELS=/home/bikeshare/kernels
+RUN python -m jobs.precompile
 CMD ["bikeshare", "--help"]

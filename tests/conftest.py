@@ -1,5 +1,6 @@
 import atexit
 import gc
+import logging
 import os
 import sys
 from pathlib import Path
@@ -18,6 +19,8 @@ atexit.register(gc.freeze)  # as in the command line
 
 import jobs  # noqa: E402, F401 - keeps Ray and MLflow offline
 from bikeshare_env import generate, save_instance  # noqa: E402
+
+logging.getLogger("bikeshare_env.support.kernel_cache").disabled = True  # whichever test comes first
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

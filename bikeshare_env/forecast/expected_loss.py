@@ -1,6 +1,6 @@
 """Expected loss U: the demand that a station will lose from now on if no truck comes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,9 +49,9 @@ class Chain(NamedTuple):
         """With the costs of a lost rental and a lost return, and [bin, station] of a bin empty or full."""
         first = offsets_of(self.capacity + 1)
         table = LossTable(np.zeros((len(self.rentals) + 1, first[-1]), np.float32), first)
-        chain = Chain(*map(np.ascontiguousarray, self[:-1]), self.rough)  # type: ignore[call-arg]
+        arrays: Any = map(np.ascontiguousarray, self[:-1])  # or each layout would be compiled
         costs = _Costs(float(rental), float(return_), when_empty, when_full)
-        _run_backwards(chain, costs, table, np.zeros(first[-1]))
+        _run_backwards(Chain._make([*arrays, self.rough]), costs, table, np.zeros(first[-1]))
         return table
 
 

@@ -1,6 +1,6 @@
 """What one more item of a stop gains, in a city with kinds of bike, walkers or fines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _by(falls: tuple[float, float], change: int) -> float:
 
 
 @inlined
-def revives(here: np.record, done: Items, item: Items) -> int:
+def revives(here: Any, done: Items, item: Items) -> int:
     """1 if it is the swap of a flat battery."""
     return item.swaps * (done.swaps < here.flat)
 

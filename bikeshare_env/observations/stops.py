@@ -140,13 +140,13 @@ class StopsObserver(Observer):
     def sheet(self, state: State, rows: int) -> Sheet:
         stations, trucks = state.stations.shape[1], state.trucks.shape[1]
         actions = self.actions[Role.ROUTING]
-        written = np.zeros(len(SHARED) + actions * len(EACH), np.float32)
+        written = np.zeros(SHARED.itemsize + actions * EACH.itemsize, np.uint8)
         return Sheet(
             menu=Observation.blank(rows, self.size, actions),
             turns=np.zeros(1, np.int64),
-            written=written,
-            moment=written[: len(SHARED)].view(SHARED),
-            stops=written[len(SHARED) :].view(EACH),
+            written=written.view(np.float32),
+            moment=written[: SHARED.itemsize].view(SHARED),
+            stops=written[SHARED.itemsize :].view(EACH),
             candidates=np.zeros(stations, CANDIDATE),
             surveyed=np.empty(stations, np.int64),
             prospects=np.zeros(trucks, PROSPECT),

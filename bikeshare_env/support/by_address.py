@@ -1,7 +1,7 @@
 """Named tuples that compiled code reads where they lie in memory.
 
 Numba would unpack one word by word at every call, and hand all the words to each helper. A City has over a
-hundred, which is slow to call and slower to compile. This uses Numba's documented API for extensions.
+hundred, which is slow to call and slower to compile.
 """
 
 import struct
@@ -38,6 +38,9 @@ def laid_out(value: Any) -> Any:
 
 class LaidOut:
     """A word for each number or inner tuple, and for an array its address, shape and strides."""
+
+    address: int
+    _numba_type_: "Address"
 
     def __init__(self, value: Any) -> None:
         self._parts = [laid_out(part) for part in value]  # which must outlive their addresses

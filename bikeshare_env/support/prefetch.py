@@ -20,7 +20,7 @@ def _type(context: Any) -> Callable[[Any, Any, Any], Any]:
 
 @extending.lower_builtin(prefetch, types.Array, types.int64, types.int64)
 def _lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    table, row, column = context.make_array(signature.args[0])(context, builder, values[0]), *values[1:]
+    table, (_, row, column) = context.make_array(signature.args[0])(context, builder, values[0]), values
     cell = builder.gep(
         table.data, [builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)]
     )

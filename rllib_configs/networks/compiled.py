@@ -92,7 +92,7 @@ def _affine(inputs: np.ndarray, matrix: np.ndarray, bias: np.ndarray, out: np.nd
 
 
 @partial(called, fastmath=True)
-def _dot(values: np.ndarray, weights: np.ndarray) -> float:
+def _dot(values: np.ndarray, weights: np.ndarray) -> np.float32:
     total = np.float32(0)
     for index in range(len(values)):
         total += values[index] * weights[index]

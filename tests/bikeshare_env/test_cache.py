@@ -12,11 +12,18 @@ from tests.disks import fill, small_disk
 from tests.processes import ROOT
 
 SOURCE = """
-from bikeshare_env.support.compiled import kernel
+from bikeshare_env.support.compiled import inlined, kernel
+
+FACTOR = 2
+UNREAD = 0
+
+@inlined
+def helper(number):
+    return FACTOR * number
 
 @kernel
 def double(number):
-    return 2 * number
+    return helper(number)
 """
 DAMAGE = {
     "empty": lambda content: b"",
@@ -33,11 +40,11 @@ def cache(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def compiles(cache):
+def compiles(cache, result=42):
     """Whether a fresh import of the kernel has to compile it."""
     spec = importlib.util.spec_from_file_location("doubling", cache.parent / "doubling.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    assert module.double(21) == 42
+    assert module.double(21) == result
     return bool(module.double.stats.cache_misses)
 
 
@@ -48,6 +55,20 @@ def test_a_damaged_entry_is_worked_out_again_and_replaced(cache, damage):
         file.write_bytes(DAMAGE[damage](file.read_bytes()))
     assert (compiles(cache), cached("key", lambda: [1, 2])) == (True, [1, 2])
     assert (compiles(cache), cached("key", pytest.fail)) == (False, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "result"),
+    [
+        ("FACTOR = 2", "FACTOR = 2 + 1", 63),
+        ("* number", "+ number + 1", 24),
+        ("UNREAD = 0", "UNREAD = 10", 42),
+    ],
+)
+def test_an_edit_compiles_a_kernel_again_only_if_it_reaches_it(cache, old, new, result):
+    assert compiles(cache)
+    (cache.parent / "doubling.py").write_text(SOURCE.replace(old, new))
+    assert compiles(cache, result) == (result != 42)
 
 
 def test_a_full_disk_keeps_nothing_and_stops_nothing(cache):
