@@ -12,7 +12,7 @@ from bikeshare_env.evaluation.intervals import ratio_interval
 from bikeshare_env.forecast.score import score_forecast
 from jobs.policies import load_policy
 
-_WAYS = ("mean", "week_before", "no_weather", "noisy_weather", "forecast")
+_WAYS = ("mean", "week_before", "no_weather", "forecast", "recorded_weather")
 
 
 def errors(city: Instance) -> list[str]:

@@ -46,7 +46,7 @@ class Forecast:
     """`usual` are the flows of the mean training day. docs/model.md says how a date's differ from them.
 
     A date is a proleptic ordinal, and 0 for a drawn day. Of `counts`, only the days before it are read.
-    Without counts this is the plain mean.
+    Without counts this is the plain mean. A test day's weather is seen with errors, unless in `hindsight`.
     """
 
     usual: Flows
@@ -54,6 +54,7 @@ class Forecast:
     counts: Counts = field(default_factory=Counts)
     weather: Weather = field(default_factory=lambda: Weather.of(None))
     effect: Effect = field(default_factory=Effect)
+    hindsight: bool = False
 
     def on(self, date: int, demand_level: float = 1.0) -> Flows:
         """That day's flows, times `demand_level`. Where nothing differs, they are `usual` itself."""
@@ -176,7 +177,13 @@ class Forecast:
         """[date, hour] the factor on the mean, from the days before `today`."""
         past = self._past.before(today)
         levels = [past.level(today, weekday) for weekday in self._weekdays(dates)]
-        return np.array(levels)[:, None] * self.effect.factors(self.weather, dates)
+        return np.array(levels)[:, None] * self.effect.factors(self._foretold, dates)
+
+    @cached_property
+    def _foretold(self) -> Weather:
+        """An instance holds the weather as it was recorded, which is better than any forecast of it."""
+        tested = self.counts.dates[~self.counts.trained]
+        return self.weather if self.hindsight else self.weather.as_foretold(tested)
 
     def _shares(self, date: int) -> tuple[np.ndarray, np.ndarray]:
         """[N] each station's share of the riders: on the training days, and on this one."""

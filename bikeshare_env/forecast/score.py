@@ -8,14 +8,11 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation.intervals import ratio_interval
-from bikeshare_env.forecast.demand import Forecast, forecast_of
-from bikeshare_env.forecast.weather import Weather, ordinals
+from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.weather import ordinals
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.open_ends import count_by_day
-
-# The standard deviations of a day's errors in the noisy weather: °C, hours early or late, and log of the mm.
-_DEGREES, _HOURS, _AMOUNT = 2.0, 2.0, 0.7
 
 
 def score_forecast(instance: Instance) -> dict[str, Any]:
@@ -26,8 +23,8 @@ def score_forecast(instance: Instance) -> dict[str, Any]:
         raise InputError(f"The test days of '{instance.name}' have no rentals to foretell.")
     ways: dict[str, Callable[[int], np.ndarray]] = {"forecast": forecast.station_rentals}
     if uses_weather := len(forecast.effect.slopes) > 0:
-        rng = np.random.default_rng(0)
-        ways["noisy_weather"] = lambda date: _misinformed(forecast, date, rng).station_rentals(date)
+        ways["noisy_weather"] = ways["forecast"]
+        ways["recorded_weather"] = replace(forecast, hindsight=True).station_rentals
         ways["no_weather"] = forecast_of(replace(instance, weather=None)).station_rentals
     ways["mean"] = forecast.mean.station_rentals
     train = instance.days("train")
@@ -61,12 +58,3 @@ def _errors(expected: np.ndarray, actual: np.ndarray) -> dict[str, float]:
         "bias": float(expected.sum() / actual.sum() - 1),
         "station": float(np.abs(expected - actual).sum() / actual.sum()),
     }
-
-
-def _misinformed(forecast: Forecast, date: int, rng: np.random.Generator) -> Forecast:
-    """With errors in that day's weather. The earlier days' is as recorded, as it would be."""
-    dates = np.array([date])
-    temperature, rain = forecast.weather.at(dates)
-    rain = np.roll(rain, round(rng.normal(0, _HOURS))) * rng.lognormal(0, _AMOUNT)
-    guess = Weather(dates, temperature + rng.normal(0, _DEGREES), rain)
-    return replace(forecast, weather=forecast.weather.updated(guess))

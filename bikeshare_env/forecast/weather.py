@@ -13,6 +13,8 @@ _DRYING_HOURS = 4
 _DAYTIME = slice(6, 22)
 _SEASON_DAYS = 14
 _RIDGE = 0.1
+# The standard deviations of a forecast's errors for a day: °C, hours early or late, and log of the mm.
+_DEGREES, _HOURS, _AMOUNT = 2.0, 2.0, 0.7
 FEWEST_DAYS = 7
 _EPOCH = 719163  # the ordinal of 1 January 1970
 
@@ -38,6 +40,17 @@ class Weather(NamedTuple):
         dates = np.union1d(self.dates, newer.dates)
         old, new = self.at(dates), newer.at(dates)
         return Weather(dates, *np.where(np.isnan(new), old, new))
+
+    def as_foretold(self, dates: np.ndarray) -> "Weather":
+        """With a forecast's errors on these dates. Each date has its own, whatever the others are."""
+        temperature, rain = self.temperature.copy(), self.precipitation.copy()
+        for row in np.flatnonzero(np.isin(self.dates, dates)):
+            degrees, hours, amount = np.random.default_rng(self.dates[row]).normal(
+                0, (_DEGREES, _HOURS, _AMOUNT)
+            )
+            temperature[row] += degrees
+            rain[row] = np.roll(rain[row], round(hours)) * np.exp(amount)
+        return Weather(self.dates, temperature, rain)
 
     def at(self, dates: np.ndarray) -> np.ndarray:
         """[2, date, hour] temperature and precipitation."""

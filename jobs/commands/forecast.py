@@ -7,7 +7,7 @@ from jobs.terminal.console import results
 
 _NAMES = {
     "forecast": "the forecast",
-    "noisy_weather": "  with errors in the weather",
+    "recorded_weather": "  with the recorded weather",
     "no_weather": "  without weather",
     "mean": "the training days' mean",
     "week_before": "the same day a week before",
@@ -33,14 +33,14 @@ def forecast(instance: InstanceOption, as_json: JsonOption = False) -> None:
     table = Table("", box=box.SIMPLE_HEAD, show_edge=False)
     for heading in ("a day's", "95% interval", "bias", "a station's day"):
         table.add_column(heading, justify="right")
-    for name, errors in score["errors"].items():
+    for name, errors in ((name, score["errors"][name]) for name in _NAMES if name in score["errors"]):
         cells = ("{day:.1%}", "{low:.0%} to {high:.0%}", "{bias:+.0%}", "{station:.1%}")
         table.add_row(_NAMES[name], *(cell.format(**errors) for cell in cells))
     results.print(table, "")
     if score["days_with_weather"]:
         results.print(
-            f"The weather is known on {score['days_with_weather']} of these days. Recorded weather is better "
-            "than a real forecast of it, so go by the row with errors."
+            f"The weather is known on {score['days_with_weather']} of these days. The forecast sees it with "
+            "errors, as it would in use."
         )
     elif city.forecast == "mean":
         results.print("The forecast is the training days' mean, since the instance asks for that.")

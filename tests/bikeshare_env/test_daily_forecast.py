@@ -94,11 +94,18 @@ def test_each_day_of_an_unbroken_week_finds_its_own_flows(unbroken):
 
 def test_rain_takes_riders_from_the_hours_in_which_it_falls(rainy, tmp_path):
     save_instance(rainy, tmp_path / "rainy")
-    forecast = forecast_of(load_instance(tmp_path / "rainy"))
+    forecast = replace(forecast_of(load_instance(tmp_path / "rainy")), hindsight=True)
     dry, wet = (np.diff(forecast.on(DAY + day).rented.sum(axis=1)[::24]) for day in (46, 47))
     assert wet / dry == pytest.approx([1, 0.2], abs=0.15)
     errors = score_forecast(rainy)["errors"]
-    assert errors["forecast"]["day"] < min(errors["noisy_weather"]["day"], errors["no_weather"]["day"] / 2)
+    assert errors["recorded_weather"]["day"] < min(errors["forecast"]["day"], errors["no_weather"]["day"] / 2)
+
+
+def test_only_test_days_see_their_weather_with_errors(rainy):
+    own = forecast_of(rainy)
+    exact, tested = replace(own, hindsight=True), own.counts.dates[~own.counts.trained]
+    assert own.rentals(tested[0] - 2) == exact.rentals(tested[0] - 2)
+    assert any(own.rentals(date) != exact.rentals(date) for date in tested)
 
 
 def test_dispatch_can_store_it_and_tell_it_the_news(rainy):
@@ -148,4 +155,4 @@ def test_the_command_scores_the_test_days(rainy, command):
     days = json.loads(command("forecast", "--instance", "rainy", "--json")[1])["days"]
     assert [day["actual"] for day in days] == np.diff(rainy.days("test").offsets).tolist()
     assert days[5]["expected"] == pytest.approx(forecast_of(rainy).rentals(DAY + 47), rel=1e-3)
-    assert "better than a real forecast" in command("forecast", "--instance", "rainy")[1]
+    assert "with the recorded weather" in command("forecast", "--instance", "rainy")[1]
