@@ -44,6 +44,10 @@ def key(station: np.ndarray, minute: np.ndarray | float) -> np.ndarray:
     return _SPAN * station + minute
 
 
+def minute_of(keys: np.ndarray) -> np.ndarray:
+    return keys % _SPAN
+
+
 class Stretches(NamedTuple):
     """Pieces of stations' time: where each begins, whose it is, and how long it lasts."""
 

@@ -22,7 +22,17 @@ from jobs.report.playback import Playback
 
 MAX_POLICIES = 8
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("common.js", "map.js", "answer.js", "losses.js", "fines.js", "timeline.js", "replay.js", "log.js")
+_SCRIPTS = (
+    "common.js",
+    "map.js",
+    "answer.js",
+    "losses.js",
+    "fines.js",
+    "timeline.js",
+    "replay.js",
+    "moves.js",
+    "log.js",
+)
 _MARK = b'<meta name="generator" content="bikeshare-rl">'
 _MOST_DAYS, _MOST_EVENTS = 8, 250_000  # to replay; an event takes about 13 bytes
 
@@ -71,6 +81,8 @@ def write_report(
         "split": split,
         "days": len(days),
         "unloggedDays": unlogged,
+        "dates": [days.names[0], days.names[-1]],
+        "loggedFines": instance.status is not None,
         "carryOver": city.carry_over,
         "unbroken": bool(days.calendar["continues"].any()),
         "tripsADay": len(days.origin) / len(days),

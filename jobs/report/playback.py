@@ -1,9 +1,11 @@
 """What happened on each day of one policy's evaluation, in the form that the page draws."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bikeshare_env.backtest.fines import logged_fines
 from bikeshare_env.evaluation import play, simulator_for
 from bikeshare_env.evaluation.outcomes import crews_work, lost_riders, on_day, stock_changes
 from bikeshare_env.instance import Instance
@@ -22,6 +24,9 @@ class Playback:
         simulator, trace = simulator_for(instance, policy, days), Trace(with_changes=True)
         self.result = play(simulator, policy, trace)
         self._city, self._openings, self._fines = instance.city, simulator.openings, simulator.fines
+        if policy.replays_operator and instance.fine and instance.status is not None:
+            self._fines = logged_fines(instance, days)
+            self.result = replace(self.result, fine_hours=self._fines.sum(axis=1))
         self._counts = trace.changes() if instance.has_kinds else None
         self._changes, self._lost = stock_changes(simulator), lost_riders(simulator)
         self._moves, _ = crews_work(simulator)

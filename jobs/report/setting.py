@@ -50,6 +50,7 @@ def streets(instance: Instance) -> dict[str, Any]:
         "hasEbikes": instance.ebikes is not None,
         "hasWalkers": "walk_km" in instance.trips and bool(instance.trips["walk_km"].any()),
         "fine": instance.street_settings.get("fine"),
+        "finePrice": prices.fine_hour,
         "costs": money | {"lost_rider": prices.lost_rider},
     }
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from bikeshare_env import baseline
+from bikeshare_env import Fine, baseline, evaluate
 from bikeshare_env.backtest import backtest
+from bikeshare_env.backtest.fines import logged_fines
 from bikeshare_env.evaluation import play, simulator_for
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.policies.daily import Daily
@@ -61,6 +62,15 @@ def test_a_replay_ends_with_the_simulators_stocks_loads_and_losses(town, case):
     assert sum(losses["rentals"]["byTime"]) == pytest.approx(result.lost_rentals[chosen].mean(), abs=0.05)
 
 
+@pytest.mark.parametrize("fine", [Fine(30), Fine(10, needs_neighbour=True)])
+def test_the_crews_fines_are_the_logs(fine):
+    city = replace(logged_city(), fine=fine)
+    days, replayed = city.days("test"), evaluate(city, Operator()).fine_hours
+    assert replayed.mean() > 1
+    idle = Playback(replace(city, moves=city.moves[:0]), Operator(), days)  # the log still tells
+    assert idle.result.fine_hours == pytest.approx(replayed, abs=0.01)
+
+
 def test_a_night_shift_shows_on_both_its_days_with_its_break_and_its_drive_home():
     city = whole_days()
     night = Playback(city, baseline("greedy", city), city.days("test")).replay(1)["trucks"][1]
@@ -110,8 +120,9 @@ def test_the_page_works_offline_and_shows_names_as_text(town, tmp_path):
 @needs_isolation
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
-    city, file = logged_city(), tmp_path / "report.html"
-    days, policies = city.days("test"), {name: baseline(name, city) for name in ("operator", "greedy")}
+    city, file = replace(logged_city(), fine=Fine(30)), tmp_path / "report.html"
+    days, names = city.days("test"), ("operator", "greedy", "static")
+    policies = {name: baseline(name, city) for name in names}
     policies["greedy"].bike_price = 0.125
     results = write_report(file, city, policies, day=days.names[1])
     with sync_playwright() as playwright:
@@ -122,6 +133,17 @@ def test_the_page_shows_whole_days_and_what_a_log_adds_on_a_phone(tmp_path):
 
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.inner_text("#about").endswith("corrected demand")
+        assert f"{days.names[0]} to {days.names[-1]}" in page.inner_text("#about")
+        assert page.inner_text("h1").startswith("Rule of thumb")
+        assert {one.input_value() for one in page.locator(".panel select").all()} == {"0", "1"}
+        fines = page.inner_text("#streets [data-heading='Fine-hours'] >> nth=0")
+        assert fines == f"{logged_fines(city, days).sum(axis=1).mean():.1f}"
+        for day in (0, 1):
+            page.select_option("#day", str(day))
+            listed = page.locator("#moves td:nth-child(n+3)").all_inner_texts()
+            shown = days.names.index(re.search(r"\d{4}-\d\d-\d\d", page.inner_text("#moves-title"))[0])
+            assert sum(int(bikes or 0) for bikes in listed) == results["operator"].bikes_moved[shown] > 0
+        page.select_option("#day", "0")
         assert page.inner_text("#scores").count("at 0.125 riders each") == 1
         inferred = city.trips.query("split == 'test'")["inferred"].sum() / len(days)
         assert float(page.inner_text("#inferred-total").split()[0]) == pytest.approx(inferred, abs=0.06)

@@ -5,19 +5,16 @@
   document.title = `${data.name}: rebalancing report`;
   byId("about").textContent =
     `${data.name} · ${counted(stations.length, "station")} · ${counted(data.trucks.length, "truck")} · ` +
-    `${span(data.start, data.end)} · ${counted(data.days, `${data.split} day`)} of about ${fixed(data.tripsADay, 0)} trips · ` +
+    `${span(data.start, data.end)} · ${counted(data.days, `${data.split} day`)} of about ${fixed(data.tripsADay, 0)} trips, ` +
+    `${[...new Set(data.dates)].join(" to ")} · ` +
     `${data.demand.kind} demand`;
   keepIf("unbroken", data.unbroken);
+  keepIf("logged fines", data.fine && data.loggedFines);
   keepIf("window", !data.carryOver);
   if (data.unloggedDays) byId("unlogged").textContent = `The log lacks ${data.unloggedDays} of the ${data.split} days, so they are left out for every policy.`;
   keepIf("operator", data.policies.some((policy) => policy.isOperator));
   for (const kind of ["true", "recorded", "corrected", "partly corrected"]) keepIf(kind, data.demand.kind === kind);
 
-  // The real crews' km, hours and repairs are unknown, so their money is whole only if those are free.
-  const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour || data.costs.repair);
-  const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
-  const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
-  const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
   const saved = fixed(Math.floor(100 * (1 - best[measure].mean / first[measure].mean)), 0);
   const article = /^(No|The) /.test(first.label) ? "" : "the ";
   const rival = first.label === first.name ? first.name : article + first.label[0].toLowerCase() + first.label.slice(1);

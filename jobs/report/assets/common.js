@@ -11,6 +11,12 @@ const COLOUR = {
   shift: "#e3efe9", drive: "#93a1b0", pause: "#f0c33c", crew: "#007a59", bike: "#8794a3", ebike: "#009e73", fine: "#a8447f",
 };
 
+// The real crews' km, hours and repairs are unknown, so their money is whole only if those are free.
+const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour || data.costs.repair);
+const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
+const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
+const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
+
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits = 1) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -85,10 +91,10 @@ function keepIf(name, applies) {
   if (!applies) document.querySelectorAll(`[data-if="${name}"]`).forEach((part) => part.remove());
 }
 
-// One panel for the first policy and one for the last. Each lets the reader choose another.
+// One panel for the first policy and one for the headline's, or else the last. Each lets the reader choose another.
 function policyPanels(holder, redraw) {
   const last = data.policies.length - 1;
-  return (last ? [0, last] : [0]).map((chosen) => {
+  return (last ? [0, data.policies.indexOf(best) || last] : [0]).map((chosen) => {
     const select = element("select", { ariaLabel: "Policy", onchange: redraw });
     select.append(...data.policies.map((policy, index) => new Option(policy.label, index)));
     select.value = chosen;

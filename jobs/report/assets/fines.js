@@ -5,9 +5,10 @@
   if (!data.fine) return;
   const { after_minutes: minutes, needs_neighbour: needsNeighbour } = data.fine;
   const price = data.costs.fine_hour;
+  const priceInWords = price ? ` An hour costs ${money(price)}.` : data.finePrice ? ` An hour counts as ${data.finePrice} lost riders.` : "";
   byId("fine-rule").textContent =
     `A station is fined once it has been empty or full for ${minutes} minutes at a stretch` +
-    `${needsNeighbour ? ", while its nearest neighbour is too" : ""}.${price ? ` An hour costs ${money(price)}.` : ""}`;
+    `${needsNeighbour ? ", while its nearest neighbour is too" : ""}.${priceInWords}`;
   const view = newView();
   const panels = policyPanels(byId("fine-panels"), draw);
   const finesOf = (panel) => panel.policy.losses[0].fines;

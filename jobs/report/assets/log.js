@@ -3,7 +3,6 @@
 (() => {
   const { inferred } = data.demand;
   keepIf("inferred", inferred);
-  keepIf("no walkers", !data.hasWalkers);
   if (!inferred) return;
   const total = inferred.reduce((sum, riders) => sum + riders, 0);
   byId("inferred-total").textContent =
