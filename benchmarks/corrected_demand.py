@@ -89,7 +89,7 @@ def _city_rows(city: str, out: Path, seed: int, lookahead: bool) -> Iterator[lis
 
 
 def _hide(minutes: int, seed: int) -> Figures:
-    """A share of the stretches from 06:00 to 22:00 in which a station had bikes throughout."""
+    """A share of the stretches from 06:00 to 22:00 in which a station had bikes. Nobody walked on."""
     data = Path(os.environ["BIKESHARE_DATA"]) / "sf-2013"
     trips = pd.read_csv(data / "trips.csv.gz", parse_dates=["start_date"])
     log = pd.read_csv(data / "status.csv.gz", parse_dates=["time"]).sort_values("time", kind="stable")
@@ -119,7 +119,13 @@ def _hide(minutes: int, seed: int) -> Figures:
         trips[~hidden].to_parquet(files[0])
         pd.concat(marked).to_parquet(files[1])
         instance = import_trips(
-            files[0], data / "stations.csv", status=files[1], all_day=True, holidays="US", seed=seed
+            files[0],
+            data / "stations.csv",
+            status=files[1],
+            all_day=True,
+            holidays="US",
+            seed=seed,
+            walk_scale=0,
         )
     added = instance.trips[instance.trips["inferred"]]
     departs = pd.to_datetime(added["day"].astype(str)) + pd.to_timedelta(added["depart"], "min")

@@ -51,7 +51,7 @@ class Served:
                 parts.append(
                     pd.DataFrame({"station_id": city.station_ids[station], "time": as_times(time)} | row)
                 )
-        return pd.concat(parts, ignore_index=True)
+        return pd.concat(parts, ignore_index=True).rename(columns={"disabled": "disabled_bikes"})
 
     def imported(self, folder: Path, status: Path, **options: object) -> Instance:
         """Through `import`, from files written to the folder, with the city's own roads and fleet."""

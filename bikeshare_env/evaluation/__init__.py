@@ -42,5 +42,5 @@ def play(simulator: Simulator, policy: Policy, trace: Trace | None = None) -> Re
     )
     if policy.replays_operator:  # the simulator also counts the log's strays
         for name, work in zip(("bikes_moved", "swaps"), crews_work(simulator), strict=True):
-            measures[name] = np.bincount(work["day"].repeat(abs(work["step"])), minlength=len(simulator.days))
+            measures[name] = np.bincount(work["day"], abs(work["step"]), len(simulator.days)).astype(int)
     return Result(simulator.days.names, **measures, costs=city.costs, has_streets=city.streets.applies)

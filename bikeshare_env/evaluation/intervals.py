@@ -80,7 +80,7 @@ def _resampled_means(blocks: _Blocks, *values: np.ndarray) -> list[np.ndarray]:
     def weights(count: int, length: int = 1) -> np.ndarray:
         drawn = round(count / length)
         firsts = rng.multinomial(drawn, np.full(count, 1 / count), RESAMPLES)
-        return sum(np.roll(firsts, later, axis=1) for later in range(length)) / np.float64(drawn * length)
+        return np.mean([np.roll(firsts, later, axis=1) for later in range(length)], axis=0) / drawn
 
     tables = [np.atleast_2d(np.asarray(table, dtype=np.float64)) for table in values]
     of_days = weights(tables[0].shape[1], blocks.length)

@@ -51,7 +51,9 @@ class StreetOptions:
     )
     flat_share: float = _option(0.15, "X", "The share of e-bikes that begin flat.", _SHARE, "ebikes")
     charging_share: float = _option(0.0, "X", "The busiest share of stations charges.", _SHARE, "ebikes")
-    range_minutes: float = _option(250.0, "X", "Minutes of riding on a full battery.", _MINUTES, "ebikes")
+    range_minutes: float = _option(
+        250.0, "X", "Minutes of riding on a full battery, unless a log tells.", _MINUTES, "ebikes"
+    )
     reserve_minutes: float | None = _option(
         None, "X", "With less charge an e-bike is flat; by default 15% of the range.", _MINUTES, "ebikes"
     )
@@ -68,7 +70,7 @@ class StreetOptions:
         None, "X", "The least stay at the depot; by default 15 with --ebikes or --broken.", (0, 600)
     )
     walking: bool = _option(False, "", "A rider who finds no bike may walk to a station nearby.")
-    walk_scale: float = _option(1.0, "X", "A factor on how far riders walk.", (0, 20), "walking", lasts=True)
+    walk_scale: float = _option(1.0, "X", "A factor on how far riders walk.", (0, 20), lasts=True)
     traffic: "Pace | None" = _option(None, "FILE", "How much slower drives are: days, hour, pace.")
     fine_after: float | None = _option(
         None, "X", "Fine a station once empty or full for so many minutes: 5 lost riders an hour.", _MINUTES
@@ -131,15 +133,15 @@ class ImportOptions:
     fleet: Any = _option(None, "FILE", "Each shift: truck, capacity, days, shift, break, depot, zone.")
     depots: Any = _option(None, "FILE", "Where trucks are based: depot_id, lat, lon.")
     zones: Any = _option(None, "FILE", "Each zone's stations: station_id, zone.")
-    handling_minutes: float = _option(1.0, "X", "Minutes to load or unload one bike.", (0, 60))
+    handling_minutes: float = _option(1.0, "X", "Minutes to move one bike, unless a log tells.", (0, 60))
     bikes: int | None = _option(None, "N", "In docks; by default as logged, or half the docks.", (0, 5e6))
     starting_stocks: str = _option(
         "static", "static|even|FILE|URL", "Planned, equally full, station_status, or station_id and bikes."
     )
     travel: Path | None = _option(None, "FILE", "Your own roads: a table, or a routing engine's matrix.")
     detour: float = _option(1.3, "X", "Road km for each km in a straight line.", (1, 10))
-    speed: float = _option(20.0, "X", "A truck's speed in km/h.", (1, 200))
-    stop_minutes: float = _option(2.0, "X", "Minutes added to every estimated drive.", (0, 120))
+    speed: float = _option(20.0, "X", "A truck's speed in km/h, unless a log tells.", (1, 200))
+    stop_minutes: float = _option(2.0, "X", "Minutes added to a drive, unless a log tells.", (0, 120))
 
     streets: StreetOptions = field(default_factory=StreetOptions)
     given: frozenset[str] = frozenset()  # the options that the user set

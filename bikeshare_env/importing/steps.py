@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,18 +117,23 @@ def _import(
     instance = _assemble(trips, listed, used, operations, options, ledger)
     ledger.warn_of_losses()
     schedule.warn_of_odd_clocks()
+    estimates: dict[str, Any] = {}
     if others:
         clock = options.status_timezone or ("UTC" if options.utc else None)
         form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
         log = read_log(log_files, form, ledger, progress)
-        instance, streets = with_status(instance, log, listed, others, typed, options, ledger)
+        instance, estimates = with_status(instance, log, listed, others, typed, options, ledger)
         if options.starting_stocks in ("static", "even"):
             instance = with_starting_stocks(instance, listed, used, options, ledger)  # with the log's fleet
         instance = with_usual_kinds(instance)
-    else:
-        with_estimates(streets, {}, ledger)  # which says what is assumed
-    instance = with_streets(instance, streets, options.seed, ledger, own_fleet=options.fleet is not None)
-    lasting = lasting_values(replace(options, streets=streets))
+    options = with_estimates(options, estimates, ledger)
+    if "speed" in estimates:  # all that there is to say of the roads has been said
+        _, minutes = travel_tables(listed, used, instance.depots, options, Ledger())
+        instance = replace(instance, minutes=minutes, handling_minutes=options.handling_minutes)
+    instance = with_streets(
+        instance, options.streets, options.seed, ledger, own_fleet=options.fleet is not None
+    )
+    lasting = lasting_values(options)
     if options.only_stations:  # its file may be gone by the time that days are added
         outside = network.unusable(listed, options)[Drop.OUTSIDE_AREA]
         lasting["only_stations"] = [listed[index].station_id for index in np.flatnonzero(~outside)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from bikeshare_env.errors import InputError
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.instance import Instance
+
+T = TypeVar("T")
 
 
 def logged_shares(instance: Instance) -> pd.Series:
@@ -60,16 +63,16 @@ def tested_on_logged_days(instance: Instance) -> Instance:
     return instance if kept.all() else replace(instance, trips=trips[kept].reset_index(drop=True))
 
 
-def advisable_test_days(instance: Instance) -> list[str]:
-    """The later logged days. The earlier ones are left to train, with all the others."""
-    logged, days = logged_names(instance), instance.trips["day"].nunique()
-    return logged[-max(1, min(len(logged) // 2, days // 3)) :] if days > 1 else []
+def later_part(logged: list[T], days: int) -> list[T]:
+    """The logged days to test on, out of so many `days` in all. The earlier ones are left to train."""
+    return logged[-max(1, min(len(logged) // 2, days // 3)) :]
 
 
 def advised_test_days(instance: Instance) -> str | None:
-    """Those as an option of the import, if there are any."""
-    tested = advisable_test_days(instance)
-    return f"--test-days {tested[0]}..{tested[-1]}" if tested else None
+    """The import's option that tests on those and all later days, if any day is left before them."""
+    names = instance.trips["day"].unique()
+    tested = later_part(logged_names(instance), len(names))
+    return f"--test-days {tested[0]}.." if tested and tested[0] != min(names) else None
 
 
 def demand_kind(instance: Instance, days: Sequence[str]) -> str:

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.served import serve
 from bikeshare_env import InputError, baseline, evaluate, load_instance, save_instance
+from bikeshare_env.policies.simple import Operator
 from jobs.evaluation import results
 from jobs.report import setting
 from jobs.sweeps.plan import Flags, plan_sweep
@@ -105,7 +106,7 @@ def test_a_sweep_with_operator_tests_on_logged_days(partly, unlogged, logged, tm
         planned(unlogged, "unlogged")
 
 
-def test_the_imports_advice_works(command, town):
+def test_the_default_split_tests_on_the_log_and_never_trains_on_later_days(command, town):
     names = list(town.trips["day"].unique()[:12])
     trips = town.trips[town.trips["day"].isin(names)]
     city = replace(town, trips=trips.assign(split=np.where(trips["day"].isin(names[8:]), "test", "train")))
@@ -116,16 +117,18 @@ def test_the_imports_advice_works(command, town):
     words = "import", "trips.parquet", "--stations", "stations.csv", "--status", "log.parquet"
 
     _, printed, warned = command(*words, "--out", "first")
+    assert "--test-days" not in warned
+    assert load_instance("first").days("train").names == tuple(names[:4])
+    assert command(*re.search("Next: bikeshare (backtest.*)", printed)[1].split())[0] == 0
+    assert evaluate(load_instance("first"), Operator()).days == tuple(names[4:6])
+
+    _, printed, warned = command(*words, "--out", "own", "--train-share", "0.7")
     assert "backtest" not in printed
     advice = re.search(r"--test-days\s+(\S+)", warned)[1]
-    assert advice == f"{names[4]}..{names[5]}"
-    assert advice in command("backtest", "--instance", "first")[2]
+    assert advice == f"{names[4]}.." and advice in command("backtest", "--instance", "own")[2]
 
-    _, printed, warned = command(*words, "--out", "second", "--test-days", advice)
-    assert "--test-days" not in warned
+    assert "flatters" in command(*words, "--out", "second", "--test-days", advice + names[5])[2]
     assert load_instance("second").days("train").names == (*names[:4], *names[6:])
-    assert command(*re.search("Next: bikeshare (backtest.*)", printed)[1].split())[0] == 0
-    assert command("evaluate", "--instance", "second", "--policy", "operator")[0] == 0
 
     assert "--test-days" not in command(*words, "--out", "wide", "--test-days", f"{names[3]}..")[2]
     for wrong in ("2024-01-05", "2030-01-01..", "..2030-01-01", "2024-01-09..2024-01-08"):

@@ -2,6 +2,8 @@
 
 A recorded trip says where a rider got a bike, and which. Any wish that the simulator's rules would have
 turned into that trip may lie behind it, and one of them is drawn, by how common it is.
+
+Real riders walk even if the instance's do not. Their trips then stay as recorded, and are not inferred again.
 """
 
 from collections.abc import Sequence
@@ -60,7 +62,8 @@ class Choices:
         self._km = np.take_along_axis(km, self._near, axis=1).clip(0)
         self._reach = np.where(np.arange(width) == 0, 1.0, walking_share(self._km, options))
         # Before any bike that the log never showed, which is brought a moment ahead of its rider.
-        self._offer = conditions_at(offers, rides.depart - 1.5 * MOMENT, rides.origin)
+        asked = rides.origin if options.ebikes else np.full_like(rides.origin, ELSEWHERE)
+        self._offer = conditions_at(offers, rides.depart - 1.5 * MOMENT, asked)
         self._day = usage.windows.day_of(rides.depart)
         self._training = (
             usage.windows.training[self._day] & (self._day != NO_DAY) & (rides.origin != ELSEWHERE)
@@ -102,26 +105,21 @@ class Choices:
             station, Offer.ELECTRIC
         )
 
-    def of_recorded(self, model: RentalModel) -> Wishes:
+    def of_recorded(self, model: RentalModel, walking: bool) -> Wishes:
         rides, time = self._rides, self._rides.depart - MOMENT / 4
         origin, electric, km = rides.origin.copy(), self._electric.copy(), np.zeros(len(time))
         flexible = self._usage.uniform(3, time) < self.flexible_share
-        plain = conditions_at(self._offers, time, origin) >= Offer.BOTH
-        total = (
-            plain
-            * model.rate(time, origin)
-            * np.where(electric, self._taste[origin], 1 - self._taste[origin])
-        )
-        for rank in range(self._near.shape[1]):
-            wanted = self._near[rides.origin, rank]
-            lacking = conditions_at(self._offers, time, wanted) < Offer.BOTH
-            lacking &= rides.origin != ELSEWHERE
-            rows = np.flatnonzero(lacking & (self._reach[rides.origin, rank] > 0))
-            wanted, taken, draw = (
-                wanted[rows],
-                self._electric[rows],
-                self._usage.uniform(10 + rank, time[rows]),
-            )
+        offer, taste = conditions_at(self._offers, time, origin), self._taste[origin]
+        total = (offer >= Offer.BOTH) * model.rate(time, origin) * np.where(electric, taste, 1 - taste)
+        # Where the log knows nothing of a trip's station, it stays as recorded.
+        known = np.flatnonzero((offer != Offer.UNKNOWN) & (origin != ELSEWHERE))
+        for rank in range(self._near.shape[1] if walking else 1):
+            rows = known[self._reach[rides.origin[known], rank] > 0]
+            rows = rows[
+                conditions_at(self._offers, time[rows], self._near[rides.origin[rows], rank]) < Offer.BOTH
+            ]
+            wanted, taken = self._near[rides.origin[rows], rank], self._electric[rows]
+            draw = self._usage.uniform(10 + rank, time[rows])
             # The bike that was taken stood there, whatever the log says.
             is_origin = self._near[wanted] == rides.origin[rows, None]
             offers = self._around(time[rows], wanted) | is_origin * _bit(taken)[:, None]
@@ -180,9 +178,9 @@ class Choices:
 
     def _walk_km(self, draw: np.ndarray, least: np.ndarray) -> np.ndarray:
         """How far each would walk, given that it is at least so far."""
-        grid = np.linspace(self._options.walk_scale, 0, 1001) * self._options.walking
+        grid = np.linspace(self._options.walk_scale, 0, 1001)
         share = walking_share(grid, self._options)
-        km = np.interp(draw * walking_share(least, self._options), share, grid) * self._options.walking
+        km = np.interp(draw * walking_share(least, self._options), share, grid)
         return np.maximum(km.round(3), least)
 
 

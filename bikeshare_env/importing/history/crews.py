@@ -54,7 +54,7 @@ def crew_pace(instance: Instance, *, with_delays: bool = False) -> CrewPace | No
         bounds=(0, np.inf),
         loss="linear" if with_delays else "soft_l1",
     ).x
-    if not _SPEEDS[0] * per_km < 60 < _SPEEDS[1] * per_km:
+    if handling < 0.1 or not _SPEEDS[0] * per_km < 60 < _SPEEDS[1] * per_km:
         return None
     return CrewPace(round(handling, 1), round(float(stop), 1), round(60 / float(per_km), 1), drives)
 

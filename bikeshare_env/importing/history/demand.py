@@ -31,22 +31,19 @@ class Correction(NamedTuple):
 
 
 def correct_demand(
-    rides: Rides, usage: Usage, nearest: np.ndarray, model: RentalModel, choices: Choices | None
+    rides: Rides, usage: Usage, nearest: np.ndarray, model: RentalModel, choices: Choices
 ) -> Correction:
-    """`nearest` is that of a City. Without `choices`, a rider takes any bike and never walks."""
+    """`nearest` is that of a City."""
     meant, traits = rides._replace(destination=wanted_destinations(rides, usage, nearest)), {}
-    if choices is None:
-        origin, depart = model.draw(
-            [(one.time, one.condition == Condition.EMPTY) for one in usage.conditions]
-        )
-    else:
-        # Walkers swell their neighbours' rates, and those who miss their kind of bike lower them.
-        stayed = choices.of_recorded(model).origin == rides.origin
+    if choices.traits:  # walkers swell their neighbours' rates, and those who miss their kind lower them
+        stayed = choices.of_recorded(model, walking=True).origin == rides.origin
         model = RentalModel(rides.take(stayed), usage, choices.lost_minutes)
-        recorded, (depart, lost) = choices.of_recorded(model), choices.unserved(model)
-        meant, origin = meant._replace(origin=recorded.origin), lost.origin
+    depart, lost = choices.unserved(model)
+    if choices.traits:
+        recorded = choices.of_recorded(model, walking="walk_km" in choices.traits)
+        meant = meant._replace(origin=recorded.origin)
         traits = {name: np.append(getattr(recorded, name), getattr(lost, name)) for name in choices.traits}
-    return Correction(meant, _completed(origin, depart, meant, usage, nearest), traits)
+    return Correction(meant, _completed(lost.origin, depart, meant, usage, nearest), traits)
 
 
 def _completed(

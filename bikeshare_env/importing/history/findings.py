@@ -13,18 +13,12 @@ from bikeshare_env.importing.history.moves import in_order
 from bikeshare_env.importing.history.station import Setting, StationHistory
 from bikeshare_env.importing.history.timeline import has_fixed_docks
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
-from bikeshare_env.importing.options import ImportOptions, StreetOptions
+from bikeshare_env.importing.options import StreetOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.logged import (
-    advisable_test_days,
-    advised_test_days,
-    inferred_riders,
-    logged_names,
-    logged_shares,
-)
+from bikeshare_env.instance.logged import inferred_riders, logged_shares
 
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
 _ENOUGH_JUMPS = 50
@@ -62,13 +56,11 @@ def review_kinds(readings: Sequence[np.ndarray], typed: bool, streets: StreetOpt
 
 
 def warn_of_clock(clock: Clock, ledger: Ledger) -> None:
-    if clock.shift:
-        hours = f"{abs(clock.shift):g} hour{'' if abs(clock.shift) == 1 else 's'}"
-        ledger.warn(
-            f"The status log's clock seems to run {hours} {'ahead of' if clock.shift > 0 else 'behind'} the "
-            "trips', so stocks, moves and corrected demand will be wrong. Check --timezone, and name the "
-            "zone of the log's times with --status-timezone, such as --status-timezone UTC."
-        )
+    hours = f"{abs(clock.shift):g} hour{'' if abs(clock.shift) == 1 else 's'}"
+    ledger.warn(
+        f"The status log's clock runs {hours} {'ahead of' if clock.shift > 0 else 'behind'} the trips', and "
+        "was set by theirs. That fails if the clocks change, so check --timezone and --status-timezone."
+    )
 
 
 def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledger: Ledger) -> None:
@@ -90,36 +82,15 @@ def warn_of_capacities(readings: Sequence[np.ndarray], instance: Instance, ledge
         )
 
 
-def check_coverage(logged: np.ndarray, setting: Setting, clock: Clock) -> None:
+def check_coverage(logged: np.ndarray, setting: Setting) -> None:
     windows = setting.windows
-    if not logged.any() and not clock.shift:
+    if not logged.any():
         first, last = (str(np.datetime64(int(setting.cadence.heard[end]), "m")) for end in (0, -1))
         raise InputError(
             f"The status log runs from {first.replace('T', ' ')} to {last.replace('T', ' ')}, and tells "
             f"nothing of the window on the trips' days, {windows.names[0]} to {windows.names[-1]}. "
             "Use trips and a log of the same days, and check --window, --timezone and --status-timezone."
         )
-
-
-def advise_on_split(instance: Instance, days: int, options: ImportOptions, ledger: Ledger) -> None:
-    """`days` are those of which the log knows anything."""
-    if not 0 < days < (total := instance.trips["day"].nunique()):
-        return
-    text = (
-        f"The status log covers {days:,} of the {total:,} days. The others have no real stocks, no moves and "
-        "no added riders."
-    )
-    names = instance.days("test").names if instance.has_days("test") else ()
-    logged = len(set(names) & set(logged_names(instance)))
-    if options.add_to or (names and logged == len(names)):
-        ledger.note(text)
-        return
-    text += f" The backtest and operator need logged test days, and there are {logged}."
-    if logged < len(advisable_test_days(instance)):
-        replaced = options.test_days or options.train_share != ImportOptions.train_share
-        text += f" To test on logged days and train on all the others, use {advised_test_days(instance)}"
-        text += " in place of your own split." if replaced else ""
-    ledger.warn(text)
 
 
 def check_jumps(
@@ -183,6 +154,11 @@ def summarise_log(
 
 
 def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger) -> None:
+    if 0 < summary["days"] < (total := instance.trips["day"].nunique()):
+        ledger.note(
+            f"The status log covers {summary['days']:,} of the {total:,} days. The others have no real "
+            "stocks, no moves and no added riders."
+        )
     for reason in _FAULTS:
         count = log.dropped[reason]
         if count > (0 if reason is Unused.DAMAGED_ROW else MANY * (summary["kept"] + count)):

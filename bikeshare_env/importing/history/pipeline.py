@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bikeshare_env.importing.history import findings
 from bikeshare_env.importing.history.cadence import Cadence, cadence_of, gaps_of_changes
@@ -23,10 +25,10 @@ from bikeshare_env.importing.history.tables import Tables
 from bikeshare_env.importing.history.timeline import stale_rows, unreadable_rows
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.wear import (
+    range_of,
     wear_of,
     with_disabled_kinds,
     with_drawn_kinds,
-    with_estimates,
 )
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.importing.options import ImportOptions, StreetOptions
@@ -36,6 +38,8 @@ from bikeshare_env.importing.status.closures import doubled_hours
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.matching import readings_by_station, with_room_for_valets
 from bikeshare_env.instance import Instance
+from bikeshare_env.instance.logged import later_part
+from bikeshare_env.instance.validation import SPLITS
 
 
 def with_status(
@@ -46,21 +50,27 @@ def with_status(
     typed: bool,
     options: ImportOptions,
     ledger: Ledger,
-) -> tuple[Instance, StreetOptions]:
-    """The instance with the log's tables and corrected demand, and the options with what the log estimates.
+) -> tuple[Instance, dict[str, Any]]:
+    """The instance with the log's tables and corrected demand, and the options that the log estimates.
 
     It empties the log. `typed` is whether the trips' kinds of bike are the recorded ones.
     """
     corrected, streets = options.demand != "recorded", options.streets
+    readings = readings_by_station(log, instance, listed, ledger)
+    cadence = cadence_of(readings, others.rounding)
+    instance = with_room_for_valets(instance, readings, listed, ledger)
+    if not options.given & {"test_days", "train_share", "add_to"}:
+        instance = _with_logged_test_days(instance, cadence.heard)
     windows, stations = Windows.of(instance), len(instance.stations)
     rides = Rides.of(instance, windows)
     traffic = traffic_by_station(rides, others.rides, windows, stations)
-    readings = readings_by_station(log, instance, listed, ledger)
-    instance = with_room_for_valets(instance, readings, listed, ledger)
     clock = compare_clocks(readings, traffic, windows)
-    findings.warn_of_clock(clock, ledger)
+    if clock.shift:
+        findings.warn_of_clock(clock, ledger)
+        for rows in readings:
+            rows["time"] -= 60 * clock.shift
+        cadence, clock = cadence_of(readings, others.rounding), compare_clocks(readings, traffic, windows)
     findings.warn_of_capacities(readings, instance, ledger)
-    cadence = cadence_of(readings, others.rounding)
     setting = _setting(cadence, traffic, windows, instance.carry_over, clock.lag, streets)
     jumps = [None] * stations if others.jumps is None else jumps_by_station(others.jumps, stations)
 
@@ -82,7 +92,7 @@ def with_status(
         [windows.minutes_in(one.status.time, one.status.bikes >= 0, whole) for one in histories]
     )
     logged = known.sum(axis=1) > 0
-    findings.check_coverage(logged, setting, clock)
+    findings.check_coverage(logged, setting)
     tables = Tables(instance, windows, logged)
     doubled = doubled_hours(windows.start[0], windows.end[-1], instance.timezone)
     work = crews_work(
@@ -102,29 +112,45 @@ def with_status(
             instance, rides, histories, setting, options.seed
         )
         changes["trips"], meant = tables.trips(correction), correction.recorded
-    if logged.any():
-        recorded, instance = instance.trips, replace(instance, **changes)
-        stocks = tables.stocks(histories, told.disabled)
-        if told.disabled:
-            wear = wear_of(instance, recorded) if told.ebikes == streets.ebikes else None
-            stocks = with_disabled_kinds(stocks, wear, streets)
-            estimates |= wear._asdict() if wear else {}
-        instance = replace(instance, stocks=stocks)
+    recorded, instance = instance.trips, replace(instance, **changes)
+    stocks = tables.stocks(histories, told.disabled)
+    if told.disabled:
+        wear = wear_of(instance, recorded) if told.ebikes == streets.ebikes else None
+        stocks = with_disabled_kinds(stocks, wear, streets)
+        if wear:
+            estimates |= wear._asdict() | {
+                "range_minutes": range_of(wear.minutes_per_charge, instance, streets)
+            }
+    instance = replace(instance, stocks=stocks)
 
     redirected = np.bincount(meant.destination[meant.destination != rides.destination], None, stations)
     summary = findings.summarise_log(log, setting, known, instance, redirected)
     summary |= {"walkers": int((meant.origin != rides.origin).sum())} if streets.walking else {}
     summary |= {"estimates": estimates} if streets.ebikes or streets.broken else {}
-    summary["demand"] = "corrected" if corrected and logged.any() else "recorded"
+    summary["demand"] = "corrected" if corrected else "recorded"
     summary["jumps"] = (
         None if others.jumps is None else findings.check_jumps(histories, jumps, windows, logged, ledger)
     )
-    pace = crew_pace(instance) if logged.any() and cadence.step <= SLOWEST_POLL_MINUTES else None
+    pace = crew_pace(instance) if cadence.step <= SLOWEST_POLL_MINUTES else None
     summary["crew_pace"] = pace and pace._asdict() | {"drives": len(pace.drives)}
-    findings.advise_on_split(instance, summary["days"], options, ledger)
     findings.review(summary, log, instance, ledger)
     ledger.status = summary
-    return instance, with_estimates(streets, estimates, ledger)
+    return instance, estimates | (summary["crew_pace"] or {})
+
+
+def _with_logged_test_days(instance: Instance, heard: np.ndarray) -> Instance:
+    """The test days begin early enough to hold a short log's later part, if a third still train."""
+    windows = Windows.of(instance)
+    first, last = np.searchsorted(heard, [windows.start, windows.end])
+    span = heard[last - 1] - heard[first.clip(max=len(heard) - 1)]
+    logged = np.flatnonzero((last > first) & (2 * span >= windows.end - windows.start))
+    tested = later_part(logged.tolist(), len(windows))
+    if not tested or not len(windows) / 3 <= tested[0] < windows.training.sum():
+        return instance
+    is_test = windows.day_of_trips(instance.trips) >= tested[0]
+    return replace(
+        instance, trips=instance.trips.assign(split=pd.Categorical.from_codes(is_test * 1, SPLITS))
+    )
 
 
 def _traffic_by_kind(
@@ -146,10 +172,9 @@ def _correction(
 ) -> tuple[Correction, float | None]:
     """Corrected demand, and the share of flexible riders if the log tells it."""
     usage = Usage([one.conditions for one in histories], setting.windows, seed)
-    model, choices, flexible = RentalModel(rides, usage), None, None
-    if setting.streets.ebikes or setting.streets.walking:
-        choices = Choices(instance, rides, [one.offers for one in histories], usage, setting.streets)
-        flexible = choices.fit_flexible_share(model)
+    model = RentalModel(rides, usage)
+    choices = Choices(instance, rides, [one.offers for one in histories], usage, setting.streets)
+    flexible = choices.fit_flexible_share(model) if setting.streets.ebikes else None
     return correct_demand(rides, usage, instance.city.nearest, model, choices), flexible
 
 

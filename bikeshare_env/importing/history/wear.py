@@ -1,5 +1,6 @@
-"""How fast a log's bikes break and run flat, and the kinds of bike with which days open."""
+"""How fast a log's bikes break and run flat, the kinds with which days open, and the use of estimates."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,13 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bikeshare_env.importing.operations.street_options import ebike_settings
-from bikeshare_env.importing.options import StreetOptions
+from bikeshare_env.importing.options import OPTIONS, ImportOptions, StreetOptions, flag
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import logged_names
 
 ENOUGH_TRIPS = 1_000
+
+# Options that a log can tell: the rule that each belongs to, and its meaning.
+_ESTIMATED = {
+    "flexible_share": ("ebikes", "{:.1%} of riders take the other kind of bike if they must"),
+    "break_share": ("broken", "{:.1%} of trips break their bike"),
+    "range_minutes": ("ebikes", "a full battery lasts for {:g} minutes of riding"),
+    "handling_minutes": ("", "the crews took {:g} minutes for each bike"),
+    "stop_minutes": ("", "they took {:g} minutes to park"),
+    "speed": ("", "they drove at {:g} km/h"),
+}
 
 
 class Wear(NamedTuple):
@@ -36,38 +46,48 @@ def wear_of(instance: Instance, trips: pd.DataFrame) -> Wear | None:
     share = min(float((moves["bikes"] - moves["ebikes"]).sum() / (~electric).sum()), 1.0)
     flat = max(float(moves["ebikes"].sum() - share * electric.sum()), 0.0)
     # A bike that stood undocked for hours was not ridden all that time.
-    ridden = float((trips["arrive"] - trips["depart"])[electric].clip(upper=120).sum())
-    return Wear(round(share, 4), flat / int(moves["bikes"].sum()), ridden / flat if flat >= 20 else None)
+    rides = (trips["arrive"] - trips["depart"])[electric].clip(upper=120)
+    # The ride that leaves a bike flat goes on into its reserve.
+    minutes = (
+        float(rides.sum() / flat - (rides**2).sum() / rides.sum() / 2) if flat >= 20 and len(rides) else 0
+    )
+    return Wear(round(share, 4), flat / int(moves["bikes"].sum()), minutes if minutes > 0 else None)
 
 
-def with_estimates(options: StreetOptions, estimates: Mapping[str, Any], ledger: Ledger) -> StreetOptions:
-    """The options with the shares that the log tells and the user did not set. The summary says which."""
-    for name, wanted, meaning, needs in (
-        ("flexible_share", options.ebikes, "riders take the other kind of bike if they must", "e-bikes"),
-        ("break_share", options.broken, "trips break their bike", "disabled bikes"),
-    ):
-        if not wanted:
+def range_of(minutes_per_charge: float | None, instance: Instance, options: StreetOptions) -> float | None:
+    """Unless it is above the default: early swaps hide flat bikes, so a log tells only an upper bound."""
+    if not (minutes_per_charge and instance.ebikes) or instance.charges.any() or options.charging_share:
+        return None
+    usable = 1 - instance.ebikes.reserve_minutes / instance.ebikes.range_minutes
+    found = (
+        minutes_per_charge + options.reserve_minutes
+        if options.reserve_minutes
+        else minutes_per_charge / usable
+    )
+    return float(math.ceil(found)) if found <= StreetOptions.range_minutes else None
+
+
+def with_estimates(options: ImportOptions, estimates: Mapping[str, Any], ledger: Ledger) -> ImportOptions:
+    """The options with what the log tells and the user did not set. The summary says which."""
+    streets = options.streets
+    for name, (needs, meaning) in _ESTIMATED.items():
+        found, given = estimates.get(name), name in options.given | streets.given
+        if (needs and not getattr(streets, needs)) or (options.add_to and not OPTIONS[name].lasts):
             continue
-        flag, found = f"--{name.replace('_', '-')}", estimates.get(name)
-        if name not in options.given and found is None:
-            ledger.note(
-                f"It is assumed that {getattr(options, name):.1%} of {meaning} ({flag}). An estimate needs "
-                f"a status log that counts {needs} on enough training days."
+        if found is not None:
+            use = (
+                f"{flag(name)} was used in its place"
+                if given
+                else f"That is used, unless you give {flag(name)}"
             )
-        elif name not in options.given:
-            options = replace(options, **{name: estimates[name]})
-            ledger.note(f"By the status log, {found:.1%} of {meaning}. To use another share, give {flag}.")
-        elif found is not None:
-            ledger.note(f"By the status log, {found:.1%} of {meaning}. {flag} was used in its place.")
-    if (settings := ebike_settings(options)) and (minutes := estimates.get("minutes_per_charge")):
-        usable = settings.range_minutes - settings.reserve_minutes
-        if not 0.8 < minutes / usable < 1.25:
-            ledger.warn(
-                f"In the status log an e-bike runs flat after about {minutes:.0f} minutes of riding, and "
-                f"here after {usable:.0f}. To match the log, use --range-minutes "
-                f"{minutes * settings.range_minutes / usable:.0f}"
-            )
-    return options
+            ledger.note(f"By the status log, {meaning.format(found)}. {use}.")
+            if not given and needs:
+                streets = replace(streets, **{name: found})
+            elif not given:
+                options = replace(options, **{name: found})
+        elif needs and not given:
+            ledger.note(f"It is assumed that {meaning.format(getattr(streets, name))} ({flag(name)}).")
+    return replace(options, streets=streets)
 
 
 def with_drawn_kinds(moves: pd.DataFrame, share: float, seed: int) -> pd.DataFrame:
@@ -86,8 +106,9 @@ def with_disabled_kinds(stocks: pd.DataFrame, wear: Wear | None, options: Street
 
 
 def with_usual_kinds(instance: Instance) -> Instance:
-    """Days without a log open with the kinds of bike in the proportions of the log's stocks."""
-    if (stocks := instance.stocks) is None:
+    """Days without a log open with the kinds of bike in the proportions of the logged training days."""
+    stocks = instance.stocks
+    if stocks is None or (stocks := stocks[stocks["day"].isin(instance.days("train").names)]).empty:
         return instance
     bikes = instance.stations["initial_bikes"].to_numpy(np.int64)
     free, added = instance.capacity - bikes, {}

@@ -67,7 +67,7 @@ def with_traits(trips: pd.DataFrame, options: StreetOptions, seed: int) -> pd.Da
 
 def walking_share(km: np.ndarray, options: StreetOptions) -> np.ndarray:
     """The share of riders whose drawn `walk_km` reaches so far."""
-    if not options.walking or not options.walk_scale:
+    if not options.walk_scale:
         return np.zeros_like(km)
     return np.polyval(_WALK[::-1], km / options.walk_scale).clip(0, 1)
 
@@ -84,7 +84,8 @@ def with_streets(
     ledger.warnings += options.warnings
     has_kinds = options.ebikes or options.broken
     trips = with_traits(instance.trips, options, seed)
-    share = float(trips["electric"].mean()) if options.ebikes else 0.0
+    known = (trips["split"] == "train") | instance.generated
+    share = float(trips["electric"][known].mean()) if options.ebikes else 0.0
     rng, stocks = _stream(seed, 4), instance.stocks
     if options.ebikes and stocks is not None and "ebikes" not in stocks:
         stocks = stocks.assign(ebikes=rng.binomial(stocks["bikes"], share))

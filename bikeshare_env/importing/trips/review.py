@@ -13,6 +13,7 @@ from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import is_weekend
+from bikeshare_env.instance.logged import advised_test_days
 from bikeshare_env.instance.open_ends import OPEN
 from bikeshare_env.instance.validation import SPLITS
 
@@ -35,6 +36,18 @@ def _review_days(instance: Instance, ledger: Ledger) -> None:
     trips = instance.trips["day"].value_counts(sort=False)
     if not instance.has_days("test"):
         ledger.warn("There are no test days, so no policy can be evaluated fairly. Import more days.")
+    elif (last := instance.days("train").names[-1]) > (first := instance.days("test").names[0]):
+        ledger.warn(
+            f"Training days run to {last}, after the first test day, which flatters a forecast. To train on "
+            f"earlier days alone, use --test-days {first}.."
+        )
+    status, tested = instance.status, instance.trips["day"][instance.trips["split"] == "test"].unique()
+    if (
+        status is not None
+        and not status["day"].isin(tested).any()
+        and (advice := advised_test_days(instance))
+    ):
+        ledger.warn(f"The status log covers no test day, which backtest and operator need. Use {advice}")
     if len(trips) < ENOUGH_DAYS:
         ledger.warn(
             f"Only {len(trips)} {'day' if len(trips) == 1 else 'days'}: too few to train and compare "

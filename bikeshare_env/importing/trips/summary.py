@@ -105,12 +105,6 @@ def _describe_status(log: dict[str, Any]) -> list[str]:
             f"Jumps of bike ids confirm {jumps['confirmed'] / jumps['bikes_moved']:.0%} of these moves, "
             f"and the moves explain {jumps['jump_ends_found'] / jumps['jump_ends']:.0%} of the jumps."
         )
-    if pace := log["crew_pace"]:
-        lines.append(
-            f"To give the trucks the crews' usual pace, by {pace['drives']:,} of their drives, use "
-            f"--handling-minutes {pace['handling_minutes']:g} --stop-minutes {pace['stop_minutes']:g} "
-            f"--speed {pace['speed']:g}"
-        )
     if log["demand"] == "corrected":
         lines += [
             "Demand is corrected on those days.",

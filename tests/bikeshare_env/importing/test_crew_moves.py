@@ -27,5 +27,5 @@ def test_booked_moves_are_true_and_true_ones_are_found(log, ebikes):
         np.abs(moves["bikes"][~moves["in_place"]]).sum(), rel=0.01
     )
     revived = -moves["ebikes"][moves["in_place"] & ~moves["stray"]].clip(max=0).sum()
-    assert crews.swaps.sum() == pytest.approx(revived, rel=0.02)
+    assert crews.swaps.sum() == pytest.approx(revived, rel=0.02) and (revived > 0) == ebikes
     assert crews.lost_rentals.sum() < 0.005 * len(instance.trips)

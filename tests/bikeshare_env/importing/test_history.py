@@ -310,11 +310,13 @@ def test_riders_who_leave_the_area_cause_no_drift(weeks, imported, dropped):
 
 @pytest.mark.parametrize(("hours", "warning"), [(0, None), (1, "1 hour ahead of"), (-8, "8 hours behind")])
 @pytest.mark.parametrize("city", ["mornings", "weeks"])
-def test_clocks_that_disagree_are_noticed(request, imported, city, hours, warning):
+def test_clocks_that_disagree_are_noticed_and_set(request, imported, city, hours, warning):
     served = request.getfixturevalue(city)
     log = served.polls(10)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        imported(served, log.assign(time=log["time"] + pd.Timedelta(hours=hours)), demand="recorded")
+        shifted = log.assign(time=log["time"] + pd.Timedelta(hours=hours))
+        instance = imported(served, shifted, demand="recorded")
+    assert moved(instance) == pytest.approx(served.changes["by_truck"].sum(), rel=0.05)
     about_clocks = [warning in str(one.message) for one in caught if "clock" in str(one.message)]
     assert about_clocks == [True] * bool(warning)
 
@@ -328,6 +330,9 @@ def test_san_francisco(caplog):
         )
     assert "the moves explain 99% of the jumps" in caplog.text
     assert set(instance.outages["station_id"]) == {"82"}
+    handling, stop, speed, _ = crew_pace(instance)
+    assert (instance.handling_minutes, speed < 20) == (handling, True)
+    assert instance.minutes[0, 1] == pytest.approx(stop + 60 * instance.km[0, 1] / speed)
     by_day = instance.moves["minute"].between(360, 1320)
     assert instance.moves["bikes"][by_day].abs().sum() > 0.95 * moved(instance)
     # Nobody who really rode is turned away in a replay of months.

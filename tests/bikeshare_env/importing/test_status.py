@@ -167,11 +167,8 @@ def test_every_kind_of_log_tells_the_same(tmp_path, kind):
     instance, summary = with_log(tmp_path, LOGS[kind]())
     assert_is_the_log(instance)
     assert summary["status"]["kind"] == ("changes" if kind == "changes" else "polls")
-    assert [warning for warning in summary["warnings"] if "log" in warning or "snapshot" in warning] == [
-        "The status log covers 1 of the 2 days. The others have no real stocks, no moves and no added "
-        "riders. The backtest and operator need logged test days, and there are 0. To test on logged days "
-        "and train on all the others, use --test-days 2024-05-13..2024-05-13"
-    ]
+    assert not [warning for warning in summary["warnings"] if "log" in warning or "snapshot" in warning]
+    assert any("The status log covers 1 of the 2 days" in note for note in summary["notes"])
 
 
 def test_broken_snapshots_and_other_feeds_are_counted_and_skipped(tmp_path):

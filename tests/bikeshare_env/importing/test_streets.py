@@ -113,6 +113,23 @@ def test_a_walker_is_counted_once_and_where_they_came_from(street, with_every_ru
     assert trips["electric"].mean() == pytest.approx(0.6, abs=0.03)
 
 
+@pytest.mark.parametrize("options", [{}, {"ebikes": True}], ids=str)
+def test_a_walker_is_counted_once_where_the_instance_has_no_walking(street, importer, options):
+    trips = importer(**options)[0].trips
+    assert len(trips) == pytest.approx(len(street.riders), rel=0.05) and "walk_km" not in trips
+    recorded = trips["origin"][~trips["inferred"]].astype(int)
+    assert sorted(recorded) == sorted(street.trips.iloc[:, 2])
+    assert len(importer(**options, walk_scale=0)[0].trips) > 1.05 * len(trips)
+
+
+def test_days_without_a_log_open_with_the_training_days_kinds(street, importer):
+    log = street.log.copy()
+    log.loc[log["time"] > "2024-02-12", "num_ebikes_available"] = 0
+    usual, other = (importer(log=one, **EVERY_RULE)[0] for one in (street.log, log))
+    assert usual.days("test").names[0] == "2024-02-12"
+    assert usual.stations.equals(other.stations) and usual.trucks == other.trucks
+
+
 def test_the_shares_are_estimated_unless_they_are_given(with_every_rule, importer):
     instance, summary = with_every_rule
     estimates = summary["status"]["estimates"]
@@ -155,7 +172,7 @@ def test_unused_data_is_named_and_changes_nothing(street, importer):
 def test_a_log_without_kinds_says_what_is_assumed(street, importer):
     log = street.log[["station_id", "time", "num_bikes_available", "num_docks_available"]]
     instance, summary = importer(log=log, **EVERY_RULE)
-    assert sum("It is assumed" in note for note in summary["notes"]) == 2
+    assert sum("It is assumed" in note for note in summary["notes"]) == 3
     assert any("does not tell e-bikes" in warning for warning in summary["warnings"])
     figures = backtest(instance)
     assert "minutes_no_ebike" not in figures["recorded"]
