@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bikeshare_env.importing.history.disabled import Counts
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.moves import MOMENT
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
-from bikeshare_env.importing.history.station import Conditions, Offer, conditions_at
+from bikeshare_env.importing.history.station import Offer, conditions_at
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY
 from bikeshare_env.importing.operations.street_options import walking_share
@@ -45,7 +46,7 @@ class Choices:
         self,
         instance: Instance,
         rides: Rides,
-        offers: Sequence[Conditions],
+        offers: Sequence[Counts],
         usage: Usage,
         options: StreetOptions,
     ) -> None:
@@ -140,7 +141,7 @@ class Choices:
 
     def unserved(self, model: RentalModel) -> tuple[np.ndarray, Wishes]:
         """The times and wishes of riders who came while a kind was missing, and got no bike anywhere."""
-        origin, time = model.draw([(one.time, one.condition < Offer.BOTH) for one in self._offers])
+        origin, time = model.draw([(one.time, one.count < Offer.BOTH) for one in self._offers])
         electric, flexible, walk = (self._usage.uniform(stream, time) for stream in (5, 6, 7))
         wishes = Wishes(
             origin,

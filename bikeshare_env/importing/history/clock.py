@@ -1,8 +1,5 @@
 """How far a log's clock is behind the trips': the delay at which trips explain most of its changes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from bikeshare_env.importing.history.rides import Traffic
@@ -14,14 +11,10 @@ _SHIFTS = 30.0 * np.array([half for half in range(-28, 29) if half])
 _ENOUGH = 20  # changes explained, to believe a delay
 
 
-class Clock(NamedTuple):
-    """`lag` is the minutes after which the log shows a trip. `shift` is 0, or its hours ahead."""
-
-    lag: float
-    shift: float
-
-
-def compare_clocks(stations: Sequence[np.ndarray], traffic: Sequence[Traffic], windows: Windows) -> Clock:
+def compare_clocks(
+    stations: list[np.ndarray], traffic: list[Traffic], windows: Windows
+) -> tuple[float, float]:
+    """The minutes after which the log shows a trip, or else the hours by which its clock is ahead."""
     busiest = np.argsort([-len(one.time) for one in traffic], kind="stable")[:_SAMPLE_STATIONS]
     delays = np.concatenate([_LAGS, _SHIFTS - 2, _SHIFTS])
     explained = np.zeros(len(delays))
@@ -37,6 +30,6 @@ def compare_clocks(stations: Sequence[np.ndarray], traffic: Sequence[Traffic], w
 
     by_lag, by_shift = explained[: len(_LAGS)], explained[len(_LAGS) :].reshape(2, -1).max(axis=0)
     if by_shift.max() >= max(_ENOUGH, 1.3 * by_lag.max()) and by_shift.max() > 1.3 * np.sort(by_shift)[-4]:
-        return Clock(0.0, float(_SHIFTS[by_shift.argmax()] / 60))
+        return 0.0, float(_SHIFTS[by_shift.argmax()] / 60)
     best = _LAGS[by_lag == by_lag.max()]
-    return Clock(float(best[np.abs(best).argmin()]) if by_lag.max() >= _ENOUGH else 0.0, 0.0)
+    return float(best[np.abs(best).argmin()]) if by_lag.max() >= _ENOUGH else 0.0, 0.0

@@ -11,9 +11,10 @@ from bikeshare_env.importing.history.choices import Choices
 from bikeshare_env.importing.history.lost_rentals import RentalModel
 from bikeshare_env.importing.history.lost_returns import wanted_destinations
 from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
-from bikeshare_env.importing.history.station import Condition
+from bikeshare_env.importing.history.station import Condition, Setting, StationHistory
 from bikeshare_env.importing.history.usage import Usage
 from bikeshare_env.importing.history.windows import NO_DAY
+from bikeshare_env.instance import Instance
 
 _SIMILAR_TRIPS = 25  # on either side in time of day, of which an inferred rider copies one
 _REDRAWS = 8
@@ -31,9 +32,13 @@ class Correction(NamedTuple):
 
 
 def correct_demand(
-    rides: Rides, usage: Usage, nearest: np.ndarray, model: RentalModel, choices: Choices
-) -> Correction:
-    """`nearest` is that of a City."""
+    instance: Instance, rides: Rides, histories: list[StationHistory], setting: Setting, seed: int
+) -> tuple[Correction, float | None]:
+    """With the share of flexible riders, if the log tells it."""
+    usage = Usage([one.conditions for one in histories], setting.windows, seed)
+    model, nearest = RentalModel(rides, usage), instance.city.nearest
+    choices = Choices(instance, rides, [one.offers for one in histories], usage, setting.streets)
+    flexible = choices.fit_flexible_share(model) if setting.streets.ebikes else None
     meant, traits = rides._replace(destination=wanted_destinations(rides, usage, nearest)), {}
     if choices.traits:  # walkers swell their neighbours' rates, and those who miss their kind lower them
         stayed = choices.of_recorded(model, walking=True).origin == rides.origin
@@ -43,7 +48,7 @@ def correct_demand(
         recorded = choices.of_recorded(model, walking="walk_km" in choices.traits)
         meant = meant._replace(origin=recorded.origin)
         traits = {name: np.append(getattr(recorded, name), getattr(lost, name)) for name in choices.traits}
-    return Correction(meant, _completed(lost.origin, depart, meant, usage, nearest), traits)
+    return Correction(meant, _completed(lost.origin, depart, meant, usage, nearest), traits), flexible
 
 
 def _completed(

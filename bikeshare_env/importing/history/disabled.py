@@ -12,7 +12,7 @@ from bikeshare_env.importing.history.timeline import SETTLING_MINUTES
 
 
 class Counts(NamedTuple):
-    """A count holds from its time until the next. The first is at minus infinity."""
+    """A count, a Condition or an Offer holds from its time until the next. The first is at minus infinity."""
 
     time: np.ndarray
     count: np.ndarray  # type: ignore[assignment]
@@ -24,6 +24,10 @@ class Counts(NamedTuple):
         if not len(time):
             return cls(np.array([-np.inf]), np.zeros(1, np.int64))
         time = np.append(-np.inf, time[1:] - np.minimum(np.diff(time), 2 * step) / 2)
+        return cls.of_changes(time, count)
+
+    @classmethod
+    def of_changes(cls, time: np.ndarray, count: np.ndarray) -> "Counts":
         changes = np.diff(count, prepend=-1) != 0
         return cls(time[changes], count[changes])
 

@@ -1,13 +1,12 @@
 """What a user should know of a status log: its summary, and what looks wrong."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.history.cadence import SLOW_POLL_MINUTES
-from bikeshare_env.importing.history.clock import Clock
 from bikeshare_env.importing.history.jumps import Jumps, confirmed
 from bikeshare_env.importing.history.moves import in_order
 from bikeshare_env.importing.history.station import Setting, StationHistory
@@ -25,15 +24,10 @@ _ENOUGH_JUMPS = 50
 _BEYOND_CHANCE = 2.0  # standard deviations
 
 
-class Told(NamedTuple):
-    """Whether the log's counts of e-bikes, and of disabled bikes, are used."""
-
-    ebikes: bool
-    disabled: bool
-
-
-def review_kinds(readings: Sequence[np.ndarray], typed: bool, streets: StreetOptions, ledger: Ledger) -> Told:
-    """E-bikes can be followed only if both the log and the `typed` trips tell them apart."""
+def review_kinds(
+    readings: list[np.ndarray], typed: bool, streets: StreetOptions, ledger: Ledger
+) -> tuple[bool, bool]:
+    """Whether the log's counts of e-bikes are used, which needs `typed` trips, and of disabled bikes."""
     sample = np.concatenate([own[:: len(own) // 1000 + 1] for own in readings])
     bikes, ebikes, disabled = (int(sample[name].clip(0).sum()) for name in ("bikes", "ebikes", "disabled"))
     counted = ebikes > 0 and (sample["ebikes"][sample["bikes"] > 0] >= 0).mean() > 0.5
@@ -50,15 +44,13 @@ def review_kinds(readings: Sequence[np.ndarray], typed: bool, streets: StreetOpt
             "so the kinds in the opening stocks and in the operator's moves are drawn. operator then loses "
             "riders whom the real crews did not, unless you give --flexible-share 1."
         )
-    return Told(
-        bool(streets.ebikes and counted and typed), disabled > 0 and (streets.ebikes or streets.broken)
-    )
+    return bool(streets.ebikes and counted and typed), disabled > 0 and (streets.ebikes or streets.broken)
 
 
-def warn_of_clock(clock: Clock, ledger: Ledger) -> None:
-    hours = f"{abs(clock.shift):g} hour{'' if abs(clock.shift) == 1 else 's'}"
+def warn_of_clock(shift: float, ledger: Ledger) -> None:
+    hours = f"{abs(shift):g} hour{'' if abs(shift) == 1 else 's'}"
     ledger.warn(
-        f"The status log's clock runs {hours} {'ahead of' if clock.shift > 0 else 'behind'} the trips', and "
+        f"The status log's clock runs {hours} {'ahead of' if shift > 0 else 'behind'} the trips', and "
         "was set by theirs. That fails if the clocks change, so check --timezone and --status-timezone."
     )
 
@@ -94,15 +86,11 @@ def check_coverage(logged: np.ndarray, setting: Setting) -> None:
 
 
 def check_jumps(
-    histories: Sequence[StationHistory],
-    jumps: Sequence[Jumps],
-    windows: Windows,
-    logged: np.ndarray,
-    ledger: Ledger,
+    histories: Sequence[StationHistory], windows: Windows, logged: np.ndarray, ledger: Ledger
 ) -> dict[str, int]:
     """Moves and jumps, counted in pick-ups and drops. A jump counts only if all of it lies on logged days."""
     moved = backed = jumped = found = 0
-    for history, own in zip(histories, jumps, strict=True):
+    for history, own in ((one, one.jumps) for one in histories if one.jumps):
         time, bikes, _ = in_order([one.moves for one in history.stocks])
         day = windows.day_of(time)
         inside = (day != NO_DAY) & logged[day]
@@ -126,8 +114,8 @@ def summarise_log(
     """`known` [D, N] has the minutes with a count, and `redirected` [N] the returns pointed back."""
     days, added = int(known.any(axis=1).sum()), inferred_riders(instance)
     moves, outages = instance.moves, instance.outages
-    if moves is not None and "in_place" in moves:
-        moves = moves[~moves["in_place"]]
+    assert moves is not None and outages is not None
+    bikes = moves["bikes"] * ~moves.get("in_place", np.False_)
     return {
         **log.summary(Unused),
         "snapshots": log.snapshots,
@@ -135,13 +123,13 @@ def summarise_log(
         "poll_minutes": round(setting.cadence.step, 2) if setting.cadence.polls else None,
         "lag_minutes": setting.lag,
         "days": days,
-        "known_share": float(known.sum() / max(days, 1) / known.shape[1])
+        "known_share": float(known.sum() / days / known.shape[1])
         / (instance.end_minute - instance.start_minute),
         "stations_never_heard": list(instance.station_ids[~known.any(axis=0)]),
-        "outage_stations": 0 if outages is None else outages["station_id"].nunique(),
-        "outage_hours": 0.0 if outages is None else float((outages["end"] - outages["start"]).sum() / 60),
-        "bikes_picked_up": 0 if moves is None else int(moves["bikes"].clip(lower=0).sum()),
-        "bikes_dropped": 0 if moves is None else -int(moves["bikes"].clip(upper=0).sum()),
+        "outage_stations": outages["station_id"].nunique(),
+        "outage_hours": float((outages["end"] - outages["start"]).sum() / 60),
+        "bikes_picked_up": int(bikes.clip(lower=0).sum()),
+        "bikes_dropped": -int(bikes.clip(upper=0).sum()),
         "inferred_riders": int(added.sum()),
         "inferred_by_station": _largest_first(added, instance),
         "redirected_returns": int(redirected.sum()),
@@ -154,7 +142,7 @@ def summarise_log(
 
 
 def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger) -> None:
-    if 0 < summary["days"] < (total := instance.trips["day"].nunique()):
+    if summary["days"] < (total := instance.trips["day"].nunique()):
         ledger.note(
             f"The status log covers {summary['days']:,} of the {total:,} days. The others have no real "
             "stocks, no moves and no added riders."
@@ -168,7 +156,7 @@ def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger
             f"The status log's polls are {summary['poll_minutes']:g} minutes apart, so the times of the "
             "operator's moves and of empty stations are rough. Poll every 15 minutes or less."
         )
-    if summary["days"] and (silent := summary["stations_never_heard"]):
+    if silent := summary["stations_never_heard"]:
         ledger.warn(
             f"Stations of which the status log gives no count: {len(silent):,}, such as {shown(silent[0])}. "
             "They get no moves and no added riders."

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bikeshare_env.importing.history.disabled import Counts
 from bikeshare_env.importing.history.rates import best_smoothing, fit_rates
 from bikeshare_env.importing.history.rides import Rides
-from bikeshare_env.importing.history.station import Condition, Conditions
+from bikeshare_env.importing.history.station import Condition
 from bikeshare_env.importing.history.usage import HAS_DOCKS, Usage
 from bikeshare_env.importing.history.windows import NO_DAY
 from bikeshare_env.support.compiled import kernel
@@ -51,14 +52,14 @@ def wanted_destinations(rides: Rides, usage: Usage, nearest: np.ndarray) -> np.n
 
 
 def _overflow_pairs(
-    arrive: np.ndarray, destination: np.ndarray, conditions: Sequence[Conditions], nearest: np.ndarray
+    arrive: np.ndarray, destination: np.ndarray, conditions: Sequence[Counts], nearest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Trips, and for each a full station from which the simulator would send it where it ended.
 
     A trip may appear several times in a row.
     """
     time = np.concatenate([one.time for one in conditions])
-    condition = np.concatenate([one.condition for one in conditions])
+    condition = np.concatenate([one.count for one in conditions])
     station = np.repeat(np.arange(len(conditions)), [len(one.time) for one in conditions])
     changes, trips = np.argsort(time, kind="stable"), np.argsort(arrive, kind="stable")
     due = np.searchsorted(time[changes], arrive[trips])

@@ -13,6 +13,7 @@ from bikeshare_env.importing.history.cadence import Cadence
 from bikeshare_env.importing.history.outages import within
 from bikeshare_env.importing.history.rides import Traffic
 from bikeshare_env.importing.history.timeline import Timeline, checkpoints
+from bikeshare_env.importing.history.windows import Windows
 from bikeshare_env.instance.fleet import DAY_MINUTES
 from bikeshare_env.support.compiled import kernel
 
@@ -142,21 +143,21 @@ def as_it_happened(moves: Moves, traffic: Traffic, capacity: int) -> Moves:
     return feasible(moves, time, np.bincount(moment, traffic.change, len(time)).astype(np.int64), capacity)
 
 
-def for_replay(
-    moves: Moves, traffic: Traffic, capacity: int, opening: int, start: float, end: float
-) -> Moves:
-    """An unbroken episode's moves, sized so that each leaves the stock that it really left.
+def for_replay(stock: Stock, capacity: int, windows: Windows, logged: np.ndarray) -> Moves:
+    """The moves for each unbroken run of logged days, sized so that each leaves the stock that it left.
 
-    The simulator plays no trip from or to elsewhere, so over weeks its stocks would drift from the log's.
+    The simulator does not play every trip, so over weeks its stocks would drift from the log's.
     """
-    inside = (moves.time >= start) & (moves.time < end)
-    time = moves.time[inside]
-    rows = traffic.played & (traffic.time >= start) & (traffic.time < time.max(initial=start))
-    played = Traffic(*(column[rows] for column in traffic))
-    level = moves.net(time) + traffic.net(time) - played.net(time)
-    return feasible(
-        Moves(opening, time, np.diff(level, prepend=opening)), played.time, played.change, capacity
-    )
+    begins = logged & ((np.diff(windows.episode, prepend=-1) > 0) | ~np.roll(logged, 1))
+    ends, runs = windows.end[logged & np.append(begins[1:] | ~logged[1:], True)], []
+    moves, traffic = stock.moves, stock.traffic
+    for opening, start, end in zip(stock.opening[begins], windows.start[begins], ends, strict=True):
+        time = moves.time[(moves.time >= start) & (moves.time < end)]
+        rows = traffic.played & (traffic.time >= start) & (traffic.time < time.max(initial=start))
+        played = Traffic(*(column[rows] for column in traffic))
+        sized = Moves(opening, time, np.diff(stock.at(time) - played.net(time), prepend=opening))
+        runs.append(feasible(sized, played.time, played.change, capacity)[1:])
+    return Moves(0, *map(np.concatenate, zip(*runs, strict=True)))
 
 
 def netted(moves: Moves, start: float, end: float) -> Moves:

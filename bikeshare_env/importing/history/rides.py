@@ -23,7 +23,7 @@ class Rides(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, windows: Windows) -> "Rides":
         trips = instance.trips
-        midnight = windows.midnight[windows.day_of_trips(trips)]
+        midnight = windows.midnight[trips["day"].factorize()[0]]
         times = (midnight + trips[name].to_numpy() for name in ("depart", "arrive"))
         stations = (instance.station_index(trips[end]).astype(np.int16) for end in ENDS)
         return cls(*times, *stations)

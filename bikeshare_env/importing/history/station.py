@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
 from bikeshare_env.importing.history import moves as moving
-from bikeshare_env.importing.history.cadence import Cadence
+from bikeshare_env.importing.history.cadence import Cadence, gaps_of_changes
 from bikeshare_env.importing.history.disabled import Counts, changes_of, making_room
 from bikeshare_env.importing.history.jumps import Jumps, without_flicker
 from bikeshare_env.importing.history.moves import Moves, Steps, Stock
 from bikeshare_env.importing.history.outages import outages_of, within
 from bikeshare_env.importing.history.rides import Traffic, rows_by_station
-from bikeshare_env.importing.history.timeline import Timeline, timeline_of, without_frozen
-from bikeshare_env.importing.history.windows import Windows
+from bikeshare_env.importing.history.timeline import (
+    Timeline,
+    stale_rows,
+    timeline_of,
+    unreadable_rows,
+    without_frozen,
+)
+from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.importing.options import StreetOptions
-from bikeshare_env.importing.status.log import UNKNOWN
+from bikeshare_env.importing.status.log import UNKNOWN, Log, Unused
 
 
 class Condition(IntEnum):
@@ -40,17 +45,7 @@ class Offer(IntEnum):
     UNKNOWN = 7
 
 
-class Conditions(NamedTuple):
-    """A Condition, or an Offer, holds from its time until the next. The first is at minus infinity."""
-
-    time: np.ndarray
-    condition: np.ndarray
-
-    def at(self, time: np.ndarray) -> np.ndarray:
-        return self.condition[np.searchsorted(self.time, time, "right") - 1]
-
-
-def conditions_at(by_station: Sequence[Conditions], time: np.ndarray, station: np.ndarray) -> np.ndarray:
+def conditions_at(by_station: Sequence[Counts], time: np.ndarray, station: np.ndarray) -> np.ndarray:
     """Nothing is known, or on offer, at an open end."""
     condition = np.zeros(len(time), np.int8)
     for one, rows in zip(by_station, rows_by_station(station, len(by_station)), strict=True):
@@ -58,18 +53,18 @@ def conditions_at(by_station: Sequence[Conditions], time: np.ndarray, station: n
     return condition
 
 
-@dataclass(frozen=True)
 class Setting:
     """What holds for every station of a log. `logged_ends` are the city's trip ends while the log ran."""
 
-    windows: Windows
-    carry_over: bool
-    cadence: Cadence
-    lag: float
-    gaps: np.ndarray
-    logged_ends: np.ndarray
-    trip_ends: int
-    streets: StreetOptions
+    def __init__(
+        self, cadence: Cadence, traffic: list[Traffic], windows: Windows, lag: float, streets: StreetOptions
+    ) -> None:
+        self.cadence, self.windows, self.lag, self.streets = cadence, windows, lag, streets
+        ends = np.sort(np.concatenate([one.time for one in traffic]))
+        self.gaps = np.empty((0, 2)) if cadence.polls else gaps_of_changes(cadence, ends + lag, windows)
+        last_heard = np.append(-np.inf, cadence.heard)[np.searchsorted(cadence.heard, ends, "right")]
+        self.logged_ends, self.trip_ends = ends[ends - last_heard <= cadence.longest_silence], len(ends)
+        self.has_kinds = streets.ebikes or streets.broken
 
 
 @dataclass(frozen=True)
@@ -86,27 +81,31 @@ class StationHistory:
     stocks: list[Stock]
     disabled: Counts
     disablings: Jumps
+    jumps: Jumps | None
     held: Counts
-    conditions: Conditions
-    offers: Conditions
+    conditions: Counts
+    offers: Counts
 
 
 def station_history(
     readings: np.ndarray,
-    unusable: np.ndarray,
     capacity: int,
-    traffic: Traffic,
-    by_kind: Sequence[Traffic],
+    kinds: Sequence[Traffic],
     jumps: Jumps | None,
     setting: Setting,
+    log: Log,
 ) -> StationHistory:
-    """`by_kind` has the traffic of classic bikes and of e-bikes, or nothing."""
-    cadence, lag, streets = setting.cadence, setting.lag, setting.streets
-    starts = setting.windows.episode_starts
-    timeline = timeline_of(readings, unusable, capacity, traffic, cadence, setting.gaps, starts)
+    """`kinds` has the traffic of all bikes and then, if they are told apart, of classic bikes and e-bikes."""
+    cadence, lag, streets, (traffic, *by_kind) = setting.cadence, setting.lag, setting.streets, kinds
+    inside, starts = setting.windows.day_of(readings["time"]) != NO_DAY, setting.windows.episode_starts
+    unreadable, stale = unreadable_rows(readings, capacity), stale_rows(readings, traffic, cadence)
+    log.dropped[Unused.OUTSIDE] += int((~inside).sum())
+    log.dropped[Unused.NO_COUNT] += int((inside & unreadable).sum())
+    log.dropped[Unused.STALE] += int((inside & stale & ~unreadable).sum())
+    timeline = timeline_of(readings, unreadable | stale, capacity, traffic, cadence, setting.gaps, starts)
     timeline = without_frozen(timeline, traffic, cadence, lag)
     outages = outages_of(timeline, traffic, setting.logged_ends, len(traffic.time) / setting.trip_ends)
-    if streets.ebikes or streets.broken:  # a replay then takes a disabled bike out of the stock itself
+    if setting.has_kinds:  # a replay then takes a disabled bike out of the stock itself
         timeline = timeline._replace(idle=np.zeros_like(timeline.idle))
     status = timeline.blanked(outages)
 
@@ -135,9 +134,8 @@ def station_history(
         outages,
         stocks if (timeline.bikes >= 0).any() else [one._replace(moves=Moves.none()) for one in stocks],
         Counts.between_polls(status.time - lag, disabled, cadence.step),
-        changes_of(
-            status.time - lag, disabled if streets.ebikes or streets.broken else 0 * disabled, cadence
-        ),
+        changes_of(status.time - lag, disabled * setting.has_kinds, cadence),
+        jumps,
         held,
         *_conditions(status, outages, stocks, held, capacity, setting),
     )
@@ -180,9 +178,8 @@ def _opening(
     if setting.cadence.polls:
         read += traffic.net(just_before) - traffic.net(np.minimum(timeline.time[row], just_before))
     stock = np.where(timeline.bikes[row] >= 0, read, moves.net(just_before) + traffic.net(just_before))
-    length = np.array([0, windows.end[0] - windows.start[0]])
-    told = windows.minutes_in(timeline.time, (timeline.bikes >= 0) | timeline.closed, length)[:, 0] > 0
-    if setting.carry_over and (timeline.bikes >= 0).any():
+    told = windows.minutes_in(timeline.time, (timeline.bikes >= 0) | timeline.closed)[:, 0] > 0
+    if windows.carry_over and (timeline.bikes >= 0).any():
         told[:] = True
     return np.where(told, stock.clip(0, capacity), -1)
 
@@ -194,7 +191,7 @@ def _conditions(
     held: Counts,
     capacity: int,
     setting: Setting,
-) -> tuple[Conditions, Conditions]:
+) -> tuple[Counts, Counts]:
     """Conditions and Offers, from trips and moves, which tell to the second what polls tell now and then."""
     room = np.where(status.bikes >= 0, status.bikes + status.idle + status.docks, -1)
     turns = status.time[np.diff(room, prepend=-2) != 0]
@@ -205,18 +202,12 @@ def _conditions(
     # A count that never leaves zero cannot tell when riders were turned away.
     closed, unknown = within(outages, time), (room < 0) | (status.bikes.max() == 0)
     # A return that the simulator can dock where the real one could not would stay there for weeks.
-    short_of_docks = Condition.BLOCKED if setting.carry_over else Condition.FULL
+    short_of_docks = Condition.BLOCKED if setting.windows.carry_over else Condition.FULL
     condition = np.select(
         [closed, unknown, stock <= 0, stock >= full, stock >= (full if setting.streets.broken else room)],
         [Condition.CLOSED, Condition.UNKNOWN, Condition.EMPTY, Condition.FULL, short_of_docks],
         Condition.BETWEEN,
     )
     offered = Offer.CLASSIC * (kinds[0] > 0) + Offer.ELECTRIC * (kinds[-1] > 0)
-    return _changes(time, condition), _changes(
-        time, np.select([closed, unknown], [Offer.CLOSED, Offer.UNKNOWN], offered)
-    )
-
-
-def _changes(time: np.ndarray, values: np.ndarray) -> Conditions:
-    changes = np.diff(values, prepend=-1) != 0
-    return Conditions(time[changes], values[changes].astype(np.int8))
+    offers = np.select([closed, unknown], [Offer.CLOSED, Offer.UNKNOWN], offered)
+    return Counts.of_changes(time, condition.astype(np.int8)), Counts.of_changes(time, offers.astype(np.int8))

@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.importing.history.demand import Correction
-from bikeshare_env.importing.history.station import StationHistory
-from bikeshare_env.importing.history.windows import NO_DAY, Windows
+from bikeshare_env.importing.history.disabled import replay_rows
+from bikeshare_env.importing.history.jumps import Jumps
+from bikeshare_env.importing.history.moves import for_replay, netted
+from bikeshare_env.importing.history.station import Setting, StationHistory
+from bikeshare_env.importing.history.stops import crews_work, stops_of
+from bikeshare_env.importing.history.windows import NO_DAY
+from bikeshare_env.importing.status.closures import doubled_hours
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import concatenated_ranges
 from bikeshare_env.instance.validation import SPLITS
@@ -18,27 +23,34 @@ _Columns = dict[str, np.ndarray]
 class Tables:
     """Only the `logged` days [D] get stocks, moves and status."""
 
-    def __init__(self, instance: Instance, windows: Windows, logged: np.ndarray) -> None:
-        self._instance, self._windows = instance, windows
-        self._logged = np.append(logged, False)  # for NO_DAY
+    def __init__(
+        self, instance: Instance, histories: Sequence[StationHistory], setting: Setting, logged: np.ndarray
+    ) -> None:
+        self._instance, self._histories, self._windows = instance, histories, setting.windows
+        self._has_kinds, self._logged = setting.has_kinds, np.append(logged, False)  # the last is for NO_DAY
 
-    def stocks(self, histories: Sequence[StationHistory], with_disabled: bool) -> pd.DataFrame:
-        parts = zip(histories, self._instance.capacity, strict=True)
+    def stocks(self, with_disabled: bool) -> pd.DataFrame:
+        parts = zip(self._histories, self._instance.capacity, strict=True)
         return self._table(self._opening(one, capacity, with_disabled) for one, capacity in parts)
 
-    def moves(self, by_station: Iterable[_Columns]) -> pd.DataFrame:
-        return self._table(self._timed(**rows) for rows in by_station)
+    def moves(self) -> pd.DataFrame:
+        work = crews_work([stops_of(one.stocks, one.disablings, one.jumps) for one in self._histories])
+        doubled = doubled_hours(self._windows.start[0], self._windows.end[-1], self._instance.timezone)
+        parts = zip(self._histories, work, self._instance.capacity, strict=True)
+        moves = self._table(self._moves(*part, doubled) for part in parts)
+        unused = ["ebikes", "held"] + ["in_place", "stray"] * (not moves["stray"].any())
+        return moves if self._has_kinds else moves.drop(columns=unused)
 
-    def outages(self, histories: Sequence[StationHistory]) -> pd.DataFrame:
-        return self._table(self._by_day(one.outages) for one in histories)
+    def outages(self) -> pd.DataFrame:
+        return self._table(self._by_day(one.outages) for one in self._histories)
 
-    def status(self, histories: Sequence[StationHistory]) -> pd.DataFrame:
-        return self._table(self._changes(one) for one in histories)
+    def status(self) -> pd.DataFrame:
+        return self._table(map(self._changes, self._histories))
 
     def trips(self, correction: Correction) -> pd.DataFrame:
         recorded, windows, added = self._instance.trips, self._windows, correction.inferred
         own_day = windows.day_of(added.depart)
-        day = np.concatenate([windows.day_of_trips(recorded), own_day])
+        day = np.concatenate([recorded["day"].factorize()[0], own_day])
         depart, arrive = (
             np.concatenate([recorded[name], time - windows.midnight[own_day]])
             for name, time in (("depart", added.depart), ("arrive", added.arrive))
@@ -64,6 +76,15 @@ class Tables:
         if with_disabled:
             columns["disabled"] = np.minimum(history.disabled.at(self._windows.start[day]), capacity - bikes)
         return columns
+
+    def _moves(self, history: StationHistory, work: Jumps, capacity: int, doubled: list[tuple]) -> _Columns:
+        windows, logged, moves = self._windows, self._logged[:-1], [one.moves for one in history.stocks]
+        if windows.carry_over:
+            moves = [for_replay(one, capacity, windows, logged) for one in history.stocks]
+        for start, end in doubled:  # the two passes of such an hour are shuffled, so only their sum is known
+            moves = [netted(one, start, end) for one in moves]
+        holds = np.union1d(history.held.time[1:], windows.start) if self._has_kinds else np.empty(0)
+        return self._timed(**replay_rows(moves, history.disablings, work, history.held, holds))
 
     def _changes(self, history: StationHistory) -> _Columns:
         status = history.status

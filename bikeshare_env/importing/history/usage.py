@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bikeshare_env.importing.history.disabled import Counts
 from bikeshare_env.importing.history.rates import BIN_MINUTES
-from bikeshare_env.importing.history.station import Condition, Conditions, conditions_at
+from bikeshare_env.importing.history.station import Condition, conditions_at
 from bikeshare_env.importing.history.windows import NO_DAY, Windows
 from bikeshare_env.instance.open_ends import OPEN
 
@@ -28,7 +29,7 @@ class Cells(NamedTuple):
 class Usage:
     """Totals over training days have the shape [half of the days, kind of day, station, bin]."""
 
-    def __init__(self, conditions: Sequence[Conditions], windows: Windows, seed: int) -> None:
+    def __init__(self, conditions: Sequence[Counts], windows: Windows, seed: int) -> None:
         self.conditions, self.windows, self._seed = conditions, windows, seed
         length = windows.end[0] - windows.start[0]
         self.edges = np.append(np.arange(0, length, BIN_MINUTES), length)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from bikeshare_env.importing.options import OPTIONS, ImportOptions, StreetOption
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.logged import logged_names
+from bikeshare_env.instance.streets import Ebikes
 
-ENOUGH_TRIPS = 1_000
+ENOUGH_TRIPS, _ENOUGH_FLAT = 1_000, 20
 
 # Options that a log can tell: the rule that each belongs to, and its meaning.
 _ESTIMATED = {
@@ -26,45 +27,30 @@ _ESTIMATED = {
 }
 
 
-class Wear(NamedTuple):
-    """`flat_part` of the bikes that were disabled ran flat, each after `minutes_per_charge` of riding."""
+def wear_of(instance: Instance, trips: pd.DataFrame, options: StreetOptions) -> dict[str, float]:
+    """Estimates from the `trips` as recorded, on logged training days. A disabled classic bike is broken.
 
-    break_share: float
-    flat_part: float
-    minutes_per_charge: float | None
-
-
-def wear_of(instance: Instance, trips: pd.DataFrame) -> Wear | None:
-    """From the `trips` as recorded, on logged training days. A classic bike that is disabled is broken."""
+    `flat_part` of the bikes that were disabled ran flat, each after `minutes_per_charge` of riding.
+    """
     days = set(logged_names(instance)) & set(instance.days("train").names)
     assert instance.moves is not None
     trips, moves = (table[table["day"].isin(days)] for table in (trips, instance.moves))
     moves = moves[moves["in_place"] & ~moves["stray"] & (moves["bikes"] > 0)]
     electric = trips["electric"].to_numpy() if "electric" in trips else np.zeros(len(trips), bool)
     if (~electric).sum() < ENOUGH_TRIPS or moves.empty:
-        return None
+        return {}
     share = min(float((moves["bikes"] - moves["ebikes"]).sum() / (~electric).sum()), 1.0)
     flat = max(float(moves["ebikes"].sum() - share * electric.sum()), 0.0)
-    # A bike that stood undocked for hours was not ridden all that time.
+    found = {"break_share": round(share, 4), "flat_part": flat / int(moves["bikes"].sum())}
+    if flat < _ENOUGH_FLAT or not electric.any() or instance.charges.any() or options.charging_share:
+        return found
+    # A bike that stood undocked for hours was not ridden all that time. A last ride goes on into the reserve.
     rides = (trips["arrive"] - trips["depart"])[electric].clip(upper=120)
-    # The ride that leaves a bike flat goes on into its reserve.
-    minutes = (
-        float(rides.sum() / flat - (rides**2).sum() / rides.sum() / 2) if flat >= 20 and len(rides) else 0
-    )
-    return Wear(round(share, 4), flat / int(moves["bikes"].sum()), minutes if minutes > 0 else None)
-
-
-def range_of(minutes_per_charge: float | None, instance: Instance, options: StreetOptions) -> float | None:
-    """Unless it is above the default: early swaps hide flat bikes, so a log tells only an upper bound."""
-    if not (minutes_per_charge and instance.ebikes) or instance.charges.any() or options.charging_share:
-        return None
-    usable = 1 - instance.ebikes.reserve_minutes / instance.ebikes.range_minutes
-    found = (
-        minutes_per_charge + options.reserve_minutes
-        if options.reserve_minutes
-        else minutes_per_charge / usable
-    )
-    return float(math.ceil(found)) if found <= StreetOptions.range_minutes else None
+    usable = found["minutes_per_charge"] = float(rides.sum() / flat - (rides**2).sum() / rides.sum() / 2)
+    reserve = options.reserve_minutes or usable / (Ebikes.range_minutes / Ebikes.reserve_minutes - 1)
+    # Swaps in good time hide flat bikes, so a log can only show that the range is short.
+    is_short = usable > 0 and usable + reserve <= Ebikes.range_minutes
+    return found | ({"range_minutes": float(math.ceil(usable + reserve))} if is_short else {})
 
 
 def with_estimates(options: ImportOptions, estimates: Mapping[str, Any], ledger: Ledger) -> ImportOptions:
@@ -75,12 +61,8 @@ def with_estimates(options: ImportOptions, estimates: Mapping[str, Any], ledger:
         if (needs and not getattr(streets, needs)) or (options.add_to and not OPTIONS[name].lasts):
             continue
         if found is not None:
-            use = (
-                f"{flag(name)} was used in its place"
-                if given
-                else f"That is used, unless you give {flag(name)}"
-            )
-            ledger.note(f"By the status log, {meaning.format(found)}. {use}.")
+            use = "{} was used in its place" if given else "That is used, unless you give {}"
+            ledger.note(f"By the status log, {meaning.format(found)}. {use.format(flag(name))}.")
             if not given and needs:
                 streets = replace(streets, **{name: found})
             elif not given:
@@ -97,10 +79,10 @@ def with_drawn_kinds(moves: pd.DataFrame, share: float, seed: int) -> pd.DataFra
     )
 
 
-def with_disabled_kinds(stocks: pd.DataFrame, wear: Wear | None, options: StreetOptions) -> pd.DataFrame:
+def with_disabled_kinds(stocks: pd.DataFrame, flat_part: float, options: StreetOptions) -> pd.DataFrame:
     """A log does not say why a bike is `disabled`, so they are shared out between flat and broken."""
     disabled = stocks.pop("disabled").to_numpy()
-    flat = _whole(disabled * options.ebikes * (wear.flat_part if wear else 0.5))
+    flat = _whole(disabled * options.ebikes * flat_part)
     kinds = {"flat": flat} if options.ebikes else {}
     return stocks.assign(**kinds, **({"broken": disabled - flat} if options.broken else {}))
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import calendar_of
@@ -23,6 +22,7 @@ class Windows:
     training: np.ndarray
     kind: np.ndarray
     episode: np.ndarray
+    carry_over: bool
 
     @classmethod
     def of(cls, instance: Instance) -> "Windows":
@@ -33,7 +33,9 @@ class Windows:
         continues = calendar["continues"] & (training == np.roll(training, 1))
         kind = (calendar["weekend"] & instance.has_calendar).astype(np.int64)
         start, end = midnight + instance.start_minute, midnight + instance.end_minute
-        return cls(names, midnight, start, end, training, kind, np.cumsum(~continues) - 1)
+        return cls(
+            names, midnight, start, end, training, kind, np.cumsum(~continues) - 1, instance.carry_over
+        )
 
     def __len__(self) -> int:
         return len(self.names)
@@ -47,11 +49,9 @@ class Windows:
         day = np.searchsorted(self.start, time, "right") - 1
         return np.where((day >= 0) & (time < self.end[day]), day, NO_DAY)
 
-    def day_of_trips(self, trips: pd.DataFrame) -> np.ndarray:
-        return pd.factorize(trips["day"])[0]
-
-    def minutes_in(self, time: np.ndarray, holds: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        """[D, B] minutes in which a condition holds, between these `edges` after each window's start."""
+    def minutes_in(self, time: np.ndarray, holds: np.ndarray, edges: np.ndarray | None = None) -> np.ndarray:
+        """[D, B] minutes in which a condition holds, between any `edges` after each window's start."""
+        edges = np.array([0, self.end[0] - self.start[0]]) if edges is None else edges
         return np.diff(np.interp(self.start[:, None] + edges, *self.running_total(time, holds)))
 
     def running_total(self, time: np.ndarray, holds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -89,8 +89,7 @@ def _describe_status(log: dict[str, Any]) -> list[str]:
     sources = {"files": len(log["files"]), "snapshots": log["snapshots"]}
     read = " and ".join(_counted(count, noun) for noun, count in sources.items() if count)
     lines = ["", f"Read {_counted(log['rows'], 'rows')} of station status from {read}:", *_account(log), ""]
-    if not (days := log["days"]):
-        return lines[:-1]
+    days = log["days"]
     kind = f"polls every {log['poll_minutes']:g} min" if log["kind"] == "polls" else "changes"
     lines += [
         f"The log has {kind} on {_counted(days, 'days')}, and a count for {log['known_share']:.1%} of the "
