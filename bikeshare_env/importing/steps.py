@@ -21,13 +21,12 @@ from bikeshare_env.importing.operations.street_options import ebike_settings, wi
 from bikeshare_env.importing.operations.tables import Operations, read_operations
 from bikeshare_env.importing.options import ImportOptions, lasting_values
 from bikeshare_env.importing.readers.cells import shown
-from bikeshare_env.importing.readers.grids.sources import Progress
+from bikeshare_env.importing.readers.grids.sources import Progress, list_files
 from bikeshare_env.importing.readers.ledger import BY_TIME, FEW_ROWS, Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
-from bikeshare_env.importing.status.files import list_log, read_log
-from bikeshare_env.importing.status.log import LogFormat
+from bikeshare_env.importing.status.files import read_log
 from bikeshare_env.importing.status.matching import with_docks_for_virtual
 from bikeshare_env.importing.trips import network, station_list
 from bikeshare_env.importing.trips.bike_types import with_types
@@ -54,19 +53,15 @@ def import_instance(
     progress: Progress = lambda done, total: None,
 ) -> tuple[Instance, Ledger]:
     """An instance from files of trips and a file or URL of stations, with the account of every row."""
-    ledger = Ledger()
+    ledger = Ledger(progress=progress)
     with naming_guesses(ledger.note):
-        instance = _import(paths, stations, options, ledger, progress)
+        instance = _import(paths, stations, options, ledger)
     review(instance, options.days, ledger)
     return instance, ledger
 
 
 def _import(
-    paths: Sequence[Path],
-    stations: str | Path | None,
-    options: ImportOptions,
-    ledger: Ledger,
-    progress: Progress,
+    paths: Sequence[Path], stations: str | Path | None, options: ImportOptions, ledger: Ledger
 ) -> Instance:
     # Mistakes in the small files show before the long read.
     listed, old, weather = _read_list(stations, options, ledger), options.add_to, None
@@ -80,10 +75,10 @@ def _import(
         )
         operations = replace(operations, holidays=holidays, workdays=workdays)
     schedule = Schedule(options, operations.holidays, operations.workdays, ledger)
-    log_files = list_log(options.status)
+    log_files = list_files(options.status)
 
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
-    files = read_trip_files(paths, real_labels, options, schedule, ledger, progress)
+    files = read_trip_files(paths, real_labels, options, schedule, ledger)
     aside = set_aside(files)
     if not files:
         raise _nothing_kept(ledger, schedule, listed)
@@ -119,9 +114,7 @@ def _import(
     schedule.warn_of_odd_clocks()
     estimates: dict[str, Any] = {}
     if others:
-        clock = options.status_timezone or ("UTC" if options.utc else None)
-        form = LogFormat(options.timezone, clock, options.date_order, options.columns, options.encoding)
-        log = read_log(log_files, form, ledger, progress)
+        log = read_log(log_files, options, ledger)
         instance, estimates = with_status(instance, log, listed, others, typed, options, ledger)
         if options.starting_stocks in ("static", "even"):
             instance = with_starting_stocks(instance, listed, used, options, ledger)  # with the log's fleet

@@ -1,20 +1,17 @@
 """A small document from a file or an http(s) URL, within limits of size and time."""
 
-import gzip
-import http.client
 import io
-import queue
-import threading
-import urllib.error
-import urllib.parse
-import urllib.request
-import zlib
-from collections.abc import Mapping
+import re
+import time
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin, urlsplit
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.text import read_bytes
+from bikeshare_env.importing.readers.grids.sources import Source, open_file, unpack
+from bikeshare_env.importing.readers.grids.streams import GuardedStream
 
 MAX_BYTES = 64 * 2**20
 MAX_SECONDS = 30.0
@@ -23,10 +20,10 @@ MAX_SECONDS = 30.0
 class DownloadError(InputError):
     """`status` is the server's, if it gave one, and `retry_after` its Retry-After header."""
 
-    def __init__(
-        self, message: str, cause: str = "", status: int | None = None, retry_after: str = ""
-    ) -> None:
-        super().__init__(message)
+    def __init__(self, url: str, cause: str, status: int | None = None, retry_after: str = "") -> None:
+        super().__init__(
+            f"Cannot download {label(url)}: {cause}. Check the URL, or save it and name the file."
+        )
         self.cause, self.status, self.retry_after = cause, status, retry_after
 
 
@@ -36,80 +33,68 @@ def is_url(location: str | Path) -> bool:
 
 def label(location: str | Path) -> str:
     """The location for a message: a URL's password and query may be secrets."""
-    if not is_url(location):
-        return str(location)
-    scheme, _, rest = str(location).partition("?")[0].partition("://")
-    host, slash, path = rest.partition("/")
-    return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
+    return re.sub("//[^/]*@", "//", str(location).partition("?")[0]) if is_url(location) else str(location)
 
 
 def same_server(one: str, other: str) -> bool:
-    return urllib.parse.urlsplit(one)[:2] == urllib.parse.urlsplit(other)[:2]
+    return urlsplit(one)[:2] == urlsplit(other)[:2]
 
 
-def fetch(location: str | Path, headers: Mapping[str, str] | None = None) -> bytes:
-    """The content, unpacked if it is gzipped. `headers` may hold a key, and stay with their server."""
+def sources_at(location: str | Path, headers: Mapping[str, str] | None = None) -> Iterator[Source]:
+    """The file, or those in it. `headers` may hold a key, and stay with their server."""
     if is_url(location):
-        content = _download_in_time(str(location), headers or {})
-    elif "://" in str(location):
+        return unpack(GuardedStream(label(location), _download(str(location), headers or {})), named=True)
+    if "://" in str(location):
         raise InputError(
             f"Cannot read {location}: name a file, or a URL that starts with http:// or https://."
         )
-    else:
-        content = read_bytes(Path(location), MAX_BYTES)
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{label(location)} is damaged or cut short. Download it again.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{label(location)} is larger than the limit of {MAX_BYTES:,} bytes. Is it the right one?"
-        )
+    return open_file(Path(location))
+
+
+def fetch(location: str | Path, headers: Mapping[str, str] | None = None) -> bytes:
+    """The content of one file, unpacked."""
+    if len(contents := list(map(content_of, islice(sources_at(location, headers), 2)))) != 1:
+        raise InputError(f"{label(location)} is an archive, but not of one file. Unpack it, and name that.")
+    return contents[0]
+
+
+def content_of(source: Source) -> bytes:
+    _limit(source.name, len(content := source.stream.read(MAX_BYTES + 1)))
     return content
 
 
-def _download_in_time(url: str, headers: Mapping[str, str]) -> bytes:
-    # A socket's timeout restarts with every byte, so it takes a thread to hold a slow server to a deadline.
-    outcome: queue.SimpleQueue[bytes | Exception] = queue.SimpleQueue()
-    threading.Thread(target=lambda: outcome.put(_download(url, headers)), daemon=True).start()
+def _limit(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name} is larger than the limit of {MAX_BYTES:,} bytes. Is it the right one?")
+
+
+def _download(url: str, headers: Mapping[str, str]) -> io.BytesIO:
+    import requests  # most imports name no URL
+    from urllib3.exceptions import HTTPError
+
+    def keep_keys(answer: requests.Response, **_: Any) -> None:
+        if not same_server(answer.url, urljoin(answer.url, answer.headers.get("Location", ""))):
+            for name in headers:
+                answer.request.headers.pop(name, None)
+
+    sent, hooks = (
+        {"User-Agent": "bikeshare-rl", "Accept-Encoding": "gzip", **headers},
+        {"response": keep_keys},
+    )
+    content, deadline = io.BytesIO(), time.monotonic() + MAX_SECONDS
     try:
-        result = outcome.get(timeout=MAX_SECONDS)
-    except queue.Empty:
-        result = TimeoutError(f"no whole answer in {MAX_SECONDS:g} seconds")
-    if isinstance(result, bytes):
-        return result
-    cause = result.reason if type(result) is urllib.error.URLError else result
-    message = f"Cannot download {label(url)}: {cause}. Check the URL, or save it and name the file."
-    if isinstance(result, urllib.error.HTTPError):
-        result.close()
-        raise DownloadError(message, str(cause), result.code, result.headers.get("Retry-After", ""))
-    raise DownloadError(message, str(cause))
-
-
-def _download(url: str, headers: Mapping[str, str]) -> bytes | Exception:
-    try:
-        if "@" in urllib.parse.urlsplit(url).netloc:
-            return ValueError("a password in the URL is not supported")
-        request = urllib.request.Request(
-            url, headers={"User-Agent": "bikeshare-rl", "Accept-Encoding": "gzip"}
-        )
-        for header in headers.items():
-            request.add_unredirected_header(*header)
-        with urllib.request.build_opener(_WebRedirects).open(request, timeout=MAX_SECONDS) as response:
-            content = response.read(MAX_BYTES + 1)
-            return (
-                ValueError("the answer was cut short")
-                if response.length and len(content) <= MAX_BYTES
-                else content
-            )
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        return error
-
-
-class _WebRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, req: Any, *arguments: Any, **options: Any) -> urllib.request.Request | None:
-        request = super().redirect_request(req, *arguments, **options)
-        if request and same_server(req.full_url, request.full_url):
-            request.unredirected_hdrs |= req.unredirected_hdrs
-        return request if request and is_url(request.full_url) else None
+        with requests.get(url, headers=sent, hooks=hooks, timeout=MAX_SECONDS, stream=True) as answer:
+            while answer.ok and content.tell() <= MAX_BYTES and content.write(answer.raw.read1(2**20)):
+                if time.monotonic() > deadline:  # the timeout starts again with every byte
+                    raise TimeoutError(f"no whole answer in {MAX_SECONDS:g} seconds")
+    except (OSError, ValueError, HTTPError) as error:
+        cause: BaseException = error
+        while cause.__context__:  # the outer messages spell out the query
+            cause = cause.__context__
+        said = "the answer was cut short" if "IncompleteRead" in repr(cause) else str(cause)
+        raise DownloadError(url, said.replace(url, label(url))) from None
+    if not answer.ok:
+        status, wait = answer.status_code, answer.headers.get("Retry-After", "")
+        raise DownloadError(url, f"HTTP Error {status}: {answer.reason}", status, wait)
+    _limit(label(url), content.tell())
+    return io.BytesIO(content.getvalue())

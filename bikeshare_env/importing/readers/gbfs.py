@@ -117,7 +117,7 @@ def station_cells(stations: list[dict], vocabulary: StatusVocabulary = _VOCABULA
         layout = frozenset().union(*stations)
     return {
         role: {key: _texts([station.get(key) for station in stations]) for key in keys}
-        for role, keys in _keys_by_role(layout, vocabulary).items()
+        for role, keys in keys_by_role(layout, vocabulary).items()
     }
 
 
@@ -236,7 +236,7 @@ def _settle_snapshot(readings: np.ndarray) -> bool:
 
 
 @lru_cache(maxsize=100)
-def _keys_by_role(layout: frozenset[str], vocabulary: StatusVocabulary) -> dict[str, list[str]]:
+def keys_by_role(layout: frozenset[str], vocabulary: StatusVocabulary) -> dict[str, list[str]]:
     keys = sorted(layout, reverse=True)  # num_bikes before numBikes
     return {role: [keys[place] for place in places] for role, places in vocabulary.columns(keys).items()}
 

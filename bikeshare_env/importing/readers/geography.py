@@ -23,8 +23,8 @@ def zone_position(zone: str | None) -> tuple[float, float] | None:
     return (float(found[1]), float(found[2])) if found else None
 
 
-def looks_swapped(lat: float, lon: float, near: tuple[float, float] | None) -> bool:
-    """Whether a city would be much nearer to where it should be, or off the ice, with the two exchanged."""
-    if near is not None and (km := great_circle_km(lon, lat, *near)) < 2500:
+def looks_swapped(lat: float, lon: float, zone: str | None) -> bool:
+    """Whether a city would be much nearer to its time zone's, or off the ice, with the two exchanged."""
+    if (near := zone_position(zone)) and (km := great_circle_km(lon, lat, *near)) < 2500:
         return bool(great_circle_km(lat, lon, *near) > 2 * km + 200)
     return abs(lon) < 72 and (lat < -56 or lat > 79)

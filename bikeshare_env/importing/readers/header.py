@@ -58,6 +58,7 @@ class Vocabulary:
     ) -> None:
         self._may_repeat = may_repeat
         self._chosen = [(role, title) for role, title in chosen if role in known]
+        self._unmet = set(self._chosen)
         self._known: dict[str, tuple[str, int]] = {}
         for role, titles in known.items():
             for title in titles:
@@ -74,6 +75,7 @@ class Vocabulary:
         for role, wanted in self._chosen:
             if found := self._named(wanted, titles):
                 chosen[role] = list(dict.fromkeys([*chosen.get(role, ()), *found]))
+                self._unmet.discard((role, wanted))
         taken = {column for found in chosen.values() for column in found}
         known: dict[str, list[int]] = {}
         for _, role, column in sorted(
@@ -87,9 +89,14 @@ class Vocabulary:
     def score(self, cells: Sequence[str]) -> int:
         return len(self.columns(cells))
 
-    def chosen_in(self, header: Header) -> set[tuple[str, str]]:
-        """The user's choices that this header has."""
-        return {(role, title) for role, title in self._chosen if self._named(title, header.row.cells)}
+    def chosen_in(self, cells: Sequence[str]) -> set[str]:
+        """The roles that the user gave one of these columns."""
+        return {role for role, title in self._chosen if self._named(title, cells)}
+
+    def require_chosen(self, whose: str, mend: str = "Check its spelling.") -> None:
+        """Once all files are read, each column that the user named must have been met."""
+        for role, title in sorted(self._unmet):
+            raise InputError(f"--column {role}: no file of {whose} has the header {shown(title)}. {mend}")
 
     def find_header(self, grid: Grid, is_enough: Callable[[Collection[str]], bool]) -> Header:
         """The best header of the grid, even if it is not enough."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bikeshare_env.importing.readers.account import Account
+from bikeshare_env.importing.readers.grids.sources import Progress
 
 MANY = 0.05  # of the rows that reach a check
 
@@ -57,6 +58,7 @@ _MENDS = {
 
 @dataclass
 class Ledger(Account):
+    progress: Progress = lambda done, total: None
     joins: Counter[str] = field(default_factory=Counter)  # files by what they were joined on
     stations_left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)

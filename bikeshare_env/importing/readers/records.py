@@ -78,8 +78,10 @@ def _is_keyed_by_id(holder: dict) -> bool:
     )
 
 
-def xml_objects(text: str, where: str) -> list[dict]:
-    """The children of the root, as in the station feeds that came before GBFS."""
+def document_stations(text: str, where: str) -> list[dict]:
+    """Of JSON, or the children of XML's root, as in the station feeds that came before GBFS."""
+    if not text.lstrip().startswith("<"):
+        return station_objects(parse_json(text, where), where)
     if "<!doctype" in text.lower() or "<html" in text.lower():
         raise InputError(f"{where} is a web page, not a list of stations. Name the file or the feed itself.")
     try:
@@ -150,9 +152,7 @@ def counts_by_kind(parts: object) -> dict[str, int]:
 
 def _printable(value: object) -> str:
     text = "" if value is None or isinstance(value, dict | list) else str(value)
-    return (
-        text if text.isascii() else text.encode(errors="replace").decode()
-    )  # JSON allows half a surrogate pair
+    return text.encode(errors="replace").decode()  # JSON allows half a surrogate pair
 
 
 def _feeds(document: dict) -> list[dict]:

@@ -1,36 +1,28 @@
 """An operator's list of stations: a table, GBFS `station_information`, GeoJSON or XML."""
 
-import io
 import math
 import re
+import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import YES, fold, shown, to_number
-from bikeshare_env.importing.readers.fetch import MAX_BYTES, fetch, label
+from bikeshare_env.importing.readers.fetch import content_of, label, sources_at
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
-from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
-from bikeshare_env.importing.readers.grids.sources import Source, list_files, open_file, unpack
+from bikeshare_env.importing.readers.grids.grid import Grid, record_grid
+from bikeshare_env.importing.readers.grids.sources import Source, open_files
 from bikeshare_env.importing.readers.header import Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
-from bikeshare_env.importing.readers.records import (
-    counts_by_kind,
-    flatten,
-    parse_json,
-    station_objects,
-    xml_objects,
-)
-from bikeshare_env.importing.readers.spellings import Matcher, plain_name
+from bikeshare_env.importing.readers.records import counts_by_kind, document_stations, flatten
+from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
 from bikeshare_env.importing.readers.table import Record, find_tables, numbered_roles, records_of
 from bikeshare_env.importing.readers.text import decode
 
-_MAX_KEYS = 200
 _ROW_NUMBER = re.compile("unnamed|index|row|fid$|objectid")
 _CAPACITY_BY_KIND = (
     "vehicle_docks_capacity",
@@ -60,29 +52,22 @@ class Station:
     unread: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class StationList:
-    """Of a repeated id, `stations` has the last row. `chosen` is the --column choices it had."""
-
-    stations: list[Station]
-    warnings: list[str]
-    chosen: set[tuple[str, str]]
-
-
 class StationFinder:
-    """Finds a station that a user names by id, by any other code, or by name."""
+    """Finds a station that a user names by id, by any other code, or by name. `keys` has each of those."""
 
-    def __init__(self, stations: list[Station]) -> None:
-        titles = dict.fromkeys(title for one in stations for title in one.codes)
-        self._matchers = [
-            Matcher(one.station_id for one in stations),
-            *(Matcher([one.codes.get(title, "") for one in stations]) for title in titles),
-            Matcher((one.name for one in stations), plain_name),
-        ]
+    def __init__(self, stations: Sequence[Station]) -> None:
+        self.keys = {"station_id": [one.station_id for one in stations]}
+        for title in dict.fromkeys(title for one in stations for title in one.codes):
+            self.keys.setdefault(title, [one.codes.get(title, "") for one in stations])
+        # A nameless station goes by its id, which must not pass for more evidence against its other codes.
+        self.keys["name"] = ["" if one.codes and one.name == one.station_id else one.name for one in stations]
+        self.matchers = {
+            key: Matcher(texts, plain_name if key == "name" else plain_id) for key, texts in self.keys.items()
+        }
 
     def find_all(self, texts: list[str]) -> list[int | None]:
         """By the one kind of key that finds the most, since two numberings may overlap; else by name."""
-        readings = [[matcher.find(text) for text in texts] for matcher in self._matchers]
+        readings = [[matcher.find(text) for text in texts] for matcher in self.matchers.values()]
         best = min(readings, key=lambda found: found.count(None))
         return [named if found is None else found for found, named in zip(best, readings[-1], strict=True)]
 
@@ -98,17 +83,18 @@ def lacking_station_roles(roles: Collection[str]) -> list[str]:
 
 
 def read_stations(
-    location: str | Path, chosen: Sequence[tuple[str, str]] = (), encoding: str | None = None
-) -> StationList:
-    """`chosen` holds (role, header) pairs for the headers that are not known."""
+    location: str | Path,
+    chosen: Sequence[tuple[str, str]] = (),
+    encoding: str | None = None,
+    warn: Callable[[str], None] = warnings.warn,
+) -> list[Station]:
+    """`chosen` holds (role, header) pairs for headers that are not known. Of an id, the last row counts."""
     vocabulary, name = Vocabulary(STATION_HEADERS, chosen), label(location)
     mend = "Name them with --column ROLE=HEADER. The roles are station_id, name, lat, lon and capacity."
     grids = _grids(location, vocabulary, encoding)
     rows: list[Station] = []
-    applied: set[tuple[str, str]] = set()
     misplaced: list[InputError] = []
     for grid, header in find_tables(name, grids, vocabulary, lacking_station_roles, mend, _will_do):
-        applied |= vocabulary.chosen_in(header)
         key = next(role for role in ("station_id", "short_name", "name") if role in header.columns)
         if key == "name":
             others = {header.title(column): [column] for column in header.unread()}
@@ -121,6 +107,7 @@ def read_stations(
         codes.pop(key, None)
         records = [record for record in records_of(grid, header, with_overlong=True) if record.text(key)]
         rows += [_station(record, key, codes, misplaced) for record in records]
+    vocabulary.require_chosen("stations")
     if not rows:
         raise InputError(f"{name} lists no stations with an id. Is it the right file?")
     if all(re.fullmatch(r"\d+\.0", station.station_id) for station in rows):  # whole numbers saved as floats
@@ -128,11 +115,12 @@ def read_stations(
     last = {station.station_id: row for row, station in enumerate(rows)}
     if len(misplaced) > len(rows) / 4:
         raise misplaced[0]
-    warnings = [f"Stations with an impossible position: {len(misplaced):,}. {one}" for one in misplaced[:1]]
+    if misplaced:
+        warn(f"Stations with an impossible position: {len(misplaced):,}. {misplaced[0]}")
     if repeated := [key for key, count in Counter(one.station_id for one in rows).items() if count > 1]:
         ids = ", ".join(map(shown, repeated[:5])) + (", …" if len(repeated) > 5 else "")
-        warnings.append(f"{name} repeats station ids ({ids}). The last row of each was used.")
-    return StationList([rows[row] for row in sorted(last.values())], warnings, applied)
+        warn(f"{name} repeats station ids ({ids}). The last row of each was used.")
+    return [rows[row] for row in sorted(last.values())]
 
 
 def _will_do(roles: Collection[str]) -> bool:
@@ -143,14 +131,7 @@ def _will_do(roles: Collection[str]) -> bool:
 
 
 def _grids(location: str | Path, vocabulary: Vocabulary, encoding: str | None) -> Iterator[Grid]:
-    sources: Iterable[Source]
-    if "://" in str(location):
-        sources = unpack(label(location), io.BytesIO(fetch(location)))
-    else:
-        sources = (
-            one for path, named in list_files([Path(location)]).items() for one in open_file(path, named)
-        )
-    for source in sources:
+    for source in sources_at(location) if "://" in str(location) else open_files([Path(location)]):
         if looks_like_json(top := source.top()) or top.startswith("<"):
             try:
                 yield _document_grid(source, encoding)
@@ -162,23 +143,9 @@ def _grids(location: str | Path, vocabulary: Vocabulary, encoding: str | None) -
 
 
 def _document_grid(source: Source, encoding: str | None) -> Grid:
-    content = source.stream.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(
-            f"{source.name} is larger than the limit of {MAX_BYTES:,} bytes. Is it the right file?"
-        )
-    text, name = decode(content, source.name, encoding), source.name
-    objects = (
-        station_objects(parse_json(text, name), name) if looks_like_json(text) else xml_objects(text, name)
-    )
-    records = _flat_records(objects, name)
-    keys = [key for key, _ in Counter(key for record in records for key in record).most_common(_MAX_KEYS)]
-    rows = (Row(number, [record.get(key, "") for key in keys]) for number, record in enumerate(records, 1))
-    return RowGrid(name, chain([Row(0, keys)], rows), "station")
-
-
-def _flat_records(objects: list[dict], where: str) -> list[dict[str, str]]:
-    """With capacities by kind of vehicle summed where there is no total."""
+    """Of JSON or XML, with capacities by kind of vehicle summed where there is no total."""
+    where = source.name
+    objects = document_stations(decode(content_of(source), where, encoding), where)
     records = [flatten(station) for station in objects]
     keys = {fold(key) for record in records for key in record}
     if keys & {"numbikesavailable", "numvehiclesavailable"} and "lat" not in keys:
@@ -189,7 +156,7 @@ def _flat_records(objects: list[dict], where: str) -> list[dict[str, str]]:
         parts = next(filter(None, (counts_by_kind(station.get(key)) for key in _CAPACITY_BY_KIND)), None)
         if capacity := record.pop("capacity", "") or (parts and str(sum(parts.values()))):
             record["capacity"] = capacity  # if none has one, another key may hold it
-    return records
+    return record_grid(where, iter(records), "station")
 
 
 def _station(record: Record, key: str, codes: dict[str, str], misplaced: list[InputError]) -> Station:

@@ -117,7 +117,7 @@ class StatusVocabulary(Vocabulary):
     def columns(self, cells: Sequence[str]) -> dict[str, list[int]]:
         cells = [cell[:200] for cell in cells]
         found = super().columns(cells)
-        chosen = {role for role, title in self._chosen if self._named(title, cells)}
+        chosen = self.chosen_in(cells)
         if "status_bikes" in chosen and len({fold(cells[column]) for column in found["status_bikes"]}) > 1:
             found["status_bikes_part"] = found.pop("status_bikes")  # several that the user names add up
 

@@ -1,19 +1,19 @@
-"""Bytes to text, in the encoding that chardet finds, and reading small files whole."""
+"""Bytes to text, in the encoding that chardet finds."""
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import IO
 
 from bikeshare_env.errors import InputError
 
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs", "euc_jis_2004")
 _CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_EAST_ASIAN)
-_LEAST_CONFIDENCE = 0.04  # a lone accent, as in Süd, gets any answer, at up to 0.03
+_BARE_NUMBERS = re.compile(rb"^[^A-Za-z\x80-\xff\0\n]*\n", re.MULTILINE)  # rows that tell nothing
 
 _guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
 
@@ -32,22 +32,6 @@ def naming_guesses(note: Callable[[str], None]) -> Iterator[None]:
         _guesses.reset(token)
     for guess in guesses.values():
         note(guess)
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
-    except OSError as error:
-        raise unreadable(path, error) from None
-    if len(content) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit:,} bytes. Is it the right file?")
-    return content
-
-
-def unreadable(path: Path, error: Exception) -> InputError:
-    cause = getattr(error, "strerror", None) or str(error)
-    return InputError(f"Cannot read {path}: {cause.lower()}. Check the path.")
 
 
 def decode(content: bytes, where: str, encoding: str | None = None) -> str:
@@ -81,15 +65,9 @@ def _encoding_of(content: bytes, where: str, given: str | None) -> str:
     """Unicode, or else the `given` code page or the likeliest one."""
     import chardet  # a served model decodes no file, and goes without it
 
-    if content[:2].count(0) == 1:  # UTF-16 without its mark, whose byte order chardet gets wrong in tables
-        return "utf-16-le" if content[0] else "utf-16-be"
-    if b"\0" not in content[:1000]:  # rows of bare numbers would drown a header's few words
-        content = b"\n".join(line for line in content.splitlines() if not line.isascii())
-    known = (*_UNICODE, *_CODE_PAGES)
-    found = chardet.detect(content, max_bytes=len(content), include_encodings=known, compat_names=False)
-    encoding = (
-        str(found["encoding"]) if found["confidence"] >= _LEAST_CONFIDENCE and found["encoding"] else "cp1252"
-    )
+    words, known = _BARE_NUMBERS.sub(b"", content), (*_UNICODE, *_CODE_PAGES)
+    found = chardet.detect(words, max_bytes=len(content), include_encodings=known, compat_names=False)
+    encoding = found["encoding"] or "cp1252"  # it is no text at all, which the caller will find
     if encoding in _UNICODE:
         return encoding
     if not given:

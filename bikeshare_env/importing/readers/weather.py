@@ -1,9 +1,8 @@
 """Hourly weather as Open-Meteo, Meteostat and NOAA publish it, or as a plain table."""
 
-import io
 import re
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
@@ -14,12 +13,13 @@ import pandas as pd
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers import weather_times as clocks
 from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_number
-from bikeshare_env.importing.readers.fetch import fetch, label
+from bikeshare_env.importing.readers.fetch import content_of, label, sources_at
 from bikeshare_env.importing.readers.geography import zone_position
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, Row, RowGrid
-from bikeshare_env.importing.readers.grids.sources import unpack
-from bikeshare_env.importing.readers.records import parse_json
+from bikeshare_env.importing.readers.grids.sources import Source
+from bikeshare_env.importing.readers.records import as_text, parse_json
+from bikeshare_env.importing.readers.stamps import by_value
 from bikeshare_env.importing.readers.text import decode
 from bikeshare_env.instance.weather import RANGES
 
@@ -43,7 +43,7 @@ _METEOSTAT_BULK = "date,hour,temp,dwpt,rhum,prcp,snow,wdir,wspd,wpgt,pres,tsun,c
 _IN_UTC = {"prcp", "aa1", "temperaturequalitycode"}  # Meteostat, and NOAA's ISD and GHCNh
 _LCD = "hourlydrybulbtemperature"
 _NOT_MEASURED = ("m", "*", "-9999", "-999")
-_MOST_BYTES = 2**27
+_MOST_ROWS = 2_000_000
 _HOTTEST = 50  # °C; readings beyond it are in °F
 _HOTTEST_WINTER = 28  # °C, as a median, over 30° from the equator
 _SOUND = ("", *"01459AUPIMCR")  # NOAA's codes of quality. The others mark a value as suspect or wrong.
@@ -57,8 +57,8 @@ def read_weather(
     location: str | Path, zone: str | None, warn: Warn, date_order: str | None = None
 ) -> pd.DataFrame:
     """A table like `Instance.weather`. A row of the file tells of the hour that ends at its time."""
-    name = label(location)
-    grid, header = _find_table(name, fetch(location))
+    name, sources = label(location), sources_at(location)  # the file stays open while they live
+    grid, header = _find_table(name, sources)
     columns, titles = _columns(header.cells), {fold(cell) for cell in header.cells}
     cells = _read_cells(grid, header, columns)
     if "station" in cells and cells["station"].nunique() > 1:
@@ -123,28 +123,16 @@ def _columns(cells: Sequence[str]) -> dict[str, int]:
     return found
 
 
-def _find_table(name: str, content: bytes) -> tuple[Grid, Row]:
-    if looks_like_json(content[:1000].decode("utf-8-sig", "ignore")) and re.search(
-        rb'"(hourly|data)"', content
-    ):
-        grids: Sequence[Grid] = [_json_grid(name, parse_json(decode(content, name), name))]
-    else:
-        sources = unpack(name, io.BytesIO(content))  # an archive stays open while this lives
-        source = next(sources, None)
-        if source is None:
-            raise InputError(f"{name} is an empty archive. Is it the right download?")
-        source = source._replace(stream=io.BytesIO(source.stream.read(_MOST_BYTES + 1)))
-        if source.stream.seek(0, io.SEEK_END) > _MOST_BYTES:
-            raise InputError(f"{name} unpacks to more than {_MOST_BYTES:,} bytes. Download fewer years.")
-        source.stream.seek(0)
-        grids = grids_of(source, lambda cells: len(_columns(cells)))
-    for grid in grids:
+def _grids(source: Source) -> Sequence[Grid]:
+    if looks_like_json(top := source.top()) and re.search('"(hourly|data|utc_offset_seconds)"', top):
+        return [_json_grid(source.name, parse_json(decode(content_of(source), source.name), source.name))]
+    return grids_of(source, lambda cells: len(_columns(cells)))
+
+
+def _find_table(name: str, sources: Iterator[Source]) -> tuple[Grid, Row]:
+    for grid in chain.from_iterable(map(_grids, sources)):
         rows = [row for row in grid.head if any(row.cells)]
-        if (
-            rows
-            and len(rows[0].cells) == 13
-            and re.fullmatch(r"[\d-]{10} \d\d?", " ".join(rows[0].cells[:2]))
-        ):
+        if rows and re.fullmatch(r"[\d-]{10}\n\d\d?(\n.*){11}", "\n".join(rows[0].cells)):
             return grid, Row(rows[0].line - 1, _METEOSTAT_BULK.split(","))
         headers = [row for row in rows if _is_header(_columns(row.cells))]
         # Open-Meteo may put a table of one row, the current weather, before the hours.
@@ -176,12 +164,7 @@ def _json_grid(name: str, document: Any) -> Grid:
     except (AttributeError, LookupError, TypeError, ValueError):
         raise InputError(f"{name} does not hold one place's hourly weather. Download it again.") from None
     first = -2 if "hourly" in document else 0
-    texts = (["" if cell is None else ascii(cell).strip("'") for cell in row] for row in rows)
-    return RowGrid(
-        name,
-        (Row(line, [cell.replace(r"\xb0", "") for cell in row]) for line, row in enumerate(texts, first)),
-        "hour",
-    )
+    return RowGrid(name, (Row(line, list(map(as_text, row))) for line, row in enumerate(rows, first)), "hour")
 
 
 def _above(grid: Grid, header: Row) -> dict[str, str]:
@@ -197,10 +180,10 @@ def _read_cells(grid: Grid, header: Row, columns: dict[str, int]) -> pd.DataFram
     """Text by role and line, as far as the next table of another kind."""
     parts, damaged = [], []
     for batch in grid.batches(header, sorted(columns.values())):
-        texts = {role: map(clean, batch.columns[column].to_pylist()) for role, column in columns.items()}
-        parts.append(
-            pd.DataFrame({role: list(cells) for role, cells in texts.items()}, batch.lines, dtype=object)
-        )
+        if batch.lines.max(initial=0) > _MOST_ROWS:
+            raise InputError(f"{grid.name} has more than {_MOST_ROWS:,} rows. Download fewer years.")
+        texts = {role: by_value(batch.columns[column], clean, object) for role, column in columns.items()}
+        parts.append(pd.DataFrame(texts, batch.lines, dtype=object))
         damaged += [*batch.damaged, *batch.overlong]
     cells = pd.concat(parts) if parts else pd.DataFrame(columns=list(columns))
     is_title = cells == [clean(header.cells[column]) for column in columns.values()]

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.account import Account
 from bikeshare_env.importing.readers.cells import clean
 from bikeshare_env.importing.readers.readings import READING, UNKNOWN, Cells, best
-from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps
 from bikeshare_env.importing.readers.vehicles import VehicleType
 
 MAX_ROWS = 200_000_000
@@ -34,22 +34,6 @@ class Unused(Enum):
     STALE = "stale report"
 
 
-@dataclass(frozen=True)
-class LogFormat:
-    """`timezone` is the city's. `clock` is the zone of the times that name none, if it is another."""
-
-    timezone: str | None = None
-    clock: str | None = None
-    date_order: str | None = None
-    columns: tuple[tuple[str, str], ...] = ()
-    encoding: str | None = None
-
-    def minutes(self, stamps: Stamps, file: str) -> np.ndarray:
-        """On the city's clock, and NaN where there is no time."""
-        readable = stamps.micros != MISSING
-        return np.where(readable, stamps.local(self.timezone, file, readable, self.clock) / MINUTE, np.nan)
-
-
 class Label(NamedTuple):
     """What a row says of its station. All but the first may be empty."""
 
@@ -63,16 +47,19 @@ class Log(Account):
     """Readings in the order of the files. A station is known by its number in `labels`.
 
     `kinds` numbers the kinds of bike that have rows of their own, and `states` has the words for open and
-    closed. A repeated row is `contradicted` if the one that replaces it has other bikes.
+    closed. A repeated row is `contradicted` if the one that replaces it has other bikes. Among many
+    snapshots some are always `damaged`, and those are passed over, as are the files of `others` by name.
     """
 
-    form: LogFormat = field(default_factory=LogFormat)
+    options: ImportOptions = field(default_factory=ImportOptions)
     types: dict[str, VehicleType] = field(default_factory=dict)
     labels: dict[Label, int] = field(default_factory=dict)
     kinds: dict[str, int] = field(default_factory=dict)
     states: set[str] = field(default_factory=set)
     snapshots: int = 0
     contradicted: int = 0
+    damaged: list[InputError] = field(default_factory=list)
+    others: dict[str, InputError] = field(default_factory=dict)
     _parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     _as_written: dict[str, int] = field(default_factory=dict)
 
@@ -84,17 +71,14 @@ class Log(Account):
             if text not in self._as_written:
                 label = Label(*map(clean, text.split("\x1f", 2)))
                 self._as_written[text] = self.labels.setdefault(label, len(self.labels))
+        if self.rows > MAX_ROWS:
+            raise InputError(f"The status log has more than {MAX_ROWS:,} rows. Import fewer files of it.")
         if len(self.labels) > MAX_LABELS:
             raise InputError(
                 f"The status log names more than {MAX_LABELS:,} stations. "
                 "Name the column of stations with --column status_station=HEADER."
             )
         return np.array([self._as_written[text] for text in written], np.int32)[encoded.indices.to_numpy()]
-
-    def count(self, rows: int) -> None:
-        self.rows += rows
-        if self.rows > MAX_ROWS:
-            raise InputError(f"The status log has more than {MAX_ROWS:,} rows. Import fewer files of it.")
 
     def add(self, labels: np.ndarray, readings: np.ndarray) -> None:
         if not (timed := np.isfinite(readings["time"])).all():

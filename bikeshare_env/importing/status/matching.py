@@ -31,32 +31,21 @@ def readings_by_station(
     log: Log, instance: Instance, listed: Sequence[Station], ledger: Ledger
 ) -> list[np.ndarray]:
     """READING records in station order. `listed` has the other codes, and the stations that were left out."""
-    listed = listed or unlisted(list(instance.station_ids), instance.station_names)
     readings = readings_of(log, list(instance.station_ids), listed, ledger)
     heard = [own["time"][end] for own in readings if len(own) for end in (0, -1)]
-    for start, end in doubled_hours(min(heard), max(heard), log.form.timezone):
+    for start, end in doubled_hours(min(heard), max(heard), log.options.timezone):
         log.dropped[Unused.CLOCK_CHANGE] += sum(map(len, readings))
         readings = [unknown_between(own, start, end) for own in readings]
         log.dropped[Unused.CLOCK_CHANGE] -= sum(map(len, readings))
     return readings
 
 
-def unlisted(station_ids: Sequence[str], names: Sequence[str]) -> list[Station]:
-    return [Station(one, name, 0, 0, None, {}) for one, name in zip(station_ids, names, strict=True)]
-
-
 def readings_of(
-    log: Log,
-    station_ids: Sequence[str],
-    listed: Sequence[Station],
-    ledger: Ledger,
-    match: Match | None = None,
+    log: Log, ids: Sequence[str], listed: Sequence[Station], ledger: Ledger, match: Match | None = None
 ) -> list[np.ndarray]:
     """For these of the `listed` stations. It empties the log."""
-    station = _stations_of_labels(
-        log, station_ids, listed, match or StationFinder(list(listed)).find_all, ledger
-    )
-    readings = list(log.by_station(station, len(station_ids)))
+    station = _stations_of_labels(log, ids, listed, match or StationFinder(listed).find_all, ledger)
+    readings = list(log.by_station(station, len(ids)))
     if log.contradicted > MANY * log.rows:
         ledger.warn(
             f"{log.contradicted:,} rows of the status log give another count for the same station and time, "
@@ -72,7 +61,7 @@ def readings_of(
         for own in readings:
             own["bikes"] += own["ebikes"].clip(0) * (own["bikes"] >= 0)
     capacity = {one.station_id: one.capacity or MAX_CAPACITY for one in listed}
-    for station_id, own in zip(station_ids, readings, strict=True):
+    for station_id, own in zip(ids, readings, strict=True):
         # Without free docks, only the list shows that a station which takes no returns is full.
         own["docks"][own["no_returns"] & (own["docks"] < 0) & (own["bikes"] >= capacity[station_id])] = 0
     if settle(readings):

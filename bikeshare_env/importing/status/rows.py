@@ -1,17 +1,14 @@
 """The rows of one table, or of many snapshots, on their way into a log."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bikeshare_env.importing.readers.account import Account
-from bikeshare_env.importing.readers.cells import clean, fold, shown
+from bikeshare_env.importing.readers.account import FileAccount, Where
+from bikeshare_env.importing.readers.cells import clean, fold
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.readings import Cells, best, out_of_service, untimed_readings
-from bikeshare_env.importing.readers.stamps import MISSING, Stamps, by_value
+from bikeshare_env.importing.readers.stamps import MINUTE, MISSING, Stamps, by_value
 from bikeshare_env.importing.readers.status_headers import BIKE_ROLES
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.importing.status.times import poll_times, read_times, time_in_name
@@ -23,25 +20,16 @@ _MENDS = {
 }
 
 
-class _Batch(NamedTuple):
-    labels: np.ndarray
-    readings: np.ndarray
-    time: Stamps
-    reported: Stamps | None
-
-
 class Rows:
     """Those whose order of day and month is open wait for `finish`."""
 
     def __init__(self, name: str, log: Log) -> None:
-        self.dates, self._log = OpenDates(name), log
-        self._waiting: list[_Batch] = []
-        self._own = Account()
+        self.dates, self.account, self._log = OpenDates(name), FileAccount(log, _MENDS), log
+        self._waiting: list[tuple[np.ndarray, np.ndarray, Stamps, Stamps | None]] = []
 
-    def add(self, cells: Cells, where: Callable[[int], str]) -> None:
-        """`where` says of a row where it is, such as 'line 3 of log.csv'."""
+    def add(self, cells: Cells, where: Where) -> None:
         log, bikes = self._log, best(cells, *BIKE_ROLES) or pa.array([])
-        self._count(len(bikes))
+        self.account.count(len(bikes))
         readings = untimed_readings(cells, len(bikes), log.types)
         if (kinds := best(cells, "status_kind")) is not None:
             readings["kind"] = by_value(kinds, lambda kind: log.kinds.setdefault(kind, len(log.kinds)) % 256)
@@ -55,44 +43,28 @@ class Rows:
         reported = self._stamps(*reports) if polls and reports else None
         if reports and reported and (time.micros == MISSING).all():
             time, reported, texts = reported, None, reports[1]
-        for reason, wrong, written in (
-            (Unused.NO_TIME, time.micros == MISSING, texts),
-            (Unused.NO_COUNT, (readings["bikes"] < 0) & ~out_of_service(readings), bikes),
-        ):
-            if wrong.any():
-                row = int(wrong.argmax())
-                self._fault(reason, int(wrong.sum()), f"{shown(written[row].as_py())} on {where(row)}")
-        self._waiting.append(_Batch(log.encode(cells), readings, time, reported))
-        if self._own.rows > 10_000:
-            self.refuse_if_mostly_wrong()
+        uncounted = (readings["bikes"] < 0) & ~out_of_service(readings)
+        self.account.unreadable(Unused.NO_TIME, time.micros == MISSING, texts, where)
+        self.account.unreadable(Unused.NO_COUNT, uncounted, bikes, where)
+        self._waiting.append((log.encode(cells), readings, time, reported))
         if not self.dates.counts:
             self.finish("dmy")
 
-    def add_damaged(self, rows: int, example: str) -> None:
-        self._count(rows)
-        self._fault(Unused.DAMAGED_ROW, rows, example)
-        self._log.dropped[Unused.DAMAGED_ROW] += rows
-
-    def refuse_if_mostly_wrong(self) -> None:
-        self._own.refuse_if_mostly_wrong("Most rows of the status log cannot be used", _MENDS)
-
     def finish(self, order: str) -> None:
-        form, name = self._log.form, self.dates.file
         while self._waiting:
             labels, readings, time, reported = self._waiting.pop(0)
-            readings["time"], readings["age"] = form.minutes(time.in_order(order), name), np.nan
+            readings["time"], readings["age"] = self._minutes(time.in_order(order)), np.nan
             # Without the city's zone, reports in UTC cannot be set against polls in local time.
-            if reported is not None and (form.timezone or not (reported.offset == 0).any()):
-                readings["age"] = readings["time"] - form.minutes(reported.in_order(order), name)
+            if reported is not None and (self._log.options.timezone or not (reported.offset == 0).any()):
+                readings["age"] = readings["time"] - self._minutes(reported.in_order(order))
             self._log.add(labels, readings)
 
-    def _count(self, rows: int) -> None:
-        self._own.rows += rows
-        self._log.count(rows)
-
-    def _fault(self, reason: Unused, rows: int, example: str) -> None:
-        self._own.fault(reason, rows, example)
-        self._log.examples.setdefault(reason, example)
+    def _minutes(self, stamps: Stamps) -> np.ndarray:
+        """On the city's clock, and NaN where there is no time."""
+        options, readable = self._log.options, stamps.micros != MISSING
+        clock = options.status_timezone or ("UTC" if options.utc else None)
+        local = stamps.local(options.timezone, self.dates.file, readable, clock)
+        return np.where(readable, local / MINUTE, np.nan)
 
     def _without_times(self, cells: Cells, rows: int) -> pa.Array:
         """The time in the file's name, if it is of one poll. Else what stands where a time should."""

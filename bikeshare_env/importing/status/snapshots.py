@@ -12,9 +12,7 @@ from pydantic_core import from_json
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.fetch import MAX_BYTES
-from bikeshare_env.importing.readers.gbfs import station_cells
-from bikeshare_env.importing.readers.grids.grid import Row
-from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.gbfs import keys_by_role, station_cells
 from bikeshare_env.importing.readers.readings import Cells, best
 from bikeshare_env.importing.readers.records import flatten, station_objects
 from bikeshare_env.importing.readers.stamps import MISSING
@@ -31,14 +29,6 @@ _TWO_LINES = re.compile(rb"\s*+\{[^\n]++\s++\{")
 _APPENDED = re.compile(rb'\}\s*+(?=\{\s*+")')  # no one document has an object straight after another
 
 
-class NotStatusError(InputError):
-    """A sound document of another kind, such as another feed."""
-
-
-class DamagedError(InputError):
-    """A snapshot that cannot be read, which need not stop the others."""
-
-
 def looks_like_feed(top: str) -> bool:
     """Whether JSON that begins so is a feed with an envelope, rather than rows."""
     if re.match(r'[\s\[]*\{.*"(data|stations|stationBeanList)"\s*:\s*[\[{]', top, re.DOTALL):
@@ -53,23 +43,22 @@ class Snapshots:
 
     def __init__(self, log: Log, vocabulary: StatusVocabulary) -> None:
         self.rows, self._log, self._vocabulary = Rows("The status log", log), log, vocabulary
-        self.chosen: set[tuple[str, str]] = set()
         self._waiting: list[Cells] = []
         self._names: list[str] = []
         self._ends = [0]
 
-    def read(self, name: str, chunks: Iterator[bytes]) -> int:
-        """Add the file's snapshots, and return how many of its lines were damaged."""
-        damaged, before = 0, self._log.snapshots
-        for document in _documents(name, _unless_damaged(chunks)):
-            self._log.types |= vehicle_types(document)
-            try:
-                self._add(document, name)
-            except NotStatusError:
-                damaged += 1
-        if self._log.snapshots == before:
-            raise NotStatusError(f"{name} is not a station_status feed: it counts no bikes at stations.")
-        return damaged
+    def read(self, name: str, chunks: Iterator[bytes]) -> None:
+        log, before, strays = self._log, self._log.snapshots, 0
+        for document in _documents(name, chunks):
+            if isinstance(document, InputError):
+                log.damaged.append(document)
+                return
+            log.types |= vehicle_types(document)
+            strays += not self._add(document, name)
+        if log.snapshots > before:
+            log.damaged += [InputError(f"{name} has a line that is not a snapshot.")] * strays
+        else:
+            log.others[name] = InputError(f"{name} is not a station_status feed: it counts no bikes.")
 
     def flush(self) -> None:
         if self._waiting:
@@ -81,19 +70,16 @@ class Snapshots:
             self.rows.add(cells, lambda row: self._names[bisect(self._ends, row) - 1])
             self._waiting, self._names, self._ends = [], [], [0]
 
-    def _add(self, document: Any, name: str) -> None:
+    def _add(self, document: Any, name: str) -> bool:
+        """Whether it is a snapshot."""
         try:
             stations = station_objects(document, name)
         except InputError:
-            raise NotStatusError from None
+            return False
         cells = dict(station_cells(stations, self._vocabulary))
-        bikes = best(cells, *BIKE_ROLES) or pa.array([""])
-        if (
-            lacking_status_roles({*cells, "status_time"})
-            or not pc.match_substring_regex(bikes[:200], r"\d").true_count
-        ):
-            raise NotStatusError
-        self._note_choices([key for columns in cells.values() for key in columns])
+        bikes = (best(cells, *BIKE_ROLES) or pa.array([""]))[:200].to_pylist()
+        if lacking_status_roles({*cells, "status_time"}) or not re.search(r"\d", "".join(bikes)):
+            return False
         if taken := self._time_taken(document, cells, name):
             cells = {role: cells[role] for role in cells if role not in ("status_date", "status_hour")}
             cells["status_time"] = {taken[0]: pa.repeat(taken[1], len(stations))}
@@ -103,6 +89,7 @@ class Snapshots:
         self._names.append(name)
         self._ends.append(self._ends[-1] + len(stations))
         self._log.snapshots += 1
+        return True
 
     def _time_taken(self, document: Any, cells: Cells, name: str) -> tuple[str, str] | None:
         """The key and the text of a snapshot's time. None if its rows have times of their own."""
@@ -110,15 +97,14 @@ class Snapshots:
         is_timed = "status_time" in cells or "status_date" in cells
         if (is_timed or reports) and pc.count_distinct(stations).as_py() <= len(stations or ()) / 2:
             return None  # many polls in one document
-        envelope = _envelope(document)
-        self._note_choices(keys := list(envelope))
-        wanted = [title for role, title in self._log.form.columns if role == "status_time"]
+        envelope = flatten(_without_lists(document)) if isinstance(document, dict) else {}
+        found = keys_by_role(frozenset(envelope), self._vocabulary)
+        wanted = [title for role, title in self._log.options.columns if role == "status_time"]
         if any(title in cells.get("status_time", ()) for title in wanted):
             return None
         if key := next((key for key in (*wanted, *_FEED_TIMES) if envelope.get(key)), None):
             return key, envelope[key]
-        found = self._vocabulary.columns(keys)
-        for key in (*(keys[one] for role in _TIME_ROLES for one in found.get(role, ())), "_id"):
+        for key in (*(one for role in _TIME_ROLES for one in found.get(role, ())), "_id"):
             if key in envelope and read_times(pa.array([envelope[key]])).micros[0] != MISSING:
                 return key, envelope[key]
         if is_timed:
@@ -129,17 +115,8 @@ class Snapshots:
             return "", reports[micros.argmax()].as_py()  # it is as recent as its latest report
         return "", time_in_name(name)
 
-    def _note_choices(self, keys: list[str]) -> None:
-        if self._log.form.columns:
-            self.chosen |= self._vocabulary.chosen_in(Header(Row(0, keys), {}))
 
-
-def _envelope(document: Any) -> dict[str, str]:
-    """The values around a snapshot's stations."""
-    return flatten(_without_lists(document, 3)) if isinstance(document, dict) else {}
-
-
-def _without_lists(holder: dict, depth: int) -> dict:
+def _without_lists(holder: dict, depth: int = 3) -> dict:
     return {
         key: _without_lists(value, depth - 1) if isinstance(value, dict) and depth else value
         for key, value in holder.items()
@@ -152,17 +129,26 @@ def _layout(cells: Cells) -> list[list[str]]:
 
 
 def _documents(name: str, chunks: Iterator[bytes]) -> Iterator[Any]:
-    """The file's one document, those of its list, or those on its lines: None for a line that is not JSON."""
+    """The file's one document, those of its list, or those on its lines: None for a line that is not JSON.
+
+    If the file is damaged, the last is an InputError.
+    """
     content = b""
-    for chunk in chunks:
-        content += chunk
-        if (on_lines := _TWO_LINES.match(content)) or _APPENDED.search(content[-len(chunk) - 20 :]):
-            yield from map(_document, _pieces(chain([content], chunks), bool(on_lines)))
-            return
-        if len(content) > MAX_BYTES:
-            raise InputError(f"{name} is over {MAX_BYTES:,} bytes. Keep one snapshot in a file or on a line.")
+    try:
+        for chunk in chunks:
+            content += chunk
+            if (on_lines := _TWO_LINES.match(content)) or _APPENDED.search(content[-len(chunk) - 20 :]):
+                yield from map(_document, _pieces(chain([content], chunks), bool(on_lines)))
+                return
+            if len(content) > MAX_BYTES:
+                break
+    except InputError as error:
+        yield error
+        return
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name} is over {MAX_BYTES:,} bytes. Keep one snapshot in a file or on a line.")
     if (document := _document(content)) is None:
-        raise DamagedError(f"{name} is not valid JSON. Download it again, or leave it out.")
+        document = InputError(f"{name} is not valid JSON. Download it again, or leave it out.")
     yield from document if isinstance(document, list) else [document]
 
 
@@ -180,10 +166,3 @@ def _document(content: bytes) -> Any:
         return from_json(content)
     except ValueError:
         return None
-
-
-def _unless_damaged(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    try:
-        yield from chunks
-    except InputError as error:
-        raise DamagedError(str(error)) from None

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
+from bikeshare_env.importing.readers.account import where_in
 from bikeshare_env.importing.readers.cells import clean, fold, is_nothing, shown, to_count
 from bikeshare_env.importing.readers.grids.grid import Grid
 from bikeshare_env.importing.readers.header import Header, last_part
@@ -20,6 +21,7 @@ from bikeshare_env.importing.readers.status_headers import (
     kind_in_header,
     lacking_status_roles,
 )
+from bikeshare_env.importing.status.log import Unused
 from bikeshare_env.importing.status.rows import Rows
 from bikeshare_env.importing.status.times import read_times, time_in_name
 
@@ -45,19 +47,13 @@ class StatusTable:
     def read(self, rows: Rows) -> None:
         grid, header = self.grid, self.header
         read = {role: found if role in _READ_WHOLE else found[:1] for role, found in header.columns.items()}
-        for batch in grid.batches(header.row, sorted(set(self.stations).union(*read.values()))):
-            columns, lines = batch.columns, batch.lines
-            filled = sum(pc.binary_length(texts).to_numpy() for texts in columns.values()) > 0
-            if not np.all(filled):
-                columns, lines = {key: texts.filter(filled) for key, texts in columns.items()}, lines[filled]
-            if batch.damaged:
-                rows.add_damaged(len(batch.damaged), f"{grid.unit} {batch.damaged[0]:,} of {grid.name}")
-            cells: Cells = {role: {header.title(one): columns[one] for one in read[role]} for role in read}
+        columns = set(self.stations).union(*read.values())
+        for texts, lines, *_ in rows.account.batches(grid, header.row, columns, Unused.DAMAGED_ROW):
+            cells: Cells = {role: {header.title(one): texts[one] for one in read[role]} for role in read}
             if self.stations:
-                cells, lines = self._stacked(cells, columns, lines)
+                cells, lines = self._stacked(cells, texts, lines)
             if len(lines):
-                rows.add(cells, lambda row, lines=lines: f"{grid.unit} {lines[row]:,} of {grid.name}")  # type: ignore[misc]
-        rows.refuse_if_mostly_wrong()
+                rows.add(cells, where_in(grid, lines))
 
     def doubt(self) -> str:
         """A warning if the bikes may have been miscounted, or else nothing."""

@@ -10,8 +10,8 @@ from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.importing.readers.cells import fold, shown
 from bikeshare_env.importing.readers.geography import great_circle_km
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
-from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
-from bikeshare_env.importing.readers.stations import Station, positions_of
+from bikeshare_env.importing.readers.spellings import plain_name
+from bikeshare_env.importing.readers.stations import Station, StationFinder, positions_of
 from bikeshare_env.importing.trips.places import NOWHERE, Places
 
 UNKNOWN, AWAY = -1, -2
@@ -31,36 +31,20 @@ class _Reading:
     matched: float
 
 
-class Joiner:
+class Joiner(StationFinder):
     def __init__(self, stations: list[Station], join_on: str | None, ledger: Ledger) -> None:
+        super().__init__(stations)
         self._stations, self._ledger = stations, ledger
         self._lat, self._lon = positions_of(stations)
-        self._keys = {"station_id": [one.station_id for one in stations]}
-        for title in dict.fromkeys(title for one in stations for title in one.codes):
-            self._keys.setdefault(title, [one.codes.get(title, "") for one in stations])
-        # A nameless station goes by its id, which must not pass for more evidence against its other codes.
-        self._keys["name"] = [
-            "" if one.codes and one.name == one.station_id else one.name for one in stations
-        ]
-        self._matchers = {
-            key: Matcher(self._keys[key], plain_name if key == "name" else plain_id) for key in self._keys
-        }
-        self._forced = None
-        if join_on is not None:
-            self._forced = next(
-                (key for key in self._keys if fold(join_on) in (fold(key), fold(key)[7:])), None
-            )
-            if self._forced is None:
-                raise InputError(
-                    f"--join-on: the stations have no {shown(join_on)}. {suggest(join_on, self._keys)}"
-                )
+        named = (key for key in self.keys if join_on and fold(join_on) in (fold(key), fold(key)[7:]))
+        self._forced = next(named, None)
+        if join_on and not self._forced:
+            raise InputError(f"--join-on: the list has no {shown(join_on)}. {suggest(join_on, self.keys)}")
 
     def stations_of(self, places: Places, trips: pd.DataFrame) -> np.ndarray:
         """Each place's position in the list of stations, or UNKNOWN, or AWAY if it is beside the docks."""
-        weight = sum(
-            np.bincount(trips[end], minlength=len(places.labels)) for end in ("origin", "destination")
-        )
-        weight = np.where(np.arange(len(places.labels)) == NOWHERE, 0, weight)
+        weight = np.bincount(np.append(trips["origin"], trips["destination"]), minlength=len(places.labels))
+        weight[NOWHERE] = 0
         weight = weight / max(weight.sum(), 1)
         readings = self._readings(places, weight)
         if (most := max(one.matched for one in readings)) < 0.5:
@@ -98,7 +82,7 @@ class Joiner:
     def with_near_match(self, label: tuple[str, ...]) -> str:
         """An unknown place for a message, with the listed one that is spelt most like it."""
         said = shown(" ".join(filter(None, label)))
-        keys = (zip(texts, self._stations, strict=True) for texts in self._keys.values())
+        keys = (zip(texts, self._stations, strict=True) for texts in self.keys.values())
         known = {text.casefold(): one for pairs in keys for text, one in pairs}
         for text in filter(None, label[::-1]):
             for close in map(known.__getitem__, difflib.get_close_matches(text.casefold(), known, 1, 0.8)):
@@ -107,16 +91,16 @@ class Joiner:
 
     def _readings(self, places: Places, weight: np.ndarray) -> list[_Reading]:
         readings = []
-        for key in self._keys:
+        for key in self.keys:
             for column in range(len(places.titles)):
                 station = np.array([self._find(key, label[column]) for label in places.labels])
                 readings.append(_Reading(column, key, station, weight[station != UNKNOWN].sum()))
         return readings
 
     def _find(self, key: str, text: str) -> int:
-        found = self._matchers[key].find(text)
+        found = self.matchers[key].find(text)
         if found is None:  # a closed station often stays in the list beside the one that replaced it
-            live = [one for one in self._matchers[key].alike(text) if self._stations[one].capacity]
+            live = [one for one in self.matchers[key].alike(text) if self._stations[one].capacity]
             found = live[0] if len(live) == 1 and key != "station_id" else UNKNOWN
         return found
 
@@ -149,7 +133,7 @@ class Joiner:
 
     def _settle_spellings(self, reading: _Reading, by_name: _Reading, places: Places) -> np.ndarray:
         """Where 5379.1 and 5379.10 may be two real stations, the name tells which one is meant."""
-        station, ids = reading.station.copy(), self._keys[reading.key]
+        station, ids = reading.station.copy(), self.keys[reading.key]
         texts = [label[reading.column] for label in places.labels]
         names = [plain_name(label[-1]) if len(label) - 1 > reading.column else "" for label in places.labels]
         exact: dict[int, set[str]] = {}
@@ -157,7 +141,7 @@ class Joiner:
             if found != UNKNOWN and ids[found] == texts[place] and names[place]:
                 exact.setdefault(found, set()).add(names[place])
         for place, (found, named) in enumerate(zip(reading.station, by_name.station, strict=True)):
-            if named in self._matchers[reading.key].alike(texts[place]):
+            if named in self.matchers[reading.key].alike(texts[place]):
                 station[place] = named
             elif (
                 names[place]

@@ -12,12 +12,12 @@ import pandas as pd
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, shown
-from bikeshare_env.importing.readers.fetch import MAX_BYTES
+from bikeshare_env.importing.readers.fetch import fetch
 from bikeshare_env.importing.readers.known_headers import ANY_STATION_KEY
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.stations import Station, StationFinder, positions_of
 from bikeshare_env.importing.readers.table import read_table
-from bikeshare_env.importing.readers.text import decode, read_bytes
+from bikeshare_env.importing.readers.text import decode
 from bikeshare_env.importing.trips.positions import usual_positions
 
 
@@ -71,7 +71,7 @@ def _read_list(path: Path, finder: StationFinder) -> list[str]:
         records = read_table(path, {"station_id": ANY_STATION_KEY})
         return list(filter(None, (record.text("station_id") for record in records)))
     except InputError:
-        lines = [clean(line) for line in decode(read_bytes(path, MAX_BYTES), str(path)).splitlines()]
+        lines = [clean(line) for line in decode(fetch(path), str(path)).splitlines()]
     lines = [line for line in lines if line and not line.startswith("#")]
     whole = finder.find_all(lines)
     return [

@@ -11,13 +11,7 @@ from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.fetch import label
-from bikeshare_env.importing.readers.geography import (
-    SAME_SPOT_KM,
-    great_circle_km,
-    looks_swapped,
-    zone_position,
-)
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.geography import SAME_SPOT_KM, great_circle_km, looks_swapped
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_id, plain_name
 from bikeshare_env.importing.readers.stations import Station, positions_of, read_stations
@@ -27,14 +21,9 @@ from bikeshare_env.instance.validation import MAX_CAPACITY
 
 
 def read_list(location: str | Path, options: ImportOptions, ledger: Ledger) -> list[Station]:
-    found, name = read_stations(location, options.columns, options.encoding), label(location)
-    for role, title in options.columns:
-        if role in STATION_HEADERS and role not in dict(found.chosen):
-            raise InputError(f"--column {role}: {name} has no header {shown(title)}. Check its spelling.")
-    for warning in found.warnings:
-        ledger.warn(warning)
+    listed, name = read_stations(location, options.columns, options.encoding, ledger.warn), label(location)
+    default = options.default_capacity
     # Feeds mark a station without docks by no capacity, by zero, or by a huge number.
-    listed, default = found.stations, options.default_capacity
     dockless = [index for index, one in enumerate(listed) if not 0 < (one.capacity or 0) <= MAX_CAPACITY]
     if len(dockless) == len(listed) and not default:
         raise InputError(
@@ -45,7 +34,7 @@ def read_list(location: str | Path, options: ImportOptions, ledger: Ledger) -> l
         listed[index] = replace(listed[index], capacity=default)
     if dockless and default:
         ledger.note(f"Listed stations given the default capacity of {default}: {len(dockless):,}.")
-    if looks_swapped(*_middle(*positions_of(listed)), zone_position(options.timezone)):
+    if looks_swapped(*_middle(*positions_of(listed)), options.timezone):
         ledger.warn(f"Latitude and longitude look swapped in {name}, and were swapped back.")
         return [replace(one, lat=one.lon, lon=one.lat) for one in listed]
     return listed
@@ -64,10 +53,10 @@ def with_ids_of_trips(listed: list[Station], files: list[Places], ledger: Ledger
 
 def settle_swaps(listed: list[Station], files: list[Places], timezone: str | None, ledger: Ledger) -> None:
     """Swap back the trips' coordinates, or refuse if they or the list's may be the swapped ones."""
-    city, zone = _middle(*positions_of(listed)), zone_position(timezone)
+    city = _middle(*positions_of(listed))
     for places in files:
         middle = _middle(*places.positions[["lat", "lon"]].to_numpy().T)
-        if looks_swapped(*middle, zone):
+        if looks_swapped(*middle, timezone):
             places.swap()
             ledger.warn("Latitude and longitude look swapped in the trips, and were swapped back.")
         elif great_circle_km(*middle[::-1], *city) < 50 < great_circle_km(*middle, *city) / 4:

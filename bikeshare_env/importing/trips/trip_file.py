@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.options import ImportOptions
-from bikeshare_env.importing.readers.account import Account
+from bikeshare_env.importing.readers.account import FileAccount, where_in
 from bikeshare_env.importing.readers.cells import PADDING, fold, shown
 from bikeshare_env.importing.readers.date_order import OpenDates
 from bikeshare_env.importing.readers.grids.grid import Grid
@@ -63,14 +63,9 @@ def lacking_trip_roles(roles: Collection[str]) -> list[str]:
 
 class TripFile:
     def __init__(
-        self,
-        grid: Grid,
-        header: Header,
-        chosen: set[str],
-        real_labels: Container[str],
-        options: ImportOptions,
+        self, grid: Grid, header: Header, chosen: set[str], labels: Container[str], options: ImportOptions
     ) -> None:
-        """`chosen` holds the roles that the user gave a column of this header."""
+        """`chosen` holds the roles that the user gave a column of this header, and `labels` the list's."""
         self.name, self._header, self._options = grid.name, header, options
         self._first = {role: columns[0] for role, columns in header.columns.items()}
         if not options.status:
@@ -83,61 +78,40 @@ class TripFile:
             self._first["duration"] = column
         self._labels = _label_columns(header, chosen)
         self._unit = options.duration_unit
-        self.places = Places(grid.name, [header.title(origin) for origin, _ in self._labels], real_labels)
+        self.places = Places(grid.name, [header.title(origin) for origin, _ in self._labels], labels)
         self.dates = OpenDates(grid.name)
 
     def read(self, grid: Grid, ledger: Ledger) -> Iterator[RawTrips]:
         times = [self._first[role] for role in self._first if role.startswith(("start_", "end_"))]
         columns = {*self._first.values(), *(column for pair in self._labels for column in pair)}
         columns |= self.filter.columns
-        own, overlong, first_overlong = Account(), 0, 0
-        for batch in grid.batches(self._header.row, sorted(columns)):
+        account, overlong = FileAccount(ledger, _MENDS), []
+        for batch in account.batches(grid, self._header.row, columns, Drop.DAMAGED_ROW):
             cells = batch.columns | {column: pc.utf8_trim(batch.columns[column], PADDING) for column in times}
-            filled = np.flatnonzero(_is_filled(cells.values()))
-            if len(filled) < len(batch.lines):
-                cells = {column: texts.take(filled) for column, texts in cells.items()}
-            own.rows += len(filled) + len(batch.damaged)
-            if batch.damaged:
-                own.fault(
-                    Drop.DAMAGED_ROW, len(batch.damaged), f"{grid.unit} {batch.damaged[0]:,} of {self.name}"
-                )
-            if batch.overlong:
-                overlong += len(batch.overlong)
-                first_overlong = first_overlong or batch.overlong[0]
-            if not len(filled):
-                continue
+            account.count(rows := len(batch.lines))
+            overlong += [batch.overlong] if batch.overlong else []
             start, start_texts = self._times(cells, "start")
             end, end_texts = self._ends(cells, start, start_texts, ledger)
-            for reason, micros, texts in (
-                (Drop.UNREADABLE_START, start.micros, start_texts),
-                (Drop.UNREADABLE_END, end.micros if isinstance(end, Stamps) else end, end_texts),
-            ):
-                if len(wrong := np.flatnonzero(micros == MISSING)):
-                    where = f"{grid.unit} {batch.lines[filled[wrong[0]]]:,} of {self.name}"
-                    own.fault(reason, len(wrong), f"{shown(texts[wrong[0]].as_py())} on {where}")
-            if own.rows > 10_000:
-                own.refuse_if_mostly_wrong("Most rows cannot be used", _MENDS)
+            where, ends = where_in(grid, batch.lines), end.micros if isinstance(end, Stamps) else end
+            account.unreadable(Drop.UNREADABLE_START, start.micros == MISSING, start_texts, where)
+            account.unreadable(Drop.UNREADABLE_END, ends == MISSING, end_texts, where)
             yield RawTrips(
                 start,
                 end,
                 self._places(cells, 0),
                 self._places(cells, 1),
-                self._ids(cells, "trip_id", len(filled)),
-                self._types(cells, len(filled), ledger),
-                self.filter.staff(cells, len(filled), ledger),
-                self.filter.filtered(cells, len(filled)),
-                self._ids(cells, "bike_id", len(filled)) if self._options.status else None,
+                self._ids(cells, "trip_id", rows),
+                self._types(cells, rows, ledger),
+                self.filter.staff(cells, rows, ledger),
+                self.filter.filtered(cells, rows),
+                self._ids(cells, "bike_id", rows) if self._options.status else None,
             )
-        own.refuse_if_mostly_wrong("Most rows cannot be used", _MENDS)
-        if overlong:
-            (ledger.warn if overlong > own.rows / 2 else ledger.note)(
-                f"Rows of {self.name} with more cells than the header: {overlong:,}, such as line "
-                f"{first_overlong:,}. The cells beyond it were ignored."
+        if count := sum(map(len, overlong)):
+            (ledger.warn if count > account.own.rows / 2 else ledger.note)(
+                f"Rows of {self.name} with more cells than the header: {count:,}, such as line "
+                f"{overlong[0][0]:,}. The cells beyond it were ignored."
             )
         self.places.finish()
-        ledger.rows += own.rows
-        ledger.dropped[Drop.DAMAGED_ROW] += own.dropped[Drop.DAMAGED_ROW]
-        ledger.examples = own.examples | ledger.examples
 
     def _times(
         self, cells: dict[int, pa.Array], side: str, dates: pa.Array | None = None
@@ -235,8 +209,3 @@ def _label_columns(header: Header, chosen: set[str]) -> list[tuple[int, int]]:
         header.columns.get(side) or header.columns[f"{side}_name"] for side in ("origin", "destination")
     )
     return list(dict.fromkeys(pairs)) or [(origin[0], destination[0])]
-
-
-def _is_filled(columns: Collection[pa.Array]) -> np.ndarray:
-    lengths = [pc.binary_length(pc.ascii_trim_whitespace(texts)).to_numpy() for texts in columns]
-    return np.add.reduce(lengths) > 0

@@ -11,7 +11,7 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of
 from bikeshare_env.importing.readers.grids.grid import Grid
-from bikeshare_env.importing.readers.grids.sources import Progress, counting, list_files, open_file
+from bikeshare_env.importing.readers.grids.sources import Source, open_files
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
 from bikeshare_env.importing.readers.ledger import Ledger
@@ -26,22 +26,14 @@ _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def read_trip_files(
-    paths: Sequence[Path],
-    real_labels: Container[str],
-    options: ImportOptions,
-    schedule: Schedule,
-    ledger: Ledger,
-    progress: Progress,
+    paths: Sequence[Path], labels: Container[str], options: ImportOptions, schedule: Schedule, ledger: Ledger
 ) -> list[tuple[Places, pd.DataFrame]]:
-    """For each table with rows in the schedule, its places and those rows."""
+    """For each table with rows in the schedule, its places and those rows. `labels` are the list's."""
     vocabulary = Vocabulary(TRIP_HEADERS, options.columns, (*STAFF_ROLES, "bike_type"))
-    unused = {choice for choice in options.columns if choice[0] in TRIP_HEADERS}
     tables: list[tuple[TripFile, list[RawTrips | pd.DataFrame]]] = []
     held = 0
-    for grid, header in _trip_tables(paths, vocabulary, options, ledger, progress):
-        chosen = vocabulary.chosen_in(header)
-        unused -= chosen
-        file = TripFile(grid, header, {role for role, _ in chosen}, real_labels, options)
+    for grid, header in _trip_tables(paths, vocabulary, options, ledger):
+        file = TripFile(grid, header, vocabulary.chosen_in(header.row.cells), labels, options)
         tables.append((file, []))
         ledger.files.append(grid.name)
         for raw in file.read(grid, ledger):
@@ -52,11 +44,7 @@ def read_trip_files(
                 raise InputError(
                     f"There are more than {MAX_TRIPS:,} trips, which is the limit. Import fewer files."
                 )
-    if unused:
-        role, title = min(unused)
-        raise InputError(
-            f"--column {role}: no file has the header {shown(title)}. The last has {header.listing()}."
-        )
+    vocabulary.require_chosen("trips", f"The last has {header.listing()}.")
     _review_filters([file for file, _ in tables], header, options, ledger)
 
     sifted = []
@@ -90,10 +78,10 @@ def _review_filters(files: list[TripFile], last: Header, options: ImportOptions,
 
 
 def _trip_tables(
-    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, ledger: Ledger, progress: Progress
+    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, ledger: Ledger
 ) -> Iterator[tuple[Grid, Header]]:
     misfits: list[tuple[int, InputError]] = []
-    for grid, alone in _grids(paths, vocabulary, options, progress):
+    for grid, alone in _grids(open_files(paths, ledger.progress), vocabulary, options.encoding):
         header = vocabulary.find_header(grid, lambda roles: not lacking_trip_roles(roles))
         lacking = lacking_trip_roles(header.columns)
         if not lacking:
@@ -114,16 +102,11 @@ def _trip_tables(
         raise max(misfits, key=lambda misfit: misfit[0], default=(0, nothing))[1]
 
 
-def _grids(
-    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, progress: Progress
-) -> Iterator[tuple[Grid, bool]]:
+def _grids(files: Iterator[Source], known: Vocabulary, encoding: str | None) -> Iterator[tuple[Grid, bool]]:
     """Each grid, with whether it is all there is in a file that the user named."""
-    files = list_files(paths)
-    advance = counting(files, progress)
-    for path, named in files.items():
-        for source in open_file(path, named, advance):
-            grids = grids_of(source, vocabulary.score, options.encoding)
-            yield from ((grid, source.named and len(grids) == 1) for grid in grids)
+    for source in files:
+        grids = grids_of(source, known.score, encoding)
+        yield from ((grid, source.named and len(grids) == 1) for grid in grids)
 
 
 def _lists_stations(grid: Grid) -> bool:

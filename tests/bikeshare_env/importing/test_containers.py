@@ -33,7 +33,7 @@ def test_an_archive_with_archives_stations_and_junk_in_it(tmp_path):
     instance, summary = imported(tmp_path, archive)
     assert pairs_of(instance) == [("1", "2"), ("3", "4")]
     assert sum("Skipped" in note for note in summary["notes"]) == 2
-    assert len(read_stations(archive).stations) == 4
+    assert len(read_stations(archive)) == 4
 
 
 def test_a_folder_a_pattern_and_a_tar_file(tmp_path):

@@ -105,7 +105,7 @@ def site():
 
 @pytest.mark.parametrize("path", ["/plain", "/packed", "/moved"])
 def test_a_feed_is_read_from_a_url(site, path):
-    assert read_stations(site + path).stations[0].station_id == "7"
+    assert read_stations(site + path)[0].station_id == "7"
 
 
 @pytest.mark.parametrize(

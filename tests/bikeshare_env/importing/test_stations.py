@@ -39,7 +39,7 @@ KEYED = {"id": 7, "commonName": "Elm", "lat": 50.5, "lon": -8.25, "more": [{"key
     ],
 )
 def test_layouts_of_one_station(tmp_path, content):
-    (station,) = read_stations(write(tmp_path, "stations", content)).stations
+    (station,) = read_stations(write(tmp_path, "stations", content))
     assert (station.station_id, station.name, station.lat, station.lon, station.capacity) == (
         "7",
         "Elm",
@@ -51,11 +51,11 @@ def test_layouts_of_one_station(tmp_path, content):
 
 def test_a_numeric_id_keeps_its_spelling(tmp_path):
     content = '[{"station_id": 5379.10, "lat": 1, "lon": 1}]'
-    assert read_stations(write(tmp_path, "s.json", content)).stations[0].station_id == "5379.10"
+    assert read_stations(write(tmp_path, "s.json", content))[0].station_id == "5379.10"
 
 
 def test_zero_coordinates_are_missing_but_the_meridian_is_real(tmp_path):
-    nowhere, greenwich = read_stations(write(tmp_path, "s.csv", "id,lat,lon\n1,0,0\n2,51.48,0\n")).stations
+    nowhere, greenwich = read_stations(write(tmp_path, "s.csv", "id,lat,lon\n1,0,0\n2,51.48,0\n"))
     assert math.isnan(nowhere.lat)
     assert (greenwich.lat, greenwich.lon, greenwich.capacity) == (51.48, 0, None)
 
@@ -87,7 +87,7 @@ def test_a_wrong_list_is_refused_with_its_cause(tmp_path, content, message):
 def test_a_station_may_charge_bikes_or_take_any_number(tmp_path):
     flags = [{}, {"is_charging_station": True}, {"is_valet_station": False, "is_virtual_station": True}]
     feed = json.dumps([ELM | {"station_id": number} | more for number, more in enumerate(flags)])
-    listed = read_stations(write(tmp_path, "stations.json", feed)).stations
+    listed = read_stations(write(tmp_path, "stations.json", feed))
     assert [(one.charges, one.unlimited) for one in listed] == [(False, False), (True, False), (False, True)]
-    listed = read_stations(write(tmp_path, "s.csv", "id,lat,lon,Charges\n1,50,8,yes\n2,50,8,\n")).stations
+    listed = read_stations(write(tmp_path, "s.csv", "id,lat,lon,Charges\n1,50,8,yes\n2,50,8,\n"))
     assert [one.charges for one in listed] == [True, False]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import chain
 
 from bikeshare_env.importing.readers.grids.delimited import DelimitedGrid
-from bikeshare_env.importing.readers.grids.grid import Grid, HeaderScore, RowGrid
-from bikeshare_env.importing.readers.grids.json_rows import json_rows
+from bikeshare_env.importing.readers.grids.grid import Grid, HeaderScore, record_grid
+from bikeshare_env.importing.readers.grids.json_rows import json_records
 from bikeshare_env.importing.readers.grids.parquet import ParquetGrid
 from bikeshare_env.importing.readers.grids.sources import Source
 from bikeshare_env.importing.readers.grids.sqlite import tables
@@ -29,7 +29,7 @@ def grids_of(source: Source, score: HeaderScore, encoding: str | None = None) ->
     first = next(chunks, b"")
     chunks = chain([first], chunks)
     if looks_like_json(first[:1000].decode(errors="ignore")):
-        return [RowGrid(source.name, json_rows(source.name, chunks), "record")]
+        return [record_grid(source.name, json_records(source.name, chunks), "record")]
     return [DelimitedGrid(source.name, chunks, score)]
 
 

@@ -1,7 +1,7 @@
 """What every format is read as: a few rows in which to find the header, then batches of text columns."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice, starmap
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyarrow as pa
 
 HEAD_ROWS = 100
 BATCH_ROWS = 50_000
+_KEYED_RECORDS = 5_000
 
 # How much a row of cells looks like the header that the caller wants.
 HeaderScore = Callable[[Sequence[str]], int]
@@ -52,6 +53,14 @@ class RowGrid:
         rows = (row for row in chain(self.head, self._rest) if row.line > header.line)
         while some := list(islice(rows, BATCH_ROWS)):
             yield batch_of(some, columns)
+
+
+def record_grid(name: str, records: Iterator[Mapping[str, str]], unit: str) -> RowGrid:
+    """A header of the first records' keys, then the records, counted from 1."""
+    first = list(islice(records, _KEYED_RECORDS))
+    keys = list(dict.fromkeys(key for record in first for key in record))[:_KEYED_RECORDS]
+    rows = ([record.get(key, "") for key in keys] for record in chain(first, records))
+    return RowGrid(name, starmap(Row, enumerate(chain([keys], rows))), unit)
 
 
 def batch_of(rows: Sequence[Row], columns: Iterable[int], damaged: Sequence[int] = ()) -> Batch:

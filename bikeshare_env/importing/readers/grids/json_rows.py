@@ -3,10 +3,8 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.grids.grid import HEAD_ROWS, Row
 from bikeshare_env.importing.readers.records import flatten
 
 MAX_RECORD_CHARACTERS = 16 * 2**20
@@ -14,17 +12,7 @@ MAX_RECORD_CHARACTERS = 16 * 2**20
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
-def json_rows(name: str, chunks: Iterator[bytes]) -> Iterator[Row]:
-    """A header of the first objects' keys, then the objects, counted from 1."""
-    records = map(flatten, _objects(name, chunks))
-    first = list(islice(records, 10 * HEAD_ROWS))
-    keys = list(dict.fromkeys(key for record in first for key in record))
-    yield Row(0, keys)
-    for number, record in enumerate(chain(first, records), 1):
-        yield Row(number, [record.get(key, "") for key in keys])
-
-
-def _objects(name: str, chunks: Iterator[bytes]) -> Iterator[dict]:
+def json_records(name: str, chunks: Iterator[bytes]) -> Iterator[dict[str, str]]:
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     text, count = "", 0
     for chunk in chunks:
@@ -35,7 +23,7 @@ def _objects(name: str, chunks: Iterator[bytes]) -> Iterator[dict]:
             except (ValueError, RecursionError):
                 break  # the next chunk may complete it
             count += 1
-            yield record if isinstance(record, dict) else {}
+            yield flatten(record) if isinstance(record, dict) else {}
         text = text[position:]
         if len(text) > MAX_RECORD_CHARACTERS:
             break

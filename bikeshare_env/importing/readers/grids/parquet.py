@@ -8,12 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.grids.grid import BATCH_ROWS, Batch, Row
-from bikeshare_env.importing.readers.grids.streams import damaged
+from bikeshare_env.importing.readers.grids.streams import reading
 from bikeshare_env.importing.readers.records import as_text
-
-_DAMAGE = (pa.ArrowException, OSError, ValueError, KeyError)
 
 
 class ParquetGrid:
@@ -21,23 +18,17 @@ class ParquetGrid:
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name = name
-        try:
+        with reading(name, pa.ArrowException, KeyError):
             self._file = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
             self.head = [Row(0, self._file.schema_arrow.names)]
-        except _DAMAGE as error:
-            raise damaged(name, error) from None
 
     def batches(self, header: Row, columns: Sequence[int]) -> Iterator[Batch]:
         names, line = [header.cells[column] for column in columns], 1
-        try:
+        with reading(self.name, pa.ArrowException, KeyError):
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
                 arrays = {column: _as_text(batch[name]) for column, name in zip(columns, names, strict=True)}
                 yield Batch(arrays, line + np.arange(len(batch)))
                 line += len(batch)
-        except InputError:
-            raise
-        except _DAMAGE as error:
-            raise damaged(self.name, error) from None
 
 
 def _as_text(array: pa.Array) -> pa.Array:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from bikeshare_env.importing.readers.grids.grid import Row, RowGrid
-from bikeshare_env.importing.readers.grids.streams import damaged
+from bikeshare_env.importing.readers.grids.streams import reading
 
 # Views and virtual tables would run what the file says.
 _TABLES = "SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0 AND name NOT LIKE 'sqlite_%'"
@@ -34,11 +34,8 @@ def tables(name: str, file: IO[bytes]) -> list[RowGrid]:
 
 def _rows(name: str, folder: tempfile.TemporaryDirectory, query: str) -> Iterator[Row]:
     """The folder lasts for as long as any table's rows hold it."""
-    try:
-        with closing(sqlite3.connect(Path(folder.name, "db"))) as database:
-            cursor = database.execute(query)
-            yield Row(0, [column[0] for column in cursor.description])
-            for number, cells in enumerate(cursor, 1):
-                yield Row(number, ["" if cell is None else str(cell) for cell in cells])
-    except sqlite3.Error as error:
-        raise damaged(name, error) from None
+    with reading(name, sqlite3.Error), closing(sqlite3.connect(Path(folder.name, "db"))) as database:
+        cursor = database.execute(query)
+        yield Row(0, [column[0] for column in cursor.description])
+        for number, cells in enumerate(cursor, 1):
+            yield Row(number, ["" if cell is None else str(cell) for cell in cells])

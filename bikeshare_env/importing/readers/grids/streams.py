@@ -15,9 +15,12 @@ from bikeshare_env.errors import InputError
 
 MAX_UNPACKED_BYTES = 50 * 2**30  # of one file
 MAX_UNPACK_RATIO = 700  # trips shrink about tenfold
+MAX_NESTING = 4
 
 _SMALL_BYTES = 32 * 2**20  # may have any ratio
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+
+Advance = Callable[[int], None] | None  # hears of each number of bytes that is read
 
 
 def unpacked_limit(packed_size: int) -> int:
@@ -32,13 +35,12 @@ class GuardedStream(io.RawIOBase):
     """
 
     def __init__(
-        self,
-        name: str,
-        file: IO[bytes],
-        packed: "GuardedStream | None",
-        advance: Callable[[int], None] | None,
+        self, label: str, file: IO[bytes], packed: "GuardedStream | None" = None, advance: Advance = None
     ) -> None:
-        self._name, self._file, self._advance = name, file, advance
+        self.label, self._file, self._advance = label, file, advance
+        self._depth: int = packed._depth + 1 if packed else 0
+        if self._depth > MAX_NESTING:
+            raise InputError(f"{label} lies more than {MAX_NESTING} archives deep. Unpack it first.")
         self._outermost: GuardedStream = packed._outermost if packed else self
         self._seekable = packed is None and file.seekable()
         self._bytes_read = 0
@@ -53,11 +55,11 @@ class GuardedStream(io.RawIOBase):
         return self._file.seek(offset, whence)
 
     def readinto(self, buffer: Any) -> int:
-        with reading(self._name):
+        with reading(self.label):
             content = self._file.read(len(buffer))
         self._bytes_read += len(content)
         if self._bytes_read > unpacked_limit(self._outermost._bytes_read):
-            raise too_large(self._name)
+            raise too_large(self.label)
         if self._advance:
             self._advance(len(content))
         buffer[: len(content)] = content
@@ -76,18 +78,15 @@ def seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
+def reading(name: str, *damage: type[Exception]) -> Iterator[None]:
+    """`damage` is what a format's own library raises for a broken file."""
     try:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
-        raise damaged(name, error) from None
-
-
-def damaged(name: str, error: Exception) -> InputError:
-    cause = str(error).strip().partition("\n")[0][:120] or type(error).__name__
-    return InputError(f"{name} is damaged or cut short ({cause}). Download or export it again.")
+    except (*_DAMAGE, *damage) as error:
+        cause = str(error).strip().partition("\n")[0][:120] or type(error).__name__
+        raise InputError(f"{name} is damaged or cut short ({cause}). Download or export it again.") from None
 
 
 def too_large(name: str) -> InputError:

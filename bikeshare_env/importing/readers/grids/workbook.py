@@ -2,22 +2,21 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import islice
 from typing import IO, Any
 
 import openpyxl
 
-from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.grids.grid import Row, RowGrid
-from bikeshare_env.importing.readers.grids.streams import damaged
+from bikeshare_env.importing.readers.grids.streams import reading
 
 _EXCEL_ROWS = 2**20
 
 
 def sheets(name: str, file: IO[bytes]) -> list[RowGrid]:
-    with _parsing(name):
+    # openpyxl lets every kind of error out of a damaged file, and warns of styles, which do not matter here.
+    with reading(name, Exception), warnings.catch_warnings(action="ignore"):
         found = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
         shown = [sheet for sheet in found if sheet.sheet_state == "visible"]
     return [
@@ -30,7 +29,7 @@ def _rows(name: str, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     rows = enumerate(islice(sheet.iter_rows(values_only=True), _EXCEL_ROWS), 1)
     while True:
-        with _parsing(name):
+        with reading(name, Exception), warnings.catch_warnings(action="ignore"):
             some = [Row(line, [_text(cell) for cell in cells]) for line, cells in islice(rows, 1000)]
         if not some:
             return
@@ -40,20 +39,7 @@ def _rows(name: str, sheet: Any) -> Iterator[Row]:
 def _text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    if isinstance(cell, datetime):
-        return cell.isoformat(" ")
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return "" if cell is None else str(cell)
-
-
-@contextmanager
-def _parsing(name: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets every kind of error out of a damaged file
-        raise damaged(name, error) from None
