@@ -73,6 +73,7 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     assumed = in_service & ((free < 0) | ((free == 0) & dockless))
     docks = bikes + np.where(assumed, room, free)
     is_open = in_service & (docks + disabled * area.city.streets.kinds > 0)
+    blocked = in_service & ~is_open & (broken_docks > 0)
 
     silent = reported < (feed.last_updated.timestamp() - _SILENT_AFTER if feed.last_updated else 0)
     untyped = is_open & (ebikes < 0) & (bikes > 0) & area.city.streets.electric
@@ -80,7 +81,8 @@ def read_stocks(area: Area, feed: StatusFeed) -> Stocks:
     for stations, text in (
         (~listed, "missing from the feed, and not visited"),
         (listed & ~counted, "without a usable number of bikes, and not visited"),
-        (counted & ~is_open, "closed, and not visited"),
+        (counted & ~is_open & ~blocked, "closed, and not visited"),
+        (blocked, "with no bike, whose docks are all disabled or hold other vehicles, and not visited"),
         (assumed & (room > 0), "that report no free docks, where capacity less bikes stands in"),
         (unexplained & is_open & ~assumed, "with few bikes but no free docks, and taken as full"),
         (silent & is_open, "silent for over 6 hours, and taken as last reported"),

@@ -71,3 +71,16 @@ def test_flaws_at_the_areas_own_stations_are_told_first(area):
     ).warnings
     assert all(word in warnings[0] for word in ("'s1'", "2 bikes", "9 bikes"))
     assert ("'900'" in warnings[1], warnings[10]) == (True, "The feed has 21 more such flaws.")
+
+
+def test_a_station_full_of_scooters_has_no_bike_and_is_not_called_closed(area):
+    listed = stations([0, 8, 5, 0, 0, 7])
+    listed[0] |= {
+        "num_bikes_available": 10,
+        "vehicle_types_available": [{"vehicle_type_id": "3", "count": 10}],
+    }
+    types = {"data": {"vehicle_types": [{"vehicle_type_id": "3", "form_factor": "scooter_standing"}]}}
+    feed = station_status(listed, "feed", types)
+    assert (feed.stations[0].bikes_available, feed.stations[0].docks_disabled) == (0, 10)
+    (said,) = (warning for warning in read_stocks(area, feed).warnings if "not visited" in warning)
+    assert "hold other vehicles" in said and "closed" not in said

@@ -34,9 +34,8 @@ def read_depots(path: Path, encoding: str | None = None) -> list[ListedDepot]:
             raise record.error("depot_id", "is empty", "Give the depot an id.")
         if (key := plain_label(record.text("depot_id"))) in depots:
             raise record.error("depot_id", "appears twice", "Give each depot one row and an id of its own.")
-        if (
-            position := coordinates(record, "Use decimal degrees, and check that they are not swapped.")
-        ) is None:
+        position = coordinates(record, "Use decimal degrees, and check that they are not swapped.")
+        if position is None:
             raise record.error("depot_id", "has no coordinates", "Give them in the columns lat and lon.")
         depots[key] = ListedDepot(Depot(record.text("depot_id"), *position), record.where)
     if not 1 <= len(depots) <= MAX_DEPOTS:

@@ -19,9 +19,7 @@ from bikeshare_env.instance.days import is_weekend
 MAX_HOLIDAYS = 10_000
 
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
-_VOCABULARY = Vocabulary(
-    {"date": ["date", "dates", "holiday date", "datum", "fecha", "data", "dato", "날짜", "일자", "日期"]}
-)
+_HEADERS = ["date", "dates", "holiday date", "datum", "fecha", "data", "dato", "날짜", "일자", "日期"]
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(\d{4}|\d\d)")
 
 
@@ -87,8 +85,8 @@ def _in_file(path: Path, date_order: str | None, encoding: str | None) -> frozen
 
 def _records(path: Path, encoding: str | None) -> Iterator[Record]:
     """The column headed 'date', or else the first that holds one. A bare list needs no header."""
-    for grid in grids_in(path, _VOCABULARY, encoding, score=_date_count):
-        header = _VOCABULARY.find_header(grid, bool)
+    for grid in grids_in(path, _date_count, encoding):
+        header = Vocabulary({"date": _HEADERS}, [["date"]]).find_header(grid)
         if not header.columns:
             row = next((row for row in grid.head if _date_count(row.cells)), None)
             if row is None:
@@ -101,10 +99,8 @@ def _records(path: Path, encoding: str | None) -> Iterator[Record]:
             column = next(column for column, cell in enumerate(row.cells) if _date_count([cell]))
             # What stands above the first date is a title, unless it looks like a date gone wrong.
             slips = (one.line for one in grid.head if any(map(_DATE.search, one.cells[column : column + 1])))
-            above = Row(
-                min(row.line, next(slips, row.line)) - 1, [""] * max(len(one.cells) for one in grid.head)
-            )
-            header = Header(above, {"date": [column]})
+            blank = [""] * max(len(one.cells) for one in grid.head)
+            header = Header(Row(min(row.line, next(slips, row.line)) - 1, blank), {"date": [column]})
         yield from (record for record in records_of(grid, header) if not is_nothing(record.text("date")))
 
 
@@ -118,10 +114,5 @@ def _parts(text: str) -> tuple[int, int]:
         return BAD, 0
     if re.fullmatch(r"[3-7]\d{4}(\.0+)?", text):  # a spreadsheet's day number
         return (_EXCEL_EPOCH - _EPOCH).days + int(float(text)), 0
-    found = _DATE.findall(text)
-    text = (
-        match[0]
-        if len(found) == 1 and (match := _DATE.search(text))
-        else re.sub(r"[ T]\d\d?:\d\d.*", "", text)
-    )
-    return read_date(text)[:2]
+    found = [match[0] for match in _DATE.finditer(text)]
+    return read_date(found[0] if len(found) == 1 else re.sub(r"[ T]\d\d?:\d\d.*", "", text))[:2]

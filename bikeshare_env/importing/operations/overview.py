@@ -3,7 +3,7 @@
 from typing import Any
 
 from bikeshare_env.importing.operations.hours import hours_text
-from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.cells import shown, some
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.fleet import Shift, Truck
 
@@ -41,12 +41,12 @@ def describe_fleet(overview: dict[str, Any]) -> list[str]:
         lines = [_truck_line(index, truck) for index, truck in enumerate(fleet[:MAX_LINES])]
         lines += [f"  and {len(fleet) - MAX_LINES:,} more."] * (len(fleet) > MAX_LINES)
     if zones := [f"{shown(zone)} ({count:,})" for zone, count in overview["zones"].items()]:
-        lines.append(f"Zones, with their stations: {_some(zones)}.")
+        lines.append(f"Zones, with their stations: {some(zones, 12)}.")
     if holidays := overview["holidays"]:
         name = "Days off" if overview["workdays"] else "Holidays"
-        lines.append(f"{name}, which count as weekends: {_some(holidays)}.")
+        lines.append(f"{name}, which count as weekends: {some(holidays, 12)}.")
     if workdays := overview["workdays"]:
-        lines.append(f"Saturdays and Sundays that count as weekdays: {_some(workdays)}.")
+        lines.append(f"Saturdays and Sundays that count as weekdays: {some(workdays, 12)}.")
     if overview["carry_over"]:
         lines.append("Days carry over: stocks, trucks and riders pass midnight.")
     return lines
@@ -78,7 +78,3 @@ def _truck_line(index: int, truck: dict[str, Any]) -> str:
     hours = "; ".join(shifts) or f"the whole window{within(truck['zone'])}"
     batteries = f" and {truck['batteries']} batteries" if "batteries" in truck else ""
     return f"  {name} holds {truck['capacity']}{batteries}, from {home}: {hours}."
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:12]) + (f" and {len(texts) - 12:,} more" if len(texts) > 12 else "")

@@ -1,6 +1,6 @@
 """Fitting listed trucks to an instance: its depots, its zones, its window and its stations."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.operations.hours import hours_text
-from bikeshare_env.importing.readers.cells import shown
+from bikeshare_env.importing.readers.cells import shown, some
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import Matcher, plain_label
 from bikeshare_env.instance import Instance
@@ -30,7 +30,7 @@ class ListedTruck(NamedTuple):
 def with_trucks(instance: Instance, listed: Sequence[ListedTruck], ledger: Ledger) -> Instance:
     """The instance with these trucks in place of its own."""
     depot_ids = [depot.depot_id for depot in instance.depots]
-    listed = [resolved(one, depot_ids, instance.zones) for one in listed]
+    listed = [resolved(one, depot_ids, list(instance.zones)) for one in listed]
     for one in listed:
         _refuse_short_shifts(instance, one)
         if instance.ebikes is None and (one.truck.ebike_load or one.truck.batteries):
@@ -51,20 +51,16 @@ def with_trucks(instance: Instance, listed: Sequence[ListedTruck], ledger: Ledge
     return replace(instance, trucks=tuple(trucks))
 
 
-def resolved(listed: ListedTruck, depot_ids: Collection[str], zones: Collection[str]) -> ListedTruck:
+def resolved(listed: ListedTruck, depot_ids: list[str], zones: list[str]) -> ListedTruck:
     """The truck with its depot and its zones spelt as their own tables spell them."""
-    truck = listed.truck
-    return listed._replace(
-        truck=replace(
-            truck,
-            depot_id=_known(listed.where, "depot", truck.depot_id, list(depot_ids)),
-            zone=_known(listed.rows[0], "zone", truck.zone, list(zones)),
-            shifts=tuple(
-                replace(shift, zone=_known(where, "zone", shift.zone, list(zones)))
-                for where, shift in zip(listed.rows, truck.shifts, strict=False)
-            ),
-        )
+    truck, where, rows = listed
+    depot_id = _known(where, "depot", truck.depot_id, depot_ids)
+    zone = _known(rows[0], "zone", truck.zone, zones)
+    shifts = tuple(
+        replace(shift, zone=_known(row, "zone", shift.zone, zones))
+        for row, shift in zip(rows, truck.shifts, strict=False)
     )
+    return ListedTruck(replace(truck, depot_id=depot_id, zone=zone, shifts=shifts), where, rows)
 
 
 def _known(where: str, kind: str, name: str | None, known: list[str]) -> str | None:
@@ -72,19 +68,13 @@ def _known(where: str, kind: str, name: str | None, known: list[str]) -> str | N
         return None
     if (found := Matcher(known, plain_label).find(name)) is not None:
         return known[found]
-    choices = ", ".join(map(shown, known[:10])) + (", …" if len(known) > 10 else "")
-    mend = (
-        f"Use one of {choices}, or add it to --{kind}s."
-        if known
-        else f"List the {kind}s with --{kind}s FILE."
-    )
+    choices = f"Use one of {some(list(map(shown, known)), 10)}, or add it to --{kind}s."
+    mend = choices if known else f"List the {kind}s with --{kind}s FILE."
     raise InputError(f"{where}: {kind} {shown(name)} is unknown. {mend}")
 
 
-def _zones(truck: Truck) -> list[str | None]:
-    """Each shift's zone, the earliest first."""
-    shifts = sorted(truck.shifts, key=lambda shift: shift.start)
-    return [shift.zone or truck.zone for shift in shifts] or [truck.zone]
+def zones_worked(truck: Truck) -> list[str | None]:
+    return [shift.zone or truck.zone for shift in truck.shifts] or [truck.zone]
 
 
 def _stations_in(instance: Instance, zone: str | None) -> np.ndarray:
@@ -175,7 +165,7 @@ def _warn_of_idleness(
     for truck, where in zip(trucks, rows, strict=True):
         if truck.shifts and not any(shift.runs_on(kind) for shift in truck.shifts for kind in kinds):
             ledger.warn(f"{where}: the truck works on {truck.shifts[0].days}, and the instance has none.")
-    zones = {zone for truck in trucks for zone in _zones(truck)}
+    zones = {zone for truck in trucks for zone in zones_worked(truck)}
     if trucks and (unserved := ~np.any([_stations_in(instance, zone) for zone in zones], axis=0)).any():
         ledger.warn(
             f"Stations in no truck's zone: {unserved.sum():,}, such as "
@@ -194,7 +184,8 @@ def _starting_stations(instance: Instance, trucks: Sequence[Truck], rows: Sequen
     trips = count_at(days.origin, count) + count_at(days.destination, count)
     rank = np.argsort(np.argsort(-trips, kind="stable"))
     free = ~instance.station_ids.isin([truck.station_id for truck in trucks])
-    allowed = np.array([free & _stations_in(instance, _zones(trucks[n])[0]) for n in waiting])
+    first = [zones_worked(one)[np.argmin([shift.start for shift in one.shifts] or 0)] for one in trucks]
+    allowed = np.array([free & _stations_in(instance, first[n]) for n in waiting])
     # Zones may share stations, so first come, first served could leave a truck without one.
     cost = np.outer(np.arange(len(waiting), 0, -1), rank).astype(float)
     cost[~allowed] = (cost.max() + 1) * len(waiting)
@@ -204,7 +195,7 @@ def _starting_stations(instance: Instance, trucks: Sequence[Truck], rows: Sequen
         if allowed[row, station]
     }
     if homeless := [n for n in waiting if n not in homes]:
-        zone = _zones(trucks[homeless[0]])[0]
+        zone = first[homeless[0]]
         raise InputError(
             f"{rows[homeless[0]]}: a truck without a depot starts at a station of its own, and none is left"
             f"{f' in the zone {shown(zone)}' if zone else ''}. Give it a depot, or use fewer trucks."

@@ -11,7 +11,7 @@ from bikeshare_env.importing.operations.depots import ListedDepot, read_depots
 from bikeshare_env.importing.operations.fleet import read_fleet
 from bikeshare_env.importing.operations.holiday_dates import Holidays, read_holidays
 from bikeshare_env.importing.operations.hours import hours_text
-from bikeshare_env.importing.operations.roster import ListedTruck, resolved, with_trucks
+from bikeshare_env.importing.operations.roster import ListedTruck, resolved, with_trucks, zones_worked
 from bikeshare_env.importing.operations.zones import Member, read_zones, zones_of
 from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import Ledger
@@ -43,9 +43,7 @@ class Operations:
     def with_zones_and_holidays(self, instance: Instance, listed: list[Station], ledger: Ledger) -> Instance:
         zones = zones_of(self.members, listed, set(instance.station_ids), ledger) if self.members else {}
         for truck, _, rows in self.trucks or ():
-            for where, zone in zip(
-                [rows[0], *rows], [truck.zone, *(one.zone for one in truck.shifts)], strict=False
-            ):
+            for where, zone in zip(rows, zones_worked(truck), strict=True):
                 if zone is not None and not zones[zone]:
                     raise InputError(
                         f"{where}: zone {shown(zone)} has none of the imported stations. "
@@ -59,14 +57,10 @@ class Operations:
             tuple(str(day) for day in sorted(days) if day.year in years)
             for days in (self.holidays, self.workdays)
         )
+        zones = {zone: ids for zone, ids in zones.items() if ids}
         if not zones and not holidays:
             return instance
-        return replace(
-            instance,
-            zones={zone: ids for zone, ids in zones.items() if ids},
-            holidays=holidays,
-            workdays=workdays,
-        )
+        return replace(instance, zones=zones, holidays=holidays, workdays=workdays)
 
     def with_trucks(self, instance: Instance, count: int, capacity: int, ledger: Ledger) -> Instance:
         """The instance with the user's fleet, or else with `count` trucks of `capacity`."""
@@ -76,8 +70,7 @@ class Operations:
             instance = _with_default_fleet(instance, count, capacity, ledger)
         if instance.depots and not any(truck.depot_id for truck in instance.trucks):
             ledger.warn("No truck has a depot. To use --depots, name them in the fleet's column 'depot'.")
-        zoned = (truck.zone or any(shift.zone for shift in truck.shifts) for truck in instance.trucks)
-        if instance.zones and not any(zoned):
+        if instance.zones and not any(any(zones_worked(truck)) for truck in instance.trucks):
             ledger.warn("No truck has a zone. To use --zones, name them in the column 'zone' of a --fleet.")
         return instance
 
@@ -115,7 +108,7 @@ def read_operations(
         else _listed(fleet, "fleet[{}]")
     )
     depot_ids = [one.depot.depot_id for one in listed_depots]
-    names = dict.fromkeys(member.zone for member in members)
+    names = list(dict.fromkeys(member.zone for member in members))
     return Operations([resolved(one, depot_ids, names) for one in trucks], listed_depots, members, *dates)
 
 
@@ -140,11 +133,7 @@ def _with_default_fleet(instance: Instance, count: int, capacity: int, ledger: L
         ledger.note(f"Without --fleet, each truck works the shifts {hours} every day.")
     if not instance.depots:
         instance = with_fleet(instance, count, capacity)
-        return (
-            replace(instance, trucks=tuple(replace(one, shifts=shifts) for one in instance.trucks))
-            if shifts
-            else instance
-        )
+        return replace(instance, trucks=tuple(replace(one, shifts=shifts) for one in instance.trucks))
     homes = [instance.depots[index % len(instance.depots)].depot_id for index in range(count)]
     trucks = [Truck(capacity, capacity // 2, depot_id=home, shifts=shifts) for home in homes]
     return with_trucks(instance, _listed(trucks, "Truck {}"), ledger)

@@ -50,3 +50,7 @@ def shown(text: str) -> str:
     """A user's text, quoted, short and without control characters, for a message."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text[:60])
     return f"'{printable}…'" if len(text) > 60 else f"'{printable}'"
+
+
+def some(texts: list[str], most: int) -> str:
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

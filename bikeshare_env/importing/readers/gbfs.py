@@ -29,7 +29,7 @@ from bikeshare_env.importing.readers.readings import (
     untimed_readings,
 )
 from bikeshare_env.importing.readers.records import as_text, flatten, parse_json, station_objects
-from bikeshare_env.importing.readers.status_headers import StatusVocabulary, lacking_status_roles
+from bikeshare_env.importing.readers.status_headers import StatusVocabulary
 from bikeshare_env.importing.readers.text import decode
 from bikeshare_env.importing.readers.vehicles import (
     TYPES_FILE,
@@ -137,7 +137,7 @@ def station_status(
     strays: list[object] = []
     objects = station_objects(document, where, strays)
     cells = station_cells(objects)
-    if "status_bikes" in lacking_status_roles(cells):
+    if "status_bikes" in _VOCABULARY.lacking(cells):
         raise InputError(f"{where} gives no num_bikes_available. Name the station_status feed.")
     ids, reports = (
         [""] * len(objects) if texts is None else [text.strip() for text in texts.to_pylist()]

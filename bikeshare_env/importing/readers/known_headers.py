@@ -117,6 +117,8 @@ for _roles, (_patterns, _pairs) in _TWO_ENDED.items():
     for _side, _words in enumerate((_STARTS, _ENDS)):
         _as_they_stand = (pair.split(">")[_side] for pair in spelt(_pairs))
         TRIP_HEADERS[_roles[_side]] = [*spelt(_patterns, _words), *filter(None, _as_they_stand)]
+TRIP_NEEDS = [("start_time", "start_date"), ("end_time", "end_date", "duration")]
+TRIP_NEEDS += [("origin", "origin_name"), ("destination", "destination_name")]
 
 STATION_HEADERS: dict[str, list[str]] = {
     "station_id": spelt(
@@ -145,4 +147,5 @@ STATION_HEADERS: dict[str, list[str]] = {
     "unlimited": spelt("is valet station|is virtual station|valet"),
     "capacity_part": spelt("LCD|QR|LCD 거치대수|QR 거치대수"),  # Seoul counts two kinds of dock
 }
-ANY_STATION_KEY = [title for role in ("station_id", "short_name", "name") for title in STATION_HEADERS[role]]
+STATION_NEEDS = (("station_id", "short_name", "name"), ("lat", "position"), ("lon", "position"))
+ANY_STATION_KEY = [title for role in STATION_NEEDS[0] for title in STATION_HEADERS[role]]

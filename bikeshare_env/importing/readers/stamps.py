@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers import time_words as words
+from bikeshare_env.importing.readers.cells import clean
 from bikeshare_env.importing.readers.time_words import BAD, NO_OFFSET
 
 SECOND = 10**6
@@ -90,9 +91,13 @@ def on_dates(dates: pa.Array, clocks: pa.Array) -> pa.Array:
 def by_value(texts: pa.Array, read: Callable[[str], Any], dtype: type = np.int64) -> np.ndarray:
     """`read` of every cell, worked out once for each different one."""
     encoded = texts.dictionary_encode()
-    return np.array([read(text) for text in encoded.dictionary.to_pylist()], dtype)[
-        encoded.indices.to_numpy()
-    ]
+    return np.array(list(map(read, encoded.dictionary.to_pylist())), dtype)[encoded.indices.to_numpy()]
+
+
+def distinct(texts: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different cells, cleaned, and each row's position among them."""
+    encoded = texts.dictionary_encode()
+    return list(map(clean, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
 
 
 def _read_iso(texts: pa.Array) -> Stamps | None:

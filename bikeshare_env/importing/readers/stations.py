@@ -11,25 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import YES, fold, shown, to_number
+from bikeshare_env.importing.readers.cells import YES, fold, shown, some, to_number
 from bikeshare_env.importing.readers.fetch import content_of, label, sources_at
 from bikeshare_env.importing.readers.grids.formats import grids_of, looks_like_json
 from bikeshare_env.importing.readers.grids.grid import Grid, record_grid
 from bikeshare_env.importing.readers.grids.sources import Source, open_files
 from bikeshare_env.importing.readers.header import Vocabulary
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS
+from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, STATION_NEEDS
 from bikeshare_env.importing.readers.records import counts_by_kind, document_stations, flatten
 from bikeshare_env.importing.readers.spellings import Matcher, plain_id, plain_name
 from bikeshare_env.importing.readers.table import Record, find_tables, numbered_roles, records_of
 from bikeshare_env.importing.readers.text import decode
 
 _ROW_NUMBER = re.compile("unnamed|index|row|fid$|objectid")
-_CAPACITY_BY_KIND = (
-    "vehicle_docks_capacity",
-    "vehicle_type_capacity",
-    "vehicle_types_capacity",
-    "vehicle_capacity",
-)
+_CAPACITY_BY_KIND = [f"vehicle{kind}_capacity" for kind in ("_docks", "_type", "_types", "")]
 _PAIR = re.compile(r"((?i:point))?[ (]*(-?\d+\.\d+)[, ]+(-?\d+\.\d+)\)?")  # "lat, lon" or "POINT (lon lat)"
 
 
@@ -77,11 +72,6 @@ def positions_of(stations: Sequence[Station]) -> np.ndarray:
     return np.array([(one.lat, one.lon) for one in stations]).reshape(-1, 2).T
 
 
-def lacking_station_roles(roles: Collection[str]) -> list[str]:
-    lacking = [] if {"station_id", "short_name", "name"} & set(roles) else ["station_id"]
-    return lacking + [role for role in ("lat", "lon") if role not in roles and "position" not in roles]
-
-
 def read_stations(
     location: str | Path,
     chosen: Sequence[tuple[str, str]] = (),
@@ -89,13 +79,13 @@ def read_stations(
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Station]:
     """`chosen` holds (role, header) pairs for headers that are not known. Of an id, the last row counts."""
-    vocabulary, name = Vocabulary(STATION_HEADERS, chosen), label(location)
+    vocabulary, name = Vocabulary(STATION_HEADERS, STATION_NEEDS, chosen), label(location)
     mend = "Name them with --column ROLE=HEADER. The roles are station_id, name, lat, lon and capacity."
     grids = _grids(location, vocabulary, encoding)
     rows: list[Station] = []
     misplaced: list[InputError] = []
-    for grid, header in find_tables(name, grids, vocabulary, lacking_station_roles, mend, _will_do):
-        key = next(role for role in ("station_id", "short_name", "name") if role in header.columns)
+    for grid, header in find_tables(name, grids, vocabulary, mend, _will_do):
+        key = next(role for role in STATION_NEEDS[0] if role in header.columns)
         if key == "name":
             others = {header.title(column): [column] for column in header.unread()}
             others = {f"unread {one}": others[one] for one in others if not _ROW_NUMBER.match(fold(one))}
@@ -107,7 +97,7 @@ def read_stations(
         codes.pop(key, None)
         records = [record for record in records_of(grid, header, with_overlong=True) if record.text(key)]
         rows += [_station(record, key, codes, misplaced) for record in records]
-    vocabulary.require_chosen("stations")
+    vocabulary.require_chosen(f"Check its spelling in {name}.")
     if not rows:
         raise InputError(f"{name} lists no stations with an id. Is it the right file?")
     if all(re.fullmatch(r"\d+\.0", station.station_id) for station in rows):  # whole numbers saved as floats
@@ -118,16 +108,15 @@ def read_stations(
     if misplaced:
         warn(f"Stations with an impossible position: {len(misplaced):,}. {misplaced[0]}")
     if repeated := [key for key, count in Counter(one.station_id for one in rows).items() if count > 1]:
-        ids = ", ".join(map(shown, repeated[:5])) + (", …" if len(repeated) > 5 else "")
-        warn(f"{name} repeats station ids ({ids}). The last row of each was used.")
+        warn(
+            f"{name} repeats station ids ({some(list(map(shown, repeated)), 5)}). The last of each was used."
+        )
     return [rows[row] for row in sorted(last.values())]
 
 
 def _will_do(roles: Collection[str]) -> bool:
     """Whether a table with no coordinates at all is still one of stations. The trips may have them."""
-    return (
-        "station_id" in roles and bool({"name", "capacity"} & set(roles)) and not {"lat", "lon"} & set(roles)
-    )
+    return "station_id" in roles and bool({"name", "capacity"} & {*roles}) and not {"lat", "lon"} & {*roles}
 
 
 def _grids(location: str | Path, vocabulary: Vocabulary, encoding: str | None) -> Iterator[Grid]:

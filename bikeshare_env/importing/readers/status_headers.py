@@ -1,7 +1,7 @@
 """The columns of station status by role: known headers first, then what a header's words suggest."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from bikeshare_env.importing.readers.cells import fold
 from bikeshare_env.importing.readers.header import Vocabulary, last_part
@@ -94,15 +94,7 @@ _KIND_WORDS = {
 }
 _KINDS = {kind: re.compile(f"{_COUNTING}(?:{words}){_COUNTING}") for kind, words in _KIND_WORDS.items()}
 BIKE_ROLES = ("status_bikes", "status_by_kind", "status_bikes_part", "status_ebikes")
-_NEEDS = {
-    "status_station": {"status_station", "status_name"},
-    "status_time": {"status_time", "status_date", "status_reported"},
-    "status_bikes": set(BIKE_ROLES),
-}
-
-
-def lacking_status_roles(roles: Collection[str]) -> list[str]:
-    return [need for need, enough in _NEEDS.items() if not enough & set(roles)]
+_NEEDS = (("status_station", "status_name"), ("status_time", "status_date", "status_reported"), BIKE_ROLES)
 
 
 def kind_in_header(title: str) -> str | None:
@@ -112,7 +104,7 @@ def kind_in_header(title: str) -> str | None:
 
 class StatusVocabulary(Vocabulary):
     def __init__(self, chosen: Sequence[tuple[str, str]] = ()) -> None:
-        super().__init__(STATUS_HEADERS, chosen)
+        super().__init__(STATUS_HEADERS, _NEEDS, chosen)
 
     def columns(self, cells: Sequence[str]) -> dict[str, list[int]]:
         cells = [cell[:200] for cell in cells]

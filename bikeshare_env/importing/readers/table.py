@@ -54,17 +54,10 @@ def read_table(
 
     `warn` hears of the other columns, since one of them may be an optional role misspelt.
     """
-    vocabulary = Vocabulary({role: [role, *titles] for role, titles in headers.items()})
-    required = [role for role in headers if role not in optional]
-    tables = find_tables(
-        str(path),
-        grids_in(path, vocabulary, encoding),
-        vocabulary,
-        lambda roles: [role for role in required if role not in roles],
-        f"Give it a header row with {', '.join(list(headers)[:7])}.",
-    )
-    found = []
-    for grid, header in tables:
+    needs = [[role] for role in headers if role not in optional]
+    vocabulary = Vocabulary({role: [role, *titles] for role, titles in headers.items()}, needs)
+    found, mend = [], f"Give it a header row with {', '.join(list(headers)[:7])}."
+    for grid, header in find_tables(str(path), grids_in(path, vocabulary.score, encoding), vocabulary, mend):
         found.append(records_of(grid, header))
         if warn:
             warn_of_unread(grid, header, headers, warn)
@@ -79,26 +72,23 @@ def warn_of_unread(grid: Grid, header: Header, known: Iterable[str], warn: Calla
         warn(f"{grid.name}: columns that are not read: {titles}. The known ones are {', '.join(known)}.")
 
 
-def grids_in(
-    path: Path, vocabulary: Vocabulary, encoding: str | None = None, score: HeaderScore | None = None
-) -> Iterator[Grid]:
+def grids_in(path: Path, score: HeaderScore, encoding: str | None) -> Iterator[Grid]:
     for source in open_file(path):
-        yield from grids_of(source, score or vocabulary.score, encoding)
+        yield from grids_of(source, score, encoding)
 
 
 def find_tables(
     name: str,
     grids: Iterable[Grid],
     vocabulary: Vocabulary,
-    lacking: Callable[[Collection[str]], list[str]],
     mend: str,
     will_do: Callable[[Collection[str]], bool] = lambda roles: False,
 ) -> Iterator[tuple[Grid, Header]]:
     """The tables that lack no role, or will do anyway; if there is none, an error about the nearest."""
     misfits, found = [], False
     for grid in grids:
-        header = vocabulary.find_header(grid, lambda roles: not lacking(roles))
-        if lacking(header.columns) and not will_do(header.columns):
+        header = vocabulary.find_header(grid)
+        if header.lacking and not will_do(header.columns):
             misfits.append((grid.name, header))
         else:
             found = True
@@ -107,7 +97,7 @@ def find_tables(
         if not any(header.row.cells for _, header in misfits):
             raise InputError(f"{name} holds no table. Is it the right file?")
         name, header = max(misfits, key=lambda misfit: len(misfit[1].columns))
-        raise header.misfit(name, lacking(header.columns), mend)
+        raise header.misfit(name, mend)
 
 
 def records_of(grid: Grid, header: Header, with_overlong: bool = False) -> list[Record]:

@@ -10,9 +10,9 @@ from typing import IO
 
 from bikeshare_env.errors import InputError
 
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
 _EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs", "euc_jis_2004")
-_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", *_EAST_ASIAN)
+_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "utf-16-le", *_EAST_ASIAN)
 _BARE_NUMBERS = re.compile(rb"^[^A-Za-z\x80-\xff\0\n]*\n", re.MULTILINE)  # rows that tell nothing
 
 _guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
@@ -67,7 +67,7 @@ def _encoding_of(content: bytes, where: str, given: str | None) -> str:
 
     words, known = _BARE_NUMBERS.sub(b"", content), (*_UNICODE, *_CODE_PAGES)
     found = chardet.detect(words, max_bytes=len(content), include_encodings=known, compat_names=False)
-    encoding = found["encoding"] or "cp1252"  # it is no text at all, which the caller will find
+    encoding = found["encoding"] or "utf-16-le"  # text with zero bytes and no mark is Windows's
     if encoding in _UNICODE:
         return encoding
     if not given:

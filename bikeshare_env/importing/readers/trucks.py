@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bikeshare_env.errors import InputError, suggest
-from bikeshare_env.importing.readers.cells import NO, YES, fold
+from bikeshare_env.importing.readers.cells import NO, YES, fold, some
 from bikeshare_env.importing.readers.spellings import Matcher
 from bikeshare_env.importing.readers.table import Record, read_table
 
 STATES = ("arrived", "ready", "working", "driving", "break", "depot", "off")
 MAX_MINUTES_LEFT = 1440
 
-Find = Callable[
-    [str], int | None
-]  # from an id or a name to a position among the stations and then the depots
+Find = Callable[[str], int | None]  # from an id or a name to a position: the stations, then the depots
 
 _HEADERS = {
     "truck": ["truck id", "truck name", "vehicle", "van"],
@@ -79,7 +77,6 @@ def truck_reports(
     ids = [*station_ids, *depot_ids]
     find = find or Matcher(ids).find
     trucks: list[TruckReport] = []
-    names: set[str] = set()
     for record in records:
         name = record.text("truck")
         if not name:
@@ -88,18 +85,16 @@ def truck_reports(
         place = _place(record, state, find, len(station_ids), depot_ids)
         load = record.count("load") if record.has("load") or state != "off" else None
         minutes, place_id = _minutes_left(record, state), None if place is None else ids[place]
-        if name in names:
+        if any(name == other.truck for other in trucks):
             raise record.error("truck", "appears twice", "Give each truck one row and a name of its own.")
-        names.add(name)
         aboard = {role: record.count(role) for role in ("ebikes", "broken", "batteries") if record.has(role)}
         if load is not None and aboard.get("ebikes", 0) + aboard.get("broken", 0) > load:
             raise record.error(
                 "load", "is less than its e-bikes and broken bikes", "Count every bike aboard in it."
             )
+        rested = _break_taken(record)
         trucks.append(
-            TruckReport(
-                name, place, place_id, load, state, minutes, record.where, _break_taken(record), **aboard
-            )
+            TruckReport(name, place, place_id, load, state, minutes, record.where, rested, **aboard)
         )
     return trucks
 
@@ -115,11 +110,9 @@ def _place(record: Record, state: str, find: Find, stations: int, depot_ids: Seq
     place = find(record.text("station_id"))
     if place is None and state in ("off", "depot") and not record.has("station_id"):
         return None
-    depots = ", ".join(depot_ids[:10])
     if place is None:
-        mend = "Use an id or a name from its stations.parquet" + (
-            f", or a depot: {depots}." if depots else "."
-        )
+        depots = f", or a depot: {some(list(depot_ids), 10)}" if depot_ids else ""
+        mend = f"Use an id or a name from its stations.parquet{depots}."
         raise record.error("station_id", "is not a station of the instance", mend)
     if state == "depot" and place < stations:
         raise record.error("station_id", "is not a depot", "Name one, or use the state 'ready' or 'off'.")

@@ -83,11 +83,7 @@ def charges_by_station(
     found = defaultdict(list)
     # Some feeds count to 100, though the standard counts to 1.
     shares = [to_number(one.get("current_fuel_percent", "")) for one in vehicles]
-    full = (
-        100
-        if sum((share or 0) > 1 for share in shares) > sum(0 < (share or 0) <= 1 for share in shares)
-        else 1
-    )
+    full = 100 if sum(1 if share > 1 else -1 for share in shares if share and share > 0) > 0 else 1
     for one, share in zip(vehicles, shares, strict=True):
         kind, metres = one.get("vehicle_type_id", ""), to_number(one.get("current_range_meters", ""))
         if share is not None:

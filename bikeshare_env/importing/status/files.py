@@ -95,7 +95,7 @@ class _Reader:
                 "--status names no table of bikes and no snapshot. Is anything recorded yet?"
             )
             raise [*log.damaged, *log.others.values(), nothing][0]
-        self._vocabulary.require_chosen("the status log")
+        self._vocabulary.require_chosen("Check its spelling in the status log.")
         for doubt in filter(None, self._doubts):
             ledger.warn(doubt)
         words = sorted(filter(fold, log.states))
@@ -126,8 +126,10 @@ class _Reader:
 
     def _read_table(self, table: StatusTable, alone: bool) -> None:
         name = table.grid.name
-        if table.lacking:
-            if alone or "status_bikes" not in table.lacking:  # a part of the log would be a silent loss
+        if table.header.lacking:
+            if (
+                alone or "status_bikes" not in table.header.lacking
+            ):  # a part of the log would be a silent loss
                 raise table.misfit()
             self.log.others[name] = table.misfit()
             return

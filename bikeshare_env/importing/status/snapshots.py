@@ -16,7 +16,7 @@ from bikeshare_env.importing.readers.gbfs import keys_by_role, station_cells
 from bikeshare_env.importing.readers.readings import Cells, best
 from bikeshare_env.importing.readers.records import flatten, station_objects
 from bikeshare_env.importing.readers.stamps import MISSING
-from bikeshare_env.importing.readers.status_headers import BIKE_ROLES, StatusVocabulary, lacking_status_roles
+from bikeshare_env.importing.readers.status_headers import BIKE_ROLES, StatusVocabulary
 from bikeshare_env.importing.readers.vehicles import vehicle_types
 from bikeshare_env.importing.status.log import Log
 from bikeshare_env.importing.status.rows import Rows
@@ -78,7 +78,7 @@ class Snapshots:
             return False
         cells = dict(station_cells(stations, self._vocabulary))
         bikes = (best(cells, *BIKE_ROLES) or pa.array([""]))[:200].to_pylist()
-        if lacking_status_roles({*cells, "status_time"}) or not re.search(r"\d", "".join(bikes)):
+        if self._vocabulary.lacking({*cells, "status_time"}) or not re.search(r"\d", "".join(bikes)):
             return False
         if taken := self._time_taken(document, cells, name):
             cells = {role: cells[role] for role in cells if role not in ("status_date", "status_hour")}

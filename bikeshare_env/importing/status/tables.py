@@ -19,7 +19,6 @@ from bikeshare_env.importing.readers.status_headers import (
     BIKE_WORD,
     StatusVocabulary,
     kind_in_header,
-    lacking_status_roles,
 )
 from bikeshare_env.importing.status.log import Unused
 from bikeshare_env.importing.status.rows import Rows
@@ -33,16 +32,15 @@ _FEWEST_STATIONS = 3  # with a column each; two columns may as well be a station
 
 
 class StatusTable:
-    """`lacking` has the roles without which it is no log. If it is wide, `stations` has their columns."""
+    """It is a log if its `header` lacks nothing. If it is wide, `stations` has their columns."""
 
     def __init__(self, grid: Grid, vocabulary: StatusVocabulary) -> None:
         self.grid = grid
-        self.header = header = vocabulary.find_header(grid, lambda roles: not self._lacking(roles))
-        self.stations = _station_columns(grid, header) if self._lacking(header.columns) else []
+        self.header = header = vocabulary.find_header(grid, ["status_time"] * bool(time_in_name(grid.name)))
+        self.stations = _station_columns(grid, header) if header.lacking else []
         if self.stations:
             times = {role: columns for role, columns in header.columns.items() if role in _TIME_ROLES}
             self.header = Header(header.row, times or {"status_time": [0]})
-        self.lacking = [] if self.stations else self._lacking(header.columns)
 
     def read(self, rows: Rows) -> None:
         grid, header = self.grid, self.header
@@ -78,21 +76,20 @@ class StatusTable:
         )
 
     def misfit(self) -> InputError:
-        name, head = self.grid.name, self.grid.head
+        name, header = self.grid.name, self.header
         if (
-            self.header.row.cells
-            and not self.header.columns
-            and all(_has_time(row.cells) for row in head[:2])
+            header.row.cells
+            and not header.columns
+            and all(_has_time(row.cells) for row in self.grid.head[:2])
         ):
             return InputError(
                 f"The status log {name} has no header, so it does not say which number is which. "
                 "Give it a first line that names its columns, such as station_id,time,bikes,docks."
             )
-        several = " Several columns of bikes add up, if you name each so." * ("status_bikes" in self.lacking)
-        return InputError(f"{self.header.misfit(f'The status log {name}', self.lacking)}{several}")
-
-    def _lacking(self, roles: Collection[str]) -> list[str]:
-        return lacking_status_roles({*roles, "status_time"} if time_in_name(self.grid.name) else roles)
+        several = " Several columns of bikes add up, if you name each so." * (
+            "status_bikes" in header.lacking
+        )
+        return InputError(f"{header.misfit(f'The status log {name}')}{several}")
 
     def _stacked(
         self, times: Cells, columns: dict[int, pa.Array], lines: np.ndarray

@@ -7,8 +7,9 @@ import pandas as pd
 import pyarrow as pa
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.cells import NO, YES, clean, fold, shown
+from bikeshare_env.importing.readers.cells import NO, YES, fold, shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
+from bikeshare_env.importing.readers.stamps import distinct
 from bikeshare_env.importing.readers.vehicles import Kind, kind_of
 
 _FLAG_HEADER = re.compile(r"^(is)?(electric|ebike)")
@@ -17,14 +18,13 @@ _FLAGS = dict.fromkeys(YES, Kind.ELECTRIC) | dict.fromkeys(NO, Kind.CLASSIC)
 
 def read_types(texts: pa.Array, header: str, ledger: Ledger) -> np.ndarray:
     """Each row's Kind. Yes and no count under a header like is_electric."""
-    encoded = texts.dictionary_encode()
+    labels, rows = distinct(texts)
     flags = _FLAGS if _FLAG_HEADER.match(fold(header)) else {}
-    labels = [clean(label) for label in encoded.dictionary.to_pylist()]
     kinds = [flags.get(fold(label), kind_of(label, {})) for label in labels]
     for label, kind in zip(labels, kinds, strict=True):
         if label and kind == Kind.UNKNOWN:
             ledger.unknown_type = ledger.unknown_type or label
-    return np.array(kinds, np.int8)[encoded.indices.to_numpy()]
+    return np.array(kinds, np.int8)[rows]
 
 
 def with_types(

@@ -5,13 +5,12 @@ import re
 from collections.abc import Container, Sequence
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.readers.cells import clean, is_nothing
-from bikeshare_env.importing.trips.positions import Sightings, usual_positions
+from bikeshare_env.importing.trips.positions import Sightings
 
 MAX_PLACES = 200_000
 NOWHERE = 0
@@ -27,7 +26,7 @@ class Places:
     def __init__(self, file: str, titles: Sequence[str], real_labels: Container[str]) -> None:
         self.file, self.titles = file, titles
         self.labels: list[tuple[str, ...]] = [("",) * len(titles)]
-        self._sightings, self._usual = Sightings(), usual_positions([])
+        self._sightings = Sightings()
         self._real_labels = real_labels  # a station may really be called NA
         self._codes: dict[str, int] = {}
 
@@ -51,11 +50,9 @@ class Places:
         return places
 
     def finish(self) -> None:
-        """Decide on the positions, once every row has been encoded."""
-        self._usual = self._sightings.settle()
-
-    def swap(self) -> None:
-        self._usual = self._usual.rename(columns={"lat": "lon", "lon": "lat"})
+        """After the last row, `positions` has each place's lat and lon, or NaN, and its rows as `weight`."""
+        self.positions = self._sightings.settle().reindex(range(1, len(self.labels)))
+        self.positions = self.positions.reindex(range(len(self.labels)))
 
     def split(self) -> "Places":
         """The same places, with cells like '0001 Alder Quay' or 'Alder Quay (1)' as an id and a name."""
@@ -66,11 +63,6 @@ class Places:
             for found, label in zip(parts, self.labels, strict=True)
         ]
         return split
-
-    @property
-    def positions(self) -> pd.DataFrame:
-        """Each place's lat and lon, or NaN; and as `weight`, about how many rows give it a position."""
-        return self._usual.reindex(range(1, len(self.labels))).reindex(range(len(self.labels)))
 
     def _add(self, cells: list[str]) -> int:
         label = tuple("" if is_nothing(cell) and cell not in self._real_labels else cell for cell in cells)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bikeshare_env.importing.readers.cells import clean, to_number
-from bikeshare_env.importing.readers.stamps import by_value
+from bikeshare_env.importing.readers.stamps import by_value, distinct
 from bikeshare_env.importing.readers.stations import split_position
 
 SAMPLE_ROWS = 128
@@ -57,9 +57,8 @@ def usual_positions(parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 def split_positions(texts: pa.Array) -> list[pa.Array]:
     """The columns of latitude and longitude, from one that has both."""
-    encoded = texts.dictionary_encode()
-    pairs = [split_position(clean(text)) for text in encoded.dictionary.to_pylist()]
-    return [pa.array(axis, pa.string()).take(encoded.indices) for axis in zip(*pairs, strict=True)]
+    pairs, rows = distinct(texts)
+    return [pa.array(axis, pa.string()).take(rows) for axis in zip(*map(split_position, pairs), strict=True)]
 
 
 def _tallied(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.cells import clean, fold, shown
-from bikeshare_env.importing.readers.header import Header
+from bikeshare_env.importing.readers.header import Header, named_columns
 from bikeshare_env.importing.readers.ledger import Drop, Ledger
 from bikeshare_env.importing.readers.spellings import plain_id
 from bikeshare_env.importing.readers.stamps import by_value
@@ -69,7 +69,7 @@ class RowFilter:
         self.matched: set[tuple[str, str]] = set()
 
     def has(self, title: str) -> bool:
-        return self._column(title) is not None
+        return bool(named_columns(title, self._header.row.cells))
 
     def staff(self, cells: Mapping[int, pa.Array], rows: int, ledger: Ledger) -> np.ndarray:
         staff = np.zeros(rows, bool)
@@ -102,14 +102,9 @@ class RowFilter:
     def _by_column(self, pairs: tuple[tuple[str, str], ...]) -> dict[int, list[tuple[str, str]]]:
         columns: dict[int, list[tuple[str, str]]] = {}
         for pair in pairs:
-            if (column := self._column(pair[0])) is not None:
+            for column in named_columns(pair[0], self._header.row.cells)[:1]:
                 columns.setdefault(column, []).append(pair)
         return columns
-
-    def _column(self, title: str) -> int | None:
-        titles = [clean(cell) for cell in self._header.row.cells]
-        alike = (column for column, other in enumerate(titles) if fold(other) == fold(title) != "")
-        return titles.index(title) if title in titles else next(alike, None)
 
 
 def _fits(cell: str, value: str) -> bool:

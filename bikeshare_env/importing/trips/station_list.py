@@ -57,7 +57,7 @@ def settle_swaps(listed: list[Station], files: list[Places], timezone: str | Non
     for places in files:
         middle = _middle(*places.positions[["lat", "lon"]].to_numpy().T)
         if looks_swapped(*middle, timezone):
-            places.swap()
+            places.positions = places.positions.rename(columns={"lat": "lon", "lon": "lat"})
             ledger.warn("Latitude and longitude look swapped in the trips, and were swapped back.")
         elif great_circle_km(*middle[::-1], *city) < 50 < great_circle_km(*middle, *city) / 4:
             raise InputError(

@@ -1,6 +1,7 @@
 """The trucks' travel tables: estimated from coordinates, or the user's own where those are possible."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -32,8 +33,8 @@ def travel_tables(
     own = {}
     if options.travel is not None:
         ids = [*(listed[index].station_id for index in used), *(depot.depot_id for depot in depots)]
-        finder = _Finder(listed, used, depots)
-        for drives in read_drives(options.travel, options.encoding, finder.find, positions, ledger.warn):
+        find = partial(_find, StationFinder(listed), used, ids[len(used) :])
+        for drives in read_drives(options.travel, options.encoding, find, positions, ledger.warn):
             own[drives.measure] = _table(drives, km / options.detour, ids, options, ledger)
         _review(own, ids, len(used), str(options.travel), ledger)
     if "km" in own:
@@ -46,17 +47,13 @@ def travel_tables(
     return km, minutes
 
 
-class _Finder:
-    def __init__(self, listed: list[Station], used: np.ndarray, depots: Sequence[Depot]) -> None:
-        self._stations, self._depots = StationFinder(listed), [depot.depot_id for depot in depots]
-        self._rows: dict[int | None, int] = {int(index): row for row, index in enumerate(used)}
-
-    def find(self, texts: list[str]) -> np.ndarray:
-        rows = np.array([self._rows.get(one, -1) for one in self._stations.find_all(texts)], np.int32)
-        for index, depot in enumerate(map(Matcher(self._depots).find, texts)):
-            if depot is not None and (rows[index] < 0 or texts[index] == self._depots[depot]):
-                rows[index] = len(self._rows) + depot
-        return rows
+def _find(stations: StationFinder, used: np.ndarray, depots: list[str], texts: list[str]) -> np.ndarray:
+    """Positions among the used stations and then the depots, or −1."""
+    rows = pd.Index(used).get_indexer(pd.Index(stations.find_all(texts), float))
+    for index, depot in enumerate(map(Matcher(depots).find, texts)):
+        if depot is not None and (rows[index] < 0 or texts[index] == depots[depot]):
+            rows[index] = len(used) + depot
+    return rows.astype(np.int32)
 
 
 def _table(

@@ -1,7 +1,7 @@
 """A user's own roads: a row for each drive, a square table, or the matrix of OSRM, Valhalla or the like."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,13 @@ from bikeshare_env.importing.readers.amounts import read_amounts
 from bikeshare_env.importing.readers.cells import clean, is_nothing, shown
 from bikeshare_env.importing.readers.gbfs import read_json
 from bikeshare_env.importing.readers.geography import great_circle_km
-from bikeshare_env.importing.readers.grids.grid import Grid
+from bikeshare_env.importing.readers.grids.grid import Grid, joined
 from bikeshare_env.importing.readers.grids.sources import open_file
 from bikeshare_env.importing.readers.header import Header, Vocabulary
 from bikeshare_env.importing.readers.known_headers import TRIP_HEADERS
-from bikeshare_env.importing.readers.stamps import by_value
+from bikeshare_env.importing.readers.stamps import by_value, distinct
 from bikeshare_env.importing.readers.table import find_tables, grids_in, warn_of_unread, whole_batches
+from bikeshare_env.instance.validation import ENDS
 
 # For each measure: the words that name it, and its units by their words, the usual one first.
 UNITS = {
@@ -50,9 +51,9 @@ def read_drives(
     if any(re.match(r'\{(?!\s*"(from|to|origin|dest\w*on)(_\w+)?")', one.top()) for one in open_file(path)):
         return _matrices(path, positions)
     vocabulary = _Vocabulary(find)
-    grids = grids_in(path, vocabulary, encoding)
+    grids = grids_in(path, vocabulary.score, encoding)
     drives = []
-    for grid, header in find_tables(str(path), grids, vocabulary, _lacking, _MEND):
+    for grid, header in find_tables(str(path), grids, vocabulary, _MEND):
         warn_of_unread(grid, header, ["origin", "destination", "hour", *UNITS], warn)
         drives += (_square if "places" in header.columns else _rows)(grid, header, find)
     return drives
@@ -62,12 +63,11 @@ class _Vocabulary(Vocabulary):
     """Measures are known by their words. A header of `places` is that of a square table."""
 
     def __init__(self, find: Find) -> None:
-        ends = {
-            role: [*TRIP_HEADERS[role], *TRIP_HEADERS[f"{role}_name"]] for role in ("origin", "destination")
-        }
+        ends = {end: [*TRIP_HEADERS[end], *TRIP_HEADERS[f"{end}_name"]] for end in ENDS}
         ends["origin"] += ["source", "source id", "input id"]
         ends["destination"] += ["target", "target id", "dest", "dest id"]
-        super().__init__(ends | {"hour": ["hour", "hour of day", "departure hour", "time of day"]})
+        hour = {"hour": ["hour", "hour of day", "departure hour", "time of day"]}
+        super().__init__(ends | hour, [*((end, "places") for end in ENDS), list(UNITS)])
         self._find = find
 
     def columns(self, cells: Sequence[str]) -> dict[str, list[int]]:
@@ -75,15 +75,10 @@ class _Vocabulary(Vocabulary):
         for column, cell in enumerate(cells):
             if (measure := _measure(cell)[0]) and not any(column in some for some in found.values()):
                 found.setdefault(measure, []).append(column)
-        if found.keys() & UNITS and not any(found.get(end, [0]) != [0] for end in ("origin", "destination")):
+        if found.keys() & UNITS and not any(found.get(end, [0]) != [0] for end in ENDS):
             places = np.flatnonzero(self._find([clean(cell) for cell in cells[1:]]) >= 0) + 1
             found |= {"places": places.tolist()} if len(places) > 1 else {}
         return found
-
-
-def _lacking(roles: Collection[str]) -> list[str]:
-    lacking = [] if "places" in roles else [role for role in ("origin", "destination") if role not in roles]
-    return lacking if set(UNITS) & set(roles) else [*lacking, "minutes"]
 
 
 def _measure(title: str) -> tuple[str | None, float | None]:
@@ -103,13 +98,10 @@ def _measure(title: str) -> tuple[str | None, float | None]:
 def _rows(grid: Grid, header: Header, find: Find) -> list[Drives]:
     columns = {role: found[0] for role, found in header.columns.items()}
     cells, lines = _cells(grid, header, list(columns.values()))
-    origin, destination = (_places(cells[columns[end]], find) for end in ("origin", "destination"))
-    hours = None
-    if "hour" in columns:
-        hours = by_value(
-            cells[columns["hour"]], lambda text: sum(1 << one for one in read_hours_of_day(clean(text)))
-        )
-    drives = []
+    origin, destination = (_places(cells[columns[end]], find) for end in ENDS)
+    drives, hours = [], None
+    if (texts := cells.get(columns.get("hour", -1))) is not None:
+        hours = by_value(texts, lambda text: sum(1 << one for one in read_hours_of_day(clean(text))))
     for measure in UNITS.keys() & columns.keys():
         factor = _measure(header.title(columns[measure]))[1]
         values = _numbers(grid, measure, factor, cells[columns[measure]], lines)
@@ -130,21 +122,19 @@ def _square(grid: Grid, header: Header, find: Find) -> list[Drives]:
 def _cells(grid: Grid, header: Header, columns: list[int]) -> tuple[dict[int, pa.Array], np.ndarray]:
     if not (batches := list(whole_batches(grid, header, columns))):
         raise InputError(f"{grid.name} has a header but no drives. {_MEND}")
-    cells = {column: pa.concat_arrays([batch.columns[column] for batch in batches]) for column in columns}
-    return cells, np.concatenate([batch.lines for batch in batches])
+    return joined(batches)[:2]
 
 
-def _places(texts: pa.Array, find: Find) -> np.ndarray:
-    encoded = texts.dictionary_encode()
-    return find([clean(text) for text in encoded.dictionary.to_pylist()])[encoded.indices.to_numpy()]
+def _places(cells: pa.Array, find: Find) -> np.ndarray:
+    texts, rows = distinct(cells)
+    return find(texts)[rows]
 
 
 def _numbers(
     grid: Grid, measure: str, factor: float | None, cells: pa.Array, lines: np.ndarray
 ) -> np.ndarray:
     """NaN for an empty cell or a repeated header. Only seconds and metres run into thousands."""
-    encoded = cells.dictionary_encode()
-    texts, rows = [clean(text) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+    texts, rows = distinct(cells)
     amounts = read_amounts(texts, thousands=factor is not None and factor < 1)
     for index, (text, amount) in enumerate(zip(texts, amounts, strict=True)):
         is_blank = is_nothing(text) or text.lower() == "inf"

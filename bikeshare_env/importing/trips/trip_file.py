@@ -1,6 +1,6 @@
 """One table of trips, read in batches. Only the columns that an import needs are ever touched."""
 
-from collections.abc import Collection, Container, Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -35,12 +35,6 @@ _MENDS = {Drop.DAMAGED_ROW: "They do not fit their header. Export the file again
     f"Name other columns with --column {side}_time=HEADER and --column {side}_date=HEADER."
     for reason, side in ((Drop.UNREADABLE_START, "start"), (Drop.UNREADABLE_END, "end"))
 }
-_NEEDS = {
-    "start_time": {"start_time", "start_date"},
-    "end_time": {"end_time", "end_date", "duration"},
-    "origin": {"origin", "origin_name"},
-    "destination": {"destination", "destination_name"},
-}
 
 
 class RawTrips(NamedTuple):
@@ -55,10 +49,6 @@ class RawTrips(NamedTuple):
     staff: np.ndarray
     filtered: np.ndarray
     bike_id: np.ndarray | None  # read only beside a status log
-
-
-def lacking_trip_roles(roles: Collection[str]) -> list[str]:
-    return [need for need, enough in _NEEDS.items() if not enough & set(roles)]
 
 
 class TripFile:

@@ -11,17 +11,22 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.date_order import decide_orders
 from bikeshare_env.importing.readers.grids.formats import grids_of
 from bikeshare_env.importing.readers.grids.grid import Grid
-from bikeshare_env.importing.readers.grids.sources import Source, open_files
+from bikeshare_env.importing.readers.grids.sources import open_files
 from bikeshare_env.importing.readers.header import Header, Vocabulary
-from bikeshare_env.importing.readers.known_headers import STATION_HEADERS, TRIP_HEADERS
+from bikeshare_env.importing.readers.known_headers import (
+    STATION_HEADERS,
+    STATION_NEEDS,
+    TRIP_HEADERS,
+    TRIP_NEEDS,
+)
 from bikeshare_env.importing.readers.ledger import Ledger
-from bikeshare_env.importing.readers.stations import lacking_station_roles
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.row_filter import STAFF_ROLES
 from bikeshare_env.importing.trips.schedule import Schedule
-from bikeshare_env.importing.trips.trip_file import RawTrips, TripFile, lacking_trip_roles
+from bikeshare_env.importing.trips.trip_file import RawTrips, TripFile
 from bikeshare_env.instance.validation import MAX_TRIPS
 
+_STATIONS = Vocabulary(STATION_HEADERS, STATION_NEEDS)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -29,10 +34,10 @@ def read_trip_files(
     paths: Sequence[Path], labels: Container[str], options: ImportOptions, schedule: Schedule, ledger: Ledger
 ) -> list[tuple[Places, pd.DataFrame]]:
     """For each table with rows in the schedule, its places and those rows. `labels` are the list's."""
-    vocabulary = Vocabulary(TRIP_HEADERS, options.columns, (*STAFF_ROLES, "bike_type"))
+    vocabulary = Vocabulary(TRIP_HEADERS, TRIP_NEEDS, options.columns, (*STAFF_ROLES, "bike_type"))
     tables: list[tuple[TripFile, list[RawTrips | pd.DataFrame]]] = []
     held = 0
-    for grid, header in _trip_tables(paths, vocabulary, options, ledger):
+    for grid, header in _trip_tables(paths, vocabulary, options.encoding, ledger):
         file = TripFile(grid, header, vocabulary.chosen_in(header.row.cells), labels, options)
         tables.append((file, []))
         ledger.files.append(grid.name)
@@ -44,7 +49,7 @@ def read_trip_files(
                 raise InputError(
                     f"There are more than {MAX_TRIPS:,} trips, which is the limit. Import fewer files."
                 )
-    vocabulary.require_chosen("trips", f"The last has {header.listing()}.")
+    vocabulary.require_chosen(f"The last has {header.listing()}.")
     _review_filters([file for file, _ in tables], header, options, ledger)
 
     sifted = []
@@ -78,45 +83,30 @@ def _review_filters(files: list[TripFile], last: Header, options: ImportOptions,
 
 
 def _trip_tables(
-    paths: Sequence[Path], vocabulary: Vocabulary, options: ImportOptions, ledger: Ledger
+    paths: Sequence[Path], vocabulary: Vocabulary, encoding: str | None, ledger: Ledger
 ) -> Iterator[tuple[Grid, Header]]:
-    misfits: list[tuple[int, InputError]] = []
-    for grid, alone in _grids(open_files(paths, ledger.progress), vocabulary, options.encoding):
-        header = vocabulary.find_header(grid, lambda roles: not lacking_trip_roles(roles))
-        lacking = lacking_trip_roles(header.columns)
-        if not lacking:
-            yield grid, header
-        elif _lists_stations(grid):
-            ledger.note(f"Skipped {grid.name}, which lists stations.")
-            misfits.append(
-                (1, InputError(f"{grid.name} lists stations, not trips. Name it after --stations."))
-            )
-        elif alone or len(lacking) <= 2:  # leaving out what may be trips would be a silent loss
-            raise _misfit(grid, header)
-        else:
-            is_table = sum(len(row.cells) >= 4 for row in grid.head) > 10
-            (ledger.warn if is_table else ledger.note)(f"Skipped {grid.name}, which has no columns of trips.")
-            misfits.append((2 * is_table, _misfit(grid, header)))
+    misfits = [(-1, InputError(f"{paths[0]} holds no table of trips. Is it the right download?"))]
+    for source in open_files(paths, ledger.progress):
+        for grid in (grids := grids_of(source, vocabulary.score, encoding)):
+            name, header = grid.name, vocabulary.find_header(grid)
+            if not header.lacking:
+                yield grid, header
+            elif any(not _STATIONS.lacking(_STATIONS.columns(row.cells)) for row in grid.head[:10]):
+                ledger.note(f"Skipped {name}, which lists stations.")
+                misfits.append(
+                    (1, InputError(f"{name} lists stations, not trips. Name it after --stations."))
+                )
+            elif (source.named and len(grids) == 1) or len(header.lacking) <= 2:
+                raise _misfit(name, header)  # leaving out what may be trips would be a silent loss
+            else:
+                is_table = sum(len(row.cells) >= 4 for row in grid.head) > 10
+                (ledger.warn if is_table else ledger.note)(f"Skipped {name}, which has no columns of trips.")
+                misfits.append((2 * is_table, _misfit(name, header)))
     if not ledger.files:
-        nothing = InputError(f"{paths[0]} holds no table of trips. Is it the right download?")
-        raise max(misfits, key=lambda misfit: misfit[0], default=(0, nothing))[1]
+        raise max(misfits, key=lambda misfit: misfit[0])[1]
 
 
-def _grids(files: Iterator[Source], known: Vocabulary, encoding: str | None) -> Iterator[tuple[Grid, bool]]:
-    """Each grid, with whether it is all there is in a file that the user named."""
-    for source in files:
-        grids = grids_of(source, known.score, encoding)
-        yield from ((grid, source.named and len(grids) == 1) for grid in grids)
-
-
-def _lists_stations(grid: Grid) -> bool:
-    vocabulary = Vocabulary(STATION_HEADERS)
-    return any(not lacking_station_roles(vocabulary.columns(row.cells)) for row in grid.head[:10])
-
-
-def _misfit(grid: Grid, header: Header) -> InputError:
+def _misfit(name: str, header: Header) -> InputError:
     if any("\x00" in cell or "\ufffd" in cell for cell in header.row.cells) and not header.columns:
-        return InputError(
-            f"{grid.name} is not a table in a known format or encoding. Save it as CSV, or use --encoding."
-        )
-    return header.misfit(grid.name, lacking_trip_roles(header.columns))
+        return InputError(f"{name} is in no known format or encoding. Save it as CSV, or use --encoding.")
+    return header.misfit(name)

@@ -1,5 +1,6 @@
 import gzip
 import json
+import socket
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -85,7 +86,14 @@ def site():
             if self.path == "/silent":
                 finished.wait()
                 return
+            if self.path in ("/here", "/away"):  # the same server, by its own name or by another
+                host = "localhost" if self.path == "/away" else "127.0.0.1"
+                self.send_response(302)
+                self.send_header("Location", f"http://{host}:{self.server.server_port}/key")
+                self.end_headers()
+                return
             body = gzip.compress(INFORMATION) if self.path == "/packed" else INFORMATION
+            body = self.headers.get("X-Key", "none").encode() if self.path == "/key" else body
             self.send_response({"/moved": 302, "/gone?key=secret": 404}.get(self.path, 200))
             self.send_header("Location", "/plain")
             self.send_header("Content-Length", str(len(body) + (self.path == "/cut")))
@@ -96,7 +104,7 @@ def site():
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("no_proxy", "127.0.0.1")
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield f"http://127.0.0.1:{server.server_port}"
         finished.set()
@@ -114,6 +122,18 @@ def test_a_feed_is_read_from_a_url(site, path):
 def test_a_failed_download_names_its_cause(site, path, message):
     with pytest.raises(InputError, match=message):
         read_stations(site + path)
+
+
+def test_a_key_follows_a_redirect_only_to_its_own_server(site):
+    assert [fetch.fetch(site + path, {"X-Key": "k"}) for path in ("/here", "/away")] == [b"k", b"none"]
+
+
+def test_a_refused_connection_does_not_show_the_query():
+    with socket.create_server(("127.0.0.1", 0)) as closed:
+        url = f"http://127.0.0.1:{closed.getsockname()[1]}/feed"
+    with pytest.raises(InputError, match="refused") as refusal:
+        fetch.fetch(url + "?key=secret")
+    assert "secret" not in str(refusal.value)
 
 
 def test_downloads_are_limited_in_size_and_time(site, monkeypatch):

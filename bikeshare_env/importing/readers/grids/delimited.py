@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from bikeshare_env.errors import InputError
-from bikeshare_env.importing.readers.grids.grid import HEAD_ROWS, Batch, HeaderScore, Row, batch_of
+from bikeshare_env.importing.readers.grids.grid import HEAD_ROWS, Batch, HeaderScore, Row, batch_of, joined
 from bikeshare_env.importing.readers.grids.long_rows import LongRows, is_overlong
 
 MAX_LINE_BYTES = 128 * 1024
@@ -38,34 +38,28 @@ class DelimitedGrid:
 
     def batches(self, header: Row, columns: Sequence[int]) -> Iterator[Batch]:
         line, carried = header.line + 1, b""
-        self._long_rows = LongRows(
-            (row.cells for row in self.head if row.line >= line), len(header.cells), columns
-        )
+        width = len(header.cells)
+        self._long_rows = LongRows((row.cells for row in self.head if row.line >= line), width, columns)
         for index, chunk in enumerate(chain(self._chunks, [b""])):
-            block = carried + (
-                b"".join(chunk.split(b"\n", header.line)[header.line :]) if index == 0 else chunk
-            )
+            block = carried + chunk if index else b"".join(chunk.split(b"\n", header.line)[header.line :])
             self._require_short_lines(block, line)
             end = _row_end(block, len(block)) if chunk else len(block)
             block, carried = block[:end], block[end:]
             if block and not block.isspace():
-                parts = list(self._parse(block, line, len(header.cells), columns))
-                yield parts[0] if len(parts) == 1 else _joined(parts)
+                parts = list(self._parse(block, line, width, columns))
+                yield parts[0] if len(parts) == 1 else joined(parts)
             line += _count(block, "\n")
 
     def _parse(self, block: bytes, line: int, width: int, columns: Sequence[int]) -> Iterator[Batch]:
         if batch := self._parse_regular(block, line, width, columns):
             yield batch
             return
-        if len(block) > _SMALL_BLOCK_BYTES:
-            cuts = sorted(
-                {0, len(block), *(_row_end(block, len(block) * part // 12) for part in range(1, 12))}
-            )
-            if len(cuts) > 2:
-                for start, end in pairwise(cuts):
-                    yield from self._parse(block[start:end], line, width, columns)
-                    line += block.count(b"\n", start, end)
-                return
+        cuts = {0, len(block), *(_row_end(block, len(block) * part // 12) for part in range(1, 12))}
+        if len(block) > _SMALL_BLOCK_BYTES and len(cuts) > 2:
+            for start, end in pairwise(sorted(cuts)):
+                yield from self._parse(block[start:end], line, width, columns)
+                line += block.count(b"\n", start, end)
+            return
         lines = block.decode().split("\n")
         rows, damaged, overlong = [], [], []
         for row in _split_rows(lines, self._separator, line, width):
@@ -93,15 +87,11 @@ class DelimitedGrid:
         found = len(_split(block[: block.index(b"\n")].decode(), self._separator) or ())
         found = found if found > max(columns) else width
         spare = range(width, found)
-        names = [str(column) for column in (*columns, *spare)]
+        every, names = list(map(str, range(found))), list(map(str, (*columns, *spare)))
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(block),
-                pyarrow.csv.ReadOptions(
-                    column_names=[str(column) for column in range(found)],
-                    use_threads=False,
-                    block_size=len(block) + 1,
-                ),
+                pyarrow.csv.ReadOptions(column_names=every, use_threads=False, block_size=len(block) + 1),
                 pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     include_columns=names, column_types=dict.fromkeys(names, pa.string()), check_utf8=False
@@ -134,13 +124,10 @@ def _split_rows(lines: list[str], separator: str, first_line: int, width: int | 
     while index < len(lines):
         cells, used = _split(lines[index], separator), 1
         for count in range(2, MAX_LINES_IN_ROW + 1) if cells is None else ():
-            if (
-                joined := _split("\n".join(lines[index : index + count]), separator, strict=True)
-            ) is not None:
-                if width in (None, len(joined)) and all(
-                    cell.count(separator) < len(joined) - 1 for cell in joined if "\n" in cell
-                ):
-                    cells, used = joined, count
+            if whole := _split("\n".join(lines[index : index + count]), separator, strict=True):
+                swallowed = any(cell.count(separator) >= len(whole) - 1 for cell in whole if "\n" in cell)
+                if width in (None, len(whole)) and not swallowed:
+                    cells, used = whole, count
                 break
         index += used
         if cells is None or any(cell.strip() for cell in cells):
@@ -173,12 +160,3 @@ def _row_end(block: bytes, before: int) -> int:
 def _count(block: bytes | memoryview, character: str) -> int:
     """Several times quicker than bytes.count."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
-
-
-def _joined(parts: list[Batch]) -> Batch:
-    columns = {
-        column: pa.concat_arrays([part.columns[column] for part in parts]) for column in parts[0].columns
-    }
-    damaged = [line for part in parts for line in part.damaged]
-    overlong = [line for part in parts for line in part.overlong]
-    return Batch(columns, np.concatenate([part.lines for part in parts]), damaged, overlong)

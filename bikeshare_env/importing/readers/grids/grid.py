@@ -69,3 +69,10 @@ def batch_of(rows: Sequence[Row], columns: Iterable[int], damaged: Sequence[int]
         for column in columns
     }
     return Batch(arrays, np.array([row.line for row in rows], np.int64), damaged)
+
+
+def joined(parts: Sequence[Batch]) -> Batch:
+    columns = {key: pa.concat_arrays([part.columns[key] for part in parts]) for key in parts[0].columns}
+    damaged = [line for part in parts for line in part.damaged]
+    overlong = [line for part in parts for line in part.overlong]
+    return Batch(columns, np.concatenate([part.lines for part in parts]), damaged, overlong)
