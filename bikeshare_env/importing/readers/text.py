@@ -13,7 +13,7 @@ from bikeshare_env.errors import InputError
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
 _EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs", "euc_jis_2004")
 _CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "utf-16-le", *_EAST_ASIAN)
-_BARE_NUMBERS = re.compile(rb"^[^A-Za-z\x80-\xff\0\n]*\n", re.MULTILINE)  # rows that tell nothing
+_ASCII_ROWS = re.compile(rb"(?<=\n)[\t\r -~]*\n")  # they would drown the few words that tell
 
 _guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
 
@@ -65,7 +65,7 @@ def _encoding_of(content: bytes, where: str, given: str | None) -> str:
     """Unicode, or else the `given` code page or the likeliest one."""
     import chardet  # a served model decodes no file, and goes without it
 
-    words, known = _BARE_NUMBERS.sub(b"", content), (*_UNICODE, *_CODE_PAGES)
+    words, known = _ASCII_ROWS.sub(b"", content), (*_UNICODE, *_CODE_PAGES)
     found = chardet.detect(words, max_bytes=len(content), include_encodings=known, compat_names=False)
     encoding = found["encoding"] or "utf-16-le"  # text with zero bytes and no mark is Windows's
     if encoding in _UNICODE:
