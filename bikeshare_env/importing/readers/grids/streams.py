@@ -80,11 +80,12 @@ def seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
 @contextmanager
 def reading(name: str, *damage: type[Exception]) -> Iterator[None]:
     """`damage` is what a format's own library raises for a broken file."""
+    damage += _DAMAGE
     try:
         yield
     except InputError:
         raise
-    except (*_DAMAGE, *damage) as error:
+    except damage as error:
         cause = str(error).strip().partition("\n")[0][:120] or type(error).__name__
         raise InputError(f"{name} is damaged or cut short ({cause}). Download or export it again.") from None
 
