@@ -9,7 +9,6 @@ Imports and trainings are kept: the same command goes on where it stopped.
 import argparse
 import subprocess
 from pathlib import Path
-from typing import NamedTuple
 
 from benchmarks.common import BIKESHARE, all_day_sf, print_comparison, trained
 from bikeshare_env import evaluate, load_instance
@@ -18,32 +17,20 @@ from bikeshare_env.support.files import write_text
 from jobs.policies import load_policy
 
 _BAND_HOURS = 4  # of traffic; a narrower band has too few drives
+_BREAKS, _LONG_BREAKS = ("10:00-10:30", "19:00-19:30"), ("10:00-11:00", "19:00-20:00")
 
 
-class Case(NamedTuple):
-    """What our vans are given. The log shows the crews' pace, but neither their breaks nor broken bikes."""
-
-    with_delays: bool
-    breaks: tuple[str, str]
-    break_share: float
-
-
-CASES = {
-    "cautious": Case(True, ("10:00-11:00", "19:00-20:00"), 0.02),
-    "likely": Case(False, ("10:00-10:30", "19:00-19:30"), 0.004),  # the share of Jersey City's log
-}
-
-
-def imported(name: str, pace: CrewPace, out: Path) -> Path:
-    case, drives = CASES[name], pace.drives
+def cautious(pace: CrewPace, out: Path) -> Path:
+    """With the crews' delays and traffic. The log shows neither their breaks nor broken bikes."""
+    drives = pace.drives
     slowness = drives["minutes"] / (pace.stop_minutes + 60 * drives["km"] / pace.speed)
-    bands = slowness.groupby(drives["hour"] // _BAND_HOURS).agg("mean" if case.with_delays else "median")
+    bands = slowness.groupby(drives["hour"] // _BAND_HOURS).mean()
     traffic = [f"all,{hour},{bands.get(hour // _BAND_HOURS, 1):.2f}\n" for hour in range(24)]
-    write_text(out / name / "traffic.csv", "".join(["days,hour,pace\n", *traffic]))
+    write_text(out / "traffic.csv", "".join(["days,hour,pace\n", *traffic]))
     options = [f"--{key.replace('_', '-')}={getattr(pace, key)}" for key in CrewPace._fields[:3]]
-    options += ["--broken", f"--break-share={case.break_share}"]
-    print(f"\n{name}: {' '.join(options)}; traffic {bands.round(2).tolist()}; from {len(drives)} drives")
-    return all_day_sf(2013, out / name, *options, breaks=case.breaks, traffic=out / name / "traffic.csv")
+    options += ["--broken", "--break-share=0.02"]
+    print(f"cautious: {' '.join(options)}; traffic {bands.round(2).tolist()}; from {len(drives)} drives")
+    return all_day_sf(2013, out, *options, breaks=_LONG_BREAKS, traffic=out / "traffic.csv")
 
 
 def compare(source: Path, names: list[str], runs: list[Path]) -> None:
@@ -64,11 +51,20 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("runs/real-operator"))
     chosen = parser.parse_args()
-    plain, names = all_day_sf(2013, chosen.out), ["lookahead"] + ["pretrained"] * chosen.pretrained
-    for name, case in CASES.items():
-        pace = crew_pace(load_instance(plain), with_delays=case.with_delays)
-        assert pace is not None, "the log shows too few of the crews' drives"
-        source, options = imported(name, pace, chosen.out), (f"--minutes={chosen.minutes}", "--equal-effort")
+    plain, names = (
+        all_day_sf(2013, chosen.out / "defaults", breaks=_BREAKS),
+        ["lookahead"] + ["pretrained"] * chosen.pretrained,
+    )
+    pace = crew_pace(load_instance(plain), with_delays=True)
+    assert pace is not None, "the log shows too few of the crews' drives"
+    cases = {
+        "defaults": plain,
+        "walking": all_day_sf(2013, chosen.out / "walking", "--walking", breaks=_BREAKS),
+        "cautious": cautious(pace, chosen.out / "cautious"),
+    }
+    for name, source in cases.items():
+        print(f"\n{name}")
+        options = f"--minutes={chosen.minutes}", "--equal-effort"
         runs = [
             trained(
                 source.parent / f"{chosen.minutes:g}min-seed{seed}", str(source), f"--seed={seed}", *options
@@ -76,8 +72,6 @@ def main() -> None:
             for seed in range(chosen.seeds if chosen.minutes else 0)
         ]
         compare(source, names, runs)
-    print("\ndefaults: the import's own pace, and no breaks, traffic or broken bikes")
-    compare(plain, names, [])
     subprocess.run([*BIKESHARE, "backtest", "--instance", plain], check=True)
 
 

@@ -1,6 +1,7 @@
 """What e-bikes, broken bikes and fines do to policies, and how much that hangs on two unknown shares.
 
 `lookahead` is tuned once for the instance, and keeps those parameters in every variant of it.
+An instance with a status log is tested on its logged days.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from bikeshare_env.evaluation.intervals import mean_interval, ratio_interval
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.importing.operations.street_options import parse_streets, with_traits
+from bikeshare_env.instance.logged import tested_on_logged_days
 from bikeshare_env.policies.daily import steered_by
 from bikeshare_env.policies.lookahead import Lookahead
 from bikeshare_env.policies.tuning import tuned_parameters
@@ -127,6 +129,7 @@ def main() -> None:
     parser.add_argument("runs", nargs="*", type=Path, help="if given, only these are compared with lookahead")
     chosen = parser.parse_args()
     city = load_instance(chosen.instance)
+    city = city if city.status is None else tested_on_logged_days(city)
     if chosen.runs:
         learned(city, chosen.runs)
         return
