@@ -72,7 +72,7 @@ def _sweep(
     due: np.ndarray, destination: np.ndarray, station: np.ndarray, condition: np.ndarray, nearest: np.ndarray
 ) -> np.ndarray:
     now, done = np.zeros(nearest.shape[1], np.int8), 0
-    pairs = [np.int64(0) for _ in range(0)]
+    pairs = [np.int64(0)][:0]  # empty, with a type
     for trip in range(len(due)):
         while done < due[trip]:
             now[station[done]] = condition[done]
