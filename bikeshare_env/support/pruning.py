@@ -14,7 +14,7 @@ from numba.core.rewrites import Rewrite, register_rewrite
 @register_rewrite("before-inference")
 class _SwitchOff(Rewrite):
     def __init__(self, state: Any) -> None:
-        self._flags = _switched_off(state.args)
+        self._flags = _switched_off(state.args or ())  # a comprehension has none
 
     def match(self, function: Any, block: Any, *_: Any) -> bool:
         self._function, self._block = function, block
