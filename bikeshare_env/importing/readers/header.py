@@ -95,10 +95,10 @@ class Vocabulary:
         """The roles that the user gave one of these columns."""
         return {role for role, title in self._chosen if named_columns(title, cells)}
 
-    def require_chosen(self, mend: str) -> None:
+    def require_chosen(self, file: str, mend: str = "Check its spelling.") -> None:
         """Once all files are read, each column that the user named must have been met."""
         for role, title in sorted(self._unmet):
-            raise InputError(f"--column {role}: no file has the header {shown(title)}. {mend}")
+            raise InputError(f"--column {role}: no {file} has the header {shown(title)}. {mend}")
 
     def lacking(self, roles: Collection[str]) -> list[str]:
         return [group[0] for group in self._needs if not any(role in roles for role in group)]

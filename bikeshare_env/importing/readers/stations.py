@@ -97,7 +97,7 @@ def read_stations(
         codes.pop(key, None)
         records = [record for record in records_of(grid, header, with_overlong=True) if record.text(key)]
         rows += [_station(record, key, codes, misplaced) for record in records]
-    vocabulary.require_chosen(f"Check its spelling in {name}.")
+    vocabulary.require_chosen(f"table in {name}")
     if not rows:
         raise InputError(f"{name} lists no stations with an id. Is it the right file?")
     if all(re.fullmatch(r"\d+\.0", station.station_id) for station in rows):  # whole numbers saved as floats

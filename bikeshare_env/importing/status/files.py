@@ -95,7 +95,7 @@ class _Reader:
                 "--status names no table of bikes and no snapshot. Is anything recorded yet?"
             )
             raise [*log.damaged, *log.others.values(), nothing][0]
-        self._vocabulary.require_chosen("Check its spelling in the status log.")
+        self._vocabulary.require_chosen("file of the status log")
         for doubt in filter(None, self._doubts):
             ledger.warn(doubt)
         words = sorted(filter(fold, log.states))

@@ -49,7 +49,7 @@ def read_trip_files(
                 raise InputError(
                     f"There are more than {MAX_TRIPS:,} trips, which is the limit. Import fewer files."
                 )
-    vocabulary.require_chosen(f"The last has {header.listing()}.")
+    vocabulary.require_chosen("file", f"The last has {header.listing()}.")
     _review_filters([file for file, _ in tables], header, options, ledger)
 
     sifted = []
