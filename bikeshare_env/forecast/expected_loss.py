@@ -16,16 +16,21 @@ _NO_COSTS = np.zeros((0, 0))
 
 @by_address
 class LossTable(NamedTuple):
-    """`values[t, first[n] + d]` is U at the start of bin t for d bikes at station n. The last row is zero."""
+    """`values[t, first[n] + d]` is U at the start of bin t for d bikes at station n. The last row is zero.
+
+    With a `shift`, a row stands for 2 ** shift bins.
+    """
 
     values: np.ndarray
     first: np.ndarray
+    shift: int = 0
 
 
 class Chain(NamedTuple):
     """Each station's stock as a Markov chain, from mean [bin, station] rentals and returns.
 
     The `discount` [bin, station] allows for trucks that will come later. A `rough` one takes longer steps.
+    `shift` is its tables'.
     """
 
     capacity: np.ndarray
@@ -33,6 +38,7 @@ class Chain(NamedTuple):
     returns: np.ndarray
     discount: np.ndarray
     rough: bool = False
+    shift: int = 0
 
     def loss(self, return_weight: float = 1.0) -> LossTable:
         """A weight above 1 allows for lost returns that fill the neighbours."""
@@ -48,10 +54,12 @@ class Chain(NamedTuple):
     ) -> LossTable:
         """With the costs of a lost rental and a lost return, and [bin, station] of a bin empty or full."""
         first = offsets_of(self.capacity + 1)
-        table = LossTable(np.zeros((len(self.rentals) + 1, first[-1]), np.float32), first)
-        arrays: Any = map(np.ascontiguousarray, self[:-1])  # or each layout would be compiled
+        table = LossTable(
+            np.zeros(((len(self.rentals) >> self.shift) + 1, first[-1]), np.float32), first, self.shift
+        )
+        arrays: Any = map(np.ascontiguousarray, self[:4])  # or each layout would be compiled
         costs = _Costs(float(rental), float(return_), when_empty, when_full)
-        _run_backwards(Chain._make([*arrays, self.rough]), costs, table, np.zeros(first[-1]))
+        _run_backwards(Chain._make([*arrays, *self[4:]]), costs, table, np.zeros(first[-1]))
         return table
 
 
@@ -88,8 +96,9 @@ def _run_backwards(chain: Chain, costs: _Costs, table: LossTable, row: np.ndarra
             steps = 1 + int((rentals + returns) / per_step)
             for _ in range(steps * (rentals + returns != 0)):
                 _step_back(loss, rentals / steps, returns / steps, costs)
-        for column in range(len(row)):
-            table.values[period, column] = row[column]
+        if not period % (1 << table.shift):
+            for column in range(len(row)):
+                table.values[period >> table.shift, column] = row[column]
 
 
 @inlined
@@ -120,9 +129,15 @@ def interpolate(table: np.ndarray, period: int, through: float, column: int) -> 
 
 
 @inlined
+def _row_of(table: LossTable, period: int, through: float) -> tuple[int, float]:
+    row = period >> table.shift
+    return row, (period - (row << table.shift) + through) * (1 / (1 << table.shift))
+
+
+@inlined
 def loss_at(table: LossTable, station: int, period: int, through: float, stock: float) -> float:
     """U for a stock that may be fractional, and may lie beyond empty or full."""
-    first = table.first[station]
+    first, (period, through) = table.first[station], _row_of(table, period, through)
     below = min(max(int(stock), 0), table.first[station + 1] - first - 2)
     low = interpolate(table.values, period, through, first + below)
     return low + (stock - below) * (interpolate(table.values, period, through, first + below + 1) - low)
@@ -131,14 +146,14 @@ def loss_at(table: LossTable, station: int, period: int, through: float, stock: 
 @inlined
 def prefetch_loss(table: LossTable, station: int, period: int, stock: int) -> None:
     if len(table.first):
-        prefetch(table.values, period, table.first[station] + stock)
-        prefetch(table.values, period + 1, table.first[station] + stock)
+        prefetch(table.values, period >> table.shift, table.first[station] + stock)
+        prefetch(table.values, (period >> table.shift) + 1, table.first[station] + stock)
 
 
 @inlined
 def rise_at(table: LossTable, cell: tuple[int, int, float], stock: int) -> float:
     """What one more bike adds to U, at a (station, bin, way through it)."""
-    station, period, through = cell
+    station, (period, through) = cell[0], _row_of(table, cell[1], cell[2])
     first = table.first[station]
     column = first + min(max(stock, 0), table.first[station + 1] - first - 2)
     low = interpolate(table.values, period, through, column)

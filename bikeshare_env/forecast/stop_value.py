@@ -29,6 +29,7 @@ from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined
 
 _MOST_FEEDERS = 32
+_MOST_EXACT_DOCKS = 30_000
 _AHEAD = 3  # stations
 
 
@@ -74,7 +75,17 @@ class StopModel(NamedTuple):
         )
 
 
-def tuned_chain(city: City, flows: Flows, parameters: Parameters, past_midnight: bool) -> Chain:
+def chain_of(
+    city: City, rentals: np.ndarray, returns: np.ndarray, discount: np.ndarray, rough: bool = False
+) -> Chain:
+    """A very large city's is always rough. Over whole days, that also keeps a row for every 20 minutes."""
+    rough |= bool(city.capacity.sum() > _MOST_EXACT_DOCKS)
+    return Chain(city.capacity, rentals, returns, discount, rough, 2 * (rough and city.carry_over))
+
+
+def tuned_chain(
+    city: City, flows: Flows, parameters: Parameters, past_midnight: bool, rough: bool = False
+) -> Chain:
     rentals, returns = (parameters.demand * rate for rate in flows.rates())
     extra = (parameters.churn - 1) * np.minimum(rentals, returns)
     discount = discounts(
@@ -85,7 +96,7 @@ def tuned_chain(city: City, flows: Flows, parameters: Parameters, past_midnight:
         night=parameters.night,
         past_midnight=past_midnight,
     )
-    return Chain(city.capacity, rentals + extra, returns + extra, discount)
+    return chain_of(city, rentals + extra, returns + extra, discount, rough)
 
 
 class Today(NamedTuple):

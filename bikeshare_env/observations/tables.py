@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bikeshare_env.forecast.discounts import busyness, discounts
-from bikeshare_env.forecast.expected_loss import LossTable, loss_table
+from bikeshare_env.forecast.expected_loss import LossTable
 from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import Parameters, StopModel, tuned_chain
+from bikeshare_env.forecast.stop_value import Parameters, StopModel, chain_of, tuned_chain
 from bikeshare_env.instance.city import City
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.support.by_address import by_address
@@ -63,7 +63,7 @@ class FeatureTables(NamedTuple):
 
         def loss_at_discount(discount: float) -> LossTable:
             by_bin = discounts(city, flows, discount, night=1.0, past_midnight=past_midnight)
-            return loss_table(city.capacity, rentals, returns, by_bin)
+            return chain_of(city, rentals, returns, by_bin).loss()
 
         model = StopModel.of(
             city,

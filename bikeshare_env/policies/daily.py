@@ -1,6 +1,7 @@
 """A policy that steers each day by that day's forecast."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -17,9 +18,21 @@ class Daily(Policy):
     """Hands each day to the policy that `make` builds from its flows. Only the days in play are kept."""
 
     def __init__(self, forecast: Forecast, make: Maker) -> None:
-        self.forecast, self.make, self.usual = forecast, make, make(forecast.usual)
-        self.bike_price = self.usual.bike_price
+        self.forecast, self.make = forecast, make
         self._made: dict[int, Policy] = {}
+
+    @cached_property
+    def usual(self) -> Policy:
+        return self.make(self.forecast.usual)
+
+    @property
+    def sample(self) -> Policy:
+        """That of any day. A large city's tables are too dear to build for a question about the policy."""
+        return next(iter(self._made.values()), None) or self.usual
+
+    @property
+    def bike_price(self) -> float | None:  # type: ignore[override]
+        return self.sample.bike_price
 
     def on(self, date: int) -> Policy:
         if date not in self._made:
@@ -30,7 +43,7 @@ class Daily(Policy):
     def decide(self, state: State) -> Decisions:
         waiting, orders = state.role != Role.DONE, np.zeros(len(state), ORDER)
         dates = np.unique(state.turn["date"][waiting]).tolist()
-        self._keep(dates)
+        self._keep(dates or list(self._made))
         for date in dates:
             rows = np.flatnonzero(waiting & (state.turn["date"] == date))
             orders[rows] = self.on(date).decide(state.take(rows)).orders(len(rows))

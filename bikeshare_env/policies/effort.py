@@ -7,6 +7,7 @@ import numpy as np
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play, play_days
+from bikeshare_env.evaluation.progress import task
 from bikeshare_env.forecast.demand import Forecast, forecast_of
 from bikeshare_env.forecast.scenarios import affordable_days
 from bikeshare_env.instance import Instance
@@ -57,7 +58,8 @@ def remembered_price(
 ) -> float:
     """`equal_effort_price`, cached on disk. The repr of `policy` must hold all that steers it."""
     key = digest(policy, instance.fingerprint, forecast_of(instance).key, _days(instance).names)
-    return cached(f"effort-1-{key}", lambda: equal_effort_price(instance, priced, least))
+    with task("Finding the price of equal effort, once", _HALVINGS + 3):
+        return cached(f"effort-1-{key}", lambda: equal_effort_price(instance, priced, least))
 
 
 def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Policy:

@@ -49,9 +49,9 @@ class Lookahead(CompiledPolicy):
     def retuned(self, parameters: Parameters) -> "Lookahead":
         """A copy with other parameters, for tuning. The street rules' many tables are rough."""
         other, model = copy(self), self.model._replace(parameters=Parameters(*map(float, parameters)))
-        chain = tuned_chain(self._city, model.flows, parameters, self._past_midnight)
+        chain = tuned_chain(self._city, model.flows, parameters, self._past_midnight, model.sees_streets)
         if model.sees_streets:  # and then does not read the plain table
-            street = StreetTables.of(self._city, model.flows, parameters, chain._replace(rough=True))
+            street = StreetTables.of(self._city, model.flows, parameters, chain)
             other.model = model._replace(street=street)
         else:
             other.model = model._replace(loss=chain.loss(parameters.return_weight))

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.evaluation.intervals import Interval, difference_interval
+from bikeshare_env.evaluation.progress import task
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import hold_back, latest_days
 from bikeshare_env.instance import Instance
@@ -28,15 +30,16 @@ def try_out(name: str, identity: str, make: Callable[[], Policy], instance: Inst
 
     def compare() -> list[float]:
         days = latest_days(instance, hold_back(instance.days("train"))[1], _MOST_DAYS, _FEWEST_DAYS)
-        own, rival = (
-            play_days(instance, policy, days).daily_cost(*prices)
-            for policy in (make(), tuned_lookahead(instance, prices))
-        )
+        with task(f"{name}: trying it against lookahead, once", 2):
+            own, rival = (
+                play_days(instance, made(), days).daily_cost(*prices)
+                for made in (make, partial(tuned_lookahead, instance, prices))
+            )
         tried.append(name)
         return [len(days), float(own.mean()), float(rival.mean()), *difference_interval(own, rival)]
 
     key = digest(identity, instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices)))
-    days, own, rival, *rest = cached(f"tryout-1-{key}", compare)
+    days, own, rival, *rest = cached(f"tryout-2-{key}", compare)
     difference, better = Interval(*rest), None
     if days >= _FEWEST_DAYS and not difference.low <= 0 <= difference.high:
         better = name if difference.mean < 0 else "lookahead"

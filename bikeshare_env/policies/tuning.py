@@ -1,13 +1,13 @@
 """Choosing `lookahead`'s parameters on the training days. Seeded, and cached on disk."""
 
 import logging
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.evaluation.progress import task
 from bikeshare_env.forecast.demand import forecast_of
 from bikeshare_env.forecast.scenarios import (
     Scenarios,
@@ -26,11 +26,10 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import FREE, Prices
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.trace import Trace
-from bikeshare_env.support.cache import cached
+from bikeshare_env.support.cache import cached, digest
 from bikeshare_env.support.evolution import minimise
 
 _LOG = logging.getLogger(__name__)
-_REPORT_EVERY_SECONDS = 3.0
 _GENERATIONS, _CALENDAR_GENERATIONS, _FEWEST_GENERATIONS = 14, 24, 6
 _DAYS_A_GENERATION, _EPISODE_DAYS = 64, 4
 _INTACT_SHARE = 0.5
@@ -63,17 +62,16 @@ def tuned_lookahead(instance: Instance, prices: Prices = FREE, past_midnight: bo
 
 
 def lookahead_maker(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Maker:
-    parameters = tuned_parameters(instance, prices, past_midnight)
+    """The parameters are tuned once, looking past midnight."""
+    parameters = tuned_parameters(instance, prices)
     return lambda flows, city=instance.city: Lookahead(city, flows, parameters, prices, past_midnight)
 
 
-def tuned_parameters(instance: Instance, prices: Prices = FREE, past_midnight: bool = True) -> Parameters:
+def tuned_parameters(instance: Instance, prices: Prices = FREE) -> Parameters:
     if not instance.trucks:
         return Parameters()
-    key = f"lookahead-5-{instance.fingerprint}-{float(prices.km)!r}-{float(prices.bike)!r}-{past_midnight}"
-    return Parameters(
-        *cached(key + forecast_of(instance).key, lambda: list(_tune(instance, prices, past_midnight)))
-    )
+    key = digest(instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices)))
+    return Parameters(*cached(f"lookahead-6-{key}", lambda: list(_tune(instance, prices))))
 
 
 def drawn_parameters(instance: Instance, width: float, rng: np.random.Generator) -> Parameters:
@@ -98,7 +96,7 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
     return replace(days, opening=np.ascontiguousarray(opening["stock"]), opening_kinds=kinds)
 
 
-def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters:
+def _tune(instance: Instance, prices: Prices) -> Parameters:
     (days, _), rng = learning_days(instance), np.random.default_rng(0)
     start, spread = _search_space(instance)
     generations = _CALENDAR_GENERATIONS if instance.has_calendar else _GENERATIONS
@@ -107,16 +105,13 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
     generations = int(generations * min(1.0, episodes / day_work(instance)))
     if generations < _FEWEST_GENERATIONS:
         return start
-    untuned = Lookahead(instance.city, forecast_of(instance, days).usual, start, prices, past_midnight)
+    untuned = Lookahead(instance.city, forecast_of(instance, days).usual, start, prices)
     draw = _drawer(instance, days, untuned, rng)
-    next_report = time.monotonic()
+    name = "lookahead: tuning on the training days, once" + f" for {prices.bike:g} a bike" * bool(prices.bike)
+    _LOG.info(f"{name}.")
 
     def draw_cost(generation: int) -> Callable[[np.ndarray], float]:
-        nonlocal next_report
-        if time.monotonic() >= next_report:
-            _LOG.info(f"lookahead: tuning on the training days, once. {generation / generations:.0%} done")
-            next_report = time.monotonic() + _REPORT_EVERY_SECONDS
-        opening = Simulator(instance, draw())
+        progress.done, opening = generation, Simulator(instance, draw())
 
         def cost(point: np.ndarray) -> float:
             untuned.retuned(_parameters_at(point, start, spread)).play_out(simulator := opening.copy())
@@ -124,7 +119,8 @@ def _tune(instance: Instance, prices: Prices, past_midnight: bool) -> Parameters
 
         return cost
 
-    best = minimise(draw_cost, _point(start, spread), np.array(list(spread.values())), generations, rng)
+    with task(name, generations) as progress:
+        best = minimise(draw_cost, _point(start, spread), np.array(list(spread.values())), generations, rng)
     return _parameters_at(best, start, spread)
 
 

@@ -121,7 +121,7 @@ class Simulator:
     def copy(self) -> "Simulator":
         """One that goes its own way from here, with no trace."""
         other, batch = copy(self), self.batch
-        own = {name: array.copy() for name, array in batch._asdict().items() if name not in _SHARED}
+        own = {name: _copied(array) for name, array in batch._asdict().items() if name not in _SHARED}
         other.batch = batch = batch._replace(**own, trace=batch.trace[:0], changes=batch.changes[:0])
         other.state, other.trace = (
             State(self.city, batch.turns, batch.stations, batch.trucks, batch.slots),
@@ -209,3 +209,8 @@ class Simulator:
                 self.batch.trace[: self.batch.traced[0]], self.batch.changes[: self.batch.traced[1]]
             )
             self.batch.traced[:] = 0
+
+
+def _copied(array: np.ndarray) -> np.ndarray:
+    """As bytes, since NumPy copies records field by field."""
+    return array.view(f"V{array.itemsize}").copy().view(array.dtype)

@@ -8,6 +8,7 @@ from typing import Any
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import play_days
+from bikeshare_env.evaluation.progress import playing
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.logged import demand_kind, logged_names, logged_part
@@ -61,7 +62,8 @@ def evaluate_all(plan: EvaluationPlan) -> dict[str, Any]:
 
             result = play_on_cluster(instance, policy, days)
         else:
-            result = play_days(instance, policy, days, trace)
+            with playing(name, days):
+                result = play_days(instance, policy, days, trace)
         played[name] = result_json(name, result)
         if isinstance(policy, Search):
             played[name]["search"] = plan.options["search"]

@@ -11,6 +11,7 @@ import numpy as np
 from bikeshare_env.errors import InputError
 from bikeshare_env.evaluation import Result
 from bikeshare_env.evaluation.intervals import difference_interval, mean_interval
+from bikeshare_env.evaluation.progress import playing
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.logged import logged_part
@@ -70,7 +71,10 @@ def write_report(
     unlogged = len(instance.days(split)) - len(days)
     if most_days is not None and most_days < len(days):
         days = days.take(range(most_days))
-    played = {name: Playback(instance, policy, days) for name, policy in policies.items()}
+    played = {}
+    for name, policy in policies.items():
+        with playing(name, days):
+            played[name] = Playback(instance, policy, days)
     results = {name: playback.result for name, playback in played.items()}
     replayed = _days_to_replay(days, list(played.values()), day)
     kinds = setting.kinds_of_day(instance, days)

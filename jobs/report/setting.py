@@ -35,7 +35,7 @@ def plain_name(name: str, policy: Policy) -> str:
     """For a reader who does not know the policies. A user's own keeps the name that it was given."""
     if isinstance(policy, Search):
         return f"{plain_name(name, policy.policy)}, with search"
-    policy = policy.usual if isinstance(policy, Daily) else policy
+    policy = policy.sample if isinstance(policy, Daily) else policy
     is_learned = type(policy).__module__.startswith("rllib_configs.")  # importing it would load torch
     plain = _PLAIN_NAMES.get(name, "Learned policy" * is_learned)
     return f"{plain} ({name})" if plain else name

@@ -140,7 +140,7 @@ def _parameters(plan: RunPlan) -> list[Parameters]:
     if plan.mix.is_single and file.exists():
         return [Parameters(**read_json(file)["dials"])]
     tuned = [
-        tuned_parameters(seen_with(instance, config.forecast), config.prices, config.past_midnight)
+        tuned_parameters(seen_with(instance, config.forecast), config.prices)
         for instance in plan.mix.instances
     ]
     if plan.mix.is_single:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bikeshare_env.evaluation import play_days
+from bikeshare_env.evaluation import play
+from bikeshare_env.evaluation.progress import task
 from bikeshare_env.forecast.demand import forecast_of
-from bikeshare_env.forecast.scenarios import hold_back, latest_days
+from bikeshare_env.forecast.scenarios import latest_days, learning_days
 from bikeshare_env.instance import Instance
+from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.support.cache import cached, digest
 from rllib_configs.config.model import PRETRAINED
@@ -37,10 +39,19 @@ def with_tuned_caution(policy: ExportedPolicy, instance: Instance) -> ExportedPo
         return policy
 
     def cheapest() -> list[float]:
-        days = latest_days(instance, hold_back(instance.days("train"))[0], _MOST_DAYS)
-        agents = (with_caution(policy, caution).agent(instance) for caution in CAUTIONS)
-        costs = [play_days(instance, agent, days).cost(*policy.model.prices) for agent in agents]
+        forecast, settled, costs = forecast_of(instance), policy.settled_in(instance), []
+        days, _ = learning_days(instance)
+        # As in tuning, the days are steadied, so that one set of tables serves them all.
+        flows = forecast_of(instance, days).usual if forecast.follows else forecast.usual
+        agent, simulator = (
+            settled.agent_in(instance.city, flows),
+            Simulator(instance, latest_days(instance, days, _MOST_DAYS)),
+        )
+        with task(f"{PRETRAINED}: choosing its caution, once", len(CAUTIONS)):
+            for caution in CAUTIONS:
+                agent.set_weights(with_caution(policy, caution).weights)
+                costs.append(play(simulator, agent).cost(*policy.model.prices))
         return [CAUTIONS[int(np.argmin(costs))]]
 
     key = digest(policy.weights_sha256, policy.model, instance.fingerprint, forecast_of(instance).key)
-    return with_caution(policy, *cached(f"caution-1-{key}", cheapest))
+    return with_caution(policy, *cached(f"caution-2-{key}", cheapest))

@@ -175,9 +175,7 @@ class ExportedPolicy:
         if self.parameters is not None:
             return self
         instance = seen_with(instance, self.model.forecast)
-        return replace(
-            self, parameters=tuned_parameters(instance, self.model.prices, self.model.past_midnight)
-        )
+        return replace(self, parameters=tuned_parameters(instance, self.model.prices))
 
     def priced(self, km_price: float, bike_price: float) -> "ExportedPolicy":
         prices = {"km_price": km_price, "bike_price": bike_price}

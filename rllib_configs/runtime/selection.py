@@ -34,11 +34,7 @@ class _Validation:
             fewest = min(round(_LARGE_CITY_DAYS_A_MINUTE * (config.minutes or 0)), wanted)
             days = scenarios.draw(np.random.default_rng(0), max(affordable_days(instance, wanted), fewest))
         self._simulator = Simulator(instance, days)
-        parameters = (
-            city.parameters
-            if city.generated
-            else tuned_parameters(instance, config.prices, config.past_midnight)
-        )
+        parameters = city.parameters if city.generated else tuned_parameters(instance, config.prices)
         self.lookahead_cost = play(self._simulator, city.lookahead(parameters)).cost(*config.prices)
 
     def cost(self, weights: Weights) -> float:

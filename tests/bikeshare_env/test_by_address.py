@@ -4,6 +4,7 @@ import copy
 import pickle
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from bikeshare_env.support.by_address import by_address
@@ -48,3 +49,7 @@ def test_a_kernel_reads_any_layout_and_a_copy_reads_its_own_arrays():
 
 def test_what_a_flag_that_is_off_guards_is_not_compiled():
     assert guarded(Inner(np.zeros((1, 1)), False)) == 7
+
+
+def test_other_peoples_numba_code_still_compiles():
+    assert numba.njit(lambda count: sum([2 * index for index in range(count)]))(4) == 12

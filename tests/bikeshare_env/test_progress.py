@@ -12,11 +12,13 @@ class Slow(Stepped):
         return super().decide(state)
 
 
-def test_a_long_play_says_how_far_it_has_come(town, monkeypatch):
+def test_the_plays_of_a_task_count_toward_one_rising_figure(town, monkeypatch):
     said = []
     monkeypatch.setattr(progress, "_EVERY_SECONDS", 0.02)
     monkeypatch.setattr(progress._LOG, "info", said.append)
-    evaluate(town, Slow(baseline("greedy", town)))
-    shares = [int(re.fullmatch(r"Playing 50 days: (\d+)% done", line)[1]) for line in said]
-    assert shares == sorted(shares)
-    assert shares[0] < shares[-1] <= 100
+    with progress.task("greedy: twice", 2):
+        for _ in range(2):
+            evaluate(town, Slow(baseline("greedy", town)))
+    shares = [int(re.fullmatch(r"greedy: twice: (\d+)% done", line)[1]) for line in said]
+    assert shares == sorted(set(shares))
+    assert shares[0] < 50 < shares[-1] <= 100
