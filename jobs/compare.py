@@ -85,6 +85,8 @@ def _read(text: str, scratch: Path) -> _Source:
             return _Source(text, entries, None, record.reference)
         if (run := RunFolder(Path(text))).begun and run.finished:
             return _Source(text, stored_entries(run, text), text if run.policy.exists() else None)
+        if run.begun and not run.policy.exists():
+            raise InputError(f"The run {text} is not finished. Go on with train --out {text} --resume.")
         if re.fullmatch("[0-9a-f]{32}", text) and not Path(text).exists():
             entries, folder = fetch(text, scratch)
             if not entries:
@@ -203,31 +205,34 @@ def _played_by_a_run(name: str, home: Entry, stored: list[Entry]) -> Entry:
 
 
 def _reference(asked: str | None, sources: list[_Source], rows: list[Row]) -> str:
-    """By default the last baseline that is named, or the first sweep's own, or the last of its baselines."""
+    """By default the last baseline that is named, a sweep's own, or the first row: one that is everywhere."""
     names = list(dict.fromkeys(name for row in rows for name in (row.method, row.name)))
-    if asked is None:
-        choices = [source.text for source in reversed(sources) if is_named(source.text)]
-        choices += [source.reference for source in sources if source.reference]
-        choices += [row.method for row in reversed(rows) if row.first.in_sweep and not row.is_trained]
-        return next((name for name in choices if name in names), rows[0].method)
-    if asked in names:
-        return asked
-    of_source = {row.method for row in rows for one in row.entries if Path(one.source) == Path(asked)}
-    if len(of_source) != 1:
-        raise InputError(f"The reference '{asked}' is no row of the table. {suggest(asked, names)}")
-    return of_source.pop()
+
+    def row_of(text: str) -> str | None:
+        of_source = {row.method for row in rows for one in row.entries if Path(one.source) == Path(text)}
+        return text if text in names else of_source.pop() if len(of_source) == 1 else None
+
+    if asked is not None:
+        if (name := row_of(asked)) is None:
+            raise InputError(f"The reference '{asked}' is no row of the table. {suggest(asked, names)}")
+        return name
+    choices = [source.text for source in reversed(sources) if is_named(source.text)]
+    choices += [source.reference for source in sources if source.reference]
+    choices += [row.method for row in reversed(rows) if row.first.in_sweep and not row.is_trained]
+    found = [*filter(None, map(row_of, choices)), rows[0].method]
+    return max(found, key=lambda name: len({row.instance for row in rows if row.method == name}))
 
 
 def _require_paired(comparison: Comparison, sources: list[_Source]) -> None:
-    """Each instance must have the reference, and another row."""
-    if len(sources) < 2 or len(comparison.instances) < 2:
-        return
-    for instance in comparison.instances:
+    """Each instance must have the reference, and a row to set beside it unless all the sources make one."""
+    for instance in comparison.instances * (len(sources) > 1 and len(comparison.instances) > 1):
         rows = [row for row in comparison.rows if row.instance == instance]
-        if len(rows) < 2 or not any(row.reference(rows, comparison.reference) for row in rows):
-            other = next(row for row in comparison.rows if row.instance != instance)
+        is_alone = len(rows) == 1 and len({entry.source for entry in rows[0].entries}) < len(sources)
+        if is_alone or not any(row.reference(rows, comparison.reference) for row in rows):
+            others = [row for row in comparison.rows if row.instance != instance]
+            other = next((row for row in others if comparison.reference in (row.method, row.name)), others[0])
             raise InputError(
                 f"{rows[0].first.source} was tested on {instance}, and {other.first.source} on "
-                f"{other.instance}. These are different instances, so their days cannot be paired. "
-                "To play the policies on one of them, add --instance."
+                f"{other.instance}. These are different instances, so their days cannot be paired. Play "
+                "the policies on one with --instance, or name a --reference that has played them all."
             )

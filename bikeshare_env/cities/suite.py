@@ -47,10 +47,11 @@ _RECIPES: dict[str, dict[str, Any]] = {
     "large": {
         "name": "gt2",
         "stations": 600,
-        "split": (28, 14),
+        "trips_per_day": 9_000,
+        "split": (21, 7),
         "zones": {"centre": [str(station) for station in range(120)]},
         "batteries": 50,
-        **_fleet((8, (_EARLY, _LATE)), (4, (_WEEKDAY,)), (2, (_NIGHT,))),
+        **_fleet((4, (_EARLY, _LATE)), (3, (_WEEKDAY,)), (1, (_NIGHT,))),
         **_STREETS,
     },
 }

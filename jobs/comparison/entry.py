@@ -59,7 +59,7 @@ class Entry:
     def seed(self) -> int | None:
         return self.config.seed if self.config else None
 
-    @property
+    @cached_property
     def days(self) -> list[dict[str, Any]]:
         """Where nothing else has a price, the cost is the lost demand."""
         days = self.summary["test"]["days"]

@@ -81,6 +81,8 @@ def _distinctions(heads: list[Entry]) -> list[str]:
         namesakes[head.name].append(index)
     for places in namesakes.values():
         for index, settings in zip(places, differing([heads[k].settings for k in places]), strict=True):
+            if not settings.get("trained_on"):
+                settings.pop("trained_on", None)
             extras[index] = f", {label('', settings)}" * bool(settings)
     keys = [(head.city, head.name + extra) for head, extra in zip(heads, extras, strict=True)]
     counts = Counter(keys)

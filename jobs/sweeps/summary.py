@@ -1,5 +1,6 @@
 """A sweep's finished trials as a comparison."""
 
+from collections import Counter
 from dataclasses import replace
 
 from jobs.comparison.comparison import Comparison
@@ -13,6 +14,9 @@ from jobs.terminal.console import results, warn
 
 def sweep_entries(folder: SweepFolder, source: str) -> list[Entry]:
     record, entries = folder.read(), []
+    # Two instances may differ only in their forecast, which a fingerprint leaves out.
+    counts = Counter(record.fingerprints.values())
+    cities = {name: own + f"/{name}" * (counts[own] > 1) for name, own in record.fingerprints.items()}
     for trial in sorted(record.trials, key=lambda trial: list(record.fingerprints).index(trial.instance)):
         if folder.trial(trial).finished:
             (entry,) = stored_entries(folder.trial(trial), source, trial.config)
@@ -23,7 +27,7 @@ def sweep_entries(folder: SweepFolder, source: str) -> list[Entry]:
                     name=trial.label,
                     method=trial.method,
                     instance=trial.instance,
-                    city=record.fingerprints[trial.instance],
+                    city=cities[trial.instance],
                     circumstances=Circumstances(trial.trucks, fleet, trial.bikes, **trial.prices),
                     in_sweep=True,
                 )

@@ -193,6 +193,15 @@ def test_a_sweep_over_bikes(planned, town):
     assert (plan.folder.summary_folder / "bikes.png").exists()
 
 
+def test_instances_that_differ_only_in_their_forecast_stay_apart(town, town_folder, tmp_path):
+    save_instance(replace(town, forecast="mean"), tmp_path / "mean")
+    (tmp_path / "study.yaml").write_text("baselines: greedy")
+    plan = plan_sweep(
+        tmp_path / "study.yaml", Flags([str(town_folder), str(tmp_path / "mean")]), tmp_path / "out"
+    )
+    assert summary_of(with_baselines_played(plan)).instance.tolist() == list(plan.instances)
+
+
 def test_a_name_that_begins_with_an_underscore_is_in_the_legend():
     row = SimpleNamespace(method="_mine", lost=np.ones(1))
     _trade_off("trucks", lambda row: 1, axes := Figure().add_subplot(), [row])

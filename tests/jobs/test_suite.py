@@ -24,7 +24,7 @@ FINGERPRINTS = {
     "suite1-rush": "1cff25c02bcdbb44",
     "suite1-shifts": "1b0f55a363f8f3b5",
     "suite1-streets": "4a6e8583ad45bfa4",
-    "suite1-large": "53e155c80f4df350",
+    "suite1-large": "9882785ee2920df8",
 }
 
 
