@@ -15,6 +15,9 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.common import BIKESHARE, hardware
+from bikeshare_env import load_instance
+from bikeshare_env.cities.suite import SUITE
+from bikeshare_env.policies.tuning import tuned_parameters
 from bikeshare_env.support.files import write_text
 from jobs.comparison.comparison import Comparison
 from jobs.comparison.files import markdown
@@ -51,6 +54,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/suite"))
     parser.add_argument("--docs", type=Path, default=Path(__file__).parents[1] / "docs" / "reference")
     chosen, options = parser.parse_known_args()
+    # Two trials would each do this, and slow the trainings beside them.
+    for name in () if "--instance" in " ".join(options) else SUITE:
+        tuned_parameters(load_instance(name))
     if status := subprocess.call([*BIKESHARE, "sweep", "suite", "--out", chosen.out, "--resume", *options]):
         sys.exit(status)
     folder, page = SweepFolder(chosen.out), chosen.docs / "suite.md"
