@@ -47,6 +47,8 @@ class Hindsight(Policy):
             field, values = "station", favourites(policy, state, int(own["station"]))
         else:
             field, values = "bikes", own["bikes"] + _MORE_BIKES
+        if len(values) == 1:
+            return own
         choices = np.repeat(own, len(values))
         choices[field] = values
         duties, future = prepare(state), riders.future(state, row, len(choices))
