@@ -63,14 +63,15 @@ def write_city(folder: Path, rows: int, date_format: str) -> None:
             pyarrow.csv.write_csv(pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=not first))
 
 
-def measure(*arguments: str | Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of one Python process."""
+def measure(*arguments: str | Path, cpu: bool = False) -> tuple[float, float]:
+    """Seconds, by the clock or of the `cpu`, and peak megabytes of one Python process."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{arguments} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    seconds = usage.ru_utime + usage.ru_stime if cpu else time.perf_counter() - began
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Time and peak memory of `bikeshare import --all-day --status` on a made-up log.
+"""CPU time and peak memory of `bikeshare import --all-day --status` on a made-up log.
 
     python -m benchmarks.status_speed [--rows 2000000 20000000] [--form iso|epoch|snapshots]
 
@@ -72,7 +72,7 @@ def write_city(folder: Path, rows: int, form: str) -> None:
 
 
 def time_import(rows: int, form: str) -> tuple[float, float]:
-    """Seconds and peak megabytes."""
+    """CPU seconds and peak megabytes."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # In another process, since a child's peak memory starts from its parent's.
@@ -81,7 +81,7 @@ def time_import(rows: int, form: str) -> tuple[float, float]:
         writer.join()
         files = [folder / "trips.csv", "--stations", folder / "stations.csv", "--status", folder / "log"]
         options = ["--out", folder / "city", "--all-day", "--timezone", "UTC"]
-        return measure("-m", "jobs.cli", "import", *files, *options)
+        return measure("-m", "jobs.cli", "import", *files, *options, cpu=True)
 
 
 def main() -> None:
@@ -96,7 +96,7 @@ def main() -> None:
 
     print(hardware())
     print_table(
-        ["Log", "Rows", "Seconds", "Peak MB"],
+        ["Log", "Rows", "CPU seconds", "Peak MB"],
         ([form, f"{rows:,}", f"{seconds:.1f}", f"{memory:,.0f}"] for form, rows, seconds, memory in figures),
     )
 

@@ -3,6 +3,7 @@ finds repeats. They come out again, since their demand is corrected already, and
 """
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from bikeshare_env.importing.readers.stations import Station, positions_of
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import HELD
+from bikeshare_env.importing.trips.trip_table import tested_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.streets import with_fine_price
 from bikeshare_env.instance.validation import ENDS, LOG_COLUMNS, SPLITS, street_columns
@@ -110,9 +112,8 @@ def with_added(old: Instance, new: Instance, options: ImportOptions, ledger: Led
     tested = gained - set(old.trips["day"][old.trips["split"] == "train"].unique())
     is_test = days.isin(tested or old.trips["day"][old.trips["split"] == "test"].unique())
     if options.test_days:
-        is_test = days.between(*map(str, options.test_days))
-        if is_test.all() or not is_test.any():
-            raise InputError(f"--test-days leaves no day to {'train' if is_test.any() else 'test'} on.")
+        codes, names = pd.factorize(days)
+        is_test = tested_days(list(map(date.fromisoformat, names)), options)[codes]
     fresh = gained - set(old.trips["day"].unique())
     filled = f" Days that it had, and that gain trips: {len(gained - fresh):,}." * (gained != fresh)
     ledger.note(f"Days added to '{old.name}': {len(fresh):,}.{filled}")
@@ -172,9 +173,8 @@ def _joined(tables: list[pd.DataFrame], missing: int = 0) -> pd.DataFrame:
     kinds = {name: table[name].dtype for table in tables for name in table}
     for name, kind in kinds.items():
         if name in ("day", "split", "origin", "destination", "station_id"):
-            kinds[name] = pd.CategoricalDtype(
-                sorted({text for table in tables for text in table[name].dropna().unique()})
-            )
+            texts = {text for table in tables for text in table[name].dropna().unique()}
+            kinds[name] = pd.CategoricalDtype(sorted(texts))
         elif kind.kind == "i":
             kinds[name] = np.dtype(np.int32)
     parts = [table.reindex(columns=list(kinds), fill_value=missing).astype(kinds) for table in tables]
@@ -202,11 +202,8 @@ def _stations(old: Instance, new: Instance, ledger: Ledger) -> pd.DataFrame:
     if grown := int((docks > old.capacity).sum()):
         ledger.note(f"Stations that have more docks than before, and get them on all days: {grown:,}.")
     stations = old.stations.assign(capacity=np.maximum(old.capacity, docks))
-    blank = {
-        name: stations[name].dtype.type(0)
-        for name in street_columns("stations", stations)
-        if name not in opened
-    }
+    lacking = set(street_columns("stations", stations)) - set(opened)
+    blank = {name: stations[name].dtype.type(0) for name in lacking}
     return pd.concat([stations, opened.assign(**blank).filter(list(stations))], ignore_index=True)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bikeshare_env.errors import InputError
 from bikeshare_env.importing.adding import with_added, with_held_trips, with_listed_stations
-from bikeshare_env.importing.history.other_trips import other_trips, set_aside
+from bikeshare_env.importing.history.other_trips import other_trips
 from bikeshare_env.importing.history.pipeline import with_status
 from bikeshare_env.importing.history.wear import with_estimates, with_usual_kinds
 from bikeshare_env.importing.operations.depots import check_depots
@@ -27,12 +27,11 @@ from bikeshare_env.importing.readers.stations import Station
 from bikeshare_env.importing.readers.text import naming_guesses
 from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.importing.status.files import read_log
-from bikeshare_env.importing.status.matching import with_docks_for_virtual
 from bikeshare_env.importing.trips import network, station_list
 from bikeshare_env.importing.trips.bike_types import with_types
 from bikeshare_env.importing.trips.join import UNKNOWN, Joiner
 from bikeshare_env.importing.trips.places import NOWHERE, Places
-from bikeshare_env.importing.trips.repeats import HELD, drop_repeats
+from bikeshare_env.importing.trips.repeats import drop_repeats
 from bikeshare_env.importing.trips.review import review
 from bikeshare_env.importing.trips.schedule import Schedule
 from bikeshare_env.importing.trips.stocks import with_starting_stocks
@@ -64,7 +63,7 @@ def _import(
     paths: Sequence[Path], stations: str | Path | None, options: ImportOptions, ledger: Ledger
 ) -> Instance:
     # Mistakes in the small files show before the long read.
-    listed, old, weather = _read_list(stations, options, ledger), options.add_to, None
+    listed, old, weather = station_list.read_list(stations, options, ledger), options.add_to, None
     if options.weather:
         weather = read_weather(options.weather, options.timezone, ledger.warn, options.date_order)
     tables = options.fleet, options.depots, options.zones, options.holidays
@@ -79,16 +78,17 @@ def _import(
 
     real_labels = {text for one in listed for text in (one.station_id, one.name)}
     files = read_trip_files(paths, real_labels, options, schedule, ledger)
-    aside = set_aside(files)
     if not files:
         raise _nothing_kept(ledger, schedule, listed)
-    listed, joined = _join(files, aside, listed, options, ledger)
+    listed, joined = _join(files, listed, options, ledger)
     if old:
         old = with_listed_stations(old, listed, ledger)
         options, joined = replace(options, add_to=old), with_held_trips(old, joined, listed)
-    trips, used, kept = _select(joined, listed, options, bool(schedule.rounding), ledger)
-    others = log_files and other_trips([joined, *aside], kept, len(listed), used, schedule.rounding, options)
-    del joined, aside
+    kept, position = _select(joined, listed, options, bool(schedule.rounding), ledger)
+    others = log_files and other_trips(joined, kept, position, schedule.rounding, options)
+    trips = _renumbered(joined.loc[kept, ["start", "length", "electric", *ENDS]], position)
+    used = np.flatnonzero(position != OPEN)
+    del joined
     if trips.empty:
         raise _nothing_kept(ledger, schedule, listed)
     is_part = options.bbox or options.only_stations or (old and "only_stations" in old.import_options)
@@ -123,9 +123,7 @@ def _import(
     if "speed" in estimates:  # all that there is to say of the roads has been said
         _, minutes = travel_tables(listed, used, instance.depots, options, Ledger())
         instance = replace(instance, minutes=minutes, handling_minutes=options.handling_minutes)
-    instance = with_streets(
-        instance, options.streets, options.seed, ledger, own_fleet=options.fleet is not None
-    )
+    instance = with_streets(instance, options.streets, options.seed, ledger, options.fleet is not None)
     lasting = lasting_values(options)
     if options.only_stations:  # its file may be gone by the time that days are added
         outside = network.unusable(listed, options)[Drop.OUTSIDE_AREA]
@@ -135,31 +133,12 @@ def _import(
     return with_added(old, instance, options, ledger) if old else instance
 
 
-def _read_list(location: str | Path | None, options: ImportOptions, ledger: Ledger) -> list[Station]:
-    if location is None:
-        if options.default_capacity is None:
-            raise InputError(
-                "Name the stations with --stations FILE or URL. Trips that give coordinates can do without, "
-                "if --default-capacity says how many docks a station has."
-            )
-        return []
-    listed = station_list.read_list(location, options, ledger)
-    if not listed[0].unread:  # or its ids may be still to find
-        network.unusable(listed, options)  # which refuses a wrong --bbox or --only-stations
-    return with_docks_for_virtual(listed) if options.status else listed
-
-
 def _join(
-    files: list[tuple[Places, pd.DataFrame]],
-    aside: list[pd.DataFrame],
-    listed: list[Station],
-    options: ImportOptions,
-    ledger: Ledger,
+    files: list[tuple[Places, pd.DataFrame]], listed: list[Station], options: ImportOptions, ledger: Ledger
 ) -> tuple[list[Station], pd.DataFrame]:
     """The stations, and all trips between them. It empties `files`, so that the rows are not held twice.
 
-    An end at no listed station is OPEN, and its row `unknown` if it names one. Each file's rows that were set
-    `aside` get their stations in place.
+    An end at no listed station is OPEN, and its row `unknown` if it names one.
     """
     labelled, has_list = [places for places, _ in files], bool(listed)
     station_list.settle_swaps(listed, labelled, options.timezone, ledger)
@@ -173,16 +152,14 @@ def _join(
     unknown: Counter[tuple[str, ...]] = Counter()
     while files:
         places, trips = files.pop(0)
-        found = joiner.stations_of(places, trips).astype(np.int32)
+        chosen = trips.loc[trips["chosen"], list(ENDS)]
+        found = joiner.stations_of(places, chosen).astype(np.int32)
         is_unknown, found = found == UNKNOWN, np.maximum(found, OPEN)
         is_unknown[NOWHERE] = False
         trips["unknown"] = is_unknown[trips["origin"]] | is_unknown[trips["destination"]]
         positions.append(places.positions.assign(key=found))
-        for end in ENDS:
-            counts = np.bincount(trips[end], minlength=len(found)) * is_unknown
-            unknown.update({places.labels[place]: counts[place] for place in np.flatnonzero(counts)})
-        if aside:
-            aside[len(parts)] = _renumbered(aside[len(parts)], found).assign(file=np.int32(len(parts)))
+        counts = count_at(chosen.to_numpy().ravel(), len(found)) * is_unknown
+        unknown.update({places.labels[place]: counts[place] for place in np.flatnonzero(counts)})
         parts.append(_renumbered(trips, found).assign(file=np.int32(len(parts))))
     network.fill_positions(listed, positions, ledger)
     if unknown:
@@ -190,8 +167,7 @@ def _join(
         ledger.examples[Drop.UNKNOWN_STATION] = ", ".join(examples)
     joined = pd.concat(parts, ignore_index=True)
     if not has_list:
-        latest = station_list.latest_twins(listed, joined, ledger)
-        joined, *aside[:] = (_renumbered(rows, latest) for rows in (joined, *aside))
+        joined = _renumbered(joined, station_list.latest_twins(listed, joined[joined["chosen"]], ledger))
     return listed, joined
 
 
@@ -201,12 +177,12 @@ def _renumbered(trips: pd.DataFrame, stations: np.ndarray) -> pd.DataFrame:
 
 def _select(
     trips: pd.DataFrame, listed: list[Station], options: ImportOptions, rounded: bool, ledger: Ledger
-) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """The trips to keep, with stations renumbered to the positions that they touch; those; and a mask.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which trips to keep, and each listed station's position among those that they touch, or OPEN.
 
     In `trips` too, an end outside the area becomes OPEN.
     """
-    kept, usable = trips["file"].to_numpy() != HELD, np.ones(len(listed), bool)
+    kept, usable = trips["chosen"].to_numpy(copy=True), np.ones(len(listed), bool)
     ledger.drop(Drop.UNKNOWN_STATION, kept, trips.pop("unknown").to_numpy())
     ends = trips[list(ENDS)].to_numpy(copy=True)
     needed = np.all if options.no_open_ends else np.any
@@ -232,10 +208,7 @@ def _select(
             f"The trips use {touched.sum():,} stations, and the limit is {MAX_STATIONS:,}. "
             "Import a part of the system with --bbox or --only-stations."
         )
-    position = np.append(np.cumsum(touched) - 1, OPEN).astype(np.int16)
-    columns = {name: trips[name].to_numpy()[kept] for name in ("start", "length", "electric")}
-    columns |= dict(zip(ENDS, position[ends[kept]].T, strict=True))
-    return pd.DataFrame(columns, copy=False), np.flatnonzero(touched), kept
+    return kept, np.append(np.where(touched, np.cumsum(touched) - 1, OPEN), OPEN).astype(np.int16)
 
 
 def _assemble(
@@ -246,14 +219,12 @@ def _assemble(
     options: ImportOptions,
     ledger: Ledger,
 ) -> Instance:
-    fields = ("station_id", "name", "lat", "lon", "capacity")
-    stations = pd.DataFrame({field: [getattr(listed[index], field) for index in used] for field in fields})
-    aliases = [[code for code in dict.fromkeys(listed[index].codes.values()) if code] for index in used]
-    if any(aliases):
+    own = [listed[index] for index in used]
+    fields = ["station_id", "name", "lat", "lon", "capacity"] + ["charges"] * options.streets.ebikes
+    stations = pd.DataFrame({field: [getattr(one, field) for one in own] for field in fields})
+    if any(aliases := [list(filter(None, dict.fromkeys(one.codes.values()))) for one in own]):
         stations["aliases"] = aliases
-    if options.streets.ebikes:
-        stations["charges"] = [listed[index].charges for index in used]
-    check_depots(operations.depots, [listed[index] for index in used])
+    check_depots(operations.depots, own)
     depots = tuple(one.depot for one in operations.depots)
     km, minutes = travel_tables(listed, used, depots, options, ledger)
     instance = Instance(

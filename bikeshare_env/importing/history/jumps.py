@@ -29,9 +29,8 @@ def jumps_of(rides: Rides, bike: np.ndarray) -> Rides:
     """Each jump, as a ride from where the bike was left to where it turned up. A `bike` of 0 is unknown."""
     order = np.lexsort((rides.depart, bike))
     earlier, later = order[:-1], order[1:]
-    jumped = (
-        (bike[earlier] == bike[later]) & (bike[later] != 0) & (rides.arrive[earlier] < rides.depart[later])
-    )
+    jumped = (bike[earlier] == bike[later]) & (bike[later] != 0)
+    jumped &= rides.arrive[earlier] < rides.depart[later]
     jumped &= rides.destination[earlier] != rides.origin[later]
     earlier, later = earlier[jumped], later[jumped]
     return Rides(rides.arrive[earlier], rides.depart[later], rides.destination[earlier], rides.origin[later])
@@ -46,8 +45,10 @@ def jumps_by_station(jumps: Rides, stations: int) -> list[Jumps]:
 
 def confirmed(time: np.ndarray, bikes: np.ndarray, jumps: Jumps) -> np.ndarray:
     """How many bikes of each move a jump accounts for. No jump counts twice at one end."""
-    picked = _match(time, np.maximum(-bikes, 0), jumps.pick_ups)
-    return picked + _match(time, np.maximum(bikes, 0), jumps.drops)
+    left = np.maximum([-bikes, bikes], 0)
+    for own, spans in zip(left, jumps, strict=True):
+        _match(own, np.searchsorted(time, spans[:, 0]), np.searchsorted(time, spans[:, 1], "right"))
+    return np.abs(bikes) - left.sum(axis=0)
 
 
 def without_flicker(steps: Steps, jumps: Jumps | None, timeline: Timeline) -> Steps:
@@ -73,14 +74,10 @@ def without_flicker(steps: Steps, jumps: Jumps | None, timeline: Timeline) -> St
 
 
 @kernel
-def _match(time: np.ndarray, bikes: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Spans in order of their ends each take the earliest bike in them, which matches the most."""
-    matched = np.zeros_like(bikes)
-    for span in spans:
-        row = np.searchsorted(time, span[0])
-        while row < len(time) and time[row] <= span[1]:
-            if matched[row] < bikes[row]:
-                matched[row] += 1
+def _match(left: np.ndarray, first: np.ndarray, stop: np.ndarray) -> None:
+    """Spans of rows, in order of their ends, each take the earliest bike `left`, which matches the most."""
+    for span in range(len(first)):
+        for row in range(first[span], stop[span]):
+            if left[row]:
+                left[row] -= 1
                 break
-            row += 1
-    return matched

@@ -7,6 +7,7 @@ event brought them, more follow. Training days tell which.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -22,6 +23,7 @@ _ROUNDS = 4
 _ECHO_BINS = 180 // BIN_MINUTES
 _USUAL_DAY, _USUAL_HOURS = 30.0, 5.0  # riders: how many it takes to show that a city or a station is busier
 _ECHO_PRIOR = 1.0  # toward no echo
+_CACHED_BINS = 10_000_000
 _FACTORS = (0.1, 3.0)
 
 
@@ -32,6 +34,7 @@ class RentalModel:
         self, rides: Rides, usage: Usage, lost_minutes: Callable[[int], np.ndarray | float] = lambda _: 0.0
     ) -> None:
         self._usage, self._windows, self._lost_minutes = usage, usage.windows, lost_minutes
+        self._minutes = lru_cache(_CACHED_BINS // (len(usage.windows) * len(usage.edges)))(self._with_bikes)
         cells = usage.cells(rides.depart, rides.origin)
         # A bike that no poll showed is brought a moment before its rider, and tells nothing of a rate.
         earlier, later = (
@@ -79,7 +82,7 @@ class RentalModel:
         inside = windows.day_of(depart) != NO_DAY
         return origin[inside], depart[inside]
 
-    def _minutes(self, station: int) -> np.ndarray:
+    def _with_bikes(self, station: int) -> np.ndarray:
         return np.maximum(self._usage.minutes(station, HAS_BIKES) - self._lost_minutes(station), 0)
 
     def _fit_days(self) -> np.ndarray:

@@ -116,7 +116,8 @@ def unexplained_steps(
 def dated(level: int, steps: Steps, traffic: Traffic, capacity: int, outages: np.ndarray) -> Moves:
     """Each step at the middle of the time in which it fits the trips, and never in an outage."""
     net = np.concatenate([[0], np.cumsum(traffic.change, dtype=np.int64)])
-    time = _middles(level, steps, traffic.time, net, capacity)
+    first = np.searchsorted(traffic.time, steps.after, "right")  # in a kernel, it is slow to compile
+    time = _middles(level, steps, first, traffic.time, net, capacity)
     closed = within(outages, time)
     time[closed] = outages[np.searchsorted(outages[:, 1], time[closed], "right"), 1] + MOMENT
     order = np.argsort(time, kind="stable")
@@ -190,8 +191,10 @@ def cancel_opposites(time: np.ndarray, reach: np.ndarray, bikes: np.ndarray) -> 
 
 
 @kernel
-def _middles(level: int, steps: Steps, time: np.ndarray, net: np.ndarray, capacity: int) -> np.ndarray:
-    middles, first = np.empty(len(steps.bikes)), np.searchsorted(time, steps.after, "right")
+def _middles(
+    level: int, steps: Steps, first: np.ndarray, time: np.ndarray, net: np.ndarray, capacity: int
+) -> np.ndarray:
+    middles = np.empty(len(steps.bikes))
     for row in range(len(middles)):
         earliest, latest, bikes = steps.after[row], steps.until[row], steps.bikes[row]
         trip = first[row] if latest - earliest <= _ONE_STOP_MINUTES else len(time)

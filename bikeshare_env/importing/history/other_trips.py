@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bikeshare_env.importing.history.jumps import jumps_of
-from bikeshare_env.importing.history.rides import ELSEWHERE, Rides
+from bikeshare_env.importing.history.rides import Rides
 from bikeshare_env.importing.options import ImportOptions
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.stamps import MINUTE
-from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.repeats import drop_repeats
 from bikeshare_env.importing.trips.trip_file import NO_ID
 
@@ -26,33 +25,12 @@ class OtherTrips(NamedTuple):
     rounding: int  # minutes, of the trips' times
 
 
-def set_aside(files: list[tuple[Places, pd.DataFrame]]) -> list[pd.DataFrame]:
-    """Take the rows that are not `chosen` out of each file, and the files that have no others."""
-    if not files or "chosen" not in files[0][1]:
-        return []
-    aside = []
-    for _ in range(len(files)):
-        places, trips = files.pop(0)
-        if (chosen := trips.pop("chosen")).any():
-            files.append((places, trips[chosen].reset_index(drop=True)))
-            aside.append(trips[~chosen])
-    return aside
-
-
 def other_trips(
-    parts: list[pd.DataFrame],
-    kept: np.ndarray,
-    listed: int,
-    used: np.ndarray,
-    rounding: int,
-    options: ImportOptions,
+    trips: pd.DataFrame, kept: np.ndarray, position: np.ndarray, rounding: int, options: ImportOptions
 ) -> OtherTrips:
-    """`parts` hold every ride. The instance has the first's `kept` rows, and the `used` of the stations."""
-    trips = pd.concat(parts, ignore_index=True)
+    """`trips` hold every ride, and the instance the `kept` ones. `position` renumbers their stations."""
     distinct = np.ones(len(trips), bool)
     drop_repeats(trips, distinct, options, True, Ledger())
-    position = np.full(listed + 1, ELSEWHERE, np.int16)  # the last is for an unknown station
-    position[used] = np.arange(len(used))
     start = trips["start"].to_numpy()
     times = start / MINUTE, (start + trips["length"].to_numpy()) / MINUTE
     rides = Rides(*times, position[trips["origin"]], position[trips["destination"]])
@@ -61,5 +39,5 @@ def other_trips(
     named = bike[bike != NO_ID]
     if _MOST_KINDS_OF_BIKE < len(pd.unique(named)) < len(named):
         jumps = jumps_of(rides.take(distinct), bike)
-    distinct[: len(kept)] &= ~kept
+    distinct &= ~kept
     return OtherTrips(rides.take(distinct), trips["electric"].to_numpy()[distinct] == 1, jumps, rounding)

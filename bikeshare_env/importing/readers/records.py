@@ -55,8 +55,9 @@ def station_objects(document: Any, where: str, strays: list[object] | None = Non
         document = document[wrapper]
     entries = document if isinstance(document, list) else []
     for level in ("cities", "places"):  # as nextbike nests them
-        inner = [one[level] for one in entries if isinstance(one, dict) and isinstance(one.get(level), list)]
-        entries = [entry for some in inner for entry in some] or entries
+        if entries and isinstance(entries[0], dict) and isinstance(entries[0].get(level), list):
+            inner = (one.get(level) for one in entries if isinstance(one, dict))
+            entries = [entry for some in inner if isinstance(some, list) for entry in some] or entries
     if not (stations := [entry for entry in entries if isinstance(entry, dict)]):
         raise InputError(f"{where} lists no stations. Name the GBFS feed of a system with docks.")
     if strays is not None:

@@ -79,12 +79,6 @@ def readings_of(
     return readings
 
 
-def with_docks_for_virtual(listed: Sequence[Station]) -> list[Station]:
-    """Unlimited stations without docks get the others' usual number, until a log shows what they need."""
-    usual = int(np.median([one.capacity for one in listed if one.capacity] or [0]))
-    return [replace(one, capacity=usual) if one.unlimited and not one.capacity else one for one in listed]
-
-
 def with_room_for_valets(
     instance: Instance, readings: Sequence[np.ndarray], listed: Sequence[Station], ledger: Ledger
 ) -> Instance:

@@ -76,9 +76,8 @@ class Schedule:
         ridden &= length >= 0
         columns = {"start": local, "length": np.where(length == 0, SECOND, length)}
         columns |= {"origin": raw.origin, "destination": raw.destination, "trip_id": raw.trip_id}
-        columns["electric"] = raw.electric
-        if raw.bike_id is not None:
-            columns |= {"bike_id": raw.bike_id, "chosen": kept}
+        columns |= {"electric": raw.electric, "chosen": kept}
+        columns |= {} if raw.bike_id is None else {"bike_id": raw.bike_id}
         return pd.DataFrame({name: values[ridden] for name, values in columns.items()}, copy=False)
 
     def describe(self) -> str:

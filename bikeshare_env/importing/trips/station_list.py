@@ -15,28 +15,41 @@ from bikeshare_env.importing.readers.geography import SAME_SPOT_KM, great_circle
 from bikeshare_env.importing.readers.ledger import Ledger
 from bikeshare_env.importing.readers.spellings import plain_id, plain_name
 from bikeshare_env.importing.readers.stations import Station, positions_of, read_stations
+from bikeshare_env.importing.trips.network import unusable
 from bikeshare_env.importing.trips.places import Places
 from bikeshare_env.importing.trips.positions import usual_positions
 from bikeshare_env.instance.validation import MAX_CAPACITY
 
 
-def read_list(location: str | Path, options: ImportOptions, ledger: Ledger) -> list[Station]:
-    listed, name = read_stations(location, options.columns, options.encoding, ledger.warn), label(location)
+def read_list(location: str | Path | None, options: ImportOptions, ledger: Ledger) -> list[Station]:
     default = options.default_capacity
+    if location is None:
+        if default is None:
+            raise InputError(
+                "Name the stations with --stations FILE or URL. Trips that give coordinates can do without, "
+                "if --default-capacity says how many docks a station has."
+            )
+        return []
+    listed, name = read_stations(location, options.columns, options.encoding, ledger.warn), label(location)
     # Feeds mark a station without docks by no capacity, by zero, or by a huge number.
-    dockless = [index for index, one in enumerate(listed) if not 0 < (one.capacity or 0) <= MAX_CAPACITY]
-    if len(dockless) == len(listed) and not default:
+    docks = [one.capacity for one in listed if one.capacity and one.capacity <= MAX_CAPACITY]
+    if not docks and not default:
         raise InputError(
             f"{name} gives no station a capacity from 1 to {MAX_CAPACITY:,} docks. Give them one with "
             "--default-capacity N, or name its column with --column capacity=HEADER."
         )
-    for index in dockless:
-        listed[index] = replace(listed[index], capacity=default)
-    if dockless and default:
-        ledger.note(f"Listed stations given the default capacity of {default}: {len(dockless):,}.")
+    if default and len(docks) < len(listed):
+        ledger.note(f"Listed stations given the default capacity of {default}: {len(listed) - len(docks):,}.")
+    for index, one in enumerate(listed):
+        if not 0 < (one.capacity or 0) <= MAX_CAPACITY:
+            # An unlimited one gets the others' usual number, until a log shows what it needs.
+            is_valet = one.unlimited and options.status and not default
+            listed[index] = replace(one, capacity=int(np.median(docks)) if is_valet else default)
     if looks_swapped(*_middle(*positions_of(listed)), options.timezone):
         ledger.warn(f"Latitude and longitude look swapped in {name}, and were swapped back.")
-        return [replace(one, lat=one.lon, lon=one.lat) for one in listed]
+        listed = [replace(one, lat=one.lon, lon=one.lat) for one in listed]
+    if not listed[0].unread:  # or its ids may be still to find
+        unusable(listed, options)  # which refuses a wrong --bbox or --only-stations
     return listed
 
 

@@ -31,14 +31,11 @@ def with_starting_stocks(
     if options.starting_stocks == "static":
         return with_static_stocks(instance, bikes)
     if options.starting_stocks == "even":
-        stocks = solve_static_mip(
-            capacity, np.zeros((0, len(capacity))), bikes
-        )  # no demand leaves only the ties
+        stocks = solve_static_mip(capacity, np.zeros((0, len(capacity))), bikes)  # no demand: only ties
     else:
         given = _read_stocks(options.starting_stocks, listed, options.encoding, ledger)
-        stocks = _fitted(
-            np.array([given.get(index, -1) for index in used]), instance, options.starting_stocks, ledger
-        )
+        stocks = np.array([given.get(index, -1) for index in used])
+        stocks = _fitted(stocks, instance, options.starting_stocks, ledger)
     return replace(instance, stations=instance.stations.assign(initial_bikes=stocks))
 
 
@@ -71,9 +68,7 @@ def _read_stocks(
         )
     else:
         records = read_table(Path(location), _HEADERS, encoding=encoding)
-        rows = [
-            (record.text("station_id"), record.count("bikes")) for record in records if record.has("bikes")
-        ]
+        rows = [(one.text("station_id"), one.count("bikes")) for one in records if one.has("bikes")]
     found = StationFinder(listed).find_all([name for name, _ in rows])
     return {index: bikes for index, (_, bikes) in zip(found, rows, strict=True)}
 

@@ -57,11 +57,9 @@ def read_trip_files(
         file, parts = tables.pop(0)
         if file.dates.counts:
             ledger.note(f"Dates were read with the {_ORDER_WORDS[order]}.")
-        for index, part in enumerate(parts):
-            if isinstance(part, RawTrips):
-                parts[index] = schedule.sift(part, order, file.name)
-        if any(map(len, parts)):
-            sifted.append((file.places, pd.concat(parts, ignore_index=True)))
+        rows = [schedule.sift(one, order, file.name) if isinstance(one, RawTrips) else one for one in parts]
+        if any(one["chosen"].any() for one in rows):
+            sifted.append((file.places, pd.concat(rows, ignore_index=True)))
     return sifted
 
 

@@ -42,7 +42,7 @@ def trip_table(trips: pd.DataFrame, station_ids: list[str], options: ImportOptio
     return pd.DataFrame(
         {
             "day": pd.Categorical.from_codes(codes, list(map(str, dates))),
-            "split": pd.Categorical.from_codes(_tested(dates, options).astype(np.int8)[codes], SPLITS),
+            "split": pd.Categorical.from_codes(tested_days(dates, options).astype(np.int8)[codes], SPLITS),
             "origin": pd.Categorical.from_codes(trips["origin"].to_numpy()[order], station_ids),
             "destination": pd.Categorical.from_codes(trips["destination"].to_numpy()[order], station_ids),
             "depart": depart / MINUTE,
@@ -53,7 +53,7 @@ def trip_table(trips: pd.DataFrame, station_ids: list[str], options: ImportOptio
     )
 
 
-def _tested(days: list[date], options: ImportOptions) -> np.ndarray:
+def tested_days(days: list[date], options: ImportOptions) -> np.ndarray:
     if options.test_days is None:
         return np.arange(len(days)) >= max(1, math.floor(len(days) * options.train_share + 1e-9))
     tested = np.array([options.test_days[0] <= day <= options.test_days[1] for day in days])
