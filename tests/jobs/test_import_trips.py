@@ -70,7 +70,7 @@ def test_riders_columns_are_not_stored(run, files):
         (["--window", "7"], "--window '7'"),
         (["--timezone", "oslo"], "Europe/Oslo"),
         (["--column", "orign=A"], "Did you mean 'origin'"),
-        (["--column", "capacity=Racks"], "has no header 'Racks'"),
+        (["--column", "capacity=Racks"], "stations.csv has the header 'Racks'"),
         (["--bbox", "49,7,51,9"], "They span 8.0000,50.0000"),
         (["--from", "13/05/2024"], "--from"),
         (["--only-stations", "1,77"], "'77' is not a station"),
@@ -129,9 +129,11 @@ def test_every_feed(data):
     folders = sorted((data / "gbfs").iterdir())
     assert folders
     for folder in folders:
-        for name, read in (("station_information", read_stations), ("station_status", read_station_status)):
+        listed = read_stations(folder / "station_information.json")
+        counted = read_station_status(folder / "station_status.json").stations
+        for name, stations in (("station_information", listed), ("station_status", counted)):
             published = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))["data"]["stations"]
-            ids = {station.station_id for station in read(folder / f"{name}.json").stations}
+            ids = {station.station_id for station in stations}
             assert ids == {str(station["station_id"]) for station in published}, folder.name
 
 
