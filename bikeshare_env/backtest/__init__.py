@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bikeshare_env.backtest.forecast import check_forecast
 from bikeshare_env.backtest.log import logged_days
 from bikeshare_env.backtest.replay import check_replay
 from bikeshare_env.errors import InputError
@@ -12,6 +11,8 @@ from bikeshare_env.instance.logged import advised_test_days, demand_kind
 
 def backtest(instance: Instance) -> dict[str, Any]:
     """Both checks on the test days, as `bikeshare backtest --json` prints them."""
+    from bikeshare_env.backtest.forecast import check_forecast  # slow to import
+
     if instance.status is None:
         raise InputError(
             f"A backtest compares with a status log, and '{instance.name}' has none. Import it with --status."

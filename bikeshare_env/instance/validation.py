@@ -209,7 +209,7 @@ def _distinct_text(name: str, column: pd.Series) -> list[str]:
     """The column's values in order of first appearance. Only the end of a trip may be null."""
     _refuse(name, column, column.isna() & (column.name not in ENDS), "is missing")
     try:
-        distinct = list(column.dropna().unique())
+        distinct = list(pd.Series(column.unique()).dropna())
     except TypeError:
         distinct = [None]
     if not all(isinstance(value, str) for value in distinct):

@@ -10,7 +10,7 @@ from bikeshare_env.instance.fleet import DAY_MINUTES
 
 SHORTEST_GAP_MINUTES = 30.0
 
-_SAMPLE_ROWS = 2_000_000
+_SAMPLE_ROWS, _FIELDS = 2_000_000, ("time", "age", "bikes", "docks")
 SLOW_POLL_MINUTES, _SLOWEST_POLL_MINUTES = 65, 750
 _TRIP_ENDS_IN_GAP = 6  # a log of changes that misses so many was not running
 _LONG_SILENCE_MINUTES = 720  # in which one is enough
@@ -42,7 +42,10 @@ def cadence_of(stations: Sequence[np.ndarray], rounding: int) -> Cadence:
     stations = [readings for readings in stations if len(readings)]
     heard = _minutes_heard(stations)
     sample = stations[:: sum(map(len, stations)) // _SAMPLE_ROWS + 1]
-    before, after = (np.concatenate([one[part] for one in sample]) for part in (np.s_[:-1], np.s_[1:]))
+    before, after = (  # by field, which NumPy joins much faster than records
+        {name: np.concatenate([one[name][part] for one in sample]) for name in _FIELDS}
+        for part in (np.s_[:-1], np.s_[1:])
+    )
     interval = after["time"] - before["time"]
     same = (after["bikes"] == before["bikes"]) & (after["docks"] == before["docks"])
     if not len(interval):

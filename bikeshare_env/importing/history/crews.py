@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
 from bikeshare_env.importing.history.stops import PAUSE_MINUTES
 from bikeshare_env.instance import Instance
@@ -38,6 +37,8 @@ def crew_pace(instance: Instance, *, with_delays: bool = False) -> CrewPace | No
     driven &= (following["station"] != stops["station"]) & minutes.between(0, _LONGEST_DRIVE_MINUTES)
     if driven.sum() < _ENOUGH_DRIVES:
         return None
+    from scipy.optimize import least_squares  # slow to import
+
     long = stops[stops["bikes"].abs() >= _LEAST_BIKES]
     each = (long["end"] - long["start"]) / (long["bikes"].abs() - 1)
     handling = float(each.mean() if with_delays else each.median())

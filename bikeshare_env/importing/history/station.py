@@ -143,8 +143,9 @@ def station_history(
 
 def _read(readings: np.ndarray, name: str, timeline: Timeline) -> np.ndarray:
     """For each row that is known, the latest such count that the log gave."""
-    given = readings[readings[name] >= 0]
-    counts = np.append(UNKNOWN, given[name])[np.searchsorted(given["time"], timeline.time, "right")]
+    given = readings[name] >= 0
+    rows = np.searchsorted(readings["time"][given], timeline.time, "right")
+    counts = np.append(UNKNOWN, readings[name][given])[rows]
     return np.where(timeline.bikes >= 0, counts, UNKNOWN).astype(np.int16)
 
 

@@ -56,17 +56,14 @@ def unreadable_rows(readings: np.ndarray, capacity: int) -> np.ndarray:
 
 def stale_rows(readings: np.ndarray, traffic: Traffic, cadence: Cadence) -> np.ndarray:
     """Polls that repeat a report which grew too old, or which trips overtook."""
-    time, age = readings["time"], readings["age"]
-    if not (cadence.has_ages and len(time)):
-        return np.zeros(len(time), bool)
-    reported, patience = time - age, 10 + 2 * cadence.blur
-    then = traffic.net(reported)
-    overtaken = (
-        (np.abs(traffic.net(time - patience) - then) > 1) & (traffic.net(time) != then) & (age > patience)
-    )
+    time, age, patience = readings["time"], readings["age"], 10 + 2 * cadence.blur
+    if not (old := (age > patience) & cadence.has_ages).any():
+        return old
+    then = traffic.net(reported := time - age)
+    overtaken = (np.abs(traffic.net(time - patience) - then) > 1) & (traffic.net(time) != then) & old
     report = np.cumsum(~(np.abs(np.diff(reported, prepend=0)) < 0.02))
     expired = np.bincount(report, (age > _STALE_MINUTES[cadence.heartbeat]) | overtaken) > 0
-    return expired[report] & (age > patience) & ~readings["closed"]
+    return expired[report] & old & ~readings["closed"]
 
 
 def timeline_of(
@@ -150,7 +147,7 @@ def merged(spans: np.ndarray) -> np.ndarray:
 def has_fixed_docks(bikes: np.ndarray, docks: np.ndarray, capacity: int) -> bool:
     """Whether `docks` stands still as bikes come and go. It is then the total, or a station without any."""
     changed = np.diff(bikes) != 0
-    enough = 1 if np.isin(docks, (0, capacity)).all() else 5
+    enough = 1 if ((docks == 0) | (docks == capacity)).all() else 5
     return bool(changed.sum() >= enough and (np.diff(docks) == 0)[changed].mean() > 0.9)
 
 

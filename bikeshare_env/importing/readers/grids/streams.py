@@ -35,7 +35,7 @@ class GuardedStream(io.RawIOBase):
     """
 
     def __init__(
-        self, label: str, file: IO[bytes], packed: "GuardedStream | None" = None, advance: Advance = None
+        self, label: str, file: Any, packed: "GuardedStream | None" = None, advance: Advance = None
     ) -> None:
         self.label, self._file, self._advance = label, file, advance
         self._depth: int = packed._depth + 1 if packed else 0
@@ -56,14 +56,13 @@ class GuardedStream(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         with reading(self.label):
-            content = self._file.read(len(buffer))
-        self._bytes_read += len(content)
+            size = self._file.readinto(buffer)
+        self._bytes_read += size
         if self._bytes_read > unpacked_limit(self._outermost._bytes_read):
             raise too_large(self.label)
         if self._advance:
-            self._advance(len(content))
-        buffer[: len(content)] = content
-        return len(content)
+            self._advance(size)
+        return size
 
 
 @contextmanager
