@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bikeshare_env.importing.history.windows import Windows
 from bikeshare_env.instance.fleet import DAY_MINUTES
@@ -53,7 +54,7 @@ def cadence_of(stations: Sequence[np.ndarray], rounding: int) -> Cadence:
 
     step = float(np.median(interval[same])) if same.mean() > 0.02 else np.inf
     # A log that has only changes on some of its days is safely read as changes throughout.
-    day = np.unique(after["time"] // DAY_MINUTES, return_inverse=True)[1]
+    day = pd.factorize(after["time"].astype(np.int64) // DAY_MINUTES)[0]
     rows, repeats = np.bincount(day), np.bincount(day, same)
     # Rare repeats may also be the heartbeat of a log of changes, which has quicker rows between them.
     slowest = _SLOWEST_POLL_MINUTES if np.quantile(interval, 0.2) > step / 3 else SLOW_POLL_MINUTES

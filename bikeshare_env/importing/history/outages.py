@@ -36,8 +36,10 @@ def _spans(time: np.ndarray, holds: np.ndarray) -> np.ndarray:
 
 def _around_trips(spans: np.ndarray, trips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pieces that trips leave of the spans, and whether each has a trip at both ends."""
+    if not len(spans):
+        return spans, np.zeros(0, bool)
     used = merged(trips[:, None] + [-_MARGIN_MINUTES, _MARGIN_MINUTES])
     edges = np.union1d(spans, used)
     pieces = np.column_stack([edges[:-1], edges[1:]])
     pieces = pieces[within(spans, pieces[:, 0]) & ~within(used, pieces[:, 0])]
-    return pieces, np.isin(pieces[:, 0], used) & np.isin(pieces[:, 1], used)
+    return pieces, np.isin(pieces, used).all(axis=1)

@@ -103,13 +103,11 @@ def timeline_of(
 
 def checkpoints(timeline: Timeline, traffic: Traffic, cadence: Cadence, lag: float) -> np.ndarray:
     """The times at which to hold the log against the trips. In a log of changes, silence is a reading too."""
-    time = timeline.time[1:]
-    if not cadence.polls:
-        due = traffic.time + lag + cadence.step + SETTLING_MINUTES
-        quiet = (traffic.between(traffic.time, due - lag) == 0) & (
-            timeline.row_at(due) == timeline.row_at(traffic.time + lag)
-        )
-        time = np.union1d(time, due[quiet])
+    if cadence.polls:
+        return timeline.time[timeline.bikes >= 0]
+    due = traffic.time + lag + cadence.step + SETTLING_MINUTES
+    quiet = timeline.row_at(due) == timeline.row_at(traffic.time + lag)
+    time = np.union1d(timeline.time[1:], due[quiet & (traffic.between(traffic.time, due - lag) == 0)])
     return time[timeline.bikes[timeline.row_at(time)] >= 0]
 
 
@@ -119,9 +117,8 @@ def without_frozen(timeline: Timeline, traffic: Traffic, cadence: Cadence, lag: 
     start, end = runs.time, np.append(runs.time[1:], np.inf)
     time = checkpoints(timeline, traffic, cadence, lag)
     run, margin = runs.row_at(time), SETTLING_MINUTES + cadence.blur
-    inner = (
-        (time > start[run] + margin) & (time < end[run] - margin) & ((end - start)[run] >= _FROZEN_MINUTES)
-    )
+    inner = (time > start[run] + margin) & (time < end[run] - margin)
+    inner &= (end - start)[run] >= _FROZEN_MINUTES
     if not inner.any():
         return timeline
     net, (run, first) = traffic.net(time[inner] - lag), np.unique(run[inner], return_index=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -38,8 +38,8 @@ class Label(NamedTuple):
     """What a row says of its station. All but the first may be empty."""
 
     station: str
-    name: str
-    town: str
+    name: str = ""
+    town: str = ""
 
 
 @dataclass
@@ -66,7 +66,8 @@ class Log(Account):
     def encode(self, cells: Cells) -> np.ndarray:
         texts = best(cells, "status_station", "status_name")
         others = [best(cells, role) or "" for role in ("status_name", "status_town")]
-        encoded = pc.binary_join_element_wise(texts, *others, "\x1f").dictionary_encode()
+        joined: Any = pc.binary_join_element_wise(texts, *others, "\x1f") if any(others) else texts
+        encoded = joined.dictionary_encode()
         for text in (written := encoded.dictionary.to_pylist()):
             if text not in self._as_written:
                 label = Label(*map(clean, text.split("\x1f", 2)))
