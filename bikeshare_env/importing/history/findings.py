@@ -17,7 +17,7 @@ from bikeshare_env.importing.readers.cells import shown
 from bikeshare_env.importing.readers.ledger import MANY, Ledger
 from bikeshare_env.importing.status.log import Log, Unused
 from bikeshare_env.instance import Instance
-from bikeshare_env.instance.logged import inferred_riders, logged_shares
+from bikeshare_env.instance.logged import inferred_riders
 
 _FAULTS = (Unused.DAMAGED_ROW, Unused.NO_TIME, Unused.NO_COUNT, Unused.STALE)
 _ENOUGH_JUMPS = 50
@@ -167,7 +167,8 @@ def review(summary: dict[str, Any], log: Log, instance: Instance, ledger: Ledger
 
 def _warn_of_implausible_riders(instance: Instance, ledger: Ledger) -> None:
     """At no hour of the logged days should more riders have been turned away than served."""
-    trips = instance.trips[instance.trips["day"].isin(logged_shares(instance).index)]
+    assert instance.status is not None
+    trips = instance.trips[instance.trips["day"].isin(instance.status["day"].unique())]
     hour = (trips["depart"] // 60 % 24).astype(int)
     inferred, recorded = (np.bincount(hour, rows, 24) for rows in (trips["inferred"], ~trips["inferred"]))
     excess = (inferred - recorded) / np.sqrt(inferred + recorded + 1)

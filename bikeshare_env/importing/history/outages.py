@@ -42,4 +42,4 @@ def _around_trips(spans: np.ndarray, trips: np.ndarray) -> tuple[np.ndarray, np.
     edges = np.union1d(spans, used)
     pieces = np.column_stack([edges[:-1], edges[1:]])
     pieces = pieces[within(spans, pieces[:, 0]) & ~within(used, pieces[:, 0])]
-    return pieces, np.isin(pieces, used).all(axis=1)
+    return pieces, np.isin(pieces, used).sum(axis=1) == 2
