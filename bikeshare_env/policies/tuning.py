@@ -1,7 +1,7 @@
 """Choosing `lookahead`'s parameters on the training days. Seeded, and cached on disk."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +31,7 @@ from bikeshare_env.support.evolution import minimise
 
 _LOG = logging.getLogger(__name__)
 _GENERATIONS, _CALENDAR_GENERATIONS, _FEWEST_GENERATIONS = 14, 24, 6
-_DAYS_A_GENERATION, _EPISODE_DAYS = 64, 4
+_DAYS_A_GENERATION, _EPISODE_DAYS, _FEWEST_RACED_DAYS = 64, 4, 16
 _INTACT_SHARE = 0.5
 # The spread of the first generation, in logarithms. The discount varies as one minus itself.
 _SPREAD = {
@@ -110,17 +110,28 @@ def _tune(instance: Instance, prices: Prices) -> Parameters:
     name = "lookahead: tuning on the training days, once" + f" for {prices.bike:g} a bike" * bool(prices.bike)
     _LOG.info(f"{name}.")
 
-    def draw_cost(generation: int) -> Callable[[np.ndarray], float]:
-        progress.done, opening = generation, Simulator(instance, draw())
+    # The street rules make a day several times dearer, so there the candidates that fall behind drop out.
+    count = affordable_days(instance, _DAYS_A_GENERATION)
+    heats = (
+        [count // 4, count // 4, count // 2]
+        if instance.has_streets and count >= _FEWEST_RACED_DAYS
+        else [count]
+    )
 
-        def cost(point: np.ndarray) -> float:
-            untuned.retuned(_parameters_at(point, start, spread)).play_out(simulator := opening.copy())
-            return float(simulator.cost(*prices).sum())
+    def draw_heats(generation: int) -> Callable[[np.ndarray], Iterator[float]]:
+        progress.done, openings = generation, [Simulator(instance, draw(size)) for size in heats]
 
-        return cost
+        def costs(point: np.ndarray) -> Iterator[float]:
+            policy = untuned.retuned(_parameters_at(point, start, spread))
+            for opening in openings:
+                policy.play_out(simulator := opening.copy())
+                yield float(simulator.cost(*prices).sum())
+
+        return costs
 
     with task(name, generations) as progress:
-        best = minimise(draw_cost, _point(start, spread), np.array(list(spread.values())), generations, rng)
+        spreads = np.array(list(spread.values()))
+        best = minimise(draw_heats, _point(start, spread), spreads, generations, rng, len(heats))
     return _parameters_at(best, start, spread)
 
 
@@ -144,15 +155,14 @@ def _parameters_at(point: np.ndarray, start: Parameters, names: Iterable[str]) -
 
 def _drawer(
     instance: Instance, days: Days, untuned: Lookahead, rng: np.random.Generator
-) -> Callable[[], Days]:
+) -> Callable[[int], Days]:
     """Recorded days, since resampling parts a station from the others, and a morning from its evening.
 
     Half of a city's mornings are resampled even so, or a hundred lost riders might decide everything.
     """
-    count = affordable_days(instance, _DAYS_A_GENERATION)
     if not instance.has_calendar:
         scenarios = Scenarios(instance, days, intact=_INTACT_SHARE)
-        return lambda: scenarios.draw(rng, count)
+        return lambda count: scenarios.draw(rng, count)
     if instance.carry_over:
         days = with_midnight_stocks(instance, days, untuned)
-    return lambda: draw_recorded(instance, days, rng, count, _EPISODE_DAYS, favour_busy=True)
+    return lambda count: draw_recorded(instance, days, rng, count, _EPISODE_DAYS, favour_busy=True)

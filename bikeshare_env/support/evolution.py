@@ -4,7 +4,7 @@ Candidates come in mirrored pairs and all meet the same days, so that chance can
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -21,23 +21,28 @@ def mirrored_noise(rng: np.random.Generator, pairs: int, *shape: int) -> np.ndar
 
 
 def minimise(
-    draw_cost: Callable[[int], Callable[[np.ndarray], float]],
+    draw_heats: Callable[[int], Callable[[np.ndarray], Iterator[float]]],
     centre: np.ndarray,
     spread: np.ndarray,
     generations: int,
     rng: np.random.Generator,
+    heats: int = 1,
 ) -> np.ndarray:
-    """For a few numbers: each generation gets a fresh cost from `draw_cost`, and its best are averaged.
+    """For a few numbers: each generation gets fresh costs from `draw_heats`, and its best are averaged.
 
-    So are the last generations, since each is partly chance. Costs are worked out on several threads.
+    So are the last generations, since each is partly chance. A candidate has a cost for each of the `heats`,
+    and those that are far behind after one drop out. Costs are worked out on several threads.
     """
-    centres = []
+    centres, runners = [], np.geomspace(POPULATION, PARENTS, heats + 1).round().astype(int)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
             points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
-            costs = np.array(list(pool.map(draw_cost(generation), points)))
-            centre = points[costs <= np.sort(costs)[PARENTS - 1]].mean(axis=0)
-            centres.append(centre)
+            races, costs = np.array(list(map(draw_heats(generation), points))), np.zeros(POPULATION)
+            for kept in runners[1:]:
+                costs += list(pool.map(next, races))
+                ahead = costs <= np.sort(costs)[kept - 1]
+                points, races, costs = points[ahead], races[ahead], costs[ahead]
+            centres.append(centre := points.mean(axis=0))
     return np.mean(centres[-1 - generations // 4 :], axis=0)
 
 

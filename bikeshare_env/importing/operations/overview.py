@@ -1,5 +1,6 @@
 """An instance's fleet, depots, zones and holidays in a summary, for programs and for people."""
 
+from collections import defaultdict
 from typing import Any
 
 from bikeshare_env.importing.operations.hours import hours_text
@@ -38,8 +39,13 @@ def describe_fleet(overview: dict[str, Any]) -> list[str]:
     """Nothing, for like trucks that work the whole window."""
     lines, fleet = [], overview["fleet"]
     if any(truck["truck"] or truck["shifts"] or truck["depot_id"] or truck["zone"] for truck in fleet):
-        lines = [_truck_line(index, truck) for index, truck in enumerate(fleet[:MAX_LINES])]
-        lines += [f"  and {len(fleet) - MAX_LINES:,} more."] * (len(fleet) > MAX_LINES)
+        alike = defaultdict(list)
+        for index, truck in enumerate(fleet):
+            alike[_work_of(truck)].append(shown(truck["truck"]) if truck["truck"] else f"Truck {index}")
+        for work, names in list(alike.items())[:MAX_LINES]:
+            who = f"Each of {len(names)} trucks ({some(names, 3)})" if names[1:] else names[0]
+            lines.append(f"  {who} {work}")
+        lines += [f"  and {len(alike) - MAX_LINES:,} more kinds."] * (len(alike) > MAX_LINES)
     if zones := [f"{shown(zone)} ({count:,})" for zone, count in overview["zones"].items()]:
         lines.append(f"Zones, with their stations: {some(zones, 12)}.")
     if holidays := overview["holidays"]:
@@ -62,7 +68,7 @@ def _shift(truck: Truck, shift: Shift) -> dict[str, str | None]:
     }
 
 
-def _truck_line(index: int, truck: dict[str, Any]) -> str:
+def _work_of(truck: dict[str, Any]) -> str:
     def within(zone: str | None) -> str:
         return f" in {shown(zone)}" if zone else ""
 
@@ -71,10 +77,9 @@ def _truck_line(index: int, truck: dict[str, Any]) -> str:
         + (f", break {shift['break']}" if shift["break"] else "")
         for shift in truck["shifts"]
     ]
-    name = shown(truck["truck"]) if truck["truck"] else f"Truck {index}"
     home = (
         f"depot {shown(truck['depot_id'])}" if truck["depot_id"] else f"station {shown(truck['station_id'])}"
     )
     hours = "; ".join(shifts) or f"the whole window{within(truck['zone'])}"
     batteries = f" and {truck['batteries']} batteries" if "batteries" in truck else ""
-    return f"  {name} holds {truck['capacity']}{batteries}, from {home}: {hours}."
+    return f"holds {truck['capacity']}{batteries}, from {home}: {hours}."
