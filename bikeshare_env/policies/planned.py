@@ -11,7 +11,6 @@ from bikeshare_env.evaluation import play_days
 from bikeshare_env.forecast.scenarios import latest_days
 from bikeshare_env.instance import Instance
 from bikeshare_env.instance.demand import mean_demand
-from bikeshare_env.policies.mip import Model, Problem
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
 from bikeshare_env.support.cache import cached
@@ -110,6 +109,8 @@ def _solve(instance: Instance, period_minutes: int, seconds: float) -> dict[str,
     starts = [instance.station_ids.get_loc(truck.station_id) for truck in instance.trucks]
     first_drive = city.minutes[starts]
     first_drive[np.arange(len(starts)), starts] = 0.0
+    from bikeshare_env.policies.mip import Model, Problem  # the solver is slow to import
+
     model = Model(Problem(rentals, returns, city.capacity, stock, city.truck_capacity, load, first_drive))
     solution = model.solve(seconds)
     bikes = model.quantities(solution.station)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bikeshare_env import baseline, evaluate
-from bikeshare_env.policies import planned
+from bikeshare_env.policies import mip
 from bikeshare_env.policies.mip import Model, Problem
 from bikeshare_env.policies.planned import Planned, Stop
 from tests.cities import make_city
@@ -45,7 +45,7 @@ def test_the_model_agrees_with_brute_force(seed):
 def test_a_plan_saves_riders_and_is_solved_once(town, monkeypatch):
     static = evaluate(town, baseline("static", town)).cost(0)
     assert evaluate(town, baseline("dr60", town, mip_seconds=4)).cost(0) < 0.8 * static
-    monkeypatch.delattr(planned, "Model")
+    monkeypatch.delattr(mip, "Model")
     assert baseline("dr60", town, mip_seconds=4).stops
 
 
