@@ -28,7 +28,8 @@ settings.load_profile("seeded")
 # The longest files begin first, so that no worker is left alone with one at the end. While the first two
 # wait for the kernels to compile, a third worker takes files that need few.
 LIGHT = ("log_samples", "random_layouts", "real_faults", "containers", "status", "times", "record")
-LONG = ("cluster", "sweeps", "compose", "many_cities", "released", "package", "sweep_comparison", "tracking")
+LONG = ("released", "cluster", "sweeps", "compose", "package", "many_cities", "settings", "own_code")
+LONG += ("compare", "sweep_comparison", "tracking", "dispatch", "pages", "report", "libraries", "search")
 FIRST = ("training", "algorithm", *LIGHT, *LONG)
 
 

@@ -8,6 +8,7 @@ from bikeshare_env import InputError, evaluate, generate, save_instance
 from bikeshare_env.cities.mix import Mix
 from jobs.policies import load_policy
 from jobs.runs.plan import plan_run
+from jobs.training.progress import TrainingProgress
 from rllib_configs.policy.exported import ExportedPolicy
 from tests.processes import BIKESHARE, Started, bikeshare, free_port, read, runs_in
 
@@ -17,14 +18,15 @@ def training(town_folder, tmp_path):
     save_instance(generate("gt2", stations=9, trucks=1), tmp_path / "other")
     cities = [f"--instance={one}" for one in (town_folder, "other", "generated:sprawl")]
     settings = ["runners=0", "checkpoint_seconds=0.5", "validations=2"]
-    return ["train", *cities, "--steps", 200_000, *(f"--set={one}" for one in settings), "--out", "run"]
+    return ["train", *cities, "--steps", 100_000, *(f"--set={one}" for one in settings), "--out", "run"]
 
 
-def test_a_training_on_several_cities_resumes_and_shows_each_in_mlflow(training, town, tmp_path, command):
-    with Started([*BIKESHARE, *training], tmp_path) as first:
-        first.wait_for(lambda: list(tmp_path.glob("run/checkpoints/*/manifest.json")))
-        first.process.send_signal(signal.SIGINT)
-        assert first.wait() == 130, first.output
+def test_a_training_on_several_cities_resumes_and_shows_each_in_mlflow(
+    training, town, tmp_path, command, ray_running, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(TrainingProgress, "on_checkpoint", lambda _: signal.raise_signal(signal.SIGINT))
+        assert command(*training)[0] == 130
     status, _, errors = command(*training[:1], *training[2:], "--resume")
     assert (status, "another instance" in errors) == (2, True)
     status, output, errors = command(*training, "--resume")

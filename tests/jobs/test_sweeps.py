@@ -102,12 +102,12 @@ def test_new_seeds_are_like_the_first_though_the_preset_has_changed(planned, tmp
     ]
 
 
-def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path, bucket):
+def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp_path, bucket, command):
     variants = 'variants: {"=calm": {}, wild: {learning_rate: 1e30}}\nbaselines: [static, greedy]\n'
     (tmp_path / "study.yaml").write_text(SMALL + variants)
-    command = ["sweep", "study.yaml", "--instance", town_folder, "--out", "out"]
+    sweep = ["sweep", "study.yaml", "--instance", town_folder, "--out", "out"]
     storage = f"--set=storage={bucket.address()}"
-    first = bikeshare(*command, "--steps", 1500, "--seeds", 2, storage, cwd=tmp_path)
+    first = bikeshare(*sweep, "--steps", 1500, "--seeds", 2, storage, cwd=tmp_path)
     assert first.returncode == 1, first.stderr
     assert "failed: Training diverged" in first.stderr
     assert not any(
@@ -130,14 +130,16 @@ def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp
     assert table.loc["'=calm", ["seeds", "lost_demand"]].tolist() == pytest.approx([2, mean])
     assert table.loc["'=calm", "difference"] == pytest.approx(mean - table.loc["greedy", "lost_demand"])
 
-    again = bikeshare(*command, "--resume", cwd=tmp_path)
-    assert "2 of 6 trials to run" in again.stderr
+    assert "2 of 6 trials to run" in command(*sweep, "--resume")[2]
     assert summaries == {file: read(file) for file in summaries}
     client, runs = runs_in(tmp_path)
     (parent,) = [run for run in runs if "mlflow.parentRunId" not in run.data.tags]
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
     assert sorted(run.info.status for run in children) == ["FAILED"] * 2 + ["FINISHED"] * 4
+    assert len({run.info.run_name for run in children}) == 6
     for run in children:
+        assert run.data.params["instance"] == "town"
+        assert run.data.params.get("runners", "0") == run.data.params.get("learners", "0") == "0"
         assert run.info.status == "FAILED" or {"test/lost_demand", "test_noisy/km"} <= set(run.data.metrics)
     figures = ("lost_demand", "learning_steps", "learning_cpu", "episodic_return", "td_loss", "q_value")
     assert {one.path for one in client.list_artifacts(parent.info.run_id)} == {

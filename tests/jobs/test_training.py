@@ -10,7 +10,9 @@ import time
 import urllib.request
 from itertools import pairwise
 
+import psutil
 import pytest
+import ray
 
 from bikeshare_env import evaluate, generate
 from bikeshare_env.policies.tuning import tuned_parameters
@@ -95,6 +97,16 @@ def test_a_training_is_recorded_stays_on_loopback_and_leaves_nothing_behind(town
         assert not ui.survivors()
 
 
+def test_a_training_that_diverges_ends_failed(town_folder, tmp_path, command):
+    assert not ray.is_initialized()  # so it comes before the tests that share one
+    options = ["--instance", town_folder, "--set", "learning_rate=1e30", "--set", "runners=0"]
+    before = psutil.Process().children(recursive=True)
+    status, _, errors = command("train", *SMALL, *options)
+    assert (status, "Lower learning_rate" in errors) == (1, True)
+    assert psutil.Process().children(recursive=True) == before
+    assert [run.info.status for run in runs_in(tmp_path)[1]] == ["FAILED"]
+
+
 def test_a_training_that_goes_wrong_ends_with_pretrained_as_it_would_work_in_the_city(
     town, town_folder, tmp_path, command, ray_running
 ):
@@ -149,15 +161,6 @@ def test_rllibs_ppo_gives_a_run_like_any_other(town, town_folder, tmp_path, comm
     assert played.lost_demand.mean() == summary["test"]["lost_demand"] == run.data.metrics["test/lost_demand"]
     assert run.data.metrics["train/episode_return"] == -run.data.metrics["train/lost_demand"] < 0
     assert {"routing/policy_loss", "validation/cost"} <= run.data.metrics.keys()
-
-
-def test_a_training_that_diverges_ends_failed(town_folder, tmp_path):
-    options = ["--instance", town_folder, "--set", "learning_rate=1e30", "--set", "runners=0"]
-    with Started([*BIKESHARE, "train", *SMALL, *options], tmp_path) as training:
-        assert training.wait() == 1
-        assert not training.survivors()
-    assert "Lower learning_rate" in training.output
-    assert [run.info.status for run in runs_in(tmp_path)[1]] == ["FAILED"]
 
 
 def test_a_full_disk_ends_a_training_with_one_message_and_it_resumes(

@@ -106,6 +106,8 @@ def test_an_installed_wheel_sweeps_and_trains_outside_the_checkout(town_folder, 
 
     small = ["--steps", "600", "--seeds", "1", "--set", "hidden=[16]", "--set", "validations=1"]
     command = [installed / "bin" / "bikeshare", "sweep", "activation", "--instance", town_folder, *small]
+    if shutil.which("taskset"):  # on one core the trials share a process, and its imports
+        command[:0] = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     swept = subprocess.run(
         command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400

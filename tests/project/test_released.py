@@ -108,7 +108,7 @@ def test_the_preset_dprl_still_fine_tunes_a_released_one(stored):
     assert trial.config.model == start.model
 
 
-def test_an_interrupted_run_goes_on_from_its_checkpoint(stored, command, ray_running):
+def test_an_interrupted_run_goes_on_from_its_checkpoint(stored, command, ray_running, request):
     (checkpoint,) = (stored / "stopped" / "checkpoints").iterdir()
     before = entries((checkpoint / "run" / "metrics.jsonl").read_bytes().splitlines())
     settings = read_settings(stored / "stopped" / "config.yaml")
@@ -121,6 +121,8 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(stored, command, ray_run
         "stopped",
         "--resume",
     ]
+    if "tiny-b9685be" not in request.node.name:  # a runner takes seconds to start, so only one has it
+        options.append("--set=runners=0")
     was_polishing = b"nudges\x94}" in (checkpoint / "rllib" / "algorithm_state.pkl").read_bytes()
     status, _, errors = command("train", "--instance", "town", *options)
     assert (status, "This run was polishing" in errors) == (0, was_polishing), errors
