@@ -55,5 +55,5 @@ def test_tuning_shows_progress_and_never_sees_the_held_back_days(town, caplog):
     rows = trips["day"].isin(held_back.names)
     trips.loc[rows, "origin"] = trips.loc[rows, "origin"].to_numpy()[::-1]
     with caplog.at_level(logging.INFO, "bikeshare_env"):
-        assert _tune(replace(town, trips=trips), FREE, True) == tuned_parameters(town) != UNTUNED
+        assert _tune(replace(town, trips=trips), FREE) == tuned_parameters(town) != UNTUNED
     assert "tuning on the training days" in caplog.text
