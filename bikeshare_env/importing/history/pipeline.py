@@ -71,7 +71,8 @@ def with_status(
     known = np.hstack([windows.minutes_in(one.status.time, one.status.bikes >= 0) for one in histories])
     findings.check_coverage(logged := known.sum(axis=1) > 0, setting)
     tables = Tables(instance, histories, setting, logged)
-    moves, trips, meant, estimates = tables.moves(), recorded.assign(inferred=False), rides, {}
+    moves, trips, meant = tables.moves(), recorded.assign(inferred=False), rides
+    estimates: dict[str, Any] = {}
     if streets.ebikes and not told_ebikes:
         moves = wear.with_drawn_kinds(moves, recorded["electric"].mean(), options.seed)
     if corrected := options.demand != "recorded":
