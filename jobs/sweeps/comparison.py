@@ -25,7 +25,9 @@ def save_view(folder: SweepFolder, params: list[dict[str, Any]], client: Any, pa
         charts.insert(0, charts[0] | {"selectedParams": settings})
     charts.append({"type": "BAR", "metricKey": _METRIC})
     if trained:
-        charts.append({"type": "LINE", "metricKey": "validation/cost", "xAxisKey": "step"})
+        charts.append(
+            {"type": "LINE", "metricKey": "validation/cost", "xAxisKey": "step", "lineSmoothness": 0}
+        )
     view = {
         "searchFilter": f"tags.`mlflow.parentRunId` = '{parent}'",
         "orderByKey": f"metrics.`{_METRIC}`",
