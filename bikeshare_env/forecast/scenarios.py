@@ -91,8 +91,10 @@ def affordable_days(instance: Instance, wanted: int) -> int:
 
 
 def latest_days(instance: Instance, days: Days, wanted: int, fewest: int = 1) -> Days:
-    """As many as are affordable."""
-    return days.take(range(len(days))[-max(fewest, affordable_days(instance, wanted)) :])
+    """As many as are affordable. Open ends would drain a city in months, so there each week starts afresh."""
+    latest = days.take(range(len(days))[-max(fewest, affordable_days(instance, wanted)) :])
+    latest.calendar["continues"][::_WEEK_DAYS] &= not any(instance.open_ends.values())
+    return latest
 
 
 def draw_recorded(

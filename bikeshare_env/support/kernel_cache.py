@@ -5,6 +5,7 @@ every Ray job, whose code is unpacked somewhere new, and crash on a damaged file
 through Numba's private API, so pyproject.toml pins Numba.
 """
 
+import gc
 import inspect
 import logging
 import os
@@ -57,6 +58,9 @@ class KernelCache(caching.NullCache):
         with global_compiler_lock, ExitStack() as held:
             with suppress(OSError):  # nowhere to write, or whoever holds it has hung
                 held.enter_context(FileLock(f"{self._file(signature)}.lock", timeout=_LONGEST_WAIT_SECONDS))
+            if gc.isenabled():  # the compiler makes millions of objects, and little garbage
+                gc.disable()
+                held.callback(gc.enable)
             return compile_or_load(signature)
 
     def _file(self, signature: Any) -> Path:
