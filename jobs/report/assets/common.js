@@ -15,7 +15,8 @@ const COLOUR = {
 const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour || data.costs.repair);
 const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
 const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
-const best = data.policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
+const bestOf = (policies) => policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
+const best = bestOf(data.policies);
 
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits = 1) =>
@@ -91,10 +92,10 @@ function keepIf(name, applies) {
   if (!applies) document.querySelectorAll(`[data-if="${name}"]`).forEach((part) => part.remove());
 }
 
-// One panel for the first policy and one for the headline's, or else the last. Each lets the reader choose another.
+// One panel for the first policy and one for the best of the others. Each lets the reader choose another.
 function policyPanels(holder, redraw) {
-  const last = data.policies.length - 1;
-  return (last ? [0, data.policies.indexOf(best) || last] : [0]).map((chosen) => {
+  const others = data.policies.slice(1);
+  return (others.length ? [0, data.policies.indexOf(bestOf(others))] : [0]).map((chosen) => {
     const select = element("select", { ariaLabel: "Policy", onchange: redraw });
     select.append(...data.policies.map((policy, index) => new Option(policy.label, index)));
     select.value = chosen;
