@@ -20,7 +20,9 @@ def save_view(folder: SweepFolder, params: list[dict[str, Any]], client: Any, pa
         "method"
     ]
     settings = [key for key in _varied(trained) if key not in ("name", "method", "seed")]
-    charts = [{"type": "PARALLEL", "selectedParams": varied, "selectedMetrics": [_METRIC]}]
+    charts: list[dict[str, Any]] = [
+        {"type": "PARALLEL", "selectedParams": varied, "selectedMetrics": [_METRIC]}
+    ]
     if set(settings) - set(varied):
         charts.insert(0, charts[0] | {"selectedParams": settings})
     charts.append({"type": "BAR", "metricKey": _METRIC})
