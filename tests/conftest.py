@@ -13,6 +13,7 @@ for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
 for name in ("MLFLOW_EXPERIMENT_NAME", "MLFLOW_EXPERIMENT_ID"):
     os.environ.pop(name, None)
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112 - or they starve beside the other tests
 os.environ.setdefault("BIKESHARE_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "bikeshare"))
 
 atexit.register(gc.freeze)  # as in the command line

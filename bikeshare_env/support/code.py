@@ -72,12 +72,14 @@ class Code:
             package = f"bikeshare_code_{self._digest}"
             if package not in sys.modules:
                 sys.meta_path.insert(0, _Importer(package, self._folder, self.files))
-                LOADED.append(self)
             module = f"{package}.{_module_name(self._place)}"
         try:
-            return reduce(getattr, self.name.split("."), import_module(module))
+            found = reduce(getattr, self.name.split("."), import_module(module))
         except Exception as error:  # it is the user's code, and may raise anything
             raise self.fault("cannot be loaded", error) from None
+        if self.files and self not in LOADED:
+            LOADED.append(self)
+        return found
 
     def fault(self, what: str, error: Exception) -> InputError:
         where = ""

@@ -26,6 +26,7 @@ _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = (
     "common.js",
     "map.js",
+    "policies.js",
     "answer.js",
     "losses.js",
     "fines.js",

@@ -102,7 +102,9 @@ def test_futures_have_the_riders_who_are_on_their_way_from_open_origins(open_tow
 
 
 def test_a_plan_from_the_forecast_gains_on_doing_nothing(open_town):
-    static, planned = (evaluate(open_town, baseline(name, open_town)) for name in ("static", "dr60"))
+    static, planned = (
+        evaluate(open_town, baseline(name, open_town, mip_seconds=8)) for name in ("static", "dr60")
+    )
     assert planned.lost_demand.mean() < static.lost_demand.mean()
 
 

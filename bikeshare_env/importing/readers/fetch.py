@@ -2,6 +2,7 @@
 
 import io
 import re
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -82,8 +83,11 @@ def _download(url: str, headers: Mapping[str, str]) -> io.BytesIO:
         {"response": keep_keys},
     )
     content, deadline = io.BytesIO(), time.monotonic() + MAX_SECONDS
+    trusted = ssl.get_default_verify_paths().cafile or True  # the system's, which has a company's own
     try:
-        with requests.get(url, headers=sent, hooks=hooks, timeout=MAX_SECONDS, stream=True) as answer:
+        with requests.get(
+            url, headers=sent, hooks=hooks, timeout=MAX_SECONDS, stream=True, verify=trusted
+        ) as answer:
             while answer.ok and content.tell() <= MAX_BYTES and content.write(answer.raw.read1(2**20)):
                 if time.monotonic() > deadline:  # the timeout starts again with every byte
                     raise TimeoutError(f"no whole answer in {MAX_SECONDS:g} seconds")

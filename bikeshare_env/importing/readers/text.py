@@ -13,6 +13,7 @@ from bikeshare_env.errors import InputError
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-32")
 _EAST_ASIAN = ("cp932", "cp949", "gb18030", "big5hkscs", "euc_jis_2004")
 _CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "utf-16-le", *_EAST_ASIAN)
+_LEAST_CONFIDENCE = 0.04  # a lone accent, as in Süd, gets any answer, at up to 0.03
 _ASCII_ROWS = re.compile(rb"(?<=\n)[\t\r -~]*\n")  # they would drown the few words that tell
 
 _guesses: ContextVar[dict[str, str]] = ContextVar("guesses")
@@ -67,7 +68,8 @@ def _encoding_of(content: bytes, where: str, given: str | None) -> str:
 
     words, known = _ASCII_ROWS.sub(b"", content), (*_UNICODE, *_CODE_PAGES)
     found = chardet.detect(words, max_bytes=len(content), include_encodings=known, compat_names=False)
-    encoding = found["encoding"] or "utf-16-le"  # text with zero bytes and no mark is Windows's
+    encoding = found["encoding"] or ("utf-16-le" if content[0] else "utf-16-be")  # zero bytes, and no mark
+    encoding = encoding if found["confidence"] >= _LEAST_CONFIDENCE else "cp1252"
     if encoding in _UNICODE:
         return encoding
     if not given:

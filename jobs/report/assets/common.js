@@ -11,13 +11,6 @@ const COLOUR = {
   shift: "#e3efe9", drive: "#93a1b0", pause: "#f0c33c", crew: "#007a59", bike: "#8794a3", ebike: "#009e73", fine: "#a8447f",
 };
 
-// The real crews' km, hours and repairs are unknown, so their money is whole only if those are free.
-const lacksMoney = (policy) => policy.isOperator && Boolean(data.costs.km || data.costs.truck_hour || data.costs.repair);
-const byMoney = data.costs.lost_rider > 0 && !data.policies.some(lacksMoney);
-const [measure, gap] = byMoney ? ["money", "moneyDifference"] : ["lost", "difference"];
-const bestOf = (policies) => policies.reduce((one, other) => (other[measure].mean < one[measure].mean ? other : one));
-const best = bestOf(data.policies);
-
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits = 1) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -90,18 +83,4 @@ window.addEventListener("scroll", hideTip);
 // Takes out the parts of the page that are marked `data-if="name"`, unless they apply.
 function keepIf(name, applies) {
   if (!applies) document.querySelectorAll(`[data-if="${name}"]`).forEach((part) => part.remove());
-}
-
-// One panel for the first policy and one for the best of the others. Each lets the reader choose another.
-function policyPanels(holder, redraw) {
-  const others = data.policies.slice(1);
-  return (others.length ? [0, data.policies.indexOf(bestOf(others))] : [0]).map((chosen) => {
-    const select = element("select", { ariaLabel: "Policy", onchange: redraw });
-    select.append(...data.policies.map((policy, index) => new Option(policy.label, index)));
-    select.value = chosen;
-    const tally = element("span", { className: "tally" });
-    const root = element("div", { className: "panel" }, element("div", { className: "panel-head" }, select, tally));
-    holder.append(root);
-    return { root, tally, get policy() { return data.policies[select.value]; } };
-  });
 }
