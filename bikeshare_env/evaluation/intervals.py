@@ -11,6 +11,7 @@ from scipy.special import ndtri, stdtrit
 
 RESAMPLES = 4_000
 
+_ENDS = (0.025, 0.975)
 _FEWEST_BLOCKS, _MOST_CORRELATION = 4, 0.9
 
 
@@ -44,7 +45,10 @@ def ratio_interval(values: np.ndarray, reference: np.ndarray) -> Interval:
     """One policy's mean over another's, paired by day. No value is below zero."""
     blocks = _blocks(_by_day(values) * np.mean(reference) - _by_day(reference) * np.mean(values))
     means, reference_means = _resampled_means(blocks, values, reference)
-    return _interval(np.mean(values) / np.mean(reference), means / reference_means, blocks, signed=False)
+    ratio, ends = np.mean(values) / np.mean(reference), np.quantile(means / reference_means, _ENDS)
+    # Widened by a factor, or a ratio that is surely well above zero could reach it.
+    low, high = ratio * (ends / ratio) ** blocks.widening if ratio else ends
+    return Interval(float(ratio), float(low), float(high))
 
 
 def _by_day(values: np.ndarray) -> np.ndarray:
@@ -88,5 +92,5 @@ def _resampled_means(blocks: _Blocks, *values: np.ndarray) -> list[np.ndarray]:
 
 
 def _interval(mean: float | np.floating, resampled: np.ndarray, blocks: _Blocks, signed: bool) -> Interval:
-    low, high = mean + blocks.widening * (np.quantile(resampled, [0.025, 0.975]) - mean)
+    low, high = mean + blocks.widening * (np.quantile(resampled, _ENDS) - mean)
     return Interval(float(mean), float(low if signed else max(low, 0)), float(high))

@@ -38,7 +38,7 @@ def generate(
     )
     save_instance(instance, out)
     results.print(
-        f"Wrote {out}: {len(instance.stations):,} stations, {len(instance.trucks):,} trucks, "
+        f"Wrote {out}: {len(instance.stations):,} stations, {len(instance.trucks):,} truck{'s' * (len(instance.trucks) != 1)}, "
         f"{instance.trips['day'].nunique()} days and {len(instance.trips):,} trips in the window."
     )
     for line in describe_fleet(fleet_overview(instance)):
