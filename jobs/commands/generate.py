@@ -37,8 +37,9 @@ def generate(
         **options,
     )
     save_instance(instance, out)
+    fleet = len(instance.trucks)
     results.print(
-        f"Wrote {out}: {len(instance.stations):,} stations, {len(instance.trucks):,} truck{'s' * (len(instance.trucks) != 1)}, "
+        f"Wrote {out}: {len(instance.stations):,} stations, {fleet:,} truck{'s' * (fleet != 1)}, "
         f"{instance.trips['day'].nunique()} days and {len(instance.trips):,} trips in the window."
     )
     for line in describe_fleet(fleet_overview(instance)):
