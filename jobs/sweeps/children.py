@@ -1,6 +1,5 @@
 """A sweep's child runs in MLflow. Only the driver writes to the store, so no other node needs to reach it."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -28,9 +27,6 @@ class Children(tune.Callback):
         self._resources = {one.trial.name: one.resources for one in todo}
         self._named = cache(named_for_folder)  # so that each city's forecast is made once
         self._running: dict[int, Tracker] = {}
-        # Tune holds every trial up while a callback runs, so the uploads go beside it.
-        self._uploader = ThreadPoolExecutor(1)
-        self._ending: list[Future[None]] = []
         self._done = len(plan.record.trials) - len(todo)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,9 +44,6 @@ class Children(tune.Callback):
                 self._end(trial, tracker)
 
     def abandon(self) -> None:
-        """End the runs that are left, and wait until MLflow has all."""
-        for ending in self._ending:
-            ending.result()
         while self._running:
             index, tracker = self._running.popitem()
             self._end(self._todo[index], tracker)
@@ -75,7 +68,7 @@ class Children(tune.Callback):
         self.on_trial_start(tuned)  # it may have failed before it started
         trial = self._todo[tuned.config["index"]]
         folder = self._plan.folder.trial(trial)
-        self._ending.append(self._uploader.submit(self._end, trial, self._running.pop(tuned.config["index"])))
+        self._end(trial, self._running.pop(tuned.config["index"]))
         self._done += 1
         news = folder.outcome
         if news == "finished":

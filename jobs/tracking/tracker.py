@@ -35,7 +35,7 @@ class Tracker:
         instances: Sequence[Instance] = (),
     ) -> None:
         self._client, self._folder, self._parent = client, folder, parent
-        self._params, self._tags, self._instances = params, dict(tags), instances
+        self._params, self._tags, self._instances = params, standard_tags() | dict(tags), instances
         sent = read_json(folder.tracking_file) if folder.tracking_file.exists() else {}
         self.run_id: str | None = sent.get("run_id")
         self.ended: bool = sent.get("ended", False)  # whether MLflow has all of it
@@ -158,8 +158,7 @@ class Tracker:
         with self._opening:
             if not self._opened:
                 if not self._reopen():
-                    tags = standard_tags() | self._tags
-                    tags |= {"mlflow.parentRunId": self._parent._open()} if self._parent else {}
+                    tags = self._tags | ({"mlflow.parentRunId": self._parent._open()} if self._parent else {})
                     self.run_id = self._client.create_run(experiment_id(self._client), tags=tags).info.run_id
                     self._sent_bytes = 0
                 self.ended = False

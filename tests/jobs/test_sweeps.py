@@ -112,7 +112,7 @@ def test_a_sweep_goes_past_a_failed_trial_and_resumes_only_that(town_folder, tmp
     assert "failed: Training diverged" in first.stderr
     assert not any(
         word in first.stderr for word in ("Traceback", "WARNING", "ERROR", "INFO", "Cannot record")
-    )
+    ), first.stderr
     assert "run_trial" not in first.stdout
     assert all(word in first.stdout for word in ("=calm", "static", "2 failed"))
 
