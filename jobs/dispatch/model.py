@@ -1,6 +1,7 @@
 """A policy as an MLflow model: `mlflow models serve` turns it into an HTTP dispatch endpoint."""
 
 import json
+import os
 import re
 import tempfile
 from dataclasses import replace
@@ -9,6 +10,7 @@ from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import mlflow.pyfunc
 import numpy as np
@@ -98,9 +100,10 @@ def fetch_policy(uri: str, folder: str) -> Path:
     if (file := database_file(store)) and not file.exists():
         raise InputError(f"There is no MLflow store at {file} to find {uri} in. Set MLFLOW_TRACKING_URI.")
     open_store(store)
-    mlflow.set_tracking_uri(store)
     try:
-        model = Path(mlflow.artifacts.download_artifacts(uri, dst_path=folder))
+        # MLflow looks a model up in the process's store, whatever it is told. The caller's must not change.
+        with patch.dict(os.environ, MLFLOW_TRACKING_URI=store):
+            model = Path(mlflow.artifacts.download_artifacts(uri, dst_path=folder))
     except (MlflowException, OSError) as error:
         raise InputError(without_password(f"Cannot fetch {uri} from {store}: {error}")) from None
     if (policy := next(model.rglob("data/*/policy"), None)) is None:

@@ -6,6 +6,7 @@ import urllib.request
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
+import mlflow
 import numpy as np
 import pytest
 
@@ -17,7 +18,7 @@ from bikeshare_env.simulator import Simulator
 from bikeshare_env.simulator.state import Activity
 from jobs.cluster.processes import is_listening
 from jobs.dispatch.area import Area
-from jobs.dispatch.model import log_model
+from jobs.dispatch.model import fetch_policy, log_model
 from jobs.dispatch.moment import Moment, read_moment
 from jobs.dispatch.moves import Dispatcher
 from jobs.dispatch.snapshot import read_snapshot
@@ -208,6 +209,10 @@ def test_the_command_needs_no_ray_and_the_served_model_answers_alike(files, town
     registered = [sys.executable, "-m", "jobs.cli", "dispatch", *files, "--json", "--policy=models:/town/1"]
     answer = subprocess.run(registered, cwd=tmp_path, capture_output=True, check=True)
     assert json.loads(answer.stdout)["moves"] == [move]
+    assert fetch_policy("models:/town/1", str(tmp_path / "fetched")).is_dir()
+    with monkeypatch.context() as later:
+        later.setenv("MLFLOW_TRACKING_URI", "sqlite:///another.db")
+        assert mlflow.get_tracking_uri() == "sqlite:///another.db"
 
     def ask(body):
         request = urllib.request.Request(
