@@ -12,8 +12,9 @@ const COLOUR = {
 };
 
 const byId = (id) => document.getElementById(id);
+const formats = []; // by digits; making one takes longer than writing fifty numbers
 const fixed = (value, digits = 1) =>
-  value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  (formats[digits] ??= new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })).format(value);
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 1e-9);
 const money = (amount) => fixed(amount, Math.abs(amount) < 100 && !Number.isInteger(amount) ? 2 : 0);
 

@@ -29,11 +29,13 @@
       drawDots(context, panel.map);
       Object.assign(context, { fillStyle: `${COLOUR.fine}b0`, strokeStyle: "#fff" });
       for (const station of ranked) {
-        circle(context, ...panel.map.place(station), 2 * panel.map.radius * Math.sqrt(hours[station] / most));
+        circle(context, ...panel.map.place(station), 2 * panel.map.mark * Math.sqrt(hours[station] / most));
         context.fill();
         context.stroke();
       }
       drawNames(context, panel.map, ranked);
+      if (panel.listed === hours) continue; // only the map has moved
+      panel.listed = hours;
       const cells = (station) => [listedName(station), fixed(hours[station], 2), money(price * hours[station])];
       const rows = [["Fined stations", "Hours a day", "Cost a day"], ...ranked.map(cells)];
       panel.worst.replaceChildren(...textTable(rows.map((row) => row.slice(0, price ? 3 : 2))));

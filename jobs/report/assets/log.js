@@ -19,7 +19,7 @@
     const context = map.begin();
     drawDots(context, map);
     for (const station of ranked) {
-      const size = 2.6 * map.radius * Math.sqrt(inferred[station] / inferred[ranked[0]]);
+      const size = 2.6 * map.mark * Math.sqrt(inferred[station] / inferred[ranked[0]]);
       if (size >= 1.5) triangle(context, ...map.place(station), size, "rental");
     }
     drawNames(context, map, ranked);

@@ -44,7 +44,7 @@
       marks.push([returns.byStation[station], station, "return"]);
     });
     for (const [lost, station, kind] of marks.sort((one, other) => other[0] - one[0])) {
-      const size = 2.6 * map.radius * Math.sqrt(lost / most);
+      const size = 2.6 * map.mark * Math.sqrt(lost / most);
       if (size >= 1.5) triangle(context, ...map.place(station), size, kind);
     }
     drawNames(context, map, rankedBy(total({ rentals, returns }, "byStation")));

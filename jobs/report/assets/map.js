@@ -40,6 +40,7 @@ class StationMap {
     this.scale = fit * this.view.zoom;
     const room = Math.sqrt((this.width * this.height * this.view.zoom) / stations.length);
     this.radius = Math.min(Math.max(room / 7, 2), 9);
+    this.mark = Math.max(this.radius, 4); // figures must stand out from a large city's dots
     this.drawScale(context);
     for (const depot of depots) house(context, ...this.place(depot), Math.max(this.radius, 6));
     return context;
@@ -50,6 +51,14 @@ class StationMap {
       this.width / 2 + (places.x[index] - this.view.x) * this.scale,
       this.height / 2 - (places.y[index] - this.view.y) * this.scale,
     ];
+  }
+
+  // Calls `draw(station, x, y)` for those that are in view.
+  eachStation(draw) {
+    for (const station of stations) {
+      const [x, y] = this.place(station);
+      if (x > -20 && y > -20 && x < this.width + 20 && y < this.height + 20) draw(station, x, y);
+    }
   }
 
   drawScale(context) {
@@ -76,10 +85,27 @@ class StationMap {
 
 function drawDots(context, map) {
   context.fillStyle = "#b4bec9";
-  for (const station of stations) {
-    circle(context, ...map.place(station), Math.max(map.radius / 3.5, 1.2));
-    context.fill();
+  map.eachStation((_, x, y) => dot(context, x, y, Math.max(map.radius / 3.5, 1.2)));
+}
+
+// Filled from the bottom up to each of the `levels`, which are a share and a colour, the highest first.
+// An `alarm` is the colour of a thick rim.
+function gauge(context, x, y, radius, levels, alarm) {
+  context.fillStyle = alarm ?? "#66727f";
+  dot(context, x, y, radius + (radius > 4 ? 1 : 0.5) * (alarm ? 2.5 : 1));
+  for (const [share, colour] of [[1, "#fff"], ...levels]) {
+    context.fillStyle = colour;
+    if (share > 0) dot(context, x, y, radius, share);
   }
+}
+
+// Or its lowest `share`. A tiny one is square, since thousands of arcs are too slow to draw in each frame.
+function dot(context, x, y, radius, share = 1) {
+  if (radius < 3) return context.fillRect(x - 0.85 * radius, y + 0.85 * radius, 1.7 * radius, -1.7 * radius * share);
+  const level = Math.asin(1 - 2 * Math.min(share, 1));
+  context.beginPath();
+  context.arc(x, y, radius, level, Math.PI - level);
+  context.fill();
 }
 
 // Names as many of the `ranked` stations as fit, the first ones first. Zooming in makes room for more.

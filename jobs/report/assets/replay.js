@@ -20,11 +20,12 @@
   // Both sides name the same stations: those where the first policy loses most.
   const { rentals, returns } = data.policies[0].losses[0];
   const named = rankedBy(stations.map((station) => rentals.byStation[station] + returns.byStation[station]));
-  const countsAt = ({ counts }, station) => Object.fromEntries(Object.keys(counts).map((kind) => [kind, counts[kind][station]]));
+  const countsAt = ({ stock, ebikes, flat, broken }, station) =>
+    ({ stock: stock[station], ebikes: ebikes?.[station] ?? 0, flat: flat?.[station] ?? 0, broken: broken?.[station] ?? 0 });
 
   for (const panel of panels) {
     panel.map = new StationMap(panel.root, view, draw, (station) => {
-      const { stock, ebikes, flat, broken } = countsAt(panel, station);
+      const { stock, ebikes, flat, broken } = countsAt(panel.counts, station);
       const docks = `in ${places.capacity[station]} docks${closed.has(station) ? ", out of service" : ""}`;
       if (!data.hasKinds) return `${counted(stock, "bike")} ${docks}`;
       const working = data.hasEbikes ? `${stock - ebikes} classic, ${ebikes} electric, ${flat} flat` : `${stock} working`;
@@ -47,10 +48,11 @@
       const { opening, changes, losses, moves } = replay;
       panel.counts = structuredClone(opening);
       for (const [kind, counts] of Object.entries(panel.counts)) {
-        for (let row = 0; changes.minute[row] <= now; row++) counts[changes.station[row]] += changes[kind][row];
+        const { minute, station, [kind]: steps } = changes;
+        for (let row = 0; row < minute.length && minute[row] <= now; row++) counts[station[row]] += steps[row];
       }
       const context = panel.map.begin();
-      for (const station of stations) drawStation(context, panel.map, station, countsAt(panel, station));
+      panel.map.eachStation((station, x, y) => drawStation(context, panel, station, x, y));
       drawNames(context, panel.map, named);
       panel.tally.textContent = `${drawLosses(context, panel.map, losses, now)} lost so far`;
       drawTrucks(context, panel.map, replay.trucks, now);
@@ -59,25 +61,15 @@
     }
   }
 
-  function drawStation(context, map, station, { stock, ebikes = 0, flat = 0, broken = 0 }) {
-    const [x, y] = map.place(station);
+  function drawStation(context, { map, counts }, station, x, y) {
+    const { stock, ebikes, flat, broken } = countsAt(counts, station);
     if (closed.has(station)) return cross(context, x, y, 0.7 * map.radius);
     const [docks, docked] = [places.capacity[station], stock + flat + broken];
     if (docked >= docks) triangle(context, x, y, 1.25 * map.radius, "return");
     if (stock <= 0) triangle(context, x, y, 1.25 * map.radius, "rental");
     if (docked >= docks || stock <= 0) return;
-    circle(context, x, y, map.radius);
-    Object.assign(context, { fillStyle: "#fff", strokeStyle: "#66727f", lineWidth: map.radius > 4 ? 1 : 0.5 });
-    context.fill();
-    context.stroke();
-    // From the bottom up: bikes that cannot be rented, e-bikes, and classic ones.
-    for (const [bikes, colour] of [[docked, COLOUR.bike], [flat + broken + ebikes, COLOUR.ebike], [flat + broken, COLOUR.ink]]) {
-      const level = Math.asin(1 - (2 * bikes) / docks);
-      context.beginPath();
-      context.arc(x, y, map.radius, level, Math.PI - level);
-      context.fillStyle = colour;
-      context.fill();
-    }
+    const disabled = flat + broken;
+    gauge(context, x, y, map.radius, [[docked / docks, COLOUR.bike], [(disabled + ebikes) / docks, COLOUR.ebike], [disabled / docks, COLOUR.ink]]);
   }
 
   // Returns how many riders have been lost by now.

@@ -32,7 +32,8 @@ class Timeline {
 
   constructor(holder, seek) {
     this.canvas = element("canvas", { className: "timeline", role: "img", ariaLabel: "Time line of the day" });
-    holder.append(this.canvas);
+    this.present = element("div", { className: "present" });
+    holder.append(element("div", { className: "day" }, this.canvas, this.present));
     this.row = Math.min(Math.max(Math.floor(220 / data.trucks.length), 2), 18);
     this.canvas.onpointerleave = hideTip;
     this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
@@ -51,8 +52,15 @@ class Timeline {
     return `${clock(minute)}: ${data.trucks[index]}, with ${counted(load, data.hasKinds ? "working bike" : "bike")}\n${doing} ${places.name[place]}`;
   }
 
+  // While a day plays, only the line of the present moves.
   draw(replay, mostLost, now) {
-    this.replay = replay;
+    const look = `${mostLost} ${this.canvas.clientWidth} ${window.devicePixelRatio}`;
+    if (replay !== this.replay || look !== this.look) this.drawDay(replay, mostLost);
+    Object.assign(this, { replay, look });
+    this.present.style.left = `${this.x(now) - 0.75}px`;
+  }
+
+  drawDay(replay, mostLost) {
     const bottom = Timeline.TOP + this.row * replay.trucks.length + (replay.moves.minute.length ? 22 : 0);
     this.canvas.style.height = `${bottom + 20}px`;
     this.context = freshContext(this.canvas);
@@ -60,8 +68,6 @@ class Timeline {
     this.drawLosses(lossesByPeriod(replay), Math.max(mostLost, 3));
     replay.trucks.forEach((truck, index) => this.drawTruck(truck, index));
     if (replay.moves.minute.length) this.drawMoves(replay.moves, bottom - 11);
-    this.context.fillStyle = COLOUR.ink;
-    this.context.fillRect(this.x(now) - 0.75, 0, 1.5, bottom + 3);
   }
 
   // From one minute to another, and no thinner than shows.

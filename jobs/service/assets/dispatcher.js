@@ -125,7 +125,7 @@ function drawMap() {
   if (!state || $("live").hidden) return;
   const context = map.begin();
   const size = Math.min(map.radius, 8);
-  state.stations.forEach((station, index) => drawStation(context, station, ...map.place(index), size));
+  if (state.stations.length) map.eachStation((index, x, y) => drawStation(context, state.stations[index], x, y, size));
   const spots = state.trucks.map((truck) => drawRoute(context, truck));
   const urgency = (index) => state.stations[index]?.risk_minutes ?? 99 - places.capacity[index] / 1000;
   drawNames(context, map, [...stations].sort((one, other) => urgency(one) - urgency(other)));
@@ -144,13 +144,7 @@ function drawStation(context, station, x, y, size) {
   if (!station.open || station.avoided) return cross(context, x, y, 0.8 * size);
   if (station.risk_minutes === 0) return triangle(context, x, y, 1.35 * size, KIND[station.risk]);
   const share = station.bikes / (station.bikes + station.docks || 1);
-  const fill = context.createLinearGradient(0, y + size, 0, y - size);
-  fill.addColorStop(share, "#8794a3");
-  fill.addColorStop(share, "#fff");
-  circle(context, x, y, size);
-  Object.assign(context, { fillStyle: fill, strokeStyle: COLOUR[KIND[station.risk]] ?? "#66727f", lineWidth: station.risk ? 2.5 : 1 });
-  context.fill();
-  context.stroke();
+  gauge(context, x, y, size, [[share, COLOUR.bike]], COLOUR[KIND[station.risk]]);
 }
 
 // Draws what is left of a truck's drive, and returns where the truck should be by now.
