@@ -1,7 +1,7 @@
 """The live service, against simulated drivers. docs/reference/performance.md has the results.
 
 python -m benchmarks.service week INSTANCE [POLICY [FIRST_DAY]]    lost demand over 7 test days, through HTTP
-python -m benchmarks.service load [POLICY]             answers' times at 600 stations; run nothing else
+python -m benchmarks.service load [POLICY [INSTANCE]]  answers' times across a midnight
 python -m benchmarks.service memory [POLICY]           memory over a simulated week at 600 stations
 python -m benchmarks.service replay INSTANCE LOG [POLICY]    a folder of real snapshots as the feed
 """
@@ -9,12 +9,15 @@ python -m benchmarks.service replay INSTANCE LOG [POLICY]    a folder of real sn
 import json
 import sys
 import tempfile
-import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import psutil
@@ -26,10 +29,13 @@ from bikeshare_env.evaluation.intervals import difference_interval
 from bikeshare_env.instance.days import Days
 from bikeshare_env.instance.fleet import Shift
 from jobs.cluster.processes import is_listening
+from jobs.dispatch.area import Area
+from jobs.dispatch.fleet import truck_names
 from jobs.dispatch.moment import zone_of
 from jobs.dispatch.move import Work
 from jobs.dispatch.planner import Planner
 from jobs.policies import load_policy
+from jobs.record.log import Log
 from jobs.service.drivers import Drivers, Json
 from jobs.service.polling import ServedFeed
 from jobs.service.streets import Streets
@@ -37,7 +43,8 @@ from tests.jobs.service.served import Client, Served, feed_server
 from tests.processes import Started, free_port
 
 FAULTY = 0.1
-DRIVERS, ASK_EVERY, LOAD_SECONDS = 50, 5.0, 45
+DRIVERS = 50
+ASK_EVERY, POLL_EVERY, BEFORE_MIDNIGHT, LOAD_SECONDS = 5.0, 15, 50, 120  # seconds
 
 
 class Fallible(Drivers):
@@ -121,16 +128,45 @@ def large_city() -> Instance:
     return generate("gt1", stations=600, trucks=DRIVERS, all_day=True)
 
 
-def load(policy: str = "pretrained") -> None:
-    """A real server plays a demo at life's speed. Each driver asks every 5 s, and reports every 30."""
-    seconds: dict[str, list[float]] = {"task": [], "event": [], "state": [], "healthz": []}
+class LiveFeed:
+    """A test day with no trucks, at life's speed from the first poll. It goes into `log` up to then.
+
+    Days that carry over reach midnight in the test, and others the middle of their window.
+    """
+
+    def __init__(self, instance: Instance, log: Log) -> None:
+        days, city = instance.days("test"), instance.city
+        self._streets = Streets(instance, days.take(range(1 + city.carry_over)), zone_of(Area.of(instance)))
+        self._first = (city.end if city.carry_over else (city.start + city.end) / 2) - BEFORE_MIDNIGHT / 60
+        self._began: float | None = None
+        for minute in np.arange(city.start, self._first - 6, 6):
+            document = self._at(minute)
+            log.add(datetime.fromtimestamp(document["last_updated"], UTC), json.dumps(document))
+
+    def get(self, *_: object) -> Json:
+        self._began = self._began or time.monotonic()
+        return self._at(self._first + (time.monotonic() - self._began) / 60)
+
+    def _at(self, minute: float) -> Json:
+        list(self._streets.play_to(minute))
+        return self._streets.feed() | {"ttl": POLL_EVERY}
+
+
+def load(policy: str = "pretrained", name: str = "") -> None:
+    """A real server begins with a log. Each driver asks every 5 s, and in a shift reports every 10."""
+    instance = load_instance(name) if name else large_city()
+    names, seconds = truck_names(Area.of(instance)), defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
         folder, port = Path(scratch), free_port()
-        save_instance(large_city(), folder / "city")
-        options = ["--instance=city", f"--policy={policy}", "--demo", "--speed=1", "--state=state"]
-        with Started([*BIKESHARE, "serve", *options, f"--port={port}"], folder) as server:
-            server.wait_for(lambda: is_listening("127.0.0.1", port))
-            began = time.monotonic()
+        save_instance(instance, folder / "city")
+        options = ["--instance=city", f"--policy={policy}", "--state=state", f"--port={port}"]
+        with (
+            feed_server(LiveFeed(instance, Log(folder / "state" / "log"))) as url,
+            Started([*BIKESHARE, "serve", *options, f"--feed={url}/status"], folder) as server,
+        ):
+            server.wait_for(lambda: is_listening("127.0.0.1", port), seconds=3600)
+            process, began = psutil.Process(server.process.pid), time.monotonic()
+            starting, most = sum(process.cpu_times()[:2]), 0
 
             def timed(client: Client, kind: str, *request: object) -> Json:
                 sent = time.perf_counter()
@@ -139,33 +175,41 @@ def load(policy: str = "pretrained") -> None:
                 assert status in (200, 409), answer
                 return answer
 
-            def ask(index: int) -> None:
-                client, path = Client(port, folder / "state"), f"/api/trucks/{index + 1}"
-                token = client.tokens["trucks"].get(str(index + 1))
+            def turns(index: int) -> Iterator[int]:
                 for turn in range(int(LOAD_SECONDS / ASK_EVERY)):
-                    time.sleep(max(began + ASK_EVERY * (turn + index / DRIVERS) - time.monotonic(), 0))
-                    if token is None:
-                        timed(client, "state", "GET", "/api/state")
-                        continue
+                    time.sleep(max(began + ASK_EVERY * (turn + index / len(names)) - time.monotonic(), 0))
+                    yield turn
+
+            def drive(index: int) -> None:
+                client, path = Client(port, folder / "state"), f"/api/trucks/{quote(names[index], safe='')}"
+                token = client.tokens["trucks"][names[index]]
+                for turn in turns(index):
                     task = timed(client, "task", "GET", f"{path}/task", None, token)
                     timed(client, "healthz", "GET", "/healthz")
-                    if (turn + index) % 6 == 0:
-                        kind = "arrived" if task["action"] == "drive" else "done"
-                        event = {"event_id": f"turn {turn}", "kind": kind, "task_id": task["task_id"]}
-                        timed(client, "event", "POST", f"{path}/events", event, token)
+                    event = {"kind": "arrived" if task["action"] in ("drive", "home") else "done"}
+                    if not task["on_duty"]:
+                        event = {"kind": "start", "station_id": task["station_id"], **task["cargo"]}
+                    elif (turn + index) % 2 or task["action"] == "off":
+                        continue
+                    event |= {"event_id": f"turn {turn}", "task_id": task["task_id"]}
+                    task = timed(client, "event", "POST", f"{path}/events", event, token)
+                    assert "could be worked out" not in task.get("why", ""), server.output
 
-            threads = [threading.Thread(target=ask, args=(index,)) for index in range(DRIVERS + 1)]
-            for thread in threads:
-                thread.start()
-            for thread in threads:
-                thread.join()
-    seconds["task and event"] = seconds["task"] + seconds["event"]
+            with ThreadPoolExecutor(len(names)) as pool:
+                driving, dispatcher = pool.map(drive, range(len(names))), Client(port, folder / "state")
+                for _ in turns(0):
+                    clock = timed(dispatcher, "state", "GET", "/api/state")["clock"]
+                    most = max(most, process.memory_info().rss)
+                list(driving)
+            busy = (sum(process.cpu_times()[:2]) - starting) / (time.monotonic() - began)
     print(hardware())
+    print(f"{instance.name}, {policy}, until {clock}. It took {starting:.0f} CPU seconds to start,")
+    print(f"and then {busy:.0%} of a core and up to {most / 2**20:,.0f} MB.")
     print_table(
-        ["Request", "Count", "Median ms", "95th percentile ms"],
+        ["Request", "Count", "Median ms", "99th percentile ms", "Slowest ms"],
         [
-            [kind, str(len(times)), *(f"{1000 * np.percentile(times, share):.1f}" for share in (50, 95))]
-            for kind, times in seconds.items()
+            [kind, str(len(times)), *(f"{1000 * one:,.0f}" for one in np.percentile(times, (50, 99, 100)))]
+            for kind, times in sorted(seconds.items())
         ],
     )
 

@@ -36,11 +36,14 @@ class NotReady(Exception):
 
 
 class LiveCity:
-    """`lock` is held for every change to the service, and one thread alone calls `take`."""
+    """`lock` is held for every change to the service, and one thread alone calls `take`.
+
+    `take`, `keep_up`, `set_demand` and `read_weather` may plan afresh, so their caller must not hold it.
+    """
 
     def __init__(self, planner: Planner, store: Store, clock: Clock, mode: Mode) -> None:
         self.store, self.clock, self.mode, self.lock = store, clock, mode, threading.RLock()
-        self._planner = planner
+        self._planner, self._planning = planner, threading.RLock()
         self.counts: Counts | None = None
         self.extra_riders: dict[str, np.ndarray] | None = None
         self.error, self._failures = "", 0
@@ -118,48 +121,49 @@ class LiveCity:
 
     def keep_up(self) -> None:
         """On a new day, learn from the last one, and make the new one's forecast."""
-        with self.lock:
-            moment, (date, _) = self.moment(self.now()), self._planned
-            if moment.day.toordinal() == date:
+        with self._planning:
+            now, (date, _) = self.now(), self._planned
+            if (moment := self.moment(now)).day.toordinal() == date:
                 return
+            self.extra_riders = None
             if self.counts and moment.day.toordinal() == date + 1:
                 end = Moment(moment.day - timedelta(days=1), self.area.city.end)
-                minutes, docked = self._docked(
-                    end, self.now() - 60 * (moment.minute + DAY_MINUTES - end.minute)
-                )
+                minutes, docked = self._docked(end, now - 60 * (moment.minute + DAY_MINUTES - end.minute))
                 if (riders := whole_day(self._plain, end.day, minutes, docked)) is not None:
-                    days = self.store.setting("recent days", [])[1 - RECENT_DAYS :]
-                    with self._if_room():
+                    with self.lock, self._if_room():
+                        days = self.store.setting("recent days", [])[1 - RECENT_DAYS :]
                         self.store.put_setting("recent days", [*days, [date, riders.round(2).tolist()]])
             self._plan(moment)
 
     def set_demand(self, level: float) -> None:
         """For the rest of today."""
-        with self.lock:
+        with self._planning:
+            self.keep_up()
             moment = self.moment(self.now())
-            with self.store.transaction:
+            with self.lock, self.store.transaction:
                 self.store.put_setting("demand", [moment.day.toordinal(), level])
             self._plan(moment)
 
     def read_weather(self) -> None:
         planner = self._planner.with_weather()
-        with self.lock:
+        with self._planning:
+            self.keep_up()
             self._planner = planner
             self._plan(self.moment(self.now()))
 
     def _plan(self, moment: Moment) -> None:
-        date, forecast = moment.day.toordinal(), self._planner.area.forecast
-        for day, riders in self.store.setting("recent days", []):
-            if day < date and len(riders) == len(self._planner.area.station_ids):
+        """A large city's tables take seconds to make. Meanwhile drivers are advised by the old ones."""
+        date, planner, forecast = moment.day.toordinal(), self._planner, self._planner.area.forecast
+        with self.lock:
+            recent, demand = self.store.setting("recent days", []), self.store.setting("demand", [0, 1.0])
+        for day, riders in recent:
+            if day < date and len(riders) == len(planner.area.station_ids):
                 forecast = forecast.after({day: np.array(riders)})
-        day, level = self.store.setting("demand", [0, 1.0])
-        self._plain, self._planned = (
-            replace(self._planner.area, forecast=forecast),
-            (date, level if day == date else 1.0),
-        )
-        self.warnings = self._planner.warnings(moment.day)
-        self.area = self._plain.on(moment.day, self._planned[1])
-        self.dispatcher = self._planner.dispatcher(self.area)
+        plain, level = replace(planner.area, forecast=forecast), demand[1] if demand[0] == date else 1.0
+        dispatcher = planner.dispatcher(plain.on(moment.day, level))
+        with self.lock:
+            self.area, self.dispatcher = dispatcher.area, dispatcher
+            self._plain, self._planned, self.warnings = plain, (date, level), planner.warnings(moment.day)
         self._read_riders()
 
     @contextmanager

@@ -12,6 +12,7 @@ import segno
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import HTTPException, RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from pydantic import Field, TypeAdapter, ValidationError
 from starlette.requests import ClientDisconnect
@@ -26,6 +27,9 @@ from jobs.service.service import Service
 from jobs.service.tokens import Tokens
 
 MAX_BODY_BYTES = 16_384
+_LARGE_BYTES = (
+    20_000  # a station takes 280 in the state, which the dispatcher's page asks for again and again
+)
 _OURS, _REPORTS = Path(__file__).with_name("assets"), Path(__file__).parents[1] / "report" / "assets"
 _FILES = {f"assets/{file.name}": file for file in _OURS.iterdir()}
 _FILES |= {f"assets/{name}": _REPORTS / name for name in ("style.css", "common.js", "map.js")}
@@ -64,6 +68,7 @@ def make_app(
 ) -> FastAPI:
     """`on_visit` hears of each truck whose own token is used, or for which an event comes."""
     app = FastAPI(openapi_url=None)  # its documentation pages load scripts from another host
+    app.add_middleware(GZipMiddleware, minimum_size=_LARGE_BYTES, compresslevel=1)
     for kind, status in _STATUS.items():
         app.add_exception_handler(kind, lambda _, error, status=status: _refusal(status, str(error)))  # type: ignore[misc]
     app.add_exception_handler(RequestValidationError, lambda _, error: _refusal(400, _cause(error.errors())))  # type: ignore[attr-defined]

@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import replace
+from time import sleep
 from typing import Any, Literal
 
 from bikeshare_env.instance import Instance
@@ -60,7 +61,7 @@ class Service:
                 self.store.put_truck(name, truck, "before")
             self.trucks = self.trucks | {name: after}
             if isinstance(event, Undo):
-                self.review()
+                self._review_trucks()
             elif isinstance(event, Report):
                 task, _ = self._task(name, event.task_id)
                 if task.task_id != truck.task.task_id and (event.kind, task.action) != ("done", "work"):
@@ -79,7 +80,7 @@ class Service:
             self._change(
                 name, truck if truck.task.action in ("work", "break") else adviser.anew(truck, "ready")
             )
-        self.review()
+        self._review_trucks()
 
     def correct_load(self, name: str, correction: Correction) -> None:
         with self.city.lock:
@@ -105,11 +106,18 @@ class Service:
                 if avoided != self.avoided:
                     self._log(self.city.now(), "dispatcher", "bar" if barred else "free", station_id=station)
             self.avoided = avoided
-        self.review()
+        self._review_trucks()
 
     def review(self) -> None:
-        """Replace the advice that has become wrong, and think again about trucks that stand by."""
         self.city.keep_up()
+        self._review_trucks()
+
+    def place_name(self, place: str) -> str:
+        known = self.city.area.places
+        return known.names[known.index[place]] if place in known.index else place
+
+    def _review_trucks(self) -> None:
+        """Replace the advice that has become wrong, and think again about trucks that stand by."""
         for name in self.names:
             with self.city.lock:
                 truck = self.trucks[name]
@@ -120,10 +128,8 @@ class Service:
                     self._follow_own_advice(name)
                 elif change := self._adviser(name).reviewed(truck):
                     self._change(name, *change)
-
-    def place_name(self, place: str) -> str:
-        known = self.city.area.places
-        return known.names[known.index[place]] if place in known.index else place
+            if self.trucks[name] is not truck:
+                sleep(0.001)  # a lock is not fair: when a shift begins, a driver would wait for all the fleet
 
     def _told(self, name: str, event: Start | Recount | End) -> tuple[Truck, str]:
         """With how its task ends, if it does."""

@@ -1,11 +1,16 @@
 """A truck's day, and the dispatcher's controls, over HTTP."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import pytest
 
-from tests.jobs.service.served import VAN, brief, log_of
+from jobs.dispatch.planner import Planner
+from tests.jobs.service.conftest import MONDAY
+from tests.jobs.service.served import VAN, Served, brief, log_of
+from tests.jobs.snapshots import feed
 from tests.seasons import changing_city, growing
 
 
@@ -115,6 +120,37 @@ def test_the_level_of_demand_moves_the_risks_for_today_only(pilot):
     pilot.time += 86_400
     pilot.service.review()  # even with the feed down
     assert pilot.get("state")["demand_level"] == 1
+
+
+@pytest.mark.parametrize("cause", ["midnight", "demand", "weather"])
+def test_drivers_are_answered_while_a_new_policy_is_made(city, tmp_path, cause):
+    planner, begun, may_end = Planner.of(city, "lookahead"), threading.Event(), threading.Event()
+
+    def make(flows):
+        begun.set()
+        may_end.wait()
+        return planner.make(flows)
+
+    may_end.set()
+    with Served(city, replace(planner, make=make), tmp_path, MONDAY + 86_390) as served:
+        live = served.service.city
+        served.publish(feed(city, [15, 15, 0, 30]) | {"last_updated": served.time})
+        old, served.time = live.dispatcher, served.time + 20 * (cause == "midnight")
+        jobs = {"demand": lambda: live.set_demand(2), "weather": live.read_weather}
+        begun.clear()
+        may_end.clear()
+        with ThreadPoolExecutor() as pool:
+            planned = pool.submit(jobs.get(cause, served.service.review))
+            try:
+                assert begun.wait(60)
+                task = served.say(VAN, "start", station_id="s2", load=9)
+                assert "could be worked out" not in task["why"]
+                assert not served.say(VAN, "undo", undoes=task["undo"])["on_duty"]
+                assert live.dispatcher is old
+            finally:
+                may_end.set()
+        planned.result()
+        assert live.dispatcher is not old
 
 
 def test_with_the_feed_down_it_says_so_and_goes_on_from_the_forecast(pilot):
