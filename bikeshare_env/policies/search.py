@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -92,15 +92,27 @@ class Search(Policy):
 
 def searching(policy: Policy, instance: Instance, count: int, km_price: float = 0.0, seed: int = 0) -> Search:
     """With futures from the instance's training days, and its tuned expected loss."""
+    return searcher(instance, count, km_price, seed)(policy)
+
+
+def searcher(instance: Instance, count: int, km_price: float, seed: int = 0) -> Callable[[Policy], Search]:
+    """`searching` for one day's policy after another. They share the futures and the expected loss."""
     if not 2 <= count <= _MOST_FUTURES:
         raise InputError(f"Search takes 2 to {_MOST_FUTURES:,} futures, not {count}.")
-    futures = Futures(instance.city, instance.days("train"))
-    return Search(policy, futures, model_for(policy, instance, km_price), count, seed)
+    futures, model = (
+        Futures(instance.city, instance.days("train")),
+        cache(partial(_model, instance, km_price)),
+    )
+    return lambda policy: Search(policy, futures, model(policy.bike_price), count, seed)
 
 
 def model_for(policy: Policy, instance: Instance, km_price: float) -> StopModel:
     """The expected loss that stands for all that lies beyond a roll-out."""
-    prices, flows = Prices(km_price, policy.bike_price or 0.0), forecast_of(instance).usual
+    return _model(instance, km_price, policy.bike_price)
+
+
+def _model(instance: Instance, km_price: float, bike_price: float | None) -> StopModel:
+    prices, flows = Prices(km_price, bike_price or 0.0), forecast_of(instance).usual
     return Lookahead(instance.city, flows, tuned_parameters(instance, Prices(km_price)), prices).model
 
 

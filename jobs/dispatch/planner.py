@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,7 +12,7 @@ from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.importing.readers.weather import read_weather
 from bikeshare_env.instance import Instance
 from bikeshare_env.policies.baselines import PLAN_PERIODS
-from bikeshare_env.policies.search import Search, searching
+from bikeshare_env.policies.search import Search, searcher
 from bikeshare_env.simulator.policy import Policy
 from jobs.dispatch.area import Area
 from jobs.dispatch.moves import Dispatcher
@@ -31,7 +30,7 @@ class Planner:
     area: Area
     make: Callable[[Flows], Policy]
     weather: str | None = None
-    search: Search | None = None
+    search: Callable[[Policy], Search] | None = None
 
     @classmethod
     def of(
@@ -58,8 +57,8 @@ class Planner:
                 "The weather is ignored: the instance has none to learn from, or the policy learned without."
             )
             weather = None
-        searcher = searching(make(forecast.usual), instance, search, km_price) if search else None
-        return cls(Area.of(instance, forecast), make, weather, searcher).with_weather()
+        improve = searcher(instance, search, km_price) if search else None
+        return cls(Area.of(instance, forecast), make, weather, improve).with_weather()
 
     def with_weather(self) -> "Planner":
         """Read afresh."""
@@ -75,10 +74,8 @@ class Planner:
 
     def dispatcher(self, area: Area) -> Dispatcher:
         """For this area with a day's flows."""
-        policy, search = self.make(area.flows), copy(self.search)
-        if search:
-            search.policy = policy
-        return Dispatcher(area, policy, search)
+        policy = self.make(area.flows)
+        return Dispatcher(area, policy, self.search(policy) if self.search else None)
 
 
 def require_dispatchable(policy: str) -> None:
