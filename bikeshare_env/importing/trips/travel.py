@@ -19,6 +19,7 @@ from bikeshare_env.instance.fleet import Depot
 # The least and the most for each km in a straight line. A river may add _WAY_ROUND km or minutes.
 _POSSIBLE = {"km": (0.7, 5), "minutes": (0.4, 30)}
 _WAY_ROUND, _SNAPPED_KM = 40, 0.3
+_USUAL_DRIVE_KM, _ALIKE = 3, 1.25
 
 
 def travel_tables(
@@ -42,6 +43,7 @@ def travel_tables(
     minutes = km * (60 / options.speed)
     minutes += options.stop_minutes
     if "minutes" in own:
+        _compare(own["minutes"], minutes, km, options, ledger)
         np.copyto(minutes, own["minutes"], where=~np.isnan(own["minutes"]))
     np.fill_diagonal(minutes, 0)
     return km, minutes
@@ -107,9 +109,27 @@ def _review(own: dict[str, np.ndarray], ids: list[str], stations: int, path: str
         ledger.warn(
             f"{path} covers {given:,} of the {pairs:,} drives between stations. The rest are estimated."
         )
-    for depot, drives in zip(ids[stations:], known[stations:, :stations].sum(axis=1), strict=True):
-        if drives < stations:
-            ledger.warn(
-                f"{path} links the depot {shown(depot)} to {drives:,} of the {stations:,} stations. "
-                "Its other drives are estimated."
-            )
+    linked = known[stations:, :stations].sum(axis=1)
+    if len(short := np.flatnonzero(linked < stations)):
+        depot, others = ids[stations + short[0]], len(short) - 1
+        ledger.warn(
+            f"{path} links the depot {shown(depot)} to {linked[short[0]]:,} of the {stations:,} stations. "
+            f"Its other drives are estimated.{f' Other depots that lack some: {others}.' * bool(others)}"
+        )
+
+
+def _compare(
+    own: np.ndarray, estimate: np.ndarray, km: np.ndarray, options: ImportOptions, ledger: Ledger
+) -> None:
+    """Where only a part of the city has its own minutes, trucks would crowd into the part that is quicker."""
+    short = (km > 0) & (km <= _USUAL_DRIVE_KM)
+    given = short & ~np.isnan(own)
+    if not 0 < given.sum() < short.sum():
+        return
+    theirs, ours = own[given].mean(), estimate[given].mean()
+    if max(theirs, ours) > _ALIKE * min(theirs, ours):
+        ledger.warn(
+            f"Drives of up to {_USUAL_DRIVE_KM} km take {theirs:.1f} minutes in {options.travel}, to which "
+            f"no stop minutes are added. Estimated like those that it lacks, they would take {ours:.1f}. "
+            "Add the time to park to the file, or change --speed and --stop-minutes."
+        )

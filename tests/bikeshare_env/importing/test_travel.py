@@ -92,6 +92,15 @@ def test_a_table_in_another_unit_is_refused(tmp_path, unit):
         with_roads(tmp_path, rows(f"origin,destination,{unit}", "{},{},{}"))
 
 
+@pytest.mark.parametrize("factor", [0.5, 1, 2])
+def test_roads_for_a_part_of_the_city_are_compared_with_the_estimate_for_the_rest(tmp_path, factor):
+    estimate = imported(tmp_path, ROUND)[0].minutes
+    instance, summary = with_roads(tmp_path, f"from,to,minutes\n1,2,{factor * estimate[0, 1]:.3f}\n")
+    assert instance.minutes[1, 2] == estimate[1, 2]
+    told = [warning for warning in summary["warnings"] if f"would take {estimate[0, 1]:.1f}" in warning]
+    assert len(told) == (factor != 1)
+
+
 def test_unread_columns_and_repeated_drives_are_named(tmp_path):
     instance, summary = with_roads(tmp_path, "from,to,minutes,weight\n1,2,4,1\n1,2,6,1\n")
     assert instance.minutes[0, 1] == 5
