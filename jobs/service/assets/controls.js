@@ -1,7 +1,8 @@
 "use strict";
 // What the dispatcher can do. Each control opens a sheet, and its buttons call the service.
 
-const byName = (indices) => [...indices].sort((one, other) => places.name[one].localeCompare(places.name[other], "en", { numeric: true }));
+const alphabet = new Intl.Collator("en", { numeric: true });
+const byName = (indices) => [...indices].sort((one, other) => alphabet.compare(places.name[one], places.name[other]));
 const placeOptions = (indices) => byName(indices).map((index) => new Option(places.name[index], places.id[index]));
 const labelled = (text, input) => make("label", {}, text, input);
 

@@ -2,7 +2,7 @@
 // The dispatcher's live view: the map, the trucks and the stations that need one.
 
 const REFRESH_EVERY = data.mode === "demo" ? 1000 : 4000; // milliseconds
-const MOST_LISTED = 12;
+const [MOST_LISTED, MOST_FOUND] = [12, 100];
 const KIND = { empty: "rental", full: "return" };
 const MODE = { demo: "Demo: a simulated city", shadow: "Shadow mode: no driver gets this advice" };
 const DOING = { drive: "Driving to", work: "Working at", wait: "Waiting at", break: "On a break at", home: "Going back to", off: "Off duty at" };
@@ -71,15 +71,16 @@ function stationLists() {
   if (!state?.stations.length) return [make("p", { className: "quiet" }, "The feed has not answered yet.")];
   const sought = $("find").value.trim().toLowerCase();
   if (sought) {
-    const found = byName(stations).filter((index) => `${places.name[index]} ${places.id[index]}`.toLowerCase().includes(sought));
-    return found.length ? found.map((index) => stationRow(index, outlook)) : [make("p", { className: "quiet" }, "No station has that in its name.")];
+    // A few digits are somewhere in most long ids.
+    const fits = (index) => places.name[index].toLowerCase().includes(sought) || places.id[index].toLowerCase().startsWith(sought);
+    const found = byName(stations.filter(fits));
+    return found.length ? stationRows(found, outlook, MOST_FOUND) : [make("p", { className: "quiet" }, "No station has that in its name.")];
   }
   const open = stations.filter((index) => state.stations[index].open);
   const list = (title, applies, order, words, most = MOST_LISTED) => {
     const found = open.filter((index) => applies(state.stations[index])).sort((one, other) => order(state.stations[one]) - order(state.stations[other]));
     if (!found.length) return [];
-    const more = found.length > most ? [make("p", { className: "quiet" }, `and ${found.length - most} more`)] : [];
-    return [make("h3", {}, `${title} (${found.length})`), ...found.slice(0, most).map((index) => stationRow(index, words)), ...more];
+    return [make("h3", {}, `${title} (${found.length})`), ...stationRows(found, words, most)];
   };
   const lists = [
     ...list("Barred to trucks", (one) => one.avoided, () => 0, outlook, Infinity),
@@ -89,6 +90,11 @@ function stationLists() {
     ...list("Out within the hour", (one) => one.risk_minutes > 0, (one) => one.risk_minutes, outlook),
   ];
   return lists.length ? lists : [make("p", { className: "quiet" }, "No station is out, or expected to be within the hour.")];
+}
+
+function stationRows(found, words, most) {
+  const more = found.length > most ? [make("p", { className: "quiet" }, `and ${found.length - most} more`)] : [];
+  return [...found.slice(0, most).map((index) => stationRow(index, words)), ...more];
 }
 
 function stationRow(index, words) {
