@@ -72,7 +72,7 @@ def write_report(
     unlogged = len(instance.days(split)) - len(days)
     if most_days is not None and most_days < len(days):
         days = days.take(range(most_days))
-    played = {}
+    backtest, played = setting.backtest_section(instance), {}  # before the policies' tables take memory
     for name, policy in policies.items():
         with playing(name, days):
             played[name] = Playback(instance, policy, days)
@@ -103,7 +103,7 @@ def write_report(
             for name, chosen in kinds.items()
         ],
         "replayDays": [setting.replayed_day(instance, days, *noted) for noted in replayed.items()],
-        "backtest": setting.backtest_section(instance),
+        "backtest": backtest,
         "policies": [
             {
                 "name": name,
