@@ -125,7 +125,9 @@ def week(name: str, policy: str = "lookahead", first_day: str = "") -> None:
 
 
 def large_city() -> Instance:
-    return generate("gt1", stations=600, trucks=DRIVERS, all_day=True)
+    """Its trucks never stop, so that they ask for decisions at midnight too."""
+    city = generate("gt1", stations=600, trucks=DRIVERS, all_day=True)
+    return replace(city, trucks=tuple(replace(one, shifts=()) for one in city.trucks))
 
 
 class LiveFeed:

@@ -7,7 +7,7 @@ x-ray: &ray
   init: true
   shm_size: 2gb
   restart: unless-stopped
-  volumes: [cache:/data/cache]  # so that the kernels are compiled once, and not in each container
+  volumes: [cache:/data/cache]  # so that a city is tuned for once, and not in each container
   environment:
     RAY_AUTH_MODE: token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?fill in docker/.env}
