@@ -7,10 +7,8 @@ import numpy as np
 from bikeshare_env.instance.days import offsets_of
 from bikeshare_env.support.by_address import by_address
 from bikeshare_env.support.compiled import inlined, lean_kernel
-from bikeshare_env.support.prefetch import prefetch
 
 BIN_MINUTES = 5.0
-_EVENTS_PER_STEP, _ROUGH_EVENTS_PER_STEP = 0.1, 0.5
 _NO_COSTS = np.zeros((0, 0))
 
 
@@ -29,15 +27,15 @@ class LossTable(NamedTuple):
 class Chain(NamedTuple):
     """Each station's stock as a Markov chain, from mean [bin, station] rentals and returns.
 
-    The `discount` [bin, station] allows for trucks that will come later. A `rough` one takes longer steps.
-    `shift` is its tables'.
+    The `discount` [bin, station] allows for trucks that will come later. It takes steps of up to
+    `riders_a_step`, and `shift` is its tables'.
     """
 
     capacity: np.ndarray
     rentals: np.ndarray
     returns: np.ndarray
     discount: np.ndarray
-    rough: bool = False
+    riders_a_step: float = 0.1
     shift: int = 0
 
     def loss(self, return_weight: float = 1.0) -> LossTable:
@@ -79,26 +77,25 @@ def loss_table(
 
 @lean_kernel
 def _run_backwards(chain: Chain, costs: _Costs, table: LossTable, row: np.ndarray) -> None:
-    per_step = _ROUGH_EVENTS_PER_STEP if chain.rough else _EVENTS_PER_STEP
-    for period in range(len(chain.rentals) - 1, -1, -1):
+    for place in range(len(table.values) - 2, -1, -1):
         for station in range(len(chain.capacity)):
-            loss, discount = (
-                row[table.first[station] : table.first[station + 1]],
-                chain.discount[period, station],
-            )
+            rentals, returns, discount, when_empty, when_full = 0.0, 0.0, 1.0, 0.0, 0.0
+            for period in range(place << table.shift, (place + 1) << table.shift):
+                rentals += chain.rentals[period, station]
+                returns += chain.returns[period, station]
+                discount *= chain.discount[period, station]
+                when_empty += costs.when_empty[period, station] if len(costs.when_empty) else 0.0
+                when_full += costs.when_full[period, station] if len(costs.when_full) else 0.0
+            loss = row[table.first[station] : table.first[station + 1]]
             for stock in range(len(loss)):
                 loss[stock] *= discount
-            if len(costs.when_empty):
-                loss[0] += costs.when_empty[period, station]
-            if len(costs.when_full):
-                loss[-1] += costs.when_full[period, station]
-            rentals, returns = chain.rentals[period, station], chain.returns[period, station]
-            steps = 1 + int((rentals + returns) / per_step)
+            loss[0] += when_empty
+            loss[-1] += when_full
+            steps = 1 + int((rentals + returns) / chain.riders_a_step)
             for _ in range(steps * (rentals + returns != 0)):
                 _step_back(loss, rentals / steps, returns / steps, costs)
-        if not period % (1 << table.shift):
-            for column in range(len(row)):
-                table.values[period >> table.shift, column] = row[column]
+        for column in range(len(row)):
+            table.values[place, column] = row[column]
 
 
 @inlined
@@ -141,13 +138,6 @@ def loss_at(table: LossTable, station: int, period: int, through: float, stock: 
     below = min(max(int(stock), 0), table.first[station + 1] - first - 2)
     low = interpolate(table.values, period, through, first + below)
     return low + (stock - below) * (interpolate(table.values, period, through, first + below + 1) - low)
-
-
-@inlined
-def prefetch_loss(table: LossTable, station: int, period: int, stock: int) -> None:
-    if len(table.first):
-        prefetch(table.values, period >> table.shift, table.first[station] + stock)
-        prefetch(table.values, (period >> table.shift) + 1, table.first[station] + stock)
 
 
 @inlined

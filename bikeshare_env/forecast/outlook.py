@@ -48,7 +48,7 @@ def _on_streets(now: Situation, model: StopModel, arrival: Arrival) -> float:
         + _loss(tables.full, arrival, here.stock + here.flat + here.broken)
         + if_other_kind * _loss(tables.classic, arrival, here.stock - here.ebikes)
         + if_other_kind * _loss(tables.electric, arrival, here.ebikes)
-        + stretch_fine(now, model, arrival)
+        + stretch_fine(now, model, arrival.station, arrival.period, 0.0)
     )
     lasting = model.parameters.repair_worth * here.broken
     for rank in range(here.flat + here.ebikes):

@@ -22,13 +22,14 @@ class Reach(NamedTuple):
         return cls(city.nearest, len(city.capacity))
 
     @classmethod
-    def of(cls, city: City, flows: Flows, fewest: int) -> "Reach":
+    def of(cls, city: City, flows: Flows, fewest: int, glances: bool = False) -> "Reach":
         """By turns the nearest station, and of either side of the tide the one that needs most for the drive.
 
-        Without both sides, trucks that fill up in a crowded centre would see nowhere to unload.
+        Without both sides, trucks that fill up in a crowded centre would see nowhere to unload. One that only
+        `glances` at most can afford twice as many.
         """
         stations = len(city.capacity)
-        size = max(fewest, _FOR_EACH_OWN * stations // max(fleet_at_work(city), 1))
+        size = max(fewest, _FOR_EACH_OWN * (1 + glances) * stations // max(fleet_at_work(city), 1))
         if size >= stations:
             return cls.whole(city)
         rank, tide = _ranks(city.nearest), _tide(flows) / (city.capacity + 1)

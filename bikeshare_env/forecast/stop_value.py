@@ -1,6 +1,6 @@
 """What a stop at a station is worth: the formula behind `lookahead`, and behind `dprl-plus`'s features."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from bikeshare_env.forecast.expected_loss import (
     LossTable,
     locate,
     loss_at,
-    prefetch_loss,
     rise_at,
 )
 from bikeshare_env.forecast.flows import Flows, net_inflow
@@ -30,12 +29,15 @@ from bikeshare_env.support.compiled import inlined
 
 _MOST_FEEDERS = 32
 _MOST_EXACT_DOCKS = 30_000
-_AHEAD = 3  # stations
+_MOST_APPRAISED = 200  # stations of a city under the street rules
 
 
 @by_address
 class StopModel(NamedTuple):
-    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines."""
+    """`horizon` is the minute from which nothing counts. Only if it `sees_streets` do kinds and fines.
+
+    If it `glances`, only the stops that look best at a glance are worked out.
+    """
 
     flows: Flows
     signs: Signs
@@ -45,6 +47,7 @@ class StopModel(NamedTuple):
     prices: Prices
     horizon: float
     sees_streets: bool
+    glances: bool
     street: StreetTables
 
     @classmethod
@@ -61,16 +64,18 @@ class StopModel(NamedTuple):
     ) -> "StopModel":
         """A decision weighs at least `reach` stations. With None it reads the whole city, however large."""
         sees_streets = sees_streets and city.streets.applies
+        glances = sees_streets and len(city.capacity) > _MOST_APPRAISED
         costs, chain = city.costs.asking(*prices), tuned_chain(city, flows, parameters, past_midnight)
         return cls(
             flows=flows,
             signs=Signs.of(flows, len(city.capacity) if reach is None else _MOST_FEEDERS),
-            reach=Reach.whole(city) if reach is None else Reach.of(city, flows, reach),
+            reach=Reach.whole(city) if reach is None else Reach.of(city, flows, reach, glances),
             loss=chain.loss(parameters.return_weight),
             parameters=Parameters(*map(float, parameters)),
             prices=Prices(costs.km, costs.bike_moved),
             horizon=np.inf if city.carry_over else city.end,
             sees_streets=sees_streets,
+            glances=glances,
             street=StreetTables.of(city, flows, parameters, chain) if sees_streets else NO_TABLES,
         )
 
@@ -78,9 +83,14 @@ class StopModel(NamedTuple):
 def chain_of(
     city: City, rentals: np.ndarray, returns: np.ndarray, discount: np.ndarray, rough: bool = False
 ) -> Chain:
-    """A very large city's is always rough. Over whole days, that also keeps a row for every 20 minutes."""
-    rough |= bool(city.capacity.sum() > _MOST_EXACT_DOCKS)
-    return Chain(city.capacity, rentals, returns, discount, rough, 2 * (rough and city.carry_over))
+    """A `rough` one takes longer steps, and over whole days has a row for every 20 minutes."""
+    chain, is_large = (
+        Chain(city.capacity, rentals, returns, discount),
+        city.capacity.sum() > _MOST_EXACT_DOCKS,
+    )
+    if not (rough or is_large):
+        return chain
+    return chain._replace(riders_a_step=0.8 if is_large else 0.5, shift=2 * city.carry_over)
 
 
 def tuned_chain(
@@ -154,24 +164,6 @@ def expect_arrival(now: Situation, today: Today, station: int, drive: float) -> 
     surprise = surprise_at(flows, model.signs, now.stations, today.clock, level, station)
     outlook = projected + model.parameters.trust * surprise + crowding(now, model, station, projected)
     return Arrival(np.int64(station), drive, period, through, projected, outlook)  # type: ignore[arg-type]
-
-
-@inlined
-def look_ahead(now: Situation, today: Today, rank: int) -> None:
-    """Have the CPU fetch the expected loss of the station that a truck weighs a few after that rank."""
-    model = today.model
-    station: Any = np.int64(
-        model.reach.order[deciding(now).station, min(rank + _AHEAD, len(now.stations) - 1)]
-    )
-    period = locate(len(model.flows.weights), today.origin, now.minute + minutes_to(now, station))[0]
-    here, tables = now.stations[station], model.street
-    prefetch_loss(model.loss, station, period, here.stock)
-    if model.sees_streets:
-        prefetch_loss(tables.empty, station, period, here.stock)
-        prefetch_loss(tables.fined, station, period, here.stock)
-        prefetch_loss(tables.full, station, period, here.stock + here.flat + here.broken)
-        prefetch_loss(tables.classic, station, period, here.stock - here.ebikes)
-        prefetch_loss(tables.electric, station, period, here.ebikes)
 
 
 @inlined

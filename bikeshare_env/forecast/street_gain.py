@@ -187,12 +187,12 @@ def table_weights(now: Situation, model: StopModel, station: int) -> tuple[float
 
 
 @inlined
-def stretch_fine(now: Situation, model: StopModel, arrival: Arrival) -> float:
+def stretch_fine(now: Situation, model: StopModel, station: int, period: int, drive: float) -> float:
     """The fine that the station's present stretch of being out will run up after the truck's arrival."""
-    here, relief = now.stations[arrival.station], model.street.relief
-    start = max(here.fine_from, now.minute + arrival.drive)
+    here, relief = now.stations[station], model.street.relief
+    start = max(here.fine_from, now.minute + drive)
     if not len(relief) or start >= model.horizon:
         return 0.0
-    rate = relief[int(here.state & EMPTY == 0), arrival.period, arrival.station]
+    rate = relief[int(here.state & EMPTY == 0), period, station]
     minutes = np.exp(-rate * (start - now.minute)) * min(1 / rate, model.horizon - start)
     return model.parameters.fine_trust * now.city.costs.fine_hour * minutes / 60

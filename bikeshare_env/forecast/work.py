@@ -100,7 +100,9 @@ def worth_of(now: Situation, model: StopModel, work: Work) -> float:
 @inlined
 def worth_a_minute(now: Situation, model: StopModel, arrival: Arrival, work: Work) -> float:
     """For the deciding truck: worth net of the km, for each minute of driving and handling."""
-    value = worth_of(now, model, work) - model.prices.km * km_to(now, arrival.station)
+    value = worth_of(now, model, work)
+    if model.prices.km:  # a large city's km are slow to fetch
+        value -= model.prices.km * km_to(now, arrival.station)
     return value / (arrival.drive + work.minutes + model.parameters.overhead)
 
 
@@ -139,7 +141,7 @@ def street_work(now: Situation, model: StopModel, arrival: Arrival, tilt: float,
     `upkeep` scales the long-run worth of swaps and repairs in the choice, but not in the gain.
     """
     site, here, done = site_at(now, model, arrival), now.stations[arrival.station], Items(0, 0, 0, 0)
-    gain, stretch, forced = 0.0, stretch_fine(now, model, arrival), 0.0
+    gain, stretch, forced = 0.0, stretch_fine(now, model, arrival.station, arrival.period, arrival.drive), 0.0
     margins = margins_after(now, model, site, done)
     while not here.closed:
         best = _best_item(now, model, _Stop(site, done, margins, stretch, forced, upkeep))

@@ -85,7 +85,13 @@ class Streets(NamedTuple):
         return (
             ()
             if self.applies
-            else ("streets.applies", "streets.kinds", "streets.electric", "model.sees_streets")
+            else (
+                "streets.applies",
+                "streets.kinds",
+                "streets.electric",
+                "model.sees_streets",
+                "model.glances",
+            )
         )
 
 

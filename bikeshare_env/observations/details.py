@@ -5,9 +5,9 @@ import numpy as np
 from bikeshare_env.forecast.expected_loss import LossTable, locate
 from bikeshare_env.forecast.flows import net_inflow
 from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after
+from bikeshare_env.forecast.survey import Survey
 from bikeshare_env.forecast.work import Work, worth_of
 from bikeshare_env.observations.rivals import foresee
-from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.stop_features import Route, floats, has_need, next_stop, plenty, squash
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import drive_minutes, stop_minutes

@@ -1,100 +1,22 @@
 """Which stops a truck chooses among: the best-rated stations, or quantities around the best."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from bikeshare_env.forecast.stop_value import (
-    Arrival,
-    StopModel,
-    Today,
-    best_bikes,
-    expect_arrival,
-    is_worth_weighing,
-    look_ahead,
-    loss_after,
-    most_bikes,
-)
-from bikeshare_env.forecast.work import best_work, worth_a_minute
+from bikeshare_env.forecast.stop_value import Arrival, StopModel, best_bikes, most_bikes
+from bikeshare_env.forecast.survey import Survey, list_best
 from bikeshare_env.simulator.clock import minutes_to
-from bikeshare_env.simulator.rules import may_hold
-from bikeshare_env.simulator.situation import NOBODY, Situation, deciding, truck_capacity
-from bikeshare_env.support.compiled import called, inlined
+from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity
+from bikeshare_env.support.compiled import inlined
 
 _POST_MINUTES = 15.0
-
-# What a truck with any load could do at a station now, and what the deciding truck could on arrival.
-CANDIDATE = np.dtype([("turn", "i8"), ("need_bikes", "i8"), ("need", "f8"), ("bikes", "i8"), ("rate", "f8")])
-
-
-class Survey(NamedTuple):
-    """One turn's CANDIDATE records [N]: only those marked with its `turn` are up to date.
-
-    The truck may stop at each of `stations`, and found `trucks` at work among them, itself included.
-    """
-
-    candidates: np.ndarray
-    turn: int
-    stations: np.ndarray
-    trucks: int
-
-
-@inlined
-def survey(now: Situation, today: Today, size: int, blank: Survey) -> Survey:
-    """Appraise the first `size` stations within reach. `blank` lends its arrays, and names the turn."""
-    count, trucks = 0, 1
-    for rank in range(len(now.stations)):
-        if count == size:
-            break
-        look_ahead(now, today, rank)
-        station = today.model.reach.order[deciding(now).station, rank]
-        holder = now.stations[station].held_by
-        trucks += holder != NOBODY and holder != now.truck
-        if appraise(now, today, blank, np.int64(station)).rate > -np.inf:
-            blank.stations[count] = station
-            count += 1
-    return Survey(blank.candidates, blank.turn, blank.stations[:count], trucks)
-
-
-@called
-def appraise(now: Situation, today: Today, surveyed: Survey, station: Any) -> np.record:
-    """The station's CANDIDATE, brought up to date. One where the truck may not stop gets a rate of −∞."""
-    candidate = surveyed.candidates[station]
-    if candidate.turn == surveyed.turn:
-        return candidate
-    model, truck, capacity = today.model, deciding(now), truck_capacity(now)
-    candidate.turn = surveyed.turn
-    candidate.need_bikes, candidate.need, candidate.bikes, candidate.rate = 0, 0.0, 0, -np.inf
-    if may_hold(now, station) if station == truck.station else is_worth_weighing(now, model, station):
-        arrival = expect_arrival(now, today, station, minutes_to(now, station))
-        work = best_work(now, model, arrival)
-        candidate.bikes, candidate.rate = work.bikes, worth_a_minute(now, model, arrival, work)
-        # A half-loaded truck of twice the size could drop or pick up a whole load.
-        candidate.need_bikes = best_bikes(now, model, arrival, capacity, 2 * capacity)
-        if candidate.need_bikes:
-            left = loss_after(model.loss, arrival, candidate.need_bikes)
-            candidate.need = loss_after(model.loss, arrival, 0) - left
-    return candidate
 
 
 @inlined
 def list_stations(now: Situation, surveyed: Survey, with_wait: bool, listed: np.ndarray) -> int:
     """The wait, then the best-rated stations; of equals, the first in reach. Returns how many there are."""
     listed[0] = here = deciding(now).station
-    count = first = int(with_wait)
-    candidates = surveyed.candidates
-    for station in surveyed.stations:
-        if station == here:
-            continue
-        place = count
-        while place > first and candidates[listed[place - 1]].rate < candidates[station].rate:
-            if place < len(listed):
-                listed[place] = listed[place - 1]
-            place -= 1
-        if place < len(listed):
-            listed[place] = station
-            count = min(count + 1, len(listed))
-    return max(count, 1)
+    first = int(with_wait)
+    return max(first + list_best(surveyed.candidates, surveyed.promising, here, listed[first:]), 1)
 
 
 @inlined

@@ -7,9 +7,9 @@ import numpy as np
 from bikeshare_env.forecast.expected_loss import locate
 from bikeshare_env.forecast.flows import Flows, net_inflow
 from bikeshare_env.forecast.stop_value import Arrival, Today, loss_after
+from bikeshare_env.forecast.survey import Survey
 from bikeshare_env.forecast.work import Work, worth_of
 from bikeshare_env.instance.fleet import DAY_MINUTES
-from bikeshare_env.observations.shortlist import Survey
 from bikeshare_env.observations.tables import FeatureTables
 from bikeshare_env.simulator.clock import drive_minutes, pace_at, stop_minutes
 from bikeshare_env.simulator.situation import Situation, deciding, truck_capacity, turn_of

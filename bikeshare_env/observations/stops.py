@@ -7,6 +7,7 @@ import numpy as np
 
 from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Arrival, Parameters, Today, expect_arrival, may_stay, read_today
+from bikeshare_env.forecast.survey import Notepad, Survey, look_at, survey
 from bikeshare_env.forecast.work import Work, best_work, depot_visit, plain_work, with_extra
 from bikeshare_env.instance.city import WAIT_MINUTES, City
 from bikeshare_env.observations.columns import EACH, SHARED, kept_columns, shared_columns, stop_columns
@@ -25,14 +26,10 @@ from bikeshare_env.observations.full_features import (
 from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.rivals import PROSPECT, list_rivals
 from bikeshare_env.observations.shortlist import (
-    CANDIDATE,
-    Survey,
-    appraise,
     favourite_station,
     list_post,
     list_quantities,
     list_stations,
-    survey,
 )
 from bikeshare_env.observations.stop_features import (
     describe_handling,
@@ -79,18 +76,16 @@ class Layout(NamedTuple):
 
 @by_address
 class Sheet(NamedTuple):
-    """The Observation that the kernel fills in, and its room to work in. `turns[0]` counts the decisions.
+    """The Observation that the kernel fills in, and its room to work in.
 
     `moment` [1] and `stops` [A] are `written` itself, seen as SHARED and EACH records.
     """
 
     menu: Observation
-    turns: np.ndarray
+    pad: Notepad
     written: np.ndarray
     moment: np.ndarray
     stops: np.ndarray
-    candidates: np.ndarray
-    surveyed: np.ndarray
     prospects: np.ndarray
     rivals: np.ndarray
     works: np.ndarray
@@ -143,12 +138,10 @@ class StopsObserver(Observer):
         written = np.zeros(SHARED.itemsize + actions * EACH.itemsize, np.uint8)
         return Sheet(
             menu=Observation.blank(rows, self.size, actions),
-            turns=np.zeros(1, np.int64),
+            pad=Notepad.blank(stations),
             written=written.view(np.float32),
             moment=written[: SHARED.itemsize].view(SHARED),
             stops=written[SHARED.itemsize :].view(EACH),
-            candidates=np.zeros(stations, CANDIDATE),
-            surveyed=np.empty(stations, np.int64),
             prospects=np.zeros(trucks, PROSPECT),
             rivals=np.empty(trucks, np.int64),
             works=np.zeros((actions, len(Work._fields))),
@@ -187,10 +180,10 @@ def observe_rows(
 def _describe_shared(
     now: Situation, today: Today, tables: FeatureTables, layout: Layout, sheet: Sheet, routing: bool
 ) -> Survey:
-    sheet.turns[0] += 1
-    blank, reach = Survey(sheet.candidates, sheet.turns[0], sheet.surveyed, 0), today.model.reach.size
+    reach = today.model.reach.size
+    near = reach // (4 if today.model.glances else 2)
     # A truck that is not choosing where to go has less need of what is far away.
-    surveyed = survey(now, today, reach // 2 if layout.nearby and not routing else reach, blank)
+    surveyed = survey(now, today, near if layout.nearby and not routing else reach, sheet.pad)
     on_duty = describe_moment(now, today, surveyed, layout.nearby, sheet.moment[0])
     if layout.sees_roster:
         describe_roster(now, today, tables.busyness, sheet.moment[0])
@@ -264,7 +257,9 @@ def _describe_actions(
             arrival = expect_arrival(now, today, station, minutes_to(now, station) * routing)
             rivals = sheet.rivals[: list_rivals(now, station, layout.nearby, sheet.rivals)]
             for rank in range(min(_SURE_NEIGHBOURS + 1, len(now.stations))):
-                appraise(now, today, surveyed, np.int64(now.city.nearest[station, rank]))
+                look_at(
+                    now, today, surveyed.candidates, surveyed.turn, np.int64(now.city.nearest[station, rank])
+                )
             if layout.nearby:
                 help_ = find_help(now, today, surveyed, sheet.prospects, rivals, arrival)
         if routing and surveyed.candidates[station].turn == surveyed.turn:

@@ -138,7 +138,7 @@ class FusedPlayer:
 @lean_kernel
 def _decide(rows: Rows, player: _Player, orders: np.ndarray, row: int, last: int) -> None:
     """For one row."""
-    menu, page, at = player.sheet.menu, player.page, player.sheet.turns[0]
+    menu, page, at = player.sheet.menu, player.page, player.sheet.pad.turns[0]
     count = call(player.observe, (rows, player.tables, player.layout, player.sheet, row, last))
     if len(player.uniform) and player.uniform[at] < player.epsilon:
         action = min(int(count * player.uniform[at] / player.epsilon), count - 1)
