@@ -12,6 +12,7 @@ from rllib_configs.config.loading import ask
 from rllib_configs.networks.interface import ROLE_NAMES
 from rllib_configs.policy.agent import Agent
 from rllib_configs.policy.exported import ExportedPolicy, Home
+from rllib_configs.policy.observing import observer_of
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 LEARNED = ("dprl", "sprl", "rihr", "rrhi", "dprl-plus")
@@ -33,9 +34,8 @@ class Haphazard(Policy):
 def random_policy(preset, instance, **overrides):
     """An exported policy with seeded random weights, made without Ray."""
     model = ask(preset, {"hidden": [16, 16], **overrides}).unchecked().fitted_to(instance).model
-    agent = Agent.untrained(
-        model, instance.city, fit_flows(instance.city, instance.days("train")), Parameters()
-    )
+    flows = fit_flows(instance.city, instance.days("train"))
+    agent = Agent.untrained(model, instance.city, observer_of(model, instance.city, flows, Parameters()))
     generator = torch.Generator().manual_seed(0)
     weights = {
         ROLE_NAMES[role]: {

@@ -54,6 +54,15 @@ def lost_riders(simulator: Simulator) -> np.ndarray:
     return _outcomes(simulator, turned_away | no_bike)
 
 
+def walks_and_substitutions(simulator: Simulator) -> tuple[np.ndarray, np.ndarray]:
+    """Likewise, of the rentals that were served at another station, and with the other kind of bike."""
+    events, details = simulator.events, simulator.batch.details
+    served = (events["kind"] == Happening.RENTAL) & (events["outcome"] >= 0)
+    other_kind = (details["bike"] != CLASSIC) != details["electric"] if len(details) else False
+    walked = events["outcome"] != events["station"]
+    return _outcomes(simulator, served & walked), _outcomes(simulator, served & other_kind)
+
+
 def on_day(records: np.ndarray, day: int) -> np.ndarray:
     """Of records that are sorted by day."""
     return records[bisect_left(records["day"], day) : bisect_right(records["day"], day)]

@@ -14,10 +14,8 @@ HELD_BACK_SHARE = 0.2
 JITTER_MINUTES = 2.0
 EPISODE_DAYS = 2  # of drawn days that carry over: the shortest in which an evening has a morning
 _WIDEST_SPREAD = 0.6
-_INTACT_SHARE = 0.5
 _WEEK_DAYS = 7
-_MOST_FILLED = 10.0
-_BUSY_QUANTILE = 0.75  # of the days' levels, since busy days lose the most
+_BUSY_QUANTILE = 0.6  # of the days' levels: busy days lose the most, so such a day costs about the mean
 _MOST_WEIGHED = 100  # about as many stations as a decision reads
 
 
@@ -55,19 +53,22 @@ def steadied(instance: Instance, days: Days) -> Days:
     names = instance.days("train").names
     level = dict(zip(names, map(forecast.level, ordinals(names).tolist()), strict=True))
     busy = np.quantile(list(level.values()), _BUSY_QUANTILE)
-    factors = busy / np.maximum([level[name] for name in days.names], busy / _MOST_FILLED)
-    return _rescaled(days, factors, np.random.default_rng(0))
+    return _rescaled(days, np.array([level[name] for name in days.names]), busy, np.random.default_rng(0))
 
 
-def _rescaled(days: Days, factors: np.ndarray, rng: np.random.Generator) -> Days:
-    """With each day's trips times its factor. Added trips come from other days of its kind."""
-    day, weekend = days.day_of_trip, days.calendar["weekend"]
-    kept = np.flatnonzero(rng.random(len(day)) < factors[day])
+def _rescaled(days: Days, levels: np.ndarray, wanted: float, rng: np.random.Generator) -> Days:
+    """Added trips come from other days of the kind, as many as the forecast says are missing.
+
+    To multiply a quiet day's own trips would multiply the forecast's error too.
+    """
+    day, weekend, sizes = days.day_of_trip, days.calendar["weekend"], np.diff(days.offsets)
+    kept = np.flatnonzero(rng.random(len(day)) * levels[day] < wanted)
     trips, owners = [kept], [day[kept]]
-    missing = np.round(np.diff(days.offsets) * (factors - 1).clip(0)).astype(np.int64)
     for kind in np.unique(weekend):
-        owners.append(np.repeat(np.arange(len(days)), missing * (weekend == kind)))
-        trips.append(rng.choice(np.flatnonzero(weekend[day] == kind), len(owners[-1])))
+        alike = weekend == kind
+        missing = alike * (wanted - levels).clip(0) * sizes[alike].sum() / levels[alike].sum()
+        owners.append(np.repeat(np.arange(len(days)), missing.round().astype(np.int64)))
+        trips.append(rng.choice(np.flatnonzero(alike[day]), len(owners[-1])))
     trip, owner = np.concatenate(trips), np.concatenate(owners)
     trip = trip[np.lexsort((days.depart[trip], owner))]
     return replace(
@@ -140,7 +141,7 @@ class Scenarios:
     arrivals from an open origin come with it.
 
     A share of the drawn days is one recorded day `intact`: only those have stations that are busy together,
-    and riders who come in the morning and leave in the evening. It is by default half where there is a
+    and riders who come in the morning and leave in the evening. It is by default all where there is a
     calendar, and else none. `stress` holds only with some: busy days are then drawn more often, and made up
     to that much busier. A drawn day takes after days of its own kind.
     """
@@ -148,7 +149,7 @@ class Scenarios:
     def __init__(
         self, instance: Instance, days: Days, stress: float = 0.0, intact: float | None = None
     ) -> None:
-        self._intact = _INTACT_SHARE * instance.has_calendar if intact is None else intact
+        self._intact = float(instance.has_calendar) if intact is None else intact
         self._stress = stress * (self._intact > 0 and instance.has_roster)
         self._instance, self._days, self._stations = instance, days, len(instance.stations)
         weekend, trips = days.calendar["weekend"], np.diff(days.offsets)

@@ -28,13 +28,13 @@ class WithExtraFeatures(Observer):
     def __init__(
         self, inner: Observer, code: Code, shape: tuple[int, int], city: City, are_stops: bool
     ) -> None:
-        self.inner, self._code, self._function, self._are_stops = inner, code, code.load(), are_stops
+        self._inner, self._code, self._function, self._are_stops = inner, code, code.load(), are_stops
         self._shared, self._items = shape
         self.actions, self.reserves, self.by_kind = inner.actions, inner.reserves, inner.by_kind
         self.size = inner.size + self._items * extra_columns(code, city, self._items)
 
     def observe(self, state: State) -> Observation:
-        seen, live = self.inner.observe(state), np.flatnonzero(state.role != Role.DONE)
+        seen, live = self._inner.observe(state), np.flatnonzero(state.role != Role.DONE)
         features = np.zeros((len(state), self.size), np.float32)
         if len(live):
             stops, listed = _idle_stops(np.tile(np.arange(self._items), (len(live), 1))), np.ones(1, bool)

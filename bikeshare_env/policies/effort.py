@@ -59,7 +59,7 @@ def remembered_price(
     """`equal_effort_price`, cached on disk. The repr of `policy` must hold all that steers it."""
     key = digest(policy, instance.fingerprint, forecast_of(instance).key, _days(instance).names)
     with task("Finding the price of equal effort, once", _HALVINGS + 3):
-        return cached(f"effort-1-{key}", lambda: equal_effort_price(instance, priced, least))
+        return cached(f"effort-2-{key}", lambda: equal_effort_price(instance, priced, least))
 
 
 def lookahead_at_equal_effort(instance: Instance, km_price: float = 0.0) -> Policy:

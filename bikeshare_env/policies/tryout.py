@@ -39,7 +39,7 @@ def try_out(name: str, identity: str, make: Callable[[], Policy], instance: Inst
         return [len(days), float(own.mean()), float(rival.mean()), *difference_interval(own, rival)]
 
     key = digest(identity, instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices)))
-    days, own, rival, *rest = cached(f"tryout-2-{key}", compare)
+    days, own, rival, *rest = cached(f"tryout-3-{key}", compare)
     difference, better = Interval(*rest), None
     if days >= _FEWEST_DAYS and not difference.low <= 0 <= difference.high:
         better = name if difference.mean < 0 else "lookahead"

@@ -9,6 +9,7 @@ import numpy as np
 from bikeshare_env.evaluation import play_days
 from bikeshare_env.evaluation.progress import task
 from bikeshare_env.forecast.demand import forecast_of
+from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.scenarios import (
     Scenarios,
     affordable_days,
@@ -30,7 +31,7 @@ from bikeshare_env.support.cache import cached, digest
 from bikeshare_env.support.evolution import minimise
 
 _LOG = logging.getLogger(__name__)
-_GENERATIONS, _CALENDAR_GENERATIONS, _FEWEST_GENERATIONS = 14, 24, 6
+_GENERATIONS, _CALENDAR_GENERATIONS, _FEWEST_GENERATIONS = 14, 24, 5
 _DAYS_A_GENERATION, _EPISODE_DAYS, _FEWEST_RACED_DAYS = 64, 4, 16
 _INTACT_SHARE = 0.5
 # The spread of the first generation, in logarithms. The discount varies as one minus itself.
@@ -71,7 +72,7 @@ def tuned_parameters(instance: Instance, prices: Prices = FREE) -> Parameters:
     if not instance.trucks:
         return Parameters()
     key = digest(instance.fingerprint, forecast_of(instance).key, tuple(map(float, prices)))
-    return Parameters(*cached(f"lookahead-6-{key}", lambda: list(_tune(instance, prices))))
+    return Parameters(*cached(f"lookahead-7-{key}", lambda: list(_tune(instance, prices))))
 
 
 def drawn_parameters(instance: Instance, width: float, rng: np.random.Generator) -> Parameters:
@@ -87,7 +88,7 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
     An episode cut from them then begins as a night really ends, and not from ideal stocks. In a large city
     only some days are played, and lend their stocks to the rest.
     """
-    played = latest_days(instance, days, 4 * _DAYS_A_GENERATION, fewest=2)
+    played = latest_days(instance, days, 4 * _DAYS_A_GENERATION, fewest=4)
     play_days(instance, lookahead, played, trace := Trace(with_changes=True))
     changes, lender = trace.changes(), (np.arange(len(days)) - len(days)) % len(played)
     # A day's changes begin with a row for each station.
@@ -100,18 +101,18 @@ def _tune(instance: Instance, prices: Prices) -> Parameters:
     (days, _), rng = learning_days(instance), np.random.default_rng(0)
     start, spread = _search_space(instance)
     generations = _CALENDAR_GENERATIONS if instance.has_calendar else _GENERATIONS
-    # A very large city's days take so long that it gets fewer generations, or none.
+    # A large city's days take long, and say more: fewer do, in fewer generations.
     episodes = _DAYS_A_GENERATION / (_EPISODE_DAYS if instance.carry_over else 1)
-    generations = int(generations * min(1.0, episodes / day_work(instance)))
-    if generations < _FEWEST_GENERATIONS:
-        return start
-    untuned = Lookahead(instance.city, forecast_of(instance, days).usual, start, prices)
+    generations = int(np.clip(generations * episodes / day_work(instance), _FEWEST_GENERATIONS, generations))
+    count, flows = affordable_days(instance, _DAYS_A_GENERATION), forecast_of(instance, days).usual
+    if count == 1 and instance.carry_over:
+        (days, flows), generations = _busier_kind(instance, days, flows), _FEWEST_GENERATIONS
+    untuned = Lookahead(instance.city, flows, start, prices)
     draw = _drawer(instance, days, untuned, rng)
     name = "lookahead: tuning on the training days, once" + f" for {prices.bike:g} a bike" * bool(prices.bike)
     _LOG.info(f"{name}.")
 
     # The street rules make a day several times dearer, so there the candidates that fall behind drop out.
-    count = affordable_days(instance, _DAYS_A_GENERATION)
     heats = (
         [count // 4, count // 4, count // 2]
         if instance.has_streets and count >= _FEWEST_RACED_DAYS
@@ -133,6 +134,16 @@ def _tune(instance: Instance, prices: Prices) -> Parameters:
         spreads = np.array(list(spread.values()))
         best = minimise(draw_heats, _point(start, spread), spreads, generations, rng, len(heats))
     return _parameters_at(best, start, spread)
+
+
+def _busier_kind(instance: Instance, days: Days, flows: Flows) -> tuple[Days, Flows]:
+    """The weekdays or the weekends, as if they came in a row. They need tables of two days, not of a week."""
+    kinds, shifts = days.calendar["weekend"], instance.city.shifts
+    served = np.where(kinds, shifts["weekends"].any(), shifts["weekdays"].any())
+    weekend = int(np.bincount(kinds, np.diff(days.offsets) * served).argmax())
+    alike = days.take(np.flatnonzero(kinds == weekend))
+    alike.calendar["continues"][1:], alike.calendar["weekend_next"] = True, weekend
+    return alike, flows.from_bin(int(flows.first_bin[weekend, weekend]))
 
 
 def _search_space(instance: Instance) -> tuple[Parameters, dict[str, float]]:

@@ -3,15 +3,14 @@
 Candidates come in mirrored pairs and all meet the same days, so that chance cancels out.
 """
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from bikeshare_env.support.cores import side_by_side
+
 POPULATION, PARENTS = 16, 5
 _FINAL_SPREAD = 0.4
-_MOST_THREADS = 4
 
 
 def mirrored_noise(rng: np.random.Generator, pairs: int, *shape: int) -> np.ndarray:
@@ -34,15 +33,14 @@ def minimise(
     and those that are far behind after one drop out. Costs are worked out on several threads.
     """
     centres, runners = [], np.geomspace(POPULATION, PARENTS, heats + 1).round().astype(int)
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
-            points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
-            races, costs = np.array(list(map(draw_heats(generation), points))), np.zeros(POPULATION)
-            for kept in runners[1:]:
-                costs += list(pool.map(next, races))
-                ahead = costs <= np.sort(costs)[kept - 1]
-                points, races, costs = points[ahead], races[ahead], costs[ahead]
-            centres.append(centre := points.mean(axis=0))
+    for generation, shrink in enumerate(np.geomspace(1.0, _FINAL_SPREAD, generations)):
+        points = centre + shrink * spread * mirrored_noise(rng, POPULATION // 2, len(centre))
+        races, costs = np.array(list(map(draw_heats(generation), points))), np.zeros(POPULATION)
+        for kept in runners[1:]:
+            costs += side_by_side(next, races)
+            ahead = costs <= np.sort(costs)[kept - 1]
+            points, races, costs = points[ahead], races[ahead], costs[ahead]
+        centres.append(centre := points.mean(axis=0))
     return np.mean(centres[-1 - generations // 4 :], axis=0)
 
 

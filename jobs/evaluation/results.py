@@ -121,7 +121,12 @@ def origin(start_from: str | None) -> str:
 def show_run(folder: RunFolder) -> None:
     summary = read_json(folder.summary_file)
     cost, lookahead_cost = summary["validation"]["cost"], summary["validation"]["lookahead_cost"]
-    if cost > lookahead_cost:
+    if summary["validation"].get("follows_lookahead"):
+        warn(
+            "No checkpoint beat lookahead on held-back training days, so this policy makes lookahead's "
+            "choices. Train for longer."
+        )
+    elif cost > lookahead_cost:
         how = (
             f"{cost:.2f} times its cost"
             if "cities" in summary

@@ -57,9 +57,12 @@ def description(summary: Mapping[str, Any]) -> str:
         lines.append(f"| {_plain(result['policy'])} | {result['lost_demand']:.2f} | {interval} |")
     if validation := summary.get("validation"):
         start = _plain(summary.get("start_from") or "random weights")
+        whose = (
+            "lookahead's" if validation.get("follows_lookahead") else f"that of step {validation['step']:,}"
+        )
         lines.append(
             f"\nTrained for {summary['steps']:,} steps in {summary['seconds']:.0f} s, from {start}. "
-            f"The policy is that of step {validation['step']:,}. On held-back days it costs "
+            f"The policy is {whose}. On held-back days it costs "
             f"{validation['cost']:.2f}, and lookahead {validation['lookahead_cost']:.2f}."
         )
     return "\n".join(lines)

@@ -97,6 +97,7 @@ def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watc
             else:
                 loop.validate(algorithm.weights())
         loop.run(watcher)
+        follows_lookahead = bool(plan.start) and selection.fall_back_on_lookahead()
     finally:
         algorithm.stop()
     assert selection.best_weights is not None
@@ -112,6 +113,7 @@ def trained(plan: RunPlan, resources: Resources, journal: Journal, watcher: Watc
             "step": selection.best_step,
             "cost": selection.best_cost,
             "lookahead_cost": selection.lookahead_cost,
+            "follows_lookahead": follows_lookahead,
         },
     }
 

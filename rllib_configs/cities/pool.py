@@ -6,7 +6,6 @@ import numpy as np
 
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.cities.varied import Purpose
-from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.config.config import Config
 
@@ -15,11 +14,10 @@ _ROUNDS_A_CITY = 48  # making cities then takes about a fifth of the time
 
 
 class CityPool:
-    """`cities` are those of the mix's instances, whose `parameters` come in the same order."""
+    """`cities` are those of the mix's instances."""
 
-    def __init__(self, config: Config, mix: Mix, parameters: Sequence[Parameters]) -> None:
-        self._config, self._mix = config, mix
-        self.cities = [TrainingCity(config, *pair) for pair in zip(mix.instances, parameters, strict=True)]
+    def __init__(self, config: Config, mix: Mix, cities: Sequence[TrainingCity]) -> None:
+        self._config, self._mix, self.cities = config, mix, cities
         self._drawn: dict[int, tuple[tuple[int, ...], TrainingCity]] = {}
 
     def pick(self, rng: np.random.Generator, round_: int, place: int) -> tuple[int, TrainingCity]:

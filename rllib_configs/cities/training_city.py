@@ -21,6 +21,7 @@ from rllib_configs.networks.interface import Weights
 from rllib_configs.policy.agent import Agent
 from rllib_configs.policy.exploration import Exploration
 from rllib_configs.policy.fused import Steps
+from rllib_configs.policy.observing import observer_of
 
 _STEPS_A_TRUCK_HOUR = 10
 _SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 12.0, 48
@@ -43,7 +44,12 @@ class TrainingCity:
         self.flows = forecast_of(instance, days).usual
         self.days = self.opened(self.held_back if generated else days)
         self._scenarios = self.scenarios_of(self.days)
-        self.agent = Agent.untrained(config, instance.city, self.flows, parameters)
+        self._observer: Any = observer_of(config, instance.city, self.flows, parameters)
+
+    @cached_property
+    def agent(self) -> Agent:
+        """Made at its first use, so that a fresh city holds only arrays, which a node's processes share."""
+        return Agent.untrained(self.config, self.instance.city, self._observer)
 
     @classmethod
     def drawn(cls, config: Config, family: str, purpose: Purpose, *seed: int) -> "TrainingCity":
@@ -69,8 +75,7 @@ class TrainingCity:
     @property
     def stop_model(self) -> StopModel:
         """The expected loss behind the agent's features, if it lists stops."""
-        observer: Any = self.agent.observer
-        return getattr(observer, "inner", observer).tables.model
+        return self._observer.tables.model
 
     def playing(self, weights: Weights, exploration: Exploration | None = None) -> Agent:
         self.agent.set_weights(weights)

@@ -38,7 +38,7 @@ class Run(Settings):
 
     scenarios: bool = True
     """Whether fresh days are drawn from an instance's own."""
-    stress: Annotated[float, Field(ge=0, le=4)] = 0.4
+    stress: Annotated[float, Field(ge=0, le=4)] = 0.0
     """Busy days are drawn more often and made up to this much busier, in validation too."""
     parameter_spread: Annotated[float, Field(ge=0, le=4)] = 0.0
     """How far `lookahead`'s parameters vary between generated cities, against the spread that tuning begins

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import torch
 
-from bikeshare_env.forecast.flows import Flows
-from bikeshare_env.forecast.stop_value import Parameters, Prices
 from bikeshare_env.instance.city import City
+from bikeshare_env.observations.extra import WithExtraFeatures
 from bikeshare_env.observations.observer import Observation, Observer
 from bikeshare_env.observations.stops import StopsObserver
 from bikeshare_env.simulator import Simulator
+from bikeshare_env.simulator.cost import Prices
 from bikeshare_env.simulator.policy import Policy
 from bikeshare_env.simulator.state import Decisions, Role, State
 from rllib_configs.config.model import Model
@@ -20,7 +20,7 @@ from rllib_configs.networks.compiled import packed
 from rllib_configs.networks.interface import ROLE_NAMES, Network, Weights
 from rllib_configs.policy.exploration import Exploration, draw, exploring_odds
 from rllib_configs.policy.fused import FusedPlayer, Steps
-from rllib_configs.policy.observing import observer_of, shapes_of
+from rllib_configs.policy.observing import shapes_of
 
 
 class Agent(Policy):
@@ -33,9 +33,11 @@ class Agent(Policy):
         self._learns = np.isin(list(Role), list(networks))  # by role
 
     @classmethod
-    def untrained(cls, model: Model, city: City, flows: Flows, parameters: Parameters) -> "Agent":
+    def untrained(cls, model: Model, city: City, observer: Observer) -> "Agent":
         shapes = shapes_of(model, city)
-        observer = observer_of(model, shapes[0], city, flows, parameters)
+        if model.extra_features:
+            row = shapes[0].shared, shapes[0].items
+            observer = WithExtraFeatures(observer, model.extra_features, row, city, model.lists_stops)
         networks = {shape.role: build_network(model, shape) for shape in shapes}
         is_plain_scorer = model.network == "shared" and model.output_activation == "none"
         fuses = model.is_nearby and is_plain_scorer and model.extra_features is None

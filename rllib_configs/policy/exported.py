@@ -29,7 +29,7 @@ from rllib_configs.networks.editing import Columns, moved, with_inputs
 from rllib_configs.networks.interface import ROLE_NAMES, Weights, flattened, nested
 from rllib_configs.policy.agent import Agent
 from rllib_configs.policy.exploration import Exploration
-from rllib_configs.policy.observing import shapes_of
+from rllib_configs.policy.observing import observer_of, shapes_of
 
 FORMAT = 5
 _PRETRAINED_FOLDER = Path(__file__).parents[1] / "pretrained"
@@ -207,7 +207,7 @@ class ExportedPolicy:
     def agent_in(self, city: City, flows: Flows) -> Agent:
         """For a city that the policy is known to fit, and is settled in."""
         assert self.parameters is not None
-        agent = Agent.untrained(self.model, city, flows, self.parameters)
+        agent = Agent.untrained(self.model, city, observer_of(self.model, city, flows, self.parameters))
         try:
             agent.set_weights(self.weights)
         except (KeyError, RuntimeError):

@@ -4,7 +4,7 @@ from bikeshare_env.forecast.flows import Flows
 from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.instance.city import City
 from bikeshare_env.observations.by_station import STATION_FEATURES
-from bikeshare_env.observations.extra import WithExtraFeatures, extra_columns
+from bikeshare_env.observations.extra import extra_columns
 from bikeshare_env.observations.flat import FlatObserver
 from bikeshare_env.observations.observer import Observer
 from bikeshare_env.observations.stops import StopsObserver
@@ -28,29 +28,23 @@ def shapes_of(model: Model, city: City) -> list[Shape]:
     return [Shape(role, shared, items, each, count) for role, count in actions.items()]
 
 
-def observer_of(model: Model, shape: Shape, city: City, flows: Flows, parameters: Parameters) -> Observer:
-    observer: Observer
-    if model.lists_stops:
-        observer = StopsObserver(
-            city,
-            flows,
-            parameters if model.read_today else parameters._replace(trust=0.0),
-            shortlist=model.shortlist,
-            fill_levels=model.fill_levels,
-            allow_wait=model.allow_wait,
-            prices=model.prices,
-            sees_roster=bool(model.sees_roster),
-            past_midnight=model.past_midnight,
-            nearby=model.is_nearby,
-            sees_streets=bool(model.sees_streets),
-            lean=model.is_lean,
-        )
-    else:
-        observer = _flat(model, city, flows if model.inventory == "forecast" else None)
-    if model.extra_features is None:
-        return observer
-    return WithExtraFeatures(
-        observer, model.extra_features, (shape.shared, shape.items), city, model.lists_stops
+def observer_of(model: Model, city: City, flows: Flows, parameters: Parameters) -> Observer:
+    """Without the user's extra features. It holds only arrays, so processes can share it."""
+    if not model.lists_stops:
+        return _flat(model, city, flows if model.inventory == "forecast" else None)
+    return StopsObserver(
+        city,
+        flows,
+        parameters if model.read_today else parameters._replace(trust=0.0),
+        shortlist=model.shortlist,
+        fill_levels=model.fill_levels,
+        allow_wait=model.allow_wait,
+        prices=model.prices,
+        sees_roster=bool(model.sees_roster),
+        past_midnight=model.past_midnight,
+        nearby=model.is_nearby,
+        sees_streets=bool(model.sees_streets),
+        lean=model.is_lean,
     )
 
 

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bikeshare_env.forecast.outlook import outlook
 from bikeshare_env.forecast.reach import fleet_at_work
 from bikeshare_env.simulator import Simulator
 from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.networks.interface import Network, Weights
 from rllib_configs.policy.exploration import Exploration
 from rllib_configs.policy.fused import Steps
-from rllib_configs.policy_gradient.advantages import SLICE_MINUTES, advantages
+from rllib_configs.policy_gradient.advantages import SLICE_MINUTES, Standing, advantages
 from rllib_configs.policy_gradient.natural import Pairs
 from rllib_configs.policy_gradient.softmax import exploration_of
 
@@ -28,12 +27,13 @@ _CLOSE_GAP = 2.0  # in logits
 
 class ValuedChoices(NamedTuple):
     """The first three are by role. Each pair is the stop that was chosen and a rival, as `NaturalStep.take`
-    wants them. `trucks` are those at work at once."""
+    wants them. `trucks` are those at work at once, and `near` those within a choice's credit radius."""
 
     valued: list[Pairs]
     probes: list[Pairs]
     exploration: np.ndarray
     trucks: int
+    near: float
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,24 @@ class PairedPlays:
         config, days, start = city.config, city.draw(rng, count, length=1), city.instance.city.start
         agent = city.playing(weights, Exploration(rng=rng, sharpness=np.array(self.sharpness, float)))
         plays = days.take(np.tile(np.arange(len(days)), config.paired_plays))
-        simulator, expected, paid = Simulator(city.instance, plays, until=start), [], []
+        simulator, standings = Simulator(city.instance, plays, until=start), []
         pages: list[Steps] = []
         for minute in [start, *np.arange(start, simulator.city.end, SLICE_MINUTES) + SLICE_MINUTES]:
             simulator.play_to(minute)
             pages += agent.pages(simulator)
-            expected.append(outlook(city.stop_model, simulator.state) * config.shaping)
-            paid.append(simulator.cost(*config.prices))
+            standings.append(Standing.of(city, simulator))
         steps = Steps.joined(pages)
         # The gradient needs only one rival for each choice, if the rival is drawn from the same softmax.
         others = steps.logits.copy()
         others[np.arange(len(others)), steps.action] = -np.inf
         rival = (others + rng.gumbel(size=others.shape)).argmax(axis=1)
-        advantage = advantages(city, simulator, steps, rival, np.array(expected), np.array(paid))
+        advantage = advantages(city, simulator, steps, rival, standings)
         valued, probes = (
             [_pairs(network, steps, *drawn) for network in agent.networks.values()]
             for drawn in (_valued(steps, rival, advantage, rng), _probes(steps, others, rng))
         )
-        choices = ValuedChoices(valued, probes, exploration_of(steps), fleet_at_work(simulator.city))
+        trucks = fleet_at_work(simulator.city)
+        choices = ValuedChoices(valued, probes, exploration_of(steps), trucks, trucks * city.nearness.mean())
         return choices, simulator, len(advantage)
 
 

@@ -14,6 +14,7 @@ from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LI
 
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.stop_value import Parameters
+from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.config.config import Config
 from rllib_configs.dqn.transitions import Exploring
 from rllib_configs.networks.interface import ROLE_NAMES, Weights
@@ -43,8 +44,8 @@ class BikeshareConfig(AlgorithmConfig):
         """`parameters` are for each of the mix's instances."""
         config = cls()
         place(config, settings, resources)
-        config.mix = ray.put(mix)  # so that it reaches each node once
-        config.parameters = [tuple(one) for one in parameters]
+        cities = [TrainingCity(settings, *pair) for pair in zip(mix.instances, parameters, strict=True)]
+        config.cities = ray.put((mix, cities))  # a node holds their trips and tables once
         config.rl_module(rl_module_spec=module_spec(RoleModule, settings, mix.first.city))
         config.env_runners(
             create_env_on_local_worker=True,
@@ -200,7 +201,7 @@ class BikeshareAlgorithm(Trainer, Algorithm):
         assert self.sharpness
         settings, choices, metrics = self.settings, [sample.payload for sample in samples], {}
         steps, left = sum(sample.steps for sample in samples), (1 - self.progress) / (1 - settings.td_share)
-        size = step_size(settings, steps, [one.trucks for one in choices], self.counters.steps, left)
+        size = step_size(settings, steps, choices, self.counters.steps, left)
         for role, name in ROLE_NAMES.items():
             valued = Pairs.joined([one.valued[role] for one in choices])
             probes = Pairs.joined([one.probes[role] for one in choices])

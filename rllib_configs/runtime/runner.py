@@ -15,7 +15,6 @@ from ray.rllib.utils.checkpoints import Checkpointable
 
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.forecast.outlook import outlook
-from bikeshare_env.forecast.stop_value import Parameters
 from bikeshare_env.simulator import Simulator
 from rllib_configs.cities.pool import CityPool
 from rllib_configs.cities.training_city import TrainingCity
@@ -65,10 +64,11 @@ class DayRunner(EnvRunner, Checkpointable):
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
         self.settings: Config = config.settings
-        self.mix: Mix = ray.get(config.mix)
+        self.mix: Mix
+        self.mix, cities = ray.get(config.cities)
         if self.worker_index:
             torch.set_num_threads(1)
-        self.pool = CityPool(self.settings, self.mix, [Parameters(*one) for one in config.parameters])
+        self.pool = CityPool(self.settings, self.mix, cities)
         _, city = self.pool.pick(np.random.default_rng(0), 0, 0)
         self.agent = city.agent
         self.module = torch.nn.ModuleDict(

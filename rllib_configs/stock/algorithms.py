@@ -14,6 +14,7 @@ from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 from bikeshare_env.cities.mix import Mix
 from bikeshare_env.errors import InputError, suggest
 from bikeshare_env.forecast.stop_value import Parameters
+from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.config.config import Config
 from rllib_configs.networks.adam import adam_state, load_adam_state
 from rllib_configs.networks.interface import Weights
@@ -146,7 +147,7 @@ def rllib_config(settings: Config) -> Any:
 
 
 def stock_config(settings: Config, mix: Mix, parameters: list[Parameters], resources: Resources) -> Any:
-    config, city = rllib_config(settings), ray.put((settings, mix.first, tuple(parameters[0])))
+    config, city = rllib_config(settings), ray.put(TrainingCity(settings, mix.first, parameters[0]))
     place(config, settings, resources)
     config.environment(env_config={"city": city, "flatten": True})
     if settings.algorithm == "rllib-ppo":

@@ -8,7 +8,6 @@ from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from bikeshare_env.envs.dual_policy import DualPolicyEnv
 from bikeshare_env.envs.episode import Episode
-from bikeshare_env.forecast.stop_value import Parameters
 from rllib_configs.cities.training_city import TrainingCity
 from rllib_configs.networks.interface import ROLE_NAMES
 
@@ -17,9 +16,8 @@ TOTALS = "totals"  # the key of the finished episodes' sums, in the runners' met
 
 @lru_cache(maxsize=1)
 def city_at(reference: Any) -> TrainingCity:
-    """One for all the environments of a process, from an ObjectRef to its arguments."""
-    settings, instance, parameters = ray.get(reference)
-    return TrainingCity(settings, instance, Parameters(*parameters))
+    """One for all the environments of a process, from its ObjectRef."""
+    return ray.get(reference)
 
 
 class TrainingEnv(DualPolicyEnv):

@@ -125,7 +125,7 @@ def test_a_training_that_goes_wrong_ends_with_pretrained_as_it_would_work_in_the
     assert (run.data.params["instance"], run.data.tags["mlflow.source.name"]) == ("town", "bikeshare train")
 
 
-def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
+def test_fine_tuning_takes_the_new_citys_parameters_and_ends_no_worse_than_lookahead(
     town, town_folder, tmp_path, command, ray_running
 ):
     start = random_policy("dprl-plus", generate("gt2", stations=9, trucks=1))
@@ -137,18 +137,25 @@ def test_fine_tuning_keeps_the_weights_and_takes_the_new_citys_parameters(
     tuned = ExportedPolicy.load(tmp_path / "run")
     assert tuned.parameters == tuned_parameters(town) != start.parameters
     for name, weights in start.weights["routing"].items():
-        assert tuned.weights["routing"][name] == pytest.approx(weights, abs=1e-4)
+        moved = abs(tuned.weights["routing"][name] - weights) > 1e-4
+        assert moved.sum() == (name == "output.weight")  # that of lookahead's favourite
+    summary = read(tmp_path / "run" / "summary.json")
+    assert "makes lookahead's choices" in " ".join(errors.split())
+    assert summary["validation"]["cost"] == pytest.approx(summary["validation"]["lookahead_cost"])
+    assert summary["test"]["lost_demand"] == summary["baselines"][-1]["lost_demand"]
 
 
 def test_a_default_fine_tuning_improves_a_poor_policy(town, town_folder, tmp_path, command, ray_running):
-    (start := random_policy("dprl-plus", town)).save(tmp_path / "poor")
+    random_policy("dprl-plus", town).save(tmp_path / "poor")
     options = ["--instance", town_folder, "--steps", 200_000, "--set=start_from=poor", "--set=runners=0"]
     status, _, errors = command("train", *options, "--out", "run")
     assert status == 0, errors
     summary = read(tmp_path / "run" / "summary.json")
-    assert summary["test"]["lost_demand"] < 0.6 * evaluate(town, start.agent(town)).lost_demand.mean()
+    client, (run,) = runs_in(tmp_path)
+    first, *_, last = client.get_metric_history(run.info.run_id, "validation/cost")
+    assert last.value < 0.6 * first.value
     assert summary["updates"] == summary["rounds"] > 0
-    assert not {"gamma", "learning_rate", "reward", "loss"} & runs_in(tmp_path)[1][0].data.params.keys()
+    assert not {"gamma", "learning_rate", "reward", "loss"} & run.data.params.keys()
 
 
 def test_rllibs_ppo_gives_a_run_like_any_other(town, town_folder, tmp_path, command, ray_running):

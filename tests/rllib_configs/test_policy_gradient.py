@@ -20,7 +20,7 @@ from rllib_configs.policy.agent import Agent
 from rllib_configs.policy.exploration import Exploration
 from rllib_configs.policy.exported import ExportedPolicy
 from rllib_configs.policy.fused import Steps
-from rllib_configs.policy_gradient.advantages import lost_by_station
+from rllib_configs.policy_gradient.advantages import riders_cost
 from rllib_configs.policy_gradient.natural import NaturalStep, Pairs
 from rllib_configs.policy_gradient.paired_plays import PairedPlays
 from tests.cities import make_city
@@ -88,7 +88,7 @@ def test_plays_that_choose_alike_teach_nothing_and_every_lost_rider_has_a_statio
     valued, probes, simulator, steps = played(0.3)
     assert 0 < len(probes.weight) < len(valued.weight) < steps
     assert np.isfinite(valued.features).all()
-    assert lost_by_station(simulator, 3).sum(axis=(0, 2)).tolist() == simulator.lost_demand.tolist()
+    assert riders_cost(simulator, 3).sum(axis=(0, 2)) == pytest.approx(simulator.cost(0, 0))
     assert len(played(1e12)[0].weight) < 0.1 * len(valued.weight)  # only exact ties are left
 
 
