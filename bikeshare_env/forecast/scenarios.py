@@ -15,7 +15,8 @@ JITTER_MINUTES = 2.0
 EPISODE_DAYS = 2  # of drawn days that carry over: the shortest in which an evening has a morning
 _WIDEST_SPREAD = 0.6
 _WEEK_DAYS = 7
-_BUSY_QUANTILE = 0.6  # of the days' levels: busy days lose the most, so such a day costs about the mean
+_MOST_FILLED = 10.0
+_BUSY_QUANTILE = 0.75  # of the days' levels, since busy days lose the most
 _MOST_WEIGHED = 100  # about as many stations as a decision reads
 
 
@@ -35,40 +36,37 @@ def hold_back(days: Days) -> tuple[Days, Days]:
     return days.take(np.flatnonzero(~held)), days.take(np.flatnonzero(held))
 
 
-def learning_days(instance: Instance) -> tuple[Days, Days]:
+def learning_days(instance: Instance, quantile: float = _BUSY_QUANTILE) -> tuple[Days, Days]:
     """The training days, as `hold_back` splits them, and `steadied`."""
     learned, held = hold_back(instance.days("train"))
-    return steadied(instance, learned), steadied(instance, held)
+    return steadied(instance, learned, quantile), steadied(instance, held, quantile)
 
 
-def steadied(instance: Instance, days: Days) -> Days:
+def steadied(instance: Instance, days: Days, quantile: float = _BUSY_QUANTILE) -> Days:
     """Training days for a policy that learns with one set of flows, and at work will have each day's own.
 
-    Each is thinned or filled until its forecast is that of a fairly busy day. What still sets the days apart
-    is then what the forecast cannot foresee.
+    Each is thinned or filled until its forecast is that `quantile` of the days'. What still sets the days
+    apart is then what the forecast cannot foresee.
     """
     forecast = forecast_of(instance)
     if not forecast.follows:
         return days
     names = instance.days("train").names
     level = dict(zip(names, map(forecast.level, ordinals(names).tolist()), strict=True))
-    busy = np.quantile(list(level.values()), _BUSY_QUANTILE)
-    return _rescaled(days, np.array([level[name] for name in days.names]), busy, np.random.default_rng(0))
+    busy = np.quantile(list(level.values()), quantile)
+    factors = busy / np.maximum([level[name] for name in days.names], busy / _MOST_FILLED)
+    return _rescaled(days, factors, np.random.default_rng(0))
 
 
-def _rescaled(days: Days, levels: np.ndarray, wanted: float, rng: np.random.Generator) -> Days:
-    """Added trips come from other days of the kind, as many as the forecast says are missing.
-
-    To multiply a quiet day's own trips would multiply the forecast's error too.
-    """
-    day, weekend, sizes = days.day_of_trip, days.calendar["weekend"], np.diff(days.offsets)
-    kept = np.flatnonzero(rng.random(len(day)) * levels[day] < wanted)
+def _rescaled(days: Days, factors: np.ndarray, rng: np.random.Generator) -> Days:
+    """With each day's trips times its factor. Added trips come from other days of its kind."""
+    day, weekend = days.day_of_trip, days.calendar["weekend"]
+    kept = np.flatnonzero(rng.random(len(day)) < factors[day])
     trips, owners = [kept], [day[kept]]
+    missing = np.round(np.diff(days.offsets) * (factors - 1).clip(0)).astype(np.int64)
     for kind in np.unique(weekend):
-        alike = weekend == kind
-        missing = alike * (wanted - levels).clip(0) * sizes[alike].sum() / levels[alike].sum()
-        owners.append(np.repeat(np.arange(len(days)), missing.round().astype(np.int64)))
-        trips.append(rng.choice(np.flatnonzero(alike[day]), len(owners[-1])))
+        owners.append(np.repeat(np.arange(len(days)), missing * (weekend == kind)))
+        trips.append(rng.choice(np.flatnonzero(weekend[day] == kind), len(owners[-1])))
     trip, owner = np.concatenate(trips), np.concatenate(owners)
     trip = trip[np.lexsort((days.depart[trip], owner))]
     return replace(

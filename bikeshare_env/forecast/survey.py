@@ -75,6 +75,8 @@ def survey(now: Situation, today: Today, size: int, pad: Notepad) -> Survey:
     promising = stations = pad.stations[:count]
     if model.glances and turn_of(now).role == Role.ROUTING:
         promising = pad.promising[: list_best(pad.candidates, stations, NOBODY, pad.promising)]
+        for station in stations:  # so that no glance outbids a stop that is worked out
+            pad.candidates[station].rate = 0.0
         for station in promising:
             _appraise(now, today, pad.candidates, station)
     return Survey(pad.candidates, turn, stations, trucks, promising)

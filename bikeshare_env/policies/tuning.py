@@ -88,7 +88,7 @@ def with_midnight_stocks(instance: Instance, days: Days, lookahead: Lookahead) -
     An episode cut from them then begins as a night really ends, and not from ideal stocks. In a large city
     only some days are played, and lend their stocks to the rest.
     """
-    played = latest_days(instance, days, 4 * _DAYS_A_GENERATION, fewest=4)
+    played = latest_days(instance, days, 4 * _DAYS_A_GENERATION, fewest=2)
     play_days(instance, lookahead, played, trace := Trace(with_changes=True))
     changes, lender = trace.changes(), (np.arange(len(days)) - len(days)) % len(played)
     # A day's changes begin with a row for each station.
@@ -122,11 +122,15 @@ def _tune(instance: Instance, prices: Prices) -> Parameters:
     def draw_heats(generation: int) -> Callable[[np.ndarray], Iterator[float]]:
         progress.done, openings = generation, [Simulator(instance, draw(size)) for size in heats]
 
+        def cost(policy: Policy, opening: Simulator) -> float:
+            policy.play_out(simulator := opening.copy())
+            return float(simulator.cost(*prices).sum())
+
         def costs(point: np.ndarray) -> Iterator[float]:
-            policy = untuned.retuned(_parameters_at(point, start, spread))
+            # Handed out one by one, so that a candidate's tables are freed with its last heat.
+            policies = [untuned.retuned(_parameters_at(point, start, spread))] * len(openings)
             for opening in openings:
-                policy.play_out(simulator := opening.copy())
-                yield float(simulator.cost(*prices).sum())
+                yield cost(policies.pop(), opening)
 
         return costs
 

@@ -24,6 +24,7 @@ from rllib_configs.policy.fused import Steps
 from rllib_configs.policy.observing import observer_of
 
 _STEPS_A_TRUCK_HOUR = 10
+_MEDIAN = 0.5  # days that are steadied to it cost about what the recorded ones do
 _SHORTEST_RADIUS_MINUTES, _NEAR_STATIONS = 12.0, 48
 
 
@@ -39,7 +40,7 @@ class TrainingCity:
         instance = instance if generated else seen_with(instance, config.forecast)
         self.config, self.instance, self.parameters, self.generated = config, instance, parameters, generated
         days, self.held_back = (
-            (instance.days("train"), instance.days("test")) if generated else learning_days(instance)
+            (instance.days("train"), instance.days("test")) if generated else learning_days(instance, _MEDIAN)
         )
         self.flows = forecast_of(instance, days).usual
         self.days = self.opened(self.held_back if generated else days)

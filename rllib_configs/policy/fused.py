@@ -103,7 +103,7 @@ class FusedPlayer:
             player = self._player(simulator, surcharge, explore.epsilon, explore.sharpness, uniform)
             count = simulator.play(_decide, player, log, player.tables.model.prices)
             page = player.page._replace(**{name: log[name] for name in STEP.names or ()})
-            yield Steps(*(column[:count] for column in page))
+            yield Steps(*(column[:count].copy() for column in page))  # or each would hold a whole page
 
     @property
     def _layers(self) -> Layers:
