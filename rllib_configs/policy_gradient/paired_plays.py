@@ -27,13 +27,12 @@ _CLOSE_GAP = 2.0  # in logits
 
 class ValuedChoices(NamedTuple):
     """The first three are by role. Each pair is the stop that was chosen and a rival, as `NaturalStep.take`
-    wants them. `trucks` are those at work at once, and `near` those within a choice's credit radius."""
+    wants them. `trucks` are those at work at once."""
 
     valued: list[Pairs]
     probes: list[Pairs]
     exploration: np.ndarray
     trucks: int
-    near: float
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ class PairedPlays:
             [_pairs(network, steps, *drawn) for network in agent.networks.values()]
             for drawn in (_valued(steps, rival, advantage, rng), _probes(steps, others, rng))
         )
-        trucks = fleet_at_work(simulator.city)
-        choices = ValuedChoices(valued, probes, exploration_of(steps), trucks, trucks * city.nearness.mean())
+        choices = ValuedChoices(valued, probes, exploration_of(steps), fleet_at_work(simulator.city))
         return choices, simulator, len(advantage)
 
 

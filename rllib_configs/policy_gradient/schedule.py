@@ -9,7 +9,6 @@ from rllib_configs.cities.training_city import Plays
 from rllib_configs.config.config import Config
 from rllib_configs.networks.editing import rescored, revived
 from rllib_configs.networks.interface import ROLE_NAMES, Weights
-from rllib_configs.policy_gradient.paired_plays import ValuedChoices
 from rllib_configs.policy_gradient.softmax import calibrated
 
 _USUAL_STEPS, _USUAL_TRUCKS = 48_000, 5  # for which `rollout_step` holds
@@ -20,15 +19,11 @@ _FORMULA = {"inventory": ("net_worth", 2.0), "routing": ("rate", 1.0)}
 _BLENDS = (1.0, 0.4, 0.15)  # what is kept of the DQNs' own ranking, beside the formula's
 
 
-def step_size(
-    config: Config, steps: int, cities: Sequence[ValuedChoices], steps_so_far: int, left: float
-) -> float:
+def step_size(config: Config, steps: int, trucks: Sequence[int], steps_so_far: int, left: float) -> float:
     """In logits, for a round of `steps`. `left` is the share of this phase that is still to come."""
     # A step's noise falls with the root of its choices, and grows with the trucks that share the credit.
     size = config.rollout_step * np.sqrt(steps / _USUAL_STEPS)
-    # A large fleet that is spread thin shares little of it.
-    trucks, near = np.array([(one.trucks, one.near) for one in cities]).T
-    size *= np.maximum(np.sqrt(_USUAL_TRUCKS / trucks.clip(_USUAL_TRUCKS)), 1 / near.clip(1)).mean()
+    size *= np.sqrt(_USUAL_TRUCKS / np.maximum(trucks, _USUAL_TRUCKS)).mean()
     size /= np.sqrt(1 + steps_so_far / _LONG_RUN_STEPS)
     return float(min(size, _LARGEST_STEP) * max(left, _FINAL_STEP_SHARE))
 

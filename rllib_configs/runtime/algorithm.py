@@ -201,7 +201,7 @@ class BikeshareAlgorithm(Trainer, Algorithm):
         assert self.sharpness
         settings, choices, metrics = self.settings, [sample.payload for sample in samples], {}
         steps, left = sum(sample.steps for sample in samples), (1 - self.progress) / (1 - settings.td_share)
-        size = step_size(settings, steps, choices, self.counters.steps, left)
+        size = step_size(settings, steps, [one.trucks for one in choices], self.counters.steps, left)
         for role, name in ROLE_NAMES.items():
             valued = Pairs.joined([one.valued[role] for one in choices])
             probes = Pairs.joined([one.probes[role] for one in choices])
